@@ -1,0 +1,1 @@
+"""Example plants, service files and studies."""

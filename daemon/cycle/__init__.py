@@ -1,0 +1,1 @@
+"""One interval's work, the same live and in replay."""

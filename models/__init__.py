@@ -1,0 +1,1 @@
+"""Plant description, optimiser and savings."""

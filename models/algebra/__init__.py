@@ -1,0 +1,1 @@
+"""A plant stated in Pyomo and compiled to arrays."""

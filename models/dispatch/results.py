@@ -1,0 +1,57 @@
+"""What the optimiser answers."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+Status = Literal["optimal", "feasible", "unbalanced"]
+
+
+@dataclass(frozen=True)
+class BindingLimit:
+    name: str  # such as "gt1.fuel max", "constraints.sulphur_cap" or "gt1.fuel fixed"
+    worth_per_hour: float  # money saved by easing it one unit, with the same units running
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One steady operation, checked against the true equations."""
+
+    status: Status
+    cost_per_hour: float
+    gap: float | None  # proven relative distance to the global optimum
+    values: dict[str, float]  # every signal but inputs and availability
+    marginal_prices: dict[str, float] = field(default_factory=dict)
+    imbalances: dict[str, float] = field(default_factory=dict)  # a shortfall is negative
+    limits: list[BindingLimit] = field(default_factory=list)  # most valuable first
+    imbalance_causes: dict[str, list[str]] = field(default_factory=dict)  # bus to the limits in the way
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Period:
+    """A stretch of time with steady inputs."""
+
+    time: datetime  # its start, in UTC
+    hours: float
+    inputs: dict[str, float]  # may also hold `UNIT.available`
+    holds: dict[str, float] = field(default_factory=dict)  # decisions pinned for this period
+
+
+@dataclass(frozen=True)
+class Step:
+    time: datetime
+    hours: float
+    inputs: dict[str, float]
+    values: dict[str, float]  # a store's level is the one at the step's end
+    cost: float  # money over the step, with starts and demand charges
+    imbalances: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan:
+    status: Status
+    cost: float
+    gap: float | None
+    steps: list[Step]
+    warnings: list[str] = field(default_factory=list)

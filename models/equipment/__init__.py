@@ -1,0 +1,1 @@
+"""Equipment kinds. Each lowers to the custom form."""

@@ -1,0 +1,70 @@
+"""What every kind of unit has, and the custom form that each lowers to."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from datetime import timedelta
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from plantdispatch.models.durations import Duration
+from plantdispatch.models.files import Table
+from plantdispatch.models.formula.tree import ZERO
+from plantdispatch.models.plant.fields import FormulaField, Identifier, Moment, RelationField
+from plantdispatch.models.plant.schema import PlantFile
+
+MOST_COPIES = 500
+
+
+class Outage(Table):
+    """A planned stop. A time with no offset is in the plant's time zone."""
+
+    start: Moment
+    end: Moment
+    unit: str | None = None
+
+
+class Variable(Table):
+    """A unit's variable. One whose name begins with `_` is a working variable and is never shown."""
+
+    min: FormulaField = ZERO
+    max: FormulaField | None = None
+    integer: bool = False
+    unit: str = ""
+
+
+class Equipment(Table):
+    kind: str = "custom"
+    count: int | None = Field(None, ge=1, le=MOST_COPIES)
+    switchable: bool = True
+    start_cost: float = Field(0.0, ge=0)
+    min_up: Duration = timedelta(0)
+    min_down: Duration = timedelta(0)
+    start_lead: Duration = timedelta(0)
+    max_starts_per_day: int | None = Field(None, ge=0)
+    ramp_per_hour: dict[str, float] = Field(default_factory=dict)
+    outages: list[Outage] = Field(default_factory=list)
+    setpoints: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check_ramps(self) -> Self:
+        if any(rate <= 0 for rate in self.ramp_per_hour.values()):
+            raise ValueError("ramp_per_hour: each rate must be above 0")
+        return self
+
+    @abstractmethod
+    def lower(self, site: PlantFile) -> Custom:
+        """The same unit as variables and equations. Raises ValueError where `site` does not suit it."""
+
+
+class Custom(Equipment):
+    switchable: bool = False
+    variables: dict[Identifier, Variable] = Field(default_factory=dict)
+    equations: list[RelationField] = Field(default_factory=list)
+    consumes: dict[str, FormulaField] = Field(default_factory=dict)
+    produces: dict[str, FormulaField] = Field(default_factory=dict)
+    cost: FormulaField = ZERO
+
+    def lower(self, site: PlantFile) -> Custom:
+        return self

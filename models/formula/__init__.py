@@ -1,0 +1,1 @@
+"""Formulas: parsed into trees, never executed."""

@@ -1,0 +1,1 @@
+"""Plant files and the description they load into."""

@@ -1,0 +1,119 @@
+"""A checked plant. Every unit is in the custom form, and every name in a formula is a full signal name."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from plantdispatch.models.equipment.base import Custom
+from plantdispatch.models.formula.tree import Name, Relation
+from plantdispatch.models.plant.schema import Advice, Baseline, Bus, Input, Market, Reserve, Store, Tally
+from plantdispatch.models.plant.tags import Tag
+
+Role = Literal[
+    "input", "available", "on", "variable", "buy", "sell", "charge", "discharge", "level", "vent", "rate"
+]
+_ELECTRIC_NAME = re.compile("power|elec|grid|island", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Signal:
+    role: Role
+    owner: str
+    unit: str = ""
+    closed: bool = False  # the side of a market that has no price: always 0
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    group: str  # the table's name, which the copies made by `count` share
+    form: Custom  # its variables keep their short names as keys
+
+    @property
+    def on(self) -> str:
+        return f"{self.name}.on"
+
+    @property
+    def available(self) -> str:
+        return f"{self.name}.available"
+
+    @cached_property
+    def signals(self) -> tuple[str, ...]:
+        """The variables that users see, in the order written."""
+        return tuple(f"{self.name}.{key}" for key in self.form.variables if not key.startswith("_"))
+
+    @property
+    def is_timed(self) -> bool:
+        form = self.form
+        switching = form.start_cost or form.min_up or form.min_down or form.start_lead
+        return bool(switching or form.ramp_per_hour) or form.max_starts_per_day is not None
+
+    def in_outage(self, start: datetime, end: datetime) -> bool:
+        return any(outage.start < end and start < outage.end for outage in self.form.outages)
+
+
+@dataclass(frozen=True)
+class Plant:
+    name: str
+    source: str  # the file, for messages
+    version: str  # a digest of the file's content, comments and layout aside
+    currency: str
+    timezone: ZoneInfo
+    inputs: Mapping[str, Input]
+    buses: Mapping[str, Bus]
+    markets: Mapping[str, Market]
+    stores: Mapping[str, Store]
+    units: Mapping[str, Unit]
+    constraints: Mapping[str, Relation]
+    tallies: Mapping[str, Tally]  # each emission, and primary_energy; the signal is NAME.rate
+    reserves: Mapping[str, Reserve]
+    baseline: Baseline | None
+    advice: Advice
+    tags: Mapping[str, Tag]
+
+    @cached_property
+    def signals(self) -> dict[str, Signal]:
+        return dict(self.list_signals())
+
+    @cached_property
+    def is_timed(self) -> bool:
+        """Whether one interval's choice limits or prices the next."""
+        charged = any(market.demand_charge for market in self.markets.values())
+        return bool(self.stores) or charged or any(unit.is_timed for unit in self.units.values())
+
+    def is_electric(self, bus: str) -> bool:
+        carrier = self.buses[bus].carrier
+        return carrier == "power" if carrier else bool(_ELECTRIC_NAME.search(bus))
+
+    def list_signals(self) -> list[tuple[str, Signal]]:
+        found = [(name, Signal("input", name, spec.unit)) for name, spec in self.inputs.items()]
+        for name, unit in self.units.items():
+            found += [(unit.on, Signal("on", name)), (unit.available, Signal("available", name))]
+            found += [(s, Signal("variable", name, self._variable_unit(unit, s))) for s in unit.signals]
+        for name, market in self.markets.items():
+            flow = self.buses[market.bus].unit
+            found.append((f"{name}.buy", Signal("buy", name, flow, market.buy_price is None)))
+            found.append((f"{name}.sell", Signal("sell", name, flow, market.sell_price is None)))
+        for name, store in self.stores.items():
+            flow = self.buses[store.bus].unit
+            found.append((f"{name}.charge", Signal("charge", name, flow)))
+            found.append((f"{name}.discharge", Signal("discharge", name, flow)))
+            found.append((f"{name}.level", Signal("level", name, amount_unit(flow))))
+        found += [(f"{n}.vent", Signal("vent", n, bus.unit)) for n, bus in self.buses.items() if bus.vent]
+        return found + [(f"{n}.rate", Signal("rate", n, tally.unit)) for n, tally in self.tallies.items()]
+
+    def _variable_unit(self, unit: Unit, signal: str) -> str:
+        flows = [*unit.form.produces.items(), *unit.form.consumes.items()]
+        of_bus = next((self.buses[bus].unit for bus, flow in flows if flow == Name(signal)), "")
+        return unit.form.variables[signal.partition(".")[2]].unit or of_bus
+
+
+def amount_unit(flow_unit: str) -> str:
+    """The unit of a flow times hours: MWh for MW, t for t/h."""
+    if flow_unit.endswith("/h") or not flow_unit:
+        return flow_unit.removesuffix("/h")
+    return f"{flow_unit}h" if flow_unit.endswith("W") else f"{flow_unit}·h"

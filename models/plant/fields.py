@@ -1,0 +1,31 @@
+"""Value types shared by the tables of a plant file."""
+
+import re
+from datetime import date, datetime
+from typing import Annotated
+
+from pydantic import AfterValidator, PlainValidator
+
+from plantdispatch.models.formula.parser import NAME, parse_formula, parse_relation
+from plantdispatch.models.formula.tree import Formula, Relation
+
+
+def _check_name(name: str) -> str:
+    if not re.fullmatch(NAME, name):
+        raise ValueError("a name has only letters, digits and _, and does not begin with a digit")
+    return name
+
+
+def _parse_moment(value: object) -> datetime:
+    if not isinstance(value, date | str):
+        raise ValueError(f"must be a date and time such as 2027-03-01T06:00:00, not {value!r}")
+    try:
+        return datetime.fromisoformat(str(value))
+    except ValueError:
+        raise ValueError(f"{value!r} is not a date and time such as 2027-03-01T06:00:00") from None
+
+
+Identifier = Annotated[str, AfterValidator(_check_name)]
+FormulaField = Annotated[Formula, PlainValidator(parse_formula)]
+RelationField = Annotated[Relation, PlainValidator(parse_relation)]
+Moment = Annotated[datetime, PlainValidator(_parse_moment)]

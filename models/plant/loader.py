@@ -1,0 +1,113 @@
+"""Plant files to checked plants."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.files import read_toml, validate
+from plantdispatch.models.plant.description import Plant, Unit
+from plantdispatch.models.plant.names import Scope
+from plantdispatch.models.plant.schema import PlantFile, Tally
+from plantdispatch.models.plant.units import copies, lower_unit
+
+
+def load_plant(path: str | Path) -> Plant:
+    """Read and check a plant file. Raises InputError naming the file, the key and the remedy."""
+    return build_plant(read_toml(Path(path)), str(path))
+
+
+def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
+    """Check a plant given as the tables of its file. `source` names it in messages."""
+    site = validate(PlantFile, document, source)
+    faults: list[str] = []
+    inputs = Scope(
+        {name: name for name in site.inputs}, "an input", frozenset(site.inputs), site.curves, faults
+    )
+    plant = Plant(
+        name=site.name or Path(source).stem,
+        source=source,
+        version=hashlib.sha256(json.dumps(document, default=str).encode()).hexdigest()[:12],
+        currency=site.currency,
+        timezone=ZoneInfo(site.timezone),
+        inputs=site.inputs,
+        buses=inputs.bind(site.buses, "buses"),
+        markets=inputs.bind(site.markets, "markets"),
+        stores=inputs.bind(site.stores, "stores"),
+        units=_units(site, source, inputs),
+        constraints={},
+        tallies={name: inputs.bind(tally, place) for name, place, tally in _tallies(site)},
+        reserves=inputs.bind(site.reserves, "reserves"),
+        baseline=None,
+        advice=site.advice,
+        tags=site.tags,
+    )
+    for table in ("markets", "stores", "reserves"):
+        for name, entry in getattr(site, table).items():
+            faults += _unknown(f"{table}.{name}.bus", [entry.bus], "a bus", site.buses)
+    _raise_any(faults, source)
+
+    signals = inputs.allowing({name: name for name in plant.signals}, "a signal")
+    plant = replace(
+        plant,
+        constraints=signals.bind(site.constraints, "constraints"),
+        baseline=signals.bind(site.baseline, "baseline"),
+    )
+    _raise_any([*faults, *_reference_faults(plant, site)], source)
+    return plant
+
+
+def _units(site: PlantFile, source: str, inputs: Scope) -> dict[str, Unit]:
+    units: dict[str, Unit] = {}
+    for group, table in site.units.items():
+        for unit in copies(group, lower_unit(group, table, site, source), site, inputs):
+            if unit.name in units:
+                other = units[unit.name].group
+                inputs.faults.append(f"units.{group}: units.{other} also makes '{unit.name}'; rename one")
+            units[unit.name] = unit
+    return units
+
+
+def _tallies(site: PlantFile) -> list[tuple[str, str, Tally]]:
+    found = [(name, f"emissions.{name}", tally) for name, tally in site.emissions.items()]
+    if site.primary_energy:
+        found.append(("primary_energy", "primary_energy", site.primary_energy))
+    return found
+
+
+def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
+    for name, uses in Counter(name for name, _ in plant.list_signals()).items():
+        if uses > 1:
+            yield f"the signal '{name}' has two owners; rename one of them"
+    yield from _unknown("tags", site.tags, "a signal", plant.signals)
+    flows = [name for name, signal in plant.signals.items() if signal.role != "rate"]
+    for _, place, tally in _tallies(site):
+        yield from _unknown(f"{place}.factors", tally.factors, "a flow", flows)
+    units = {*plant.units, *site.units}
+    for name, reserve in site.reserves.items():
+        on_bus = [key for key, market in site.markets.items() if market.bus == reserve.bus and market.max_buy]
+        yield from _unknown(f"reserves.{name}.units", reserve.units or [], "a unit", units)
+        yield from _unknown(
+            f"reserves.{name}.markets", reserve.markets, "a market of this bus with max_buy", on_bus
+        )
+    if site.baseline:
+        yield from _unknown("baseline.units", site.baseline.units or [], "a unit", units)
+        yield from _unknown("baseline.order", site.baseline.order, "a unit", units)
+
+
+def _unknown(place: str, names: Iterable[str], meaning: str, known: Collection[str]) -> list[str]:
+    return [
+        f"{place}: '{name}' is not {meaning}; {suggestion(name, known)}"
+        for name in names
+        if name not in known
+    ]
+
+
+def _raise_any(faults: list[str], source: str) -> None:
+    if faults:
+        raise InputError("\n".join(f"{source}: {fault}" for fault in dict.fromkeys(faults)))

@@ -1,0 +1,1 @@
+"""Optimal, actual and baseline cost on equal terms."""

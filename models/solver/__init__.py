@@ -1,0 +1,1 @@
+"""Global optimisation of a compiled problem. Knows nothing of plants."""
