@@ -1,0 +1,46 @@
+"""The dashboard's HTTP server, as one task among the service's."""
+
+import asyncio
+from collections.abc import Generator
+from contextlib import contextmanager
+
+import uvicorn
+
+from plantdispatch.daemon.service.view import ServiceView
+from plantdispatch.daemon.web.app import build_app
+from plantdispatch.daemon.web.listening import Address
+
+_SECONDS_TO_FINISH_REQUESTS = 3
+
+
+class _EmbeddedServer(uvicorn.Server):
+    """Leaves signals to the service, and ends when told to."""
+
+    def __init__(self, config: uvicorn.Config, stop: asyncio.Event) -> None:
+        super().__init__(config)
+        self._stop = stop
+
+    @contextmanager
+    def capture_signals(self) -> Generator[None, None, None]:
+        yield
+
+    async def on_tick(self, counter: int) -> bool:
+        return self._stop.is_set() or await super().on_tick(counter)
+
+
+async def serve_dashboard(view: ServiceView, listen: str, stop: asyncio.Event) -> None:
+    """Serve until `stop` is set. Raises InputError for a bad address and RunError for a taken port."""
+    address = Address.on_loopback(listen, "dashboard.listen")
+    config = uvicorn.Config(
+        build_app(view),
+        log_config=None,
+        log_level="warning",
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        server_header=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
+    )
+    with address.listen("the dashboard") as listener:
+        await _EmbeddedServer(config, stop).serve([listener])
