@@ -1,0 +1,1 @@
+"""Forwarding the journal to InfluxDB."""

@@ -1,0 +1,1 @@
+"""The SQLite record of every cycle, which feeds InfluxDB and the dashboard."""

@@ -1,0 +1,1 @@
+"""Reading the control system over OPC UA."""

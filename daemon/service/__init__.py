@@ -1,0 +1,1 @@
+"""The background service: its file, its clock and its loop."""
