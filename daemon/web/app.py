@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
 from plantdispatch.daemon.service.view import ServiceView
-from plantdispatch.daemon.web.api import state
+from plantdispatch.daemon.web.api import plant, savings, state
 from plantdispatch.daemon.web.guards import guard
 
 _STATIC = Path(__file__).with_name("static")
@@ -19,6 +19,7 @@ def build_app(view: ServiceView) -> FastAPI:
     )
     app.state.view = view
     app.middleware("http")(guard)
-    app.include_router(state.router)
+    for topic in (state, plant, savings):
+        app.include_router(topic.router)
     app.mount("/", StaticFiles(directory=_STATIC, html=True))
     return app

@@ -1,5 +1,6 @@
 """The latest cycle, and whether it is fresh."""
 
+from datetime import UTC, datetime
 from typing import Any
 
 from fastapi import APIRouter, Response
@@ -10,8 +11,10 @@ router = APIRouter()
 
 
 @router.get("/api/v1/state")
-def state(view: View) -> dict[str, Any]:
+def state(view: View, response: Response) -> dict[str, Any]:
     """The latest cycle. When `status` is `withheld` it has a `reason` and no setpoints."""
+    # The page tells the data's age by this clock, because a control-room PC's may be far out.
+    response.headers["Service-Time"] = datetime.now(UTC).isoformat(timespec="milliseconds")
     return view.current().published()
 
 
