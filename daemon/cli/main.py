@@ -7,7 +7,9 @@ import sys
 
 import typer
 
+from plantdispatch.daemon.cli.demo import demo
 from plantdispatch.daemon.cli.output import EXIT_BAD_INPUT, EXIT_FAILED, report_error
+from plantdispatch.daemon.cli.simulate import simulate
 from plantdispatch.models.errors import InputError, RunError
 
 app = typer.Typer(
@@ -22,6 +24,10 @@ app = typer.Typer(
 @app.callback()
 def _group() -> None:
     pass
+
+
+app.command()(demo)
+app.command()(simulate)
 
 
 def main() -> None:

@@ -91,10 +91,9 @@ def test_the_page_withholds_while_the_service_is_away(dashboard, page):
 
 def test_the_page_withholds_when_the_service_hangs(dashboard, page):
     dashboard.publish()
+    page.clock.install()
     page.goto(dashboard.url)
     expect(page.locator("#operation")).to_contain_text("7.25")
-    unanswered = []
-    page.route("**/api/v1/state", lambda route: unanswered.append(route))
+    page.evaluate("() => { window.fetch = () => new Promise(() => {}); }")
+    page.clock.run_for(7000)
     expect_withheld(page, "lost contact")
-    for route in unanswered:
-        route.abort()

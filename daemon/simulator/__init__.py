@@ -1,0 +1,1 @@
+"""A plant file brought to life, behind an OPC UA server."""

@@ -1,0 +1,112 @@
+"""Synthetic loads, weather and prices: a function of the time and a seed, so any moment can be asked for."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable
+from datetime import datetime
+from random import Random
+
+from plantdispatch.models.errors import InputError
+from plantdispatch.models.formula.tree import Formula, names_in
+from plantdispatch.models.plant.description import Plant
+
+# From an input's usual value, the local hour and a drift between -1 and 1, to its value.
+Swing = Callable[[float, float, float], float]
+
+_CELSIUS_OR_KELVIN = re.compile(r"(deg ?|°)?C|℃|K", re.IGNORECASE)
+_FAHRENHEIT = re.compile(r"(deg ?|°)?F", re.IGNORECASE)
+_DRIFT_HOURS = (1.7, 7.3, 61.0)  # no common period, so no two days are alike
+
+
+class Conditions:
+    """The inputs of a plant. Those not in `varying`, and those of no known nature, keep their usual value."""
+
+    def __init__(self, plant: Plant, varying: Collection[str], seed: int) -> None:
+        self._plant = plant
+        self.usual = {name: _usual_value(plant, name) for name in plant.inputs}
+        self._swings = {name: swing for name, swing in _swings(plant).items() if name in varying}
+        self._phases = {name: _phases(Random(f"{seed} {name}")) for name in self._swings}
+
+    def at(self, time: datetime) -> dict[str, float]:
+        local = time.astimezone(self._plant.timezone)
+        hour = local.hour + local.minute / 60 + local.second / 3600
+        swung = {
+            name: believable(self._plant, name, swing(self.usual[name], hour, self._drift(name, time)))
+            for name, swing in self._swings.items()
+        }
+        return self.usual | swung
+
+    def _drift(self, name: str, time: datetime) -> float:
+        hours = time.timestamp() / 3600
+        waves = zip(_DRIFT_HOURS, self._phases[name], strict=True)
+        return sum(math.sin(math.tau * hours / period + phase) for period, phase in waves) / len(_DRIFT_HOURS)
+
+
+def believable(plant: Plant, name: str, value: float) -> float:
+    spec = plant.inputs[name]
+    low, high = -math.inf if spec.min is None else spec.min, math.inf if spec.max is None else spec.max
+    return min(max(value, low), high)
+
+
+def demand_inputs(plant: Plant) -> set[str]:
+    return _named_in(bus.demand for bus in plant.buses.values())
+
+
+def _usual_value(plant: Plant, name: str) -> float:
+    spec = plant.inputs[name]
+    if spec.default is not None:
+        return spec.default
+    if spec.min is None or spec.max is None:
+        raise InputError(
+            f"{plant.source}: inputs.{name}: the simulator needs a usual value; give default, or min and max"
+        )
+    return (spec.min + spec.max) / 2
+
+
+def _swings(plant: Plant) -> dict[str, Swing]:
+    """An input's nature is told from its unit and its use. Later rules overrule earlier ones."""
+    swings: dict[str, Swing] = {}
+    power_markets = [market for market in plant.markets.values() if plant.is_electric(market.bus)]
+    for name in _named_in(price for m in power_markets for price in (m.buy_price, m.sell_price)):
+        swings[name] = _tariff
+    for bus_name, bus in plant.buses.items():
+        by_day = plant.is_electric(bus_name) or bus.carrier == "cooling" or "cool" in bus_name.lower()
+        swings |= dict.fromkeys(names_in(bus.demand), _daytime_load if by_day else _morning_load)
+    for name, spec in plant.inputs.items():
+        if _FAHRENHEIT.fullmatch(spec.unit):
+            swings[name] = _weather(degrees_per_kelvin=1.8)
+        elif _CELSIUS_OR_KELVIN.fullmatch(spec.unit) or (not spec.unit and "temp" in name.lower()):
+            swings[name] = _weather(degrees_per_kelvin=1.0)
+    return swings
+
+
+def _named_in(formulas: Iterable[Formula | None]) -> set[str]:
+    return {name for formula in formulas if formula is not None for name in names_in(formula)}
+
+
+def _phases(random: Random) -> list[float]:
+    return [random.uniform(0, math.tau) for _ in _DRIFT_HOURS]
+
+
+def _daily(hour: float, peak_hour: float) -> float:
+    return math.cos(math.tau * (hour - peak_hour) / 24)
+
+
+def _daytime_load(usual: float, hour: float, drift: float) -> float:
+    return usual * (1 + 0.18 * _daily(hour, peak_hour=14) + 0.05 * drift)
+
+
+def _morning_load(usual: float, hour: float, drift: float) -> float:
+    return usual * (1 + 0.12 * _daily(hour, peak_hour=7) + 0.05 * drift)
+
+
+def _tariff(usual: float, hour: float, _drift: float) -> float:
+    if 12 <= hour < 19:
+        return usual * 1.5
+    return usual if 7 <= hour < 22 else usual * 0.6
+
+
+def _weather(degrees_per_kelvin: float) -> Swing:
+    return lambda usual, hour, drift: (
+        usual + degrees_per_kelvin * (6 * _daily(hour, peak_hour=15) + 3 * drift)
+    )
