@@ -1,7 +1,7 @@
 """Committing cycles and reading them back."""
 
 import sqlite3
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -44,11 +44,11 @@ class Journal:
             row = database.execute("SELECT record FROM carried_state").fetchone()
         return row[0] if row else None
 
-    def latest(self) -> Cycle | None:
-        """The cycle committed last."""
+    def last_committed(self) -> datetime | None:
+        """The start of the interval committed last."""
         with self.database.transaction() as database:
-            row = database.execute("SELECT record FROM cycles ORDER BY number DESC LIMIT 1").fetchone()
-        return CYCLE_JSON.validate_json(row[0]) if row else None
+            row = database.execute("SELECT time_ms FROM cycles ORDER BY number DESC LIMIT 1").fetchone()
+        return datetime.fromtimestamp(row[0] / 1000, UTC) if row else None
 
     def cycles(self, start: datetime, end: datetime) -> list[Cycle]:
         """Those that begin at or after `start` and before `end`, oldest first."""

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from plantdispatch.daemon.influx.settings import InfluxSettings, InfluxTable, read_secret
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.daemon.service.addresses import split_listen
+from plantdispatch.daemon.web.listening import Address
 from plantdispatch.models.durations import Duration
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.files import Table, read_toml, validate
@@ -20,28 +20,23 @@ from plantdispatch.models.plant.loader import load_plant
 class DashboardSettings(Table):
     listen: str = "127.0.0.1:8080"
 
-    @field_validator("listen")
-    @classmethod
-    def _check_listen(cls, listen: str) -> str:
-        split_listen(listen)
-        return listen
-
 
 class ServiceFile(Table):
     format: Literal[1]
     plant: str
     interval: Duration = timedelta(seconds=60)
+    solve_timeout: Duration | None = None
     state_dir: str = "state"
     opcua: OpcUaSettings
     influxdb: InfluxTable | None = None
     dashboard: DashboardSettings = Field(default_factory=DashboardSettings)
 
-    @field_validator("interval")
+    @field_validator("interval", "solve_timeout")
     @classmethod
-    def _check_interval(cls, interval: timedelta) -> timedelta:
-        if not timedelta(seconds=1) <= interval <= timedelta(days=1):
+    def _check_span(cls, span: timedelta) -> timedelta:
+        if not timedelta(seconds=1) <= span <= timedelta(days=1):
             raise ValueError('must be "1s" or more, and "24h" at most')
-        return interval
+        return span
 
 
 @dataclass(frozen=True)
@@ -52,6 +47,13 @@ class Service:
     opcua: OpcUaSettings
     dashboard: DashboardSettings
     influxdb: InfluxSettings | None = None
+    solve_timeout: timedelta | None = None
+
+    @property
+    def solver_deadline(self) -> timedelta:
+        """How long a cycle may be worked on before its solver is killed."""
+        usual = min(max(0.75 * self.interval, timedelta(seconds=20)), timedelta(minutes=2))
+        return self.solve_timeout or usual
 
 
 def load_service(path: str | Path) -> Service:
@@ -61,6 +63,7 @@ def load_service(path: str | Path) -> Service:
     if "buses" in document:
         raise InputError(f'{path}: is a plant file; give a service file that has plant = "{path.name}"')
     file = validate(ServiceFile, document, path)
+    Address.on_loopback(file.dashboard.listen, f"{path}: dashboard.listen")
     return Service(
         plant=_load_live_plant(path, file.plant),
         interval=file.interval,
@@ -68,6 +71,7 @@ def load_service(path: str | Path) -> Service:
         opcua=file.opcua,
         dashboard=file.dashboard,
         influxdb=_influx_settings(path, file.influxdb) if file.influxdb else None,
+        solve_timeout=file.solve_timeout,
     )
 
 

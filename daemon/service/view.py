@@ -53,7 +53,7 @@ class ServiceView:
         return cycle
 
     def totals(self, start: datetime, end: datetime) -> Totals:
-        """Journalled money, and the hours it covers, for intervals that begin from `start` to before `end`."""
+        """Journalled money and the hours it covers, for intervals that begin in [start, end)."""
         return self.journal.totals(start, end)
 
     def _withheld(self, reason: str) -> Cycle:

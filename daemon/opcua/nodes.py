@@ -1,0 +1,37 @@
+"""A plant file's node names to a server's node ids."""
+
+from collections.abc import Sequence
+from urllib.parse import unquote
+
+from asyncua import ua
+from asyncua.ua.uaerrors import UaError
+
+_LARGEST_NAMESPACE = 2**16 - 1
+_LARGEST_NUMBER = 2**32 - 1
+
+
+class UnknownNodeError(Exception):
+    """The node cannot be asked for."""
+
+
+def resolve_node(node: str, namespaces: Sequence[str]) -> ua.NodeId:
+    """asyncua parses `nsu=` but does not look it up, and an index holds only for today's namespace table."""
+    if node.startswith("nsu="):
+        uri, _, identifier = node.removeprefix("nsu=").partition(";")
+        node = f"ns={_namespace_index(uri, namespaces)};{identifier}"
+    try:
+        found = ua.NodeId.from_string(node)
+    except UaError:
+        raise UnknownNodeError("it is not a valid node id") from None
+    # One id that cannot be encoded would fail the read of all the others.
+    too_large = isinstance(found.Identifier, int) and found.Identifier > _LARGEST_NUMBER
+    if too_large or found.NamespaceIndex > _LARGEST_NAMESPACE:
+        raise UnknownNodeError("it is not a valid node id")
+    return found
+
+
+def _namespace_index(uri: str, namespaces: Sequence[str]) -> int:
+    for spelling in (uri, unquote(uri)):  # a URI's own semicolon is written %3B
+        if spelling in namespaces:
+            return namespaces.index(spelling)
+    raise UnknownNodeError("the server has no such namespace")

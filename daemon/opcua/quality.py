@@ -1,0 +1,42 @@
+"""Judging one value from the server.
+
+Timestamps play no part: a steady value keeps its old one, so age does not mean stale.
+"""
+
+import math
+
+import numpy as np
+from asyncua import ua
+
+_SEVERITY_BITS = 0xC0000000
+_UNCERTAIN = 0x40000000
+_CODE_BITS = 0xFFFF0000  # the rest are flags, such as "at its high limit"
+
+
+class BadReadingError(Exception):
+    """The value cannot be believed."""
+
+
+def good_number(reading: ua.DataValue) -> float:
+    """The value, if it is a finite number or a Boolean, and of Good quality."""
+    _check_status(reading.StatusCode.value if reading.StatusCode else 0)
+    variant = reading.Value
+    if variant is None or variant.Value is None:
+        raise BadReadingError("it has no value")
+    if not isinstance(variant.Value, int | float):
+        kind = "an array" if isinstance(variant.Value, list) else f"of type {variant.VariantType.name}"
+        raise BadReadingError(f"it is {kind}, not a number")
+    if not math.isfinite(variant.Value):
+        raise BadReadingError(f"it reads {'NaN' if math.isnan(variant.Value) else 'infinity'}")
+    if variant.VariantType == ua.VariantType.Float:
+        # Widened bit by bit, a 32-bit 0.1 would lie above a limit of 0.1.
+        return float(str(np.float32(variant.Value)))
+    return float(variant.Value)
+
+
+def _check_status(code: int) -> None:
+    if severity := code & _SEVERITY_BITS:
+        name = ua.StatusCode(ua.UInt32(code & _CODE_BITS)).name
+        if name == "BadNodeIdUnknown":
+            raise BadReadingError(f"the server has no such node ({name})")
+        raise BadReadingError(f"its quality is {'uncertain' if severity == _UNCERTAIN else 'bad'} ({name})")

@@ -1,0 +1,70 @@
+"""Running cycles in a process that can be killed and replaced."""
+
+import asyncio
+import pickle
+import sys
+from asyncio.subprocess import PIPE, Process
+from contextlib import suppress
+from datetime import timedelta
+from typing import Any, cast
+
+from plantdispatch.daemon.cycle.records import Cycle, Snapshot
+from plantdispatch.daemon.cycle.state import State
+from plantdispatch.daemon.service import worker
+from plantdispatch.models.durations import format_duration
+from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.plant.description import Plant
+
+_LONGEST_START = timedelta(minutes=2)
+_SHARE_FOR_SEARCH = 0.5  # of the deadline: a sound solver then gives its best answer well before the kill
+
+
+class Solver:
+    def __init__(self, plant: Plant, deadline: timedelta) -> None:
+        self._plant = plant
+        self._deadline = deadline
+        self.process: Process | None = None
+
+    async def start(self) -> None:
+        """Have a worker ready. Raises InputError for a plant that it cannot model, or RunError."""
+        if self.process and self.process.returncode is None:
+            return
+        await self.close()
+        try:
+            # Its own session keeps Ctrl-C for the service; -P keeps the working folder off its import path.
+            self.process = await asyncio.create_subprocess_exec(
+                sys.executable, "-P", "-m", worker.__name__, stdin=PIPE, stdout=PIPE, start_new_session=True
+            )
+        except OSError as error:
+            raise RunError(f"the solver could not be started: {error.strerror}") from None
+        await self._ask((self._plant, _SHARE_FOR_SEARCH * self._deadline.total_seconds()), _LONGEST_START)
+
+    async def cycle(self, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
+        """Needs `start` first. Any error ends the worker, and the next `start` replaces it."""
+        return cast(tuple[Cycle, State], await self._ask((snapshot, state), self._deadline))
+
+    async def close(self) -> None:
+        process, self.process = self.process, None
+        if process:
+            with suppress(ProcessLookupError):
+                process.kill()
+            await process.communicate(b"")
+
+    async def _ask(self, request: object, patience: timedelta) -> Any:
+        try:
+            async with asyncio.timeout(patience.total_seconds()):
+                answer = await self._exchange(request)
+        except TimeoutError:
+            answer = RunError(f"the solver gave no answer in {format_duration(patience)} and was stopped")
+        except (asyncio.IncompleteReadError, ConnectionError):
+            answer = RunError("the solver's process ended unexpectedly")
+        if isinstance(answer, InputError | RunError):
+            await self.close()
+            raise answer
+        return answer
+
+    async def _exchange(self, request: object) -> object:
+        assert self.process and self.process.stdin and self.process.stdout
+        self.process.stdin.write(pickle.dumps(request))
+        header = await self.process.stdout.readexactly(worker.ANSWER_LENGTH.size)
+        return pickle.loads(await self.process.stdout.readexactly(*worker.ANSWER_LENGTH.unpack(header)))

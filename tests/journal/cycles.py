@@ -1,0 +1,27 @@
+"""Synthetic cycles for tests of the journal and of what it feeds."""
+
+from datetime import UTC, datetime, timedelta
+
+from plantdispatch.daemon.cycle.records import Cycle
+from plantdispatch.models.dispatch.results import BindingLimit, Solution
+from plantdispatch.models.savings.results import Savings
+
+START = datetime(2026, 1, 1, tzinfo=UTC)
+START_MS = 1_767_225_600_000
+MEASURED = Savings(100, 110, 130, 20, 10)
+
+
+def at(minute):
+    return START + timedelta(minutes=minute)
+
+
+def advised(minute, savings=MEASURED, minutes=15):
+    solution = Solution(
+        "optimal", 100, 0, {"gt.fuel": 12.5, "gt.on": 1}, limits=[BindingLimit("gt.fuel max", 3)]
+    )
+    measured = {"gt.fuel": 11, "load": 4.25}
+    return Cycle(at(minute), minutes / 60, "v1", solution, measured=measured, savings=savings)
+
+
+def withheld(minute, reason="load: its quality is bad"):
+    return Cycle(at(minute), 0.25, "v1", reason=reason, measured={"gt.fuel": 11})

@@ -1,0 +1,111 @@
+"""Throwaway time-series databases on loopback."""
+
+import base64
+import json
+import subprocess
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, Request, build_opener
+
+from tests.servers.debian import debian_program
+from tests.support import free_port, wait_for
+
+_INFLUX_CONFIG = """
+reporting-disabled = true
+reporting-enabled = false
+bind-address = "127.0.0.1:{backup_port}"
+[meta]
+dir = "meta"
+[data]
+dir = "data"
+wal-dir = "wal"
+[monitor]
+store-enabled = false
+[http]
+bind-address = "127.0.0.1:{port}"
+{http}
+"""
+
+
+class _Database:
+    """Runs inside `with`; it can be stopped and started again with its data."""
+
+    def __init__(self, folder):
+        folder.mkdir(exist_ok=True)
+        self.folder = folder
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.headers = {}
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def start(self):
+        with (self.folder / "log").open("a") as log:
+            self._process = subprocess.Popen(self.command, cwd=self.folder, stdout=log, stderr=log)
+        try:
+            wait_for(self._answers, f"{self.command[0]} to start")
+        except BaseException:
+            self.stop()
+            raise
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+
+    def request(self, path, body=None):
+        request = Request(self.url + path, body and body.encode(), self.headers)
+        with build_opener(ProxyHandler({})).open(request, timeout=60) as answer:
+            return answer.read().decode()
+
+    def _answers(self):
+        assert self._process.poll() is None, (self.folder / "log").read_text()
+        try:
+            self.request("/ping")
+        except OSError:
+            return False
+        return True
+
+
+class InfluxDb(_Database):
+    """InfluxDB 1.6. `http` holds more lines for that table of its configuration."""
+
+    def __init__(self, folder, http=""):
+        super().__init__(folder)
+        config = _INFLUX_CONFIG.format(backup_port=free_port(), port=self.port, http=http)
+        (folder / "influxdb.conf").write_text(config)
+        self.command = [debian_program("influxdb", "influxd"), "run", "-config", "influxdb.conf"]
+
+    def add_admin(self, username, password):
+        self.query(f"CREATE USER {username} WITH PASSWORD '{password}' WITH ALL PRIVILEGES")
+        self.headers = {
+            "Authorization": "Basic " + base64.b64encode(f"{username}:{password}".encode()).decode()
+        }
+
+    def query(self, statement, database="plant"):
+        """Rows as dictionaries, with times in milliseconds."""
+        answer = self.request("/query", urlencode({"q": statement, "db": database, "epoch": "ms"}))
+        (result,) = json.loads(answer)["results"]
+        assert "error" not in result, result
+        return [
+            dict(zip(series["columns"], row, strict=True))
+            for series in result.get("series", [])
+            for row in series["values"]
+        ]
+
+
+class VictoriaMetrics(_Database):
+    """Takes writes on the route of InfluxDB 2.x, and makes a metric MEASUREMENT_FIELD of each field."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        program = debian_program("victoria-metrics", "victoria-metrics")
+        self.command = [program, f"-httpListenAddr=127.0.0.1:{self.port}", "-storageDataPath=data"]
+
+    def export(self, metric):
+        self.request("/internal/force_flush")
+        lines = self.request("/api/v1/export", urlencode({"match[]": metric})).splitlines()
+        return [json.loads(line) for line in lines]
