@@ -1,17 +1,85 @@
-"""Where a signal is read from."""
+"""Where a signal is read from, and what its raw values mean."""
 
+import codecs
 import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import field_validator
+from pydantic import Field, field_validator, model_validator
 
+from plantdispatch.models.durations import Duration
+from plantdispatch.models.errors import suggestion
 from plantdispatch.models.files import Table
 
 _NODE = re.compile(r"(nsu=[^;]+;|ns=\d+;)?(i=\d+|[sgb]=.+)")
+_FIXED_ZONE = re.compile(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?")
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
-class Tag(Table):
+def parse_zone(name: str) -> tzinfo:
+    """An IANA zone, or a fixed offset such as UTC-6. Raises ValueError with the remedy."""
+    if fixed := _FIXED_ZONE.fullmatch(name):
+        offset = timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0))
+        return timezone(-offset if fixed[1] == "-" else offset)
+    if name != "UTC" and name not in (known := available_timezones()):
+        raise ValueError(f"'{name}' is no IANA time zone or offset like UTC-6; {suggestion(name, known)}")
+    return ZoneInfo(name)
+
+
+class FileSettings(Table):
+    """What a history file does not say of itself. Whatever is left out is detected."""
+
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    time_column: str | None = None
+    stamp: Literal["start", "end"] | None = None
+    slot: Duration | None = None
+    good_quality: list[int] | None = None
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "ascii")
+        except (LookupError, ValueError):
+            raise ValueError(f"'{name}' is not an encoding; try utf-8, utf-16, cp1252 or cp932") from None
+        return name and codecs.lookup(name).name
+
+    @field_validator("slot", "max_gap", check_fields=False)
+    @classmethod
+    def _check_length(cls, span: timedelta | None) -> timedelta | None:
+        if span is not None and span < timedelta(seconds=1):
+            raise ValueError("must be 1s or more")
+        return span
+
+    def stated(self) -> dict[str, object]:
+        return {key: value for key in FileSettings.model_fields if (value := getattr(self, key)) is not None}
+
+
+class Tag(FileSettings):
     node: str | None = None
     column: str | None = None
+    file: str | None = None  # a name or a pattern; the inherited settings describe this file
+    scale: float = 1.0
+    offset: float = 0.0
+    unit: str | None = None  # of the value after scale and offset
+    counter: bool = False
+    rollover: float | None = Field(None, gt=0)
+    resets_to_zero: bool = False
+    on_change: bool | None = None
+    max_gap: Duration | None = None
 
     @field_validator("node")
     @classmethod
@@ -19,3 +87,15 @@ class Tag(Table):
         if node is not None and not _NODE.fullmatch(node):
             raise ValueError(f'{node!r} is not an OPC UA node; write "nsu=URI;s=ID" or "ns=2;s=ID"')
         return node
+
+    @model_validator(mode="after")
+    def _check_companions(self) -> Self:
+        if self.file is None and (settings := self.stated()):
+            raise ValueError(f'{min(settings)} describes a file; add file = "NAME", or "*" for every file')
+        if not self.counter and (self.rollover or self.resets_to_zero):
+            raise ValueError("rollover and resets_to_zero describe a counter; add counter = true")
+        if self.rollover and self.resets_to_zero:
+            raise ValueError("a fall in the count is one or the other; give rollover or resets_to_zero")
+        if self.scale == 0:
+            raise ValueError("scale = 0 would erase every reading")
+        return self

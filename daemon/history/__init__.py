@@ -1,0 +1,1 @@
+"""Reading historians' exports as they come."""

@@ -1,0 +1,73 @@
+"""Quality columns: where they are, and what their words and codes mean."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from plantdispatch.daemon.history.text import names
+from plantdispatch.daemon.history.text.table import Table
+from plantdispatch.models.errors import InputError
+
+_GOOD_WORD = re.compile(r"good.*|ok|valid|true|gut|正常|良", re.IGNORECASE)
+_QUALITY_WORD = re.compile(r"(good|bad|uncertain).*", re.IGNORECASE)
+_OPC_GOOD = range(192, 220)
+_WINCC_GOOD = (1,)
+
+
+@dataclass(frozen=True)
+class Quality:
+    table: Table
+    column: int
+    good_codes: frozenset[int] | None
+
+    def fault(self, cells: list[str], line: int) -> str:
+        cell = cells[self.column]
+        if not cell or _GOOD_WORD.fullmatch(cell):
+            return ""
+        if not re.fullmatch(r"-?\d{1,12}(\.0*)?", cell):
+            return f"quality {cell[:40]!r}"
+        if self.good_codes is None:
+            raise InputError(
+                f"{self.table.path}: line {line}: quality {cell} is good in some historians, bad in others;"
+                " name the good code with --good-quality (0 for Wonderware and OPC UA, 192 for OPC DA)"
+            )
+        return "" if int(float(cell)) in self.good_codes else f"quality {cell}"
+
+
+def find_quality(table: Table, value_column: int, value_columns: Collection[int] = ()) -> Quality | None:
+    """A column that is itself read, such as a steam quality, judges no other."""
+    column = _own_column(table, value_column)
+    return (
+        None
+        if column is None or column in value_columns
+        else Quality(table, column, _good_codes(table, column))
+    )
+
+
+def _own_column(table: Table, value_column: int) -> int | None:
+    for word in (*names.QUALITY, "q", "status"):
+        column = table.find([table.keys[value_column] + word])
+        if column is not None and (word != "status" or _has_quality_words(table, column)):
+            return column
+    for word in (*names.QUALITY, "status"):
+        columns = [column for column, key in enumerate(table.keys) if key == word]
+        if columns and (word != "status" or _has_quality_words(table, columns[0])):
+            if len(columns) == 1:
+                return columns[0]
+            return value_column + 1 if value_column + 1 in columns else None
+    return None
+
+
+def _has_quality_words(table: Table, column: int) -> bool:
+    """A status may as well be the plant's."""
+    return any(_QUALITY_WORD.fullmatch(cell) for cell in table.cells(column))
+
+
+def _good_codes(table: Table, column: int) -> frozenset[int] | None:
+    if table.settings.good_quality is not None:
+        return frozenset(table.settings.good_quality)
+    if table.keys[column] == "validity" and "varname" in table.keys:
+        return frozenset(_WINCC_GOOD)
+    if table.keys[column] == "opcquality" or "192" in table.cells(column):
+        return frozenset(_OPC_GOOD)
+    return None

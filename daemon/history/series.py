@@ -1,0 +1,95 @@
+"""One signal over time, as the stretches for which each recorded value holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantdispatch.daemon.history.text.numbers import Codes, Floats
+from plantdispatch.daemon.history.times.zones import HOUR_MS, Instants
+from plantdispatch.models.plant.conversion import Conversion
+
+
+@dataclass(frozen=True)
+class Series:
+    """Stretches in time order. They never overlap, and a hole may lie between two."""
+
+    starts: Instants
+    ends: Instants
+    values: Floats  # NaN where there is a fault
+    codes: Codes  # each stretch's index into `faults`
+    faults: list[str]
+
+    def only(self, kept: NDArray[np.bool_] | NDArray[np.intp]) -> "Series":
+        return Series(self.starts[kept], self.ends[kept], self.values[kept], self.codes[kept], self.faults)
+
+    def with_fault(self, where: NDArray[np.bool_], fault: str) -> "Series":
+        codes = np.where(where, len(self.faults), self.codes).astype(np.uint16)
+        return replace(
+            self, values=np.where(where, np.nan, self.values), codes=codes, faults=[*self.faults, fault]
+        )
+
+
+def usual_step(starts: Instants) -> int | None:
+    """The commonest time between sorted stamps, or the median where they keep no rhythm."""
+    gaps = np.diff(starts)
+    if not len(gaps):
+        return None
+    steps, counts = np.unique(gaps, return_counts=True)
+    keeps_rhythm = counts.max() > 1 and counts.max() * 4 >= len(gaps)
+    return int(steps[counts.argmax()] if keeps_rhythm else np.sort(gaps)[(len(gaps) - 1) // 2])
+
+
+def without_repeats(records: Series) -> Series:
+    """Sorted, with one record for each time. Records that disagree leave a fault, not a choice."""
+    ordered = records.only(np.lexsort((records.values, records.starts)))  # NaN sorts last
+    first = np.r_[True, np.diff(ordered.starts) != 0]
+    highest = np.fmax.reduceat(ordered.values, np.flatnonzero(first))
+    kept = ordered.only(first)
+    return kept.with_fault(highest > kept.values, "rows with the same time and different values")
+
+
+def held(records: Series, step: int, limit: int, end: int) -> Series:
+    """Each record holds until the next, or `end`, if that is within `limit`; else for `step`."""
+    following = np.r_[records.starts[1:], end]
+    alone = np.minimum(records.starts + step, following)
+    return replace(records, ends=np.where(following - records.starts <= limit, following, alone))
+
+
+def joined(parts: Sequence[Series]) -> Series:
+    """One series from files that follow each other. Raises ValueError if they overlap and disagree."""
+    whole, *rest = sorted(parts, key=lambda part: int(part.starts[0]))
+    for part in rest:
+        shared = part.starts <= whole.starts[-1]
+        at = np.searchsorted(whole.starts, part.starts[shared])
+        same_times = np.array_equal(whole.starts[at], part.starts[shared])
+        if not same_times or not np.array_equal(whole.values[at], part.values[shared], equal_nan=True):
+            raise ValueError("they overlap in time and disagree")
+        whole = _followed_by(whole, part.only(~shared))
+    return whole
+
+
+def _followed_by(first: Series, second: Series) -> Series:
+    starts, ends = np.r_[first.starts, second.starts], np.r_[first.ends, second.ends]
+    ends[:-1] = np.minimum(ends[:-1], starts[1:])
+    codes = np.r_[first.codes, second.codes + len(first.faults)]
+    return Series(starts, ends, np.r_[first.values, second.values], codes, first.faults + second.faults)
+
+
+def converted(raw: Series, conversion: Conversion) -> Series:
+    """Raw values to the signal's. A counter's rate holds from one reading to the next."""
+    if not conversion.tag.counter:
+        return replace(raw, values=np.fromiter(map(conversion.value, raw.values), float, len(raw.values)))
+    closed = np.r_[(raw.ends[:-1] == raw.starts[1:]) & ~np.isnan(raw.values[1:]), False]
+    rates, resets = np.full(len(closed), np.nan), np.zeros(len(closed), dtype=bool)
+    reset = ""
+    for at, (earlier, later) in enumerate(pairwise(raw.values)):
+        try:
+            if closed[at]:
+                rates[at] = conversion.rate(earlier, later, (raw.ends[at] - raw.starts[at]) / HOUR_MS)
+        except ValueError as error:
+            resets[at], reset = True, str(error)
+    unclosed = ~closed & ~np.isnan(raw.values)
+    return replace(raw, values=rates).with_fault(resets, reset).with_fault(unclosed, "no later count")

@@ -1,0 +1,148 @@
+"""Files to snapshots: the way in for replay, plans, prices and forecasts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from plantdispatch.daemon.cycle.records import Snapshot
+from plantdispatch.daemon.history.grid import boundaries, sampled
+from plantdispatch.daemon.history.options import ReadOptions
+from plantdispatch.daemon.history.series import Series, converted, joined
+from plantdispatch.daemon.history.signals import FileReader, Part
+from plantdispatch.daemon.history.times.zones import HOUR_MS, Instants, local_text, to_datetime, to_instant
+from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.plant.description import Plant
+
+_BLOCK = 4096  # intervals made at a time, which keeps memory flat
+
+
+@dataclass(frozen=True)
+class History:
+    """Iterates over snapshots in time order, as often as asked. They cover the period without a break."""
+
+    plant: Plant
+    series: Mapping[str, Series]
+    files: Mapping[str, str]  # signal to the names of the files that hold it
+    edges: Instants
+    notes: list[str]  # whatever was left out, bridged or converted
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    def __iter__(self) -> Iterator[Snapshot]:
+        for first in range(0, len(self), _BLOCK):
+            yield from self._block(self.edges[first : first + _BLOCK + 1])
+
+    def _block(self, edges: Instants) -> list[Snapshot]:
+        starts, hours = edges[:-1].tolist(), (np.diff(edges) / HOUR_MS).tolist()
+        block = [Snapshot(to_datetime(start), span, {}) for start, span in zip(starts, hours, strict=True)]
+        for name, series in self.series.items():
+            readings = sampled(series, edges, self.plant.signals[name].role, self.plant.inputs.get(name))
+            for snapshot, reading in zip(block, readings, strict=True):
+                if isinstance(reading, str):
+                    snapshot.faults[name] = f"{reading} in {self.files[name]}"
+                else:
+                    snapshot.readings[name] = reading
+        return block
+
+
+def read_history(plant: Plant, paths: Sequence[Path], options: ReadOptions | None = None) -> History:
+    """Read files and join them on time. Raises InputError naming the file, the cause and the remedy."""
+    options = options or ReadOptions()
+    readers = [FileReader(plant, path, options) for path in dict.fromkeys(paths)]
+    parts: dict[str, list[Part]] = {}
+    for reader in readers:
+        for name, part in reader.read().items():
+            parts.setdefault(name, []).append(part)
+    notes = [note for reader in readers for note in reader.notes]
+    notes += _check_coverage(plant, readers, parts, options)
+    series = {name: _whole(plant, name, found) for name, found in parts.items()}
+    start, end = _period(plant, parts, options, notes)
+    files = {name: _names(found) for name, found in parts.items()}
+    return History(plant, series, files, boundaries(series.values(), start, end, options.step), notes)
+
+
+def _check_coverage(
+    plant: Plant, readers: Sequence[FileReader], parts: Mapping[str, list[Part]], options: ReadOptions
+) -> list[str]:
+    unused = [header for reader in readers for header in reader.unused]
+    files = ", ".join(str(reader.path) for reader in readers)
+    if not parts:
+        tied = "".join(f"; tags.{n} is read only from '{t.file}'" for n, t in plant.tags.items() if t.file)
+        raise InputError(
+            f"{files}: no column is a signal of {plant.source}; found {_listed(unused)}."
+            f" Name columns after signals ({_listed(list(plant.inputs))}), or set column under [tags]{tied}"
+        )
+    used = {part.path for found in parts.values() for part in found}
+    notes = [
+        f"{reader.path.name}: not used, as it holds no signal"
+        for reader in readers
+        if reader.path not in used
+    ]
+    for name in () if options.partial else [name for name in plant.signals if name not in parts]:
+        tag, spec = plant.tags.get(name), plant.inputs.get(name)
+        column = tag.column if tag and tag.column else name
+        absent = f"no column '{column}' for {name}" + (
+            f" in a file named '{tag.file}'" if tag and tag.file else ""
+        )
+        is_promised = bool(tag and (tag.column or tag.file))
+        if spec and (is_promised or spec.default is None):
+            remedy = suggestion(column, unused) if unused else "add it"
+            raise InputError(f"{files}: {absent}; {remedy}")
+        if is_promised:
+            notes.append(absent)
+        elif spec and unused:
+            notes.append(f"{absent}; the columns not used are {_listed(unused)}")
+    return notes
+
+
+def _whole(plant: Plant, name: str, parts: list[Part]) -> Series:
+    conversion = parts[0].conversion
+    try:
+        if all(part.conversion == conversion for part in parts):  # so that a counter runs on across files
+            return converted(joined([part.raw for part in parts]), conversion)
+        return joined([converted(part.raw, part.conversion) for part in parts])
+    except ValueError as error:
+        raise InputError(
+            f'{_names(parts)}: each holds {name}, but {error}; choose one with file = "NAME"'
+            f" under tags.{name} in {plant.source}"
+        ) from None
+
+
+def _period(
+    plant: Plant, parts: Mapping[str, list[Part]], options: ReadOptions, notes: list[str]
+) -> tuple[int, int]:
+    """The time that the files of all inputs share, within the time asked for."""
+    deciding = [found for name, found in parts.items() if name in plant.inputs] or list(parts.values())
+    spans = {_names(f): (min(part.span[0] for part in f), max(part.span[1] for part in f)) for f in deciding}
+    starts, ends = zip(*spans.values(), strict=True)
+    start, end = (min(starts), max(ends)) if options.partial else (max(starts), min(ends))
+    covered = "; ".join(f"{files} covers {_spelt(plant, *span)}" for files, span in spans.items())
+    if start >= end:
+        raise InputError(f"the files have no time in common: {covered}")
+    if (start, end) != (min(starts), max(ends)):
+        notes.append(f"only the time that the files share is used, {_spelt(plant, start, end)}: {covered}")
+    start = max(start, _instant(plant, options.start)) if options.start else start
+    end = min(end, _instant(plant, options.end)) if options.end else end
+    if start >= end:
+        raise InputError(f"--from and --to leave no data: {covered}")
+    return start, end
+
+
+def _instant(plant: Plant, moment: datetime) -> int:
+    return to_instant(moment if moment.tzinfo else moment.replace(tzinfo=plant.timezone))
+
+
+def _spelt(plant: Plant, start: int, end: int) -> str:
+    return f"{local_text(start, plant.timezone)} to {local_text(end, plant.timezone)}"
+
+
+def _names(parts: Sequence[Part]) -> str:
+    return ", ".join(part.path.name for part in parts[:3]) + (", ..." if len(parts) > 3 else "")
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:12]) + (", ..." if len(names) > 12 else "") or "none"

@@ -1,0 +1,183 @@
+"""A text file or workbook as rows of text, in each of the ways that it could be meant."""
+
+import codecs
+import csv
+import re
+import warnings
+import zipfile
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any, TextIO
+
+from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.plant.tags import FileSettings
+
+LARGEST_FILE_BYTES = 4_000_000_000
+LONGEST_LINE = 1_000_000
+SAMPLE_ROWS = 300
+_SEPARATORS = ",;\t|"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_JAPANESE_WORD = re.compile("[\u3041-\u30ff\u4e00-\u9fff]{2}")
+
+Row = tuple[int, list[str]]  # the line's number, and its trimmed cells
+
+
+@dataclass(frozen=True)
+class TextSource:
+    path: Path
+    encoding: str
+    separator: str
+
+    def rows(self, *, strict: bool = True) -> Generator[Row, None, None]:
+        with self.path.open(encoding=self.encoding, newline="") as file:
+            lines = self._lines(file)
+            reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
+            line = 1
+            try:
+                for cells in reader:
+                    yield line, [cell.strip() for cell in cells]
+                    line = reader.line_num + 1
+            except csv.Error as error:
+                if strict:
+                    raise InputError(
+                        f"{self.path}: line {line}: check its quotation marks ({error})"
+                    ) from None
+
+    def sample(self) -> list[Row]:
+        return list(islice(self.rows(strict=False), SAMPLE_ROWS))
+
+    def _lines(self, file: TextIO) -> Iterator[str]:
+        while line := file.readline(LONGEST_LINE + 1):
+            if len(line) > LONGEST_LINE:
+                raise InputError(
+                    f"{self.path}: a line is longer than the limit of {LONGEST_LINE:,} characters"
+                )
+            yield line
+
+
+@dataclass(frozen=True)
+class SheetSource:
+    path: Path
+    sheet: str
+
+    def rows(self) -> Generator[Row, None, None]:
+        with _workbook(self.path) as book:
+            sheet = book[self.sheet]
+            sheet.reset_dimensions()  # some exporters state a wrong size, which would cut the data short
+            for line, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+                yield line, [_cell_text(cell) for cell in cells]
+
+    def sample(self) -> list[Row]:
+        return list(islice(self.rows(), SAMPLE_ROWS))
+
+
+Source = TextSource | SheetSource
+
+
+def possible_sources(path: Path, settings: FileSettings) -> list[Source]:
+    """Each sheet, or each encoding with each separator, likeliest first."""
+    start = _first_bytes(path)
+    if start.startswith(b"PK\x03\x04"):
+        return [SheetSource(path, sheet) for sheet in _sheets(path, settings.sheet)]
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an old or password-protected workbook; save it as .xlsx or CSV")
+    encodings = _encodings(path, start, settings.encoding)
+    return [TextSource(path, encoding, separator) for encoding in encodings for separator in _SEPARATORS]
+
+
+def _first_bytes(path: Path) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is a folder or a pipe; name a file")
+        _check_size(path, path.stat().st_size)
+        with path.open("rb") as file:
+            start = file.read(65536)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if not start.strip():
+        raise InputError(f"{path}: is empty")
+    return start
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > LARGEST_FILE_BYTES:
+        raise InputError(f"{path}: holds more than the limit of {LARGEST_FILE_BYTES // 10**9} GB; split it")
+
+
+def _encodings(path: Path, start: bytes, stated: str | None) -> list[str]:
+    declared = next((name for mark, name in _MARKS.items() if start.startswith(mark)), stated)
+    if not declared and start.count(0) > len(start) / 4:
+        declared = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if declared:
+        if not _decodes(path, declared):
+            raise InputError(
+                f"{path}: is not {declared} text throughout; check --encoding, or export it again"
+            )
+        return [declared]
+    if 0 in start:
+        raise InputError(f"{path}: is neither text nor an .xlsx workbook")
+    if _decodes(path, "utf-8"):
+        return ["utf-8"]
+    japanese = _JAPANESE_WORD.search(start.decode("cp932", "ignore"))
+    order = ("cp932", "cp1252") if japanese else ("cp1252", "cp932")
+    if fitting := [name for name in order if _decodes(path, name)]:
+        return fitting
+    raise InputError(f"{path}: is not UTF-8, UTF-16, cp1252 or cp932 text; give --encoding")
+
+
+def _decodes(path: Path, encoding: str) -> bool:
+    try:
+        with path.open(encoding=encoding) as file:
+            while file.read(1 << 20):
+                pass
+    except UnicodeError:
+        return False
+    return True
+
+
+def _sheets(path: Path, stated: str | None) -> list[str]:
+    with _workbook(path) as book:
+        names = [sheet.title for sheet in book.worksheets]
+    if stated and stated not in names:
+        raise InputError(f"{path}: has no sheet '{stated}'; {suggestion(stated, names)}")
+    return [stated] if stated else names
+
+
+@contextmanager
+def _workbook(path: Path) -> Iterator[Any]:
+    from openpyxl import load_workbook
+
+    try:
+        with path.open("rb") as file:
+            _check_size(path, sum(part.file_size for part in zipfile.ZipFile(file).infolist()))
+            with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+                book = load_workbook(file, read_only=True, data_only=True)
+            yield book
+    except InputError:
+        raise
+    except Exception as error:  # a damaged workbook fails in zip, XML or openpyxl's own checks
+        raise InputError(f"{path}: is not a readable .xlsx workbook ({error})") from None
+
+
+def _cell_text(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.17e}"  # a form in which the point cannot be taken for a thousands mark
+    if isinstance(cell, datetime) and cell.year <= 1900:  # how a time of 24:00 arrives
+        cell = cell - datetime.fromisoformat("1899-12-31")
+    if isinstance(cell, time):
+        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second + cell.microsecond / 1e6)
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    if isinstance(cell, datetime):
+        return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
+    return "" if cell is None else str(cell).strip()

@@ -1,0 +1,1 @@
+"""From a file's time cells to instants."""

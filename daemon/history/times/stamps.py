@@ -1,0 +1,144 @@
+"""The spellings of a date and a time of day."""
+
+import re
+import unicodedata
+from datetime import date
+from functools import lru_cache
+from typing import NamedTuple
+
+from plantdispatch.models.plant.tags import DateOrder
+
+DAY_SECONDS = 86400
+EPOCH_DAY = "1970-01-01"
+_EXCEL_SERIAL_OF_EPOCH = 25569
+_MONTH_NAMES = (
+    "january januar janvier janv enero ene jän",
+    "february februar février févr febrero",
+    "march märz mrz mars marzo",
+    "april avril abril",
+    "may mai mayo",
+    "june juni juin junio",
+    "july juli juillet juil julio",
+    "august août agosto",
+    "september sept septembre septiembre",
+    "october oktober octobre octubre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre",
+)
+_MONTHS = {
+    spelling: number
+    for number, spellings in enumerate(_MONTH_NAMES, 1)
+    for name in spellings.split()
+    for spelling in (name, name[:3])
+    if spelling != "jui"
+}
+# CST, IST and BST are left out: each names several zones.
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "jst": 9, "est": -5}
+_ZONE_HOURS |= {"edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_WORD = r"[^\W\d_]{3,10}"
+_DATE = re.compile(
+    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    rf"(\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{4}}年 ?\d\d?月 ?\d\d?日|\d{{8}}(?=t| |$)"
+    rf"|\d\d?\.?[- /]?{_WORD}\.?[-, /]{{0,2}}(?:\d{{4}}|\d\d)|\d{{4}}[- /]{_WORD}[- /]\d\d?"
+    rf"|{_WORD}\.?[- ]\d\d?[-, ]{{1,2}}\d{{4}})(?!\d)(?: ?\(\w+\))?[t_,\s]*(.*)"
+)
+_CLOCK = re.compile(
+    r"(?P<before>午前|午後)? ?(?P<hour>\d\d?)"
+    r"(?:[:.時h](?P<minute>\d\d)分?(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|時|(?= ?[ap]\.?m)"
+    r"|(?P<compact>\d\d(?:\d\d)?))"
+    r" ?(?P<half>[ap])?(?(half)\.?m\.?)(?: uhr)?(?P<rest>.*)"
+)
+_RANGE_END = re.compile(r"(?:[-~\u2013\u301c]|to|bis) ?\d[\d:./\- t]*(?:[ap]m)?(?: ?\((?P<zone>[a-z/]+)\))?")
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?:[ \[][a-z_/\-]+\]?)?")
+
+
+class Clock(NamedTuple):
+    seconds: float  # since midnight
+    offset: float | None = None  # seconds east of UTC, where stated
+
+
+class Stamp(NamedTuple):
+    day: str  # as written, because one date alone may not tell day from month
+    clock: Clock | None
+
+
+def parse_stamp(cell: str, *, ranges: bool = False) -> Stamp | None:
+    """A date, with or without a time of day. With `ranges`, 05:00-06:00 has an end and not an offset."""
+    found = _DATE.fullmatch(_plain(cell)) if len(cell) < 100 else None
+    if not found or not _is_date(found[1]):
+        return None
+    clock = parse_clock(found[2], after_date=True, ranges=ranges) if found[2] else None
+    return Stamp(found[1], clock) if clock or not found[2] else None
+
+
+@lru_cache(maxsize=4096)
+def parse_clock(cell: str, *, after_date: bool = False, ranges: bool = True) -> Clock | None:
+    """A time of day, or the start of a range of times."""
+    found = _CLOCK.fullmatch(_plain(cell))
+    if not found or (found["compact"] and not after_date):
+        return None
+    compact = found["compact"] or ""
+    hour, minute = int(found["hour"]), int(found["minute"] or compact[:2] or 0)
+    second = float((found["second"] or compact[2:] or "0").replace(",", "."))
+    if half := found["half"] or found["before"]:
+        if hour > 12:
+            return None
+        hour = hour % 12 + (12 if half in ("p", "午後") else 0)
+    seconds = hour * 3600 + minute * 60 + second
+    if minute > 59 or second >= 60 or seconds > DAY_SECONDS:
+        return None
+    return _zoned(seconds, found["rest"].strip(), may_be_range=ranges)
+
+
+def _zoned(seconds: float, rest: str, *, may_be_range: bool) -> Clock | None:
+    if (range_end := _RANGE_END.fullmatch(rest)) and (may_be_range or not _OFFSET.fullmatch(rest)):
+        zone = _ZONE_HOURS.get(range_end["zone"] or "")
+        return Clock(seconds, None if zone is None else zone * 3600)
+    if offset := _OFFSET.fullmatch(rest):
+        return Clock(seconds, int(f"{offset[1]}1") * (int(offset[2]) * 3600 + int(offset[3] or 0) * 60))
+    if (zone_name := rest.strip("()").removesuffix(" utc")) in _ZONE_HOURS:
+        return Clock(seconds, _ZONE_HOURS[zone_name] * 3600)
+    return None if rest else Clock(seconds)
+
+
+def parse_serial(cell: str) -> Stamp | None:
+    """A time written as a number: an Excel serial, 202508040930, or Unix time in s, ms, µs or ns."""
+    if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){0,2}", cell):
+        return parse_stamp(f"{cell[:8]}T{cell[8:]:0<6}")
+    try:
+        number = float(cell.replace(",", "."))
+    except ValueError:
+        return None
+    if 20_000 < number < 80_000:
+        return Stamp(EPOCH_DAY, Clock(round((number - _EXCEL_SERIAL_OF_EPOCH) * DAY_SECONDS)))
+    scale = next((scale for scale in (1, 1e3, 1e6, 1e9) if 3e8 < number / scale < 4.2e9), None)
+    return Stamp(EPOCH_DAY, Clock(number / scale, 0)) if scale else None
+
+
+def day_number(day: str, order: DateOrder) -> int | None:
+    """Days since 1970. `order` counts only where the spelling leaves it open."""
+    parts = [day[:4], day[4:6], day[6:]] if day.isdigit() else re.findall(rf"\d+|{_WORD}", day)
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif not parts[0].isdigit():
+        order = "mdy"
+    elif not parts[1].isdigit() and order == "mdy":
+        order = "dmy"
+    year, month, day_of_month = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4) or len(day_of_month) > 2:
+        return None
+    full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
+    try:
+        found = date(full_year, _MONTHS.get(month) or int(month), int(day_of_month))
+    except ValueError:
+        return None
+    return (found - date(1970, 1, 1)).days if 1950 < full_year < 2200 else None
+
+
+@lru_cache(maxsize=4096)
+def _is_date(day: str) -> bool:
+    return any(day_number(day, order) is not None for order in ("ymd", "dmy", "mdy"))
+
+
+def _plain(cell: str) -> str:
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell)).lower()
