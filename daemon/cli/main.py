@@ -9,6 +9,7 @@ import typer
 
 from plantdispatch.daemon.cli.demo import demo
 from plantdispatch.daemon.cli.output import EXIT_BAD_INPUT, EXIT_FAILED, report_error
+from plantdispatch.daemon.cli.replay import replay
 from plantdispatch.daemon.cli.run import run
 from plantdispatch.daemon.cli.simulate import simulate
 from plantdispatch.models.errors import InputError, RunError
@@ -28,6 +29,7 @@ def _group() -> None:
 
 
 app.command()(demo)
+app.command()(replay)
 app.command()(run)
 app.command()(simulate)
 

@@ -6,7 +6,6 @@ from datetime import timedelta
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.series import Series, held, usual_step
@@ -42,41 +41,51 @@ class Holding:
         shift = self.step if self.stamped_at_end else 0
         return int(self.stamps[0]) - shift, int(self.stamps[-1]) + self.step - shift
 
+    def is_on_change(self, tag: Tag) -> bool | None:
+        """What the user has said, if anything."""
+        return self.options.on_change if tag.on_change is None else tag.on_change
+
     def apply(self, name: str, tag: Tag, records: Series, has_own_times: bool) -> Series:
-        on_change = self.options.on_change if tag.on_change is None else tag.on_change
-        empty = np.array([fault == EMPTY for fault in records.faults])[records.codes]
-        if not empty.all() and (on_change or (on_change is None and _is_sparse(empty))):
-            records, has_own_times = records.only(~empty), True
-        if on_change is None:
-            on_change = has_own_times and len(records.starts) < len(self.stamps) and not _has_rhythm(records)
-        step = self.step if on_change else usual_step(records.starts) or self.step
-        stated = tag.max_gap or self.options.max_gap
-        by_default = max(_STEPS_BRIDGED * step, _ON_CHANGE_BRIDGED_MS if on_change else _ALWAYS_BRIDGED_MS)
-        limit = milliseconds(stated) if stated else by_default
+        stated = self.is_on_change(tag)
+        recorded = self._without_unrecorded(name, records, stated)
+        has_own_times = (has_own_times or recorded is not records) and len(recorded.starts) < len(self.stamps)
+        on_change = has_own_times and not _has_rhythm(recorded) if stated is None else stated
+        step = self.step if on_change else usual_step(recorded.starts) or self.step
+        limit = self._limit(tag, step, on_change)
         if self.stamped_at_end and not tag.counter:
-            records = replace(records, starts=records.starts - step)
-        end = max(self.span[1], int(records.starts[-1]) + 1)
-        series = held(records, limit if on_change else step, limit, end)
+            recorded = replace(recorded, starts=recorded.starts - step)
+        last = int(recorded.starts[-1])
+        end = max(self.span[1], last + (limit if stated else 1))
+        series = held(recorded, limit if on_change else step, limit, end)
         if on_change:
             self.note(f"{name} is read as recorded on change, holding up to {_spelt(limit)} (--max-gap)")
         else:
             self._note_bridges(series, step, limit)
         return series
 
+    def _without_unrecorded(self, name: str, records: Series, on_change: bool | None) -> Series:
+        """An empty cell is a fault, except in a column that is empty by design."""
+        empty = np.array([fault == EMPTY for fault in records.faults])[records.codes]
+        runs = np.count_nonzero(empty[1:] & ~empty[:-1])
+        if on_change is None and runs > 1:
+            on_change = empty.sum() >= max(_FEWEST_EMPTY_IN_SPARSE_COLUMN, len(empty) / 2)
+            if not on_change:
+                self.note(f"{name} has {empty.sum():,} empty cells; if they mean no change, give --on-change")
+        return records.only(~empty) if on_change and not empty.all() else records
+
+    def _limit(self, tag: Tag, step: int, on_change: bool) -> int:
+        if stated := tag.max_gap or self.options.max_gap:
+            return milliseconds(stated)
+        return max(_STEPS_BRIDGED * step, _ON_CHANGE_BRIDGED_MS if on_change else _ALWAYS_BRIDGED_MS)
+
     def _note_bridges(self, series: Series, step: int, limit: int) -> None:
         lengths = series.ends - series.starts
         bridges = lengths[(lengths > step * 1.5) & ~np.isnan(series.values)] - step
         if len(bridges):
             self.note(
-                f"bridged {len(bridges):,} gap(s), {bridges.sum() / HOUR_MS:,.2f} h in all, by holding the row before;"
-                f" a row holds for up to {_spelt(limit)} (--max-gap)"
+                f"bridged {len(bridges):,} gap(s), {bridges.sum() / HOUR_MS:,.2f} h in all,"
+                f" by holding the row before, which may last up to {_spelt(limit)} (--max-gap)"
             )
-
-
-def _is_sparse(empty: NDArray[np.bool_]) -> bool:
-    """Whether a column is mostly empty by design, rather than through an outage."""
-    runs = np.count_nonzero(empty[1:] & ~empty[:-1])
-    return bool(runs > 1 and empty.sum() >= max(_FEWEST_EMPTY_IN_SPARSE_COLUMN, len(empty) / 2))
 
 
 def _has_rhythm(records: Series) -> bool:

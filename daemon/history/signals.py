@@ -26,6 +26,7 @@ class Part:
     raw: Series
     conversion: Conversion
     span: tuple[int, int]  # of the whole file
+    outlasts_file: bool  # its last value is known to hold on, being recorded on change
 
 
 @dataclass
@@ -56,6 +57,7 @@ class FileReader:
                 holding.apply(name, tags[name], series, found[name].has_own_times),
                 self._conversion(name, tags[name], unit),
                 holding.span,
+                bool(holding.is_on_change(tags[name])),
             )
             for name, (series, unit) in records.items()
             if len(series.starts)

@@ -119,7 +119,8 @@ def _period(
     deciding = [found for name, found in parts.items() if name in plant.inputs] or list(parts.values())
     spans = {_names(f): (min(part.span[0] for part in f), max(part.span[1] for part in f)) for f in deciding}
     starts, ends = zip(*spans.values(), strict=True)
-    start, end = (min(starts), max(ends)) if options.partial else (max(starts), min(ends))
+    closing = [spans[_names(found)][1] for found in deciding if not found[0].outlasts_file]
+    start, end = (min(starts), max(ends)) if options.partial else (max(starts), min(closing or [max(ends)]))
     covered = "; ".join(f"{files} covers {_spelt(plant, *span)}" for files, span in spans.items())
     if start >= end:
         raise InputError(f"the files have no time in common: {covered}")

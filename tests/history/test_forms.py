@@ -107,7 +107,8 @@ FORMS = {
     ),
     "pairs": f"time,load,time,price\n{FIRST},1234.5,{SECOND},-3\n{SECOND},2.25,{FIRST},80\n",
     "pairs named over the time": f"load,,price,\n{FIRST},1234.5,{FIRST},80\n{SECOND},2.25,{SECOND},-3\n",
-    "pairs named above": f"load,,price,\nTime,Value,Time,Value\n{FIRST},1234.5,{FIRST},80\n{SECOND},2.25,{SECOND},-3",
+    "pairs named above": f"load,,price,\nTime,Value,Time,Value\n"
+    f"{FIRST},1234.5,{FIRST},80\n{SECOND},2.25,{SECOND},-3",
 }
 
 

@@ -65,6 +65,22 @@ def test_slots_count_on_through_a_clock_change(tmp_path):
     assert (times(history)[0], times(history)[-1]) == ("2025-10-25 22:00", "2025-10-26 22:30")
 
 
+@pytest.mark.parametrize(
+    ("day", "endings"), [("2025-03-30", [1, 2, *range(4, 25)]), ("2025-10-26", [1, 2, 3, *range(3, 25)])]
+)
+def test_hour_endings_that_follow_the_clock(tmp_path, day, endings):
+    history = read(
+        tmp_path, "date,hour ending,load\n" + "".join(f"{day},{e},{n}\n" for n, e in enumerate(endings))
+    )
+    assert (values(history), set(hours(history))) == (list(range(len(endings))), {1})
+
+
+def test_a_file_of_changes_holds_on_past_its_last_row(tmp_path):
+    prices = hourly(10, 20, header="price")
+    history = read(tmp_path, hourly(1, 2, 3, 4), prices, tags="price = { on_change = true }")
+    assert values(history, "price") == [10, 20, 20, 20]
+
+
 def test_times_that_mark_the_end(tmp_path):
     history = read(tmp_path, hourly(1, 2, first=3), settings={"stamp": "end"})
     assert times(history) == ["2025-08-14 00:00", "2025-08-14 01:00"]

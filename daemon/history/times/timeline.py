@@ -62,11 +62,7 @@ class Timeline:
         local = np.isnan(offsets)
         instants = wall - (np.nan_to_num(offsets) * 1000).astype(np.int64)
         valid = np.ones(len(wall), dtype=bool)
-        if self._columns.is_slot:  # its midnights repeat, but never because of a clock change
-            midnights, row_of = np.unique(wall, return_inverse=True)
-            instants = localise(midnights, zone)[0][row_of]
-        else:
-            instants[local], valid[local] = localise(wall[local], zone)
+        instants[local], valid[local] = localise(wall[local], zone)
         return Times(instants + elapsed, valid, self._notes(valid, zone))
 
     def _wall_times(self) -> tuple[Instants, Instants]:
@@ -77,9 +73,14 @@ class Timeline:
             return days + np.round(seconds * 1000).astype(np.int64), np.zeros_like(days)
         serial_days, slots = np.divmod(seconds.astype(np.int64), 86400)
         slots -= 1 if slots.min(initial=1) else 0
-        return days + serial_days * DAY_MS, slots * milliseconds(
-            self._slot_length(int(slots.max(initial=0)) + 1)
+        days += serial_days * DAY_MS
+        length = milliseconds(self._slot_length(int(slots.max(initial=0)) + 1))
+        into_day = slots * length
+        # At a clock change, a day with the usual last slot follows the clock; any other is counted through.
+        follows_clock = np.isin(days, days[into_day == DAY_MS - length]) & ~np.isin(
+            days, days[into_day >= DAY_MS]
         )
+        return days + into_day * follows_clock, into_day * ~follows_clock
 
     def _slot_length(self, slots: int) -> timedelta:
         if stated := self._table.settings.slot or self._columns.slot_length:

@@ -1,0 +1,75 @@
+"""The options of every command that reads history files."""
+
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+import typer
+
+from plantdispatch.models.errors import InputError
+
+if TYPE_CHECKING:
+    from plantdispatch.daemon.history.options import ReadOptions
+
+Parsed = TypeVar("Parsed")
+Text = str | None
+
+Start = Annotated[Text, typer.Option("--from", metavar="TIME", help="Begin here, such as 2025-08-01.")]
+End = Annotated[Text, typer.Option("--to", metavar="TIME", help="Stop before this time.")]
+Step = Annotated[Text, typer.Option(metavar="DURATION", help="Average the rows into even intervals.")]
+MaxGap = Annotated[Text, typer.Option(metavar="DURATION", help="The longest that a value may hold.")]
+OnChange = Annotated[bool | None, typer.Option(help="Values were recorded only when they changed.")]
+Timezone = Annotated[Text, typer.Option(metavar="ZONE", help="Of times with no offset, if not the plant's.")]
+DateOrder = Annotated[Text, typer.Option(metavar="dmy|mdy|ymd", help="What 04/08/2025 means.")]
+Decimal = Annotated[Text, typer.Option(metavar="point|comma", help="The decimal mark.")]
+Encoding = Annotated[Text, typer.Option(metavar="NAME", help="The text encoding, such as cp1250.")]
+Sheet = Annotated[Text, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
+TimeColumn = Annotated[Text, typer.Option(metavar="HEADER", help="The column that holds the time.")]
+Stamp = Annotated[Text, typer.Option(metavar="start|end", help="Which end of its row a time marks.")]
+Slot = Annotated[Text, typer.Option(metavar="DURATION", help="The length of a numbered slot.")]
+GoodQuality = Annotated[list[int] | None, typer.Option(metavar="CODE", help="A quality code that is good.")]
+
+
+def read_options(
+    *, start: Text, end: Text, step: Text, max_gap: Text, on_change: bool | None, **file_settings: object
+) -> "ReadOptions":
+    from plantdispatch.daemon.history.options import ReadOptions
+    from plantdispatch.models.files import validate
+    from plantdispatch.models.plant.tags import FileSettings
+
+    stated = {key: value for key, value in file_settings.items() if value not in (None, [])}
+    for key, value in stated.items():
+        try:
+            validate(FileSettings, {key: value}, "")
+        except InputError as error:
+            raise InputError(f"--{key.replace('_', '-')}{str(error).removeprefix(f': {key}')}") from None
+    return ReadOptions(
+        FileSettings.model_validate(stated),
+        max_gap=_parsed("--max-gap", max_gap, _duration),
+        on_change=on_change,
+        step=_parsed("--step", step, _duration),
+        start=_parsed("--from", start, _moment),
+        end=_parsed("--to", end, _moment),
+    )
+
+
+def _parsed(option: str, text: Text, parse: Callable[[str], Parsed]) -> Parsed | None:
+    try:
+        return None if text is None else parse(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+
+
+def _duration(text: str) -> timedelta:
+    from plantdispatch.models.durations import parse_duration
+
+    if (span := parse_duration(text)) < timedelta(seconds=1):
+        raise ValueError("must be 1s or more")
+    return span
+
+
+def _moment(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError(f"{text!r} is not a time such as 2025-08-01 or 2025-08-01T06:00") from None

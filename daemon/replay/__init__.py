@@ -1,0 +1,1 @@
+"""The service's cycle, run over recorded rows."""
