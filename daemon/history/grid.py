@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from plantdispatch.daemon.history.series import Series
+from plantdispatch.daemon.history.series import Series, all_instants
 from plantdispatch.daemon.history.times.zones import Instants, milliseconds
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Role
@@ -21,10 +21,8 @@ def boundaries(series: Iterable[Series], start: int, end: int, step: timedelta |
         if (end - start) / milliseconds(step) > MOST_INTERVALS:
             raise InputError(f"--step makes more than the limit of {MOST_INTERVALS:,} intervals")
         return np.append(np.arange(start, end, milliseconds(step)), end)
-    edges = np.array([start, end])
-    for one in series:
-        edges = np.union1d(edges, np.union1d(one.starts, one.ends).clip(start, end))
-    return edges
+    edges = all_instants(times for one in series for times in (one.starts, one.ends))
+    return np.concatenate([[start], edges[(start < edges) & (edges < end)], [end]])
 
 
 def sampled(series: Series, edges: Instants, role: Role, believable: Input | None) -> list[float | str]:

@@ -136,12 +136,21 @@ def _read_long(table: Table, wanted: Collection[str], tag_column: int, value_col
             if len(tags) >= _MOST_TAGS:
                 raise InputError(f"{table.path}: has more than the limit of {_MOST_TAGS:,} tags")
             fresh = Recorded(Timeline(table, clock, days), value_column, quality, unit, has_own_times=True)
-            tags[name] = fresh if _is_wanted(name, wanted) else None
+            tags[name] = (_respelt(name, tags, wanted) or fresh) if _is_wanted(name, wanted) else None
         if (tag := tags[name]) and tag.timeline.add(cells, line):
             tag.add(
                 cells, line, fault or (f"a change of unit to '{unit}'" if unit not in (tag.unit, "") else "")
             )
-    kept = {name: tag for name, tag in tags.items() if tag}
+    spellings = {id(tag): name for name, tag in tags.items() if tag}
+    kept = {name: tag for name, tag in tags.items() if tag and name in spellings.values()}
     places = {name: only_position(table, name, list(kept)) for name in wanted}
     found = {name: list(kept.values())[at] for name, at in places.items() if at is not None}
-    return Contents(found, [name for name in tags if name not in kept])
+    return Contents(found, [name for name, tag in tags.items() if not tag])
+
+
+def _respelt(name: str, tags: dict[str, Recorded | None], wanted: Collection[str]) -> Recorded | None:
+    """The tag that `name` is another spelling of, unless the plant tells such spellings apart."""
+    key = names.name_key(name)
+    if sum(names.name_key(other) == key for other in wanted) > 1:
+        return None
+    return next((tag for other, tag in tags.items() if tag and names.name_key(other) == key), None)

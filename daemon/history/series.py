@@ -1,6 +1,6 @@
 """One signal over time, as the stretches for which each recorded value holds."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -30,6 +30,15 @@ class Series:
         return replace(
             self, values=np.where(where, np.nan, self.values), codes=codes, faults=[*self.faults, fault]
         )
+
+
+def all_instants(groups: Iterable[Instants]) -> Instants:
+    """Sorted and distinct. np.unique hashes, which takes several times the memory on sorted times."""
+    merged = np.empty(0, dtype=np.int64)
+    for group in groups:
+        merged = np.sort(np.r_[merged, group], kind="stable")
+        merged = merged[np.diff(merged, prepend=merged[:1] - 1) != 0]
+    return merged
 
 
 def usual_step(starts: Instants) -> int | None:

@@ -9,7 +9,7 @@ import numpy as np
 from plantdispatch.daemon.history.holding import Holding
 from plantdispatch.daemon.history.layouts import Contents, Recorded, read_tags
 from plantdispatch.daemon.history.options import ReadOptions
-from plantdispatch.daemon.history.series import Series, without_repeats
+from plantdispatch.daemon.history.series import Series, all_instants, without_repeats
 from plantdispatch.daemon.history.text.table import Table, open_table
 from plantdispatch.daemon.history.times.timeline import Timeline, Times
 from plantdispatch.models.errors import InputError
@@ -49,7 +49,7 @@ class FileReader:
         records = {name: self._records(table, contents, name, tag) for name, tag in found.items()}
         if not any(len(series.starts) for series, _ in records.values()):
             return {}
-        stamps = np.unique(np.concatenate([series.starts for series, _ in records.values()]))
+        stamps = all_instants(series.starts for series, _ in records.values())
         holding = Holding(self.options, stamps, table.settings.stamp == "end", self._note)
         return {
             name: Part(

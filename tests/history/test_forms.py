@@ -94,7 +94,7 @@ FORMS = {
     "other units": f"time,load (kW),price\n{FIRST},1234500,80\n{SECOND},2250,-3\n",
     "title and total": f"Report\nDate,2025-09-01\n\n{CLEAN}Total,1236.75,77\n",
     "newest first, repeated": f"time,load,price\n{SECOND},2.25,-3\n{FIRST},1234.5,80\n{SECOND},2.25,-3\n",
-    "long": f"ts,sensor,x\n{FIRST},load,1234.5\n{FIRST},price,80\n{SECOND},price,-3\n{SECOND},load,2.25\n",
+    "long": f"ts,sensor,x\n{FIRST},load,1234.5\n{FIRST},price,80\n{SECOND},price,-3\n{SECOND},Load,2.25\n",
     "wincc": '"VarName";"TimeString";"VarValue";"Validity";"Time_ms"\n'
     '"load";"14.08.2025 23:00:00";1234,5;1;45883958333,3\n"price";"14.08.2025 23:00:00";80;1;45883958333,3\n'
     '"load";"15.08.2025 00:00:00";2,25;1;45884000000\n"price";"15.08.2025 00:00:00";-3;1;45884000000\n',
