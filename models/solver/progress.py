@@ -1,0 +1,56 @@
+"""How hard to search, and the best point and bound found so far."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from plantdispatch.models.solver.problem import Floats
+
+
+@dataclass(frozen=True)
+class Effort:
+    seconds: float = 30.0
+    linear_gap: float = 1e-7  # relative gaps at which a search stops
+    curved_gap: float = 1e-4
+    absolute_gap: float = 1e-7
+    nodes: float = math.inf  # of the search over curves; unlike seconds, the same on every machine
+
+
+class Progress:
+    def __init__(self, cost: Floats, effort: Effort, gap: float, deadline: float) -> None:
+        self._cost = cost
+        self.effort = effort
+        self.gap = gap
+        self._deadline = deadline
+        self.point: Floats | None = None
+        self.objective = math.inf
+        self.bound = -math.inf  # infinite when there is proven to be no solution
+
+    def offer(self, point: Floats | None, *, on_tie: bool = False) -> bool:
+        """Keep a true solution if it is the best so far. An earlier one wins a tie, unless `on_tie`."""
+        if point is None:
+            return False
+        objective = float(self._cost @ point)
+        margin = 1e-10 * abs(objective)
+        if objective >= self.objective + (margin if on_tie else -margin):
+            return False
+        self.point, self.objective = point, objective
+        return True
+
+    def raise_bound(self, bound: float) -> None:
+        self.bound = min(max(self.bound, bound), self.objective)
+
+    @property
+    def cutoff(self) -> float:
+        """What a bound must reach for the best point to be proven."""
+        if self.point is None:
+            return math.inf
+        return self.objective - max(0.999 * self.gap * abs(self.objective), self.effort.absolute_gap)
+
+    @property
+    def is_proven(self) -> bool:
+        return self.bound >= self.cutoff
+
+    @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.monotonic()

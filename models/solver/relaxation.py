@@ -1,0 +1,202 @@
+"""A linear model that every true solution satisfies, so that its optimum is a bound on theirs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plantdispatch.models.errors import InputError
+from plantdispatch.models.solver.highs import LinearModel, Row
+from plantdispatch.models.solver.problem import Curve, Draft, Floats, Problem
+from plantdispatch.models.solver.ranges import Ranges, running_ranges
+from plantdispatch.models.solver.shapes import Line
+
+_FIRST_TANGENTS = 4
+_GUESS_FACTOR = 100.0
+
+
+@dataclass(frozen=True)
+class Sized:
+    """A problem whose gates and enforced pairs have become rows."""
+
+    problem: Problem
+    ranges: Ranges | None = None
+    scale: Floats | None = None
+    choosers: tuple[tuple[int, int, int], ...] = ()  # a pair's two columns and the binary between them
+    guessed: tuple[int, ...] = ()  # columns that needed a limit and have none: no bound is proven
+
+
+def size(problem: Problem) -> Sized:
+    pairs = [pair for pair in problem.pairs if not pair.lazy]
+    stopped = problem.upper[problem.switch] == 0
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    lower[stopped], upper[stopped] = np.maximum(lower[stopped], 0), np.minimum(upper[stopped], 0)
+    gated = [c for c in problem.gated if problem.lower[problem.switch[c]] == 0 and not stopped[c]]
+    problem = replace(problem, lower=lower, upper=upper)
+    needed = {*gated, *(column for pair in pairs for column in pair[:2])}
+    needed.update(column for curve in problem.curves for column in curve.arguments)
+    if not needed:
+        return Sized(problem)
+    ranges, guessed = _finite_ranges(problem, sorted(needed))
+    draft = Draft(problem)
+    for column in ranges.empty.tolist():
+        draft.narrow(int(problem.switch[column]), -np.inf, 0)
+    ranges = _harmless_where_off(ranges, np.array(draft.upper)[problem.switch] <= 0)
+    for column in {column for curve in problem.curves for column in curve.arguments}:
+        low, high = ranges.of(column)
+        running = problem.lower[problem.switch[column]] > 0
+        draft.narrow(column, low if running else min(low, 0), high if running else max(high, 0))
+    for column in gated:
+        draft.add_row({column: 1, int(problem.switch[column]): -ranges.high[column]}, upper=0)
+    choosers = []
+    for first, second, _ in pairs:
+        if min(ranges.high[first], ranges.high[second]) <= 1e-12:
+            draft.narrow(first if ranges.high[first] <= 1e-12 else second, -np.inf, 0)
+            continue
+        chooser, switch = draft.add_column(0, 1, integer=True), int(problem.switch[first])
+        draft.add_row({first: 1, chooser: -ranges.high[first]}, upper=0)
+        draft.add_row({second: 1, chooser: ranges.high[second], switch: -ranges.high[second]}, upper=0)
+        choosers.append((first, second, chooser))
+    return Sized(draft.problem(), ranges, _curve_scale(problem, ranges), tuple(choosers), guessed)
+
+
+def _harmless_where_off(ranges: Ranges, off: np.ndarray) -> Ranges:
+    """The range of a unit that cannot run means nothing, so it gets one on which every curve is defined."""
+    return Ranges(np.where(off, 1.0, ranges.low), np.where(off, 2.0, np.maximum(ranges.low, ranges.high)))
+
+
+def _finite_ranges(problem: Problem, needed: list[int]) -> tuple[Ranges, tuple[int, ...]]:
+    ranges = running_ranges(problem)
+    guessed: list[int] = []
+    outputs = [curve.output for curve in problem.curves]
+    for candidates in (sorted(set(needed) - set(outputs)), needed):
+        endless = [c for c in candidates if ranges.high[c] == np.inf or ranges.low[c] == -np.inf]
+        if not endless:
+            continue
+        known = np.abs(np.concatenate([np.delete(ranges.high, outputs), problem.entry_value]))
+        guess = _GUESS_FACTOR * float(known[known < 1e9].max(initial=1.0))
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[endless], upper[endless] = np.maximum(lower[endless], -guess), np.minimum(upper[endless], guess)
+        problem = replace(problem, lower=lower, upper=upper)
+        ranges = running_ranges(problem)
+        guessed += endless
+    return ranges, tuple(guessed)
+
+
+def _curve_scale(problem: Problem, ranges: Ranges) -> Floats | None:
+    """Each output in the size of its argument: a flow of 1e5 squared must not swamp the LP's tolerances."""
+    if not problem.curves:
+        return None
+    scale = np.ones(problem.width)
+    for output, arguments, _, shape, place in problem.curves:
+        spans = [ranges.of(column) for column in arguments]
+        if not np.isfinite(shape.image(*spans)).all():
+            raise InputError(
+                f"{place}: a divisor can be 0, or a term can grow without limit; narrow min and max"
+            )
+        far = [max(span, key=abs) for span in spans]
+        extent = max(abs(x) / scale[column] for x, column in zip(far, arguments, strict=True))
+        scale[output] = np.clip(abs(shape.value(*far)) / max(extent, 1.0) or 1.0, 1e-10, 1e15)
+    return scale
+
+
+class Relaxation:
+    """Each curve lies between an envelope, which follows its arguments' ranges, and tangents, which stay."""
+
+    def __init__(self, sized: Sized) -> None:
+        problem = self.problem = sized.problem
+        self._extra = problem.width - len(sized.ranges.low if sized.ranges else problem.cost)
+        scale = None if sized.scale is None else np.append(sized.scale, np.ones(self._extra))
+        self.model = LinearModel(problem, scale)
+        self.envelope_rows: list[range] = []
+        self.bends: list[int] = []
+        if sized.ranges and problem.curves:
+            self._root = sized.ranges
+            self._low, self._high = sized.ranges.low.copy(), sized.ranges.high.copy()
+            self._curves_of: dict[int, list[int]] = {}
+            self._state_curves()
+            self._arguments = np.array(sorted(self._curves_of))
+
+    def range_of(self, column: int) -> tuple[float, float]:
+        return float(self._low[column]), float(self._high[column])
+
+    def restrict(self, lower: Floats, upper: Floats) -> None:
+        """Set the columns' bounds, and close the envelopes of running units on them."""
+        self.model.set_bounds(lower, upper)
+        if not self.problem.curves:
+            return
+        xs, root = self._arguments, self._root
+        running = lower[self.problem.switch[xs]] > 0
+        low = np.where(running, np.clip(lower[xs], root.low[xs], root.high[xs]), root.low[xs])
+        high = np.where(running, np.clip(upper[xs], low, root.high[xs]), root.high[xs])
+        changed = xs[(low != self._low[xs]) | (high != self._high[xs])].tolist()
+        self._low[xs], self._high[xs] = low, high
+        for number in {number for column in changed for number in self._curves_of[column]}:
+            curve = self.problem.curves[number]
+            for row, (_, line) in zip(self.envelope_rows[number], self._envelope(number), strict=True):
+                self.model.set_entries(row, (*curve.arguments, curve.switch), _entries(line)[1:])
+
+    def misses(self, point: Floats) -> Floats:
+        """How far each output lies above its curve."""
+        at = point.tolist()
+        return np.array(
+            [
+                at[curve.output] - share * curve.shape.value(*self._running_values(curve, at))
+                if (share := at[curve.switch]) > 1e-7
+                else 0.0
+                for curve in self.problem.curves
+            ]
+        )
+
+    def add_tangents(self, point: Floats, numbers: list[int]) -> None:
+        at = point.tolist()
+        curves = [(self.problem.curves[n], self.bends[n]) for n in numbers]
+        rows = [
+            _row(
+                curve, bend, curve.shape.tangent(*self._off_poles(curve, self._running_values(curve, at)[0]))
+            )
+            for curve, bend in curves
+            if bend and at[curve.switch] > 1e-7
+        ]
+        if rows:
+            self.model.add_rows(rows)
+
+    def _off_poles(self, curve: Curve, x: float) -> tuple[float]:
+        """A tangent taken at a pole would be too steep for the LP."""
+        low, high = self.range_of(curve.arguments[0])
+        steep = abs(curve.shape.tangent(x)[0][0]) > 1e3 * abs(curve.shape.tangent((low + high) / 2)[0][0]) > 0
+        return (min(max(x, low + 1e-4 * (high - low)), high - 1e-4 * (high - low)) if steep else x,)
+
+    def _running_values(self, curve: Curve, at: list[float]) -> list[float]:
+        share = at[curve.switch]
+        return [min(max(at[x] / share, self._low[x]), self._high[x]) for x in curve.arguments]
+
+    def _envelope(self, number: int) -> list[tuple[int, Line]]:
+        curve = self.problem.curves[number]
+        below, above = curve.shape.envelope(*[self.range_of(column) for column in curve.arguments])
+        sides = [(1, line) for line in below] + [(-1, line) for line in above]
+        return [(side, line) for side, line in sides if side != self.bends[number]]
+
+    def _state_curves(self) -> None:
+        rows: list[Row] = []
+        for number, curve in enumerate(self.problem.curves):
+            spans = [self.range_of(column) for column in curve.arguments]
+            self.bends.append(bend := curve.shape.curvature(*spans))
+            first = self.problem.height + len(rows)
+            rows += [_row(curve, side, line) for side, line in self._envelope(number)]
+            self.envelope_rows.append(range(first, self.problem.height + len(rows)))
+            for x in np.linspace(*spans[0], _FIRST_TANGENTS).tolist() if bend else ():
+                rows.append(_row(curve, bend, curve.shape.tangent(*self._off_poles(curve, x))))
+            for column in curve.arguments:
+                self._curves_of.setdefault(column, []).append(number)
+        self.model.add_rows(rows)
+
+
+def _entries(line: Line) -> list[float]:
+    slopes, intercept = line
+    return [1.0, *[-slope for slope in slopes], -intercept]
+
+
+def _row(curve: Curve, side: int, line: Line) -> Row:
+    """The output is above the line (side 1) or below it (side -1). The intercept goes with the switch."""
+    bounds = (0.0, np.inf) if side > 0 else (-np.inf, 0.0)
+    return (curve.output, *curve.arguments, curve.switch), _entries(line), *bounds

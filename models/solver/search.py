@@ -1,0 +1,139 @@
+"""The global optimum of a problem: the MILP picks what runs and gives a bound, the SLP finds true points."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from plantdispatch.models.solver.highs import UnboundedError
+from plantdispatch.models.solver.problem import Draft, Floats, Problem
+from plantdispatch.models.solver.progress import Effort, Progress
+from plantdispatch.models.solver.relaxation import Relaxation, Sized, size
+from plantdispatch.models.solver.slp import COARSE, FINE, Slp
+from plantdispatch.models.solver.tree import Tree
+
+_FEW_INTEGERS = 40  # up to here the tree alone is quicker than calling HiGHS's MILP solver
+_MOST_MILP_ROUNDS = 4
+
+
+@dataclass(frozen=True)
+class Outcome:
+    slp: Slp  # for the problem as it was solved
+    point: Floats | None
+    objective: float
+    bound: float  # infinite when there is proven to be no solution
+    is_proven: bool
+    unlimited: tuple[int, ...] = ()  # columns whose lack of a limit prevents a proof
+
+    @property
+    def gap(self) -> float | None:
+        if self.point is None or self.bound == -math.inf:
+            return None
+        distance = max(self.objective - self.bound, 0.0)
+        return (
+            distance / abs(self.objective)
+            if distance > 1e-7 and self.objective
+            else 0.0
+            if self.is_proven
+            else None
+        )
+
+
+def minimise(
+    problem: Problem, effort: Effort, starts: Sequence[Floats] = (), known: Floats | None = None
+) -> Outcome:
+    """`starts` are guesses for the SLP; `known` is a true solution. Raises UnboundedError."""
+    deadline = time.monotonic() + effort.seconds
+    if any(pair.lazy for pair in problem.pairs):
+        try:
+            outcome = _with_limits(problem, effort, deadline, starts, known)
+            point = outcome.point
+            if point is None or all(min(point[a], point[b]) <= 1e-9 for a, b, _ in problem.pairs):
+                return outcome
+        except UnboundedError:
+            pass
+        problem = replace(problem, pairs=tuple(pair._replace(lazy=False) for pair in problem.pairs))
+        deadline = max(deadline, time.monotonic() + effort.seconds / 4)
+    return _with_limits(problem, effort, deadline, starts, known)
+
+
+def _with_limits(
+    problem: Problem, effort: Effort, deadline: float, starts: Sequence[Floats], known: Floats | None
+) -> Outcome:
+    """Where a limit had to be guessed, the cost of a first solution usually proves a real one."""
+    sized = size(problem)
+    if not sized.guessed:
+        return _search(problem, sized, effort, deadline, starts, known)
+    first = _search(problem, sized, replace(effort, nodes=min(effort.nodes, 20)), deadline, starts, known)
+    if first.point is None:
+        return first
+    assert sized.ranges
+    if any(first.point[column] > 0.99 * sized.ranges.high[column] for column in sized.guessed):
+        raise UnboundedError
+    capped = Draft(problem)
+    costs = {column: cost for column, cost in enumerate(problem.cost.tolist()) if cost}
+    capped.add_row(costs, upper=first.objective + 0.01 * abs(first.objective) + 1e-3)
+    sized = size(capped.problem())
+    second = _search(problem, sized, effort, deadline, (), first.point)
+    return (
+        replace(second, bound=-math.inf, is_proven=False, unlimited=sized.guessed)
+        if sized.guessed
+        else second
+    )
+
+
+def _search(
+    problem: Problem,
+    sized: Sized,
+    effort: Effort,
+    deadline: float,
+    starts: Sequence[Floats],
+    known: Floats | None,
+) -> Outcome:
+    progress = Progress(
+        problem.cost, effort, effort.curved_gap if problem.curves else effort.linear_gap, deadline
+    )
+    slp = Slp(problem, sized.ranges, sized.scale)
+    if (sized.problem.lower > sized.problem.upper).any():
+        progress.offer(known)
+        return Outcome(
+            slp, known, progress.objective, math.inf if known is None else -math.inf, known is None
+        )
+    progress.offer(known)
+    for start in starts:
+        progress.offer(slp.settle(start, COARSE))
+    relaxation = Relaxation(sized)
+    choices = int((sized.problem.integer & (sized.problem.lower < sized.problem.upper)).sum())
+    if choices > _FEW_INTEGERS:
+        _milp_rounds(relaxation, slp, progress)
+    if (not progress.is_proven and progress.seconds_left > 0) or choices <= _FEW_INTEGERS:
+        Tree(sized, relaxation, slp, progress).search()
+    if progress.point is not None and problem.curves:
+        progress.offer(slp.settle(progress.point, FINE, 4 * COARSE), on_tie=True)
+    bound = min(progress.bound, progress.objective)
+    return Outcome(slp, progress.point, progress.objective, bound, progress.is_proven)
+
+
+def _milp_rounds(relaxation: Relaxation, slp: Slp, progress: Progress) -> None:
+    """HiGHS chooses among many integers better than the tree. Each answer's tangents tighten the next."""
+    curves = list(range(len(relaxation.problem.curves)))
+    gap = max(progress.gap, 5e-4) if curves else 0.9 * progress.gap
+    tried = set()
+    for _ in range(int(min(_MOST_MILP_ROUNDS, 1 + progress.effort.nodes)) if curves else 1):
+        seconds = progress.seconds_left * (0.6 if curves else 1.0)
+        point, bound = relaxation.model.solve_integer(
+            gap, progress.effort.absolute_gap, seconds, progress.point
+        )
+        if point is not None:
+            progress.offer(slp.settle(point, COARSE))
+        progress.raise_bound(bound)
+        if point is None or progress.is_proven or progress.seconds_left <= 0:
+            return
+        if (choice := np.round(point[relaxation.problem.integer]).astype(int).tobytes()) in tried:
+            return
+        tried.add(choice)
+        for at in (point, progress.point):
+            if at is not None:
+                relaxation.add_tangents(at, curves)

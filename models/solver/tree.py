@@ -1,0 +1,206 @@
+"""Branch and bound over integers and over the ranges of curves.
+
+Splitting a range refines the piecewise relaxation only where the bound needs it. Each node is one warm LP.
+"""
+
+import heapq
+import itertools
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from plantdispatch.models.solver.highs import NumericalError
+from plantdispatch.models.solver.problem import Floats
+from plantdispatch.models.solver.progress import Progress
+from plantdispatch.models.solver.relaxation import Relaxation, Sized
+from plantdispatch.models.solver.slp import COARSE, Slp
+
+_WHOLE = 1e-7
+_MOST_CUT_ROUNDS = 20
+
+
+class _Node(NamedTuple):
+    bound: float
+    order: int
+    lower: Floats
+    upper: Floats
+    cause: tuple[int, int, float] | None = None  # the integer split, its side and the distance moved
+
+
+class Tree:
+    def __init__(self, sized: Sized, relaxation: Relaxation, slp: Slp, progress: Progress) -> None:
+        self._sized, self._relaxation, self._slp, self._progress = sized, relaxation, slp, progress
+        self._problem = problem = sized.problem
+        self._integers = np.flatnonzero(slp.problem.integer)
+        self._bends = np.array(relaxation.bends)
+        self._order = itertools.count()
+        self._unresolved = np.inf  # the least bound of the nodes that were closed
+        self._tries: dict[bytes, int] = defaultdict(int)
+        self._rises = np.zeros((problem.width, 2))  # bound gained per unit of rounding, down and up
+        self._splits = np.zeros((problem.width, 2))
+        outputs = [curve.output for curve in problem.curves]
+        self._sizes = np.ones(0) if sized.scale is None else sized.scale[outputs]
+        self._outputs = outputs
+
+    def search(self) -> None:
+        progress, problem = self._progress, self._problem
+        waiting = [_Node(progress.bound, 0, problem.lower.copy(), problem.upper.copy())]
+        diving: _Node | None = None
+        nodes = 0
+        while diving or waiting:
+            node = diving or heapq.heappop(waiting)
+            out_of_effort = nodes >= progress.effort.nodes and progress.point is not None
+            if out_of_effort or (progress.seconds_left <= 0 and nodes > 0):
+                heapq.heappush(waiting, node)
+                break
+            children = self._close(node.bound) if node.bound >= progress.cutoff else self._visit(node)
+            nodes += bool(children)
+            diving = children.pop(0) if children and self._worth_diving(children[0], waiting) else None
+            for child in children:
+                heapq.heappush(waiting, child)
+        progress.raise_bound(min([self._unresolved, *(node.bound for node in waiting[:1])]))
+
+    def _worth_diving(self, child: _Node, waiting: list[_Node]) -> bool:
+        """A child's LP is nearly its parent's, so it is quick, and worth it while its bound promises."""
+        if not waiting or self._progress.point is None:
+            return True
+        return child.bound <= (waiting[0].bound + self._progress.cutoff) / 2
+
+    def _close(self, bound: float) -> list[_Node]:
+        self._unresolved = min(self._unresolved, bound)
+        return []
+
+    def _visit(self, node: _Node) -> list[_Node]:
+        self._relaxation.restrict(node.lower, node.upper)
+        try:
+            return self._refine(node)
+        except NumericalError:
+            return self._close(node.bound)
+
+    def _refine(self, node: _Node) -> list[_Node]:
+        relaxation, model = self._relaxation, self._relaxation.model
+        for cut_round in range(_MOST_CUT_ROUNDS):
+            if not model.solve():
+                return []
+            point = model.point()
+            bound = max(node.bound, float(self._problem.cost @ point))
+            if cut_round == 0:
+                self._learn(node, bound)
+            if bound >= self._progress.cutoff:
+                return self._close(bound)
+            node = self._narrowed(node, point, bound)
+            if (column := self._fractional(point)) is not None:
+                return self._split_integer(node, column, point[column])
+            misses = relaxation.misses(point)
+            stakes = self._stakes(misses)
+            self._try_curves(point, bound + stakes.sum())
+            if bound >= self._progress.cutoff:
+                return self._close(bound)
+            outside = misses * self._bends < 0
+            if stakes[outside].sum() <= 0.25 * stakes[~outside].sum():
+                break
+            relaxation.add_tangents(
+                point, np.flatnonzero(outside & (stakes > 0.1 * stakes[outside].max())).tolist()
+            )
+        else:
+            outside[:] = False
+        return self._split_range(node, point, np.where(outside, 0, stakes))
+
+    def _stakes(self, misses: Floats) -> Floats:
+        """Roughly what each miss is worth: its size times what the rest of the model pays for the output."""
+        if not len(misses):
+            return misses
+        problem = self._problem
+        paid = problem.entry_value * self._relaxation.model.row_duals()[problem.entry_row]
+        prices = np.abs(problem.cost - np.bincount(problem.entry_column, paid, problem.width))[self._outputs]
+        relative = np.abs(misses) / self._sizes
+        stakes: Floats = np.where(relative > 1e-9, prices * np.abs(misses) + 1e-9 * relative, 0.0)
+        return stakes
+
+    def _try_curves(self, point: Floats, estimate: float) -> None:
+        """Run the SLP for a new set of running units, and again, ever more rarely, while it promises."""
+        progress = self._progress
+        key = np.round(point[self._integers]).astype(int).tobytes()
+        if estimate < progress.cutoff or progress.point is None or not self._problem.curves:
+            self._tries[key] += 1
+            tries = self._tries[key]
+            if tries & (tries - 1) == 0 or estimate - self._problem.cost @ point <= 1e-6 * abs(estimate):
+                progress.offer(self._slp.settle(point, COARSE))
+
+    def _narrowed(self, node: _Node, point: Floats, bound: float) -> _Node:
+        """Reduced costs say how far a column can leave its bound before the best point wins."""
+        room = self._progress.objective - float(self._problem.cost @ point)
+        lower, upper = node.lower, node.upper
+        if room < np.inf:
+            reduced = self._relaxation.model.reduced_costs()[self._integers]
+            held = self._integers[np.abs(reduced) > room + 1e-9]
+            lower[held] = upper[held] = np.round(point[held])
+        return _Node(bound, node.order, lower, upper)
+
+    def _fractional(self, point: Floats) -> int | None:
+        columns = self._integers[np.abs(point[self._integers] - np.round(point[self._integers])) > _WHOLE]
+        if not len(columns):
+            both = [c for a, b, c in self._sized.choosers if min(point[a], point[b]) > 1e-9 and point[c] % 1]
+            if not both:
+                return None
+            columns = np.array(both)
+        usual = self._rises.sum() / self._splits.sum() if self._splits.any() else 1.0
+        splits = self._splits[columns]
+        rises = (
+            np.where(splits > 0, self._rises[columns] / np.maximum(splits, 1), usual) + 1e-3 * usual + 1e-12
+        )
+        part = point[columns] % 1
+        return int(columns[np.argmax(rises[:, 0] * part * rises[:, 1] * (1 - part))])
+
+    def _learn(self, node: _Node, bound: float) -> None:
+        if node.cause and node.bound > -np.inf:
+            column, side, distance = node.cause
+            self._rises[column, side] += (bound - node.bound) / max(distance, 1e-3)
+            self._splits[column, side] += 1
+
+    def _split_integer(self, node: _Node, column: int, value: float) -> list[_Node]:
+        if node.lower[column] == node.upper[column]:
+            return self._close(node.bound)
+        floor = min(max(np.floor(value), node.lower[column]), node.upper[column] - 1)
+        down, up = self._halves(node, column, floor, floor + 1)
+        down = down._replace(cause=(column, 0, value - floor))
+        up = up._replace(cause=(column, 1, floor + 1 - value))
+        return [up, down] if value - floor > 0.3 else [down, up]
+
+    def _split_range(self, node: _Node, point: Floats, stakes: Floats) -> list[_Node]:
+        if not stakes.any():
+            return self._split_leak(node, point)
+        curve = self._problem.curves[int(np.argmax(stakes))]
+        if node.lower[curve.switch] < 1:
+            return self._split_integer(node, curve.switch, point[curve.switch])
+        column = max(curve.arguments, key=self._share_left)
+        if self._share_left(column) < 1e-10:
+            return self._close(node.bound)
+        low, high = self._relaxation.range_of(column)
+        at = 0.5 * float(np.clip(point[column], low, high)) + 0.25 * (low + high)
+        down, up = self._halves(node, column, at, at)
+        return [down, up] if point[column] < at else [up, down]
+
+    def _split_leak(self, node: _Node, point: Floats) -> list[_Node]:
+        """The point is on its curves, yet unconfirmed: a switch near 0 may let a large flow through."""
+        self._progress.offer(self._slp.settle(point, COARSE))
+        free = np.flatnonzero(self._problem.integer & (node.lower < node.upper))
+        leaks = np.abs(point[free] - np.round(point[free]))
+        if node.bound >= self._progress.cutoff or not leaks.any():
+            return self._close(node.bound)
+        column = int(free[np.argmax(leaks)])
+        return self._split_integer(node, column, point[column])
+
+    def _share_left(self, column: int) -> float:
+        assert self._sized.ranges
+        low, high = self._relaxation.range_of(column)
+        first_low, first_high = self._sized.ranges.of(column)
+        return (high - low) / max(first_high - first_low, 1e-12)
+
+    def _halves(self, node: _Node, column: int, at_most: float, at_least: float) -> tuple[_Node, _Node]:
+        down, up = (
+            _Node(node.bound, next(self._order), node.lower.copy(), node.upper.copy()) for _ in range(2)
+        )
+        down.upper[column], up.lower[column] = at_most, at_least
+        return down, up
