@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
-from plantdispatch.models.dispatch.results import Solution, Status
+from plantdispatch.models.dispatch.results import Period, Solution, Status, Step
 from plantdispatch.models.savings.results import Savings
 
 
@@ -16,6 +16,9 @@ class Snapshot:
     hours: float
     readings: dict[str, float]  # signal to a value that its source calls good
     faults: dict[str, str] = field(default_factory=dict)  # signal to why it has no usable value
+    holds: dict[str, float] = field(default_factory=dict)  # decisions that the advice must keep
+    outlook: list[Period] = field(default_factory=list)  # later periods; an input left out stays as it is now
+    substitutions: dict[str, str] = field(default_factory=dict)  # signal to what stands in for its reading
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,11 @@ class Cycle:
     inputs: dict[str, float] = field(default_factory=dict)  # as used, defaults and availability included
     measured: dict[str, float] = field(default_factory=dict)  # every believable reading
     faults: dict[str, str] = field(default_factory=dict)
+    substitutions: dict[str, str] = field(default_factory=dict)
+    holds: dict[str, float] = field(default_factory=dict)
     savings: Savings = field(default_factory=Savings)
     warnings: list[str] = field(default_factory=list)
+    schedule: list[Step] = field(default_factory=list)  # the look-ahead, this interval first
     solve_seconds: float = 0.0  # set by the caller, because a cycle reads no clock
 
     @property
@@ -49,6 +55,7 @@ class Cycle:
             "inputs": self.inputs,
             "measured": self.measured,
             "faults": self.faults,
+            "substitutions": self.substitutions,
             "savings": asdict(self.savings),
             "warnings": self.warnings,
             "solve_seconds": self.solve_seconds,

@@ -26,6 +26,7 @@ class Solution:
     limits: list[BindingLimit] = field(default_factory=list)  # most valuable first
     imbalance_causes: dict[str, list[str]] = field(default_factory=dict)  # bus to the limits in the way
     warnings: list[str] = field(default_factory=list)
+    objective: str = "cost"  # prices and worths are in its unit
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from plantdispatch.models.plant.tags import Tag
 _CURRENCIES = ("EUR", "USD", "JPY", "GBP", "CHF", "CAD", "AUD", "CNY", "INR", "KRW", "SEK", "NOK", "DKK")
 _DEFINITIONS = ("MMBtu = 1e6 * Btu = MMBTU", "RT = refrigeration_ton", "Nm3 = [normal_volume]")
 _SPELLINGS = {"€": "EUR", "円": "JPY", "£": "GBP", "$": "USD", "·": "*"}
-_WHOLE_SPELLINGS = {"c": "degC", "°c": "degC", "f": "degF", "°f": "degF", "kw": "kW", "kwh": "kWh"}
+_WHOLE_SPELLINGS = {"c": "degC", "°c": "degC", "f": "degF", "°f": "degF"}
+_WHOLE_SPELLINGS |= {unit.lower(): unit for unit in ("kW", "kWh", "MW", "MWh")}
 # A "ton" is short, long, metric or of refrigeration, depending on who wrote it.
 _PLAIN_UNIT = re.compile(r"(?!.*\btons?\b)(?:[^\W\d]\w*(?:\^-?\d)?|[%°/*() ]){1,12}+")
 
@@ -58,6 +59,14 @@ def conversion_to(unit: str, tag: Tag) -> Conversion:
     if tag.unit and (tag.counter or _spelt(tag.unit) != _spelt(unit)):
         factor, shift = _line_between(tag.unit, unit, per_hour=tag.counter)
     return Conversion(tag, tag.scale * factor, tag.offset * factor + shift)
+
+
+def is_amount_of(amount: str, rate: str) -> bool:
+    """Whether the first unit is the second times a time, as kWh is of MW."""
+    try:
+        return bool(_line_between(amount, rate, per_hour=True))
+    except ValueError:
+        return False
 
 
 def _line_between(source: str, target: str, *, per_hour: bool) -> tuple[float, float]:

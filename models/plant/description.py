@@ -1,7 +1,7 @@
 """A checked plant. Every unit is in the custom form, and every name in a formula is a full signal name."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -10,11 +10,24 @@ from zoneinfo import ZoneInfo
 
 from plantdispatch.models.equipment.base import Custom
 from plantdispatch.models.formula.tree import Name, Relation
-from plantdispatch.models.plant.schema import Advice, Baseline, Bus, Input, Market, Reserve, Store, Tally
+from plantdispatch.models.plant.audit import Advice, Audit
+from plantdispatch.models.plant.buses import Bus
+from plantdispatch.models.plant.schema import Baseline, Input, Market, Reserve, Store, Tally
 from plantdispatch.models.plant.tags import Tag
 
 Role = Literal[
-    "input", "available", "on", "variable", "buy", "sell", "charge", "discharge", "level", "vent", "rate"
+    "input",
+    "available",
+    "on",
+    "variable",
+    "buy",
+    "sell",
+    "peak",
+    "charge",
+    "discharge",
+    "level",
+    "vent",
+    "rate",
 ]
 _ELECTRIC_NAME = re.compile("power|elec|grid|island", re.IGNORECASE)
 
@@ -46,6 +59,10 @@ class Unit:
         """The variables that users see, in the order written."""
         return tuple(f"{self.name}.{key}" for key in self.form.variables if not key.startswith("_"))
 
+    @cached_property
+    def all_variables(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}.{key}" for key in self.form.variables)
+
     @property
     def is_timed(self) -> bool:
         form = self.form
@@ -73,6 +90,7 @@ class Plant:
     reserves: Mapping[str, Reserve]
     baseline: Baseline | None
     advice: Advice
+    savings: Audit
     tags: Mapping[str, Tag]
 
     @cached_property
@@ -84,6 +102,40 @@ class Plant:
         """Whether one interval's choice limits or prices the next."""
         charged = any(market.demand_charge for market in self.markets.values())
         return bool(self.stores) or charged or any(unit.is_timed for unit in self.units.values())
+
+    @cached_property
+    def decisions(self) -> dict[str, Signal]:
+        """The signals that the optimiser settles in each interval."""
+        given = ("input", "available", "level", "peak")
+        return {name: signal for name, signal in self.signals.items() if signal.role not in given}
+
+    @cached_property
+    def groups(self) -> dict[str, tuple[str, ...]]:
+        """Each `[units.NAME]` table's units."""
+        found: dict[str, tuple[str, ...]] = {}
+        for name, unit in self.units.items():
+            found[unit.group] = (*found.get(unit.group, ()), name)
+        return found
+
+    def members(self, names: Iterable[str]) -> list[str]:
+        """The units meant by a list in which a table's name stands for all its copies."""
+        found = (unit for name in names for unit in ((name,) if name in self.units else self.groups[name]))
+        return list(dict.fromkeys(found))
+
+    def reserve_units(self, reserve: Reserve) -> list[str]:
+        listed = self.units if reserve.units is None else self.members(reserve.units)
+        return [name for name in listed if reserve.bus in self.units[name].form.produces]
+
+    def buses_of(self, name: str) -> list[str]:
+        """The buses that the owner of a signal is joined to."""
+        role, owner = self.signals[name].role, self.signals[name].owner
+        if role in ("on", "available", "variable"):
+            return [*self.units[owner].form.produces, *self.units[owner].form.consumes]
+        if role in ("buy", "sell", "peak"):
+            return [self.markets[owner].bus]
+        if role in ("charge", "discharge", "level"):
+            return [self.stores[owner].bus]
+        return [owner] if role == "vent" else []
 
     def is_electric(self, bus: str) -> bool:
         carrier = self.buses[bus].carrier
@@ -98,6 +150,7 @@ class Plant:
             flow = self.buses[market.bus].unit
             found.append((f"{name}.buy", Signal("buy", name, flow, market.buy_price is None)))
             found.append((f"{name}.sell", Signal("sell", name, flow, market.sell_price is None)))
+            found += [(f"{name}.peak", Signal("peak", name, flow))] if market.demand_charge else []
         for name, store in self.stores.items():
             flow = self.buses[store.bus].unit
             found.append((f"{name}.charge", Signal("charge", name, flow)))

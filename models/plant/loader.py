@@ -45,6 +45,7 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
         reserves=inputs.bind(site.reserves, "reserves"),
         baseline=None,
         advice=site.advice,
+        savings=site.savings,
         tags=site.tags,
     )
     for table in ("markets", "stores", "reserves"):

@@ -1,5 +1,6 @@
 """The tables of a plant file, as written. Units are checked by their kind."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
@@ -7,12 +8,13 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from plantdispatch.models.errors import suggestion
 from plantdispatch.models.files import Table, join_dotted_keys
-from plantdispatch.models.formula.tree import ZERO
+from plantdispatch.models.formula.tree import ZERO, Formula
+from plantdispatch.models.plant.audit import Advice, Audit
+from plantdispatch.models.plant.buses import Bus
 from plantdispatch.models.plant.curves import CurveTable
 from plantdispatch.models.plant.fields import FormulaField, Identifier, RelationField
 from plantdispatch.models.plant.tags import Tag
 
-Objective = Literal["cost", "primary-energy", "co2", "purchased-power"]
 Policy = Literal["heat-following", "power-following", "conventional", "priority"]
 
 
@@ -39,13 +41,6 @@ class Input(Table):
         return None if abs(reading) < 1e15 else f"{reading:g} is not a usable number"
 
 
-class Bus(Table):
-    unit: str = ""
-    demand: FormulaField = ZERO
-    vent: bool = False
-    carrier: Literal["power", "heat", "cooling", "fuel", "other"] | None = None
-
-
 class Market(Table):
     bus: str
     buy_price: FormulaField | None = None
@@ -60,6 +55,11 @@ class Market(Table):
         if self.buy_price is None and self.sell_price is None:
             raise ValueError("is closed on both sides; give buy_price or sell_price")
         return self
+
+    @property
+    def sides(self) -> list[tuple[str, int, Formula | None, Formula | None]]:
+        """Each side's name, its sign on the bus, its price and its limit."""
+        return [("buy", 1, self.buy_price, self.max_buy), ("sell", -1, self.sell_price, self.max_sell)]
 
 
 class Store(Table):
@@ -80,6 +80,15 @@ class Store(Table):
             if level > self.capacity:
                 raise ValueError(f"{key} ({level:g}) is above capacity ({self.capacity:g})")
         return self
+
+    @property
+    def sides(self) -> list[tuple[str, int, Formula | None]]:
+        """Each side's name, its sign on the bus and its limit."""
+        return [("charge", -1, self.max_charge), ("discharge", 1, self.max_discharge)]
+
+    def level_after(self, level: float, hours: float, charge: float, discharge: float) -> float:
+        inflow = charge * self.charge_efficiency - discharge / self.discharge_efficiency
+        return level * math.pow(1 - self.loss_per_hour, hours) + inflow * hours
 
 
 class Tally(Table):
@@ -114,11 +123,6 @@ class Baseline(Table):
         return self
 
 
-class Advice(Table):
-    objective: Objective = "cost"
-    min_saving_per_hour: float | None = Field(None, ge=0)
-
-
 class PlantFile(Table):
     format: int
     name: str | None = Field(None, min_length=1)
@@ -136,6 +140,7 @@ class PlantFile(Table):
     reserves: dict[Identifier, Reserve] = Field(default_factory=dict)
     baseline: Baseline | None = None
     advice: Advice = Field(default_factory=Advice)
+    savings: Audit = Field(default_factory=Audit)
     tags: Annotated[
         dict[str, Tag], BeforeValidator(lambda table: join_dotted_keys(table, Tag.model_fields))
     ] = Field(default_factory=dict)

@@ -1,0 +1,140 @@
+"""Marginal prices, binding limits and the causes of an imbalance, with the same units running.
+
+At a corner an LP's duals are not unique, so each figure is read after a nudge in the direction it describes.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.contradiction import describe_row
+from plantdispatch.models.dispatch.results import BindingLimit
+from plantdispatch.models.solver.highs import NumericalError, UnboundedError
+from plantdispatch.models.solver.search import Outcome
+
+_MOVE_LIMIT = 1e-4
+_NUDGE = 1e-7
+
+
+class Explainer:
+    """For the first period of a solved case."""
+
+    def __init__(self, case: Case, outcome: Outcome) -> None:
+        assert outcome.point is not None
+        self._case, self._point, self._slp = case, outcome.point, outcome.slp
+        self._problem, self._model = outcome.slp.problem, outcome.slp.model
+        self._hours = case.periods[0].hours
+        self._slp.pin(self._point)
+        self._slp.linearise_at(np.append(self._point, np.zeros(2 * len(self._problem.curves))), _MOVE_LIMIT)
+        sizes = np.abs(self._problem.entry_value * self._point[self._problem.entry_column])
+        self._nudges = _NUDGE * np.maximum(
+            np.bincount(self._problem.entry_row, sizes, self._problem.height), 1
+        )
+
+    def marginal_prices(self, buses: Iterable[str]) -> dict[str, float]:
+        """The cost of one more unit; where no more can be had, the saving from one less."""
+        prices = {}
+        for bus in buses:
+            row = self._case.row(f"{bus} balance")
+            price = self._dual_after_nudge(row, 1)
+            if price is None:
+                price = self._dual_after_nudge(row, -1)
+            if price is not None:
+                prices[bus] = price + 0.0
+        return prices
+
+    def binding_limits(self, values: Mapping[str, float]) -> list[BindingLimit]:
+        if not self._solve():
+            return []
+        least = 1e-7 * float(np.abs(self._problem.cost).max()) / self._hours
+        reduced = self._model.reduced_costs() / self._hours
+        limits = [
+            BindingLimit(f"{signal} fixed", abs(float(reduced[self._case.column(signal)])))
+            for signal in self._case.periods[0].holds
+            if not signal.endswith(".on")
+        ]
+        for name in self._tight_rows():
+            row = self._case.row(name)
+            easier = 1 if self._problem.row_lower[row] == -np.inf else -1
+            worth = abs(self._dual_after_nudge(row, easier) or 0.0)
+            limits += [BindingLimit(each, worth) for each in self._for_each_copy(name, values)]
+        return sorted(
+            (limit for limit in limits if limit.worth_per_hour > least), key=lambda x: -x.worth_per_hour
+        )
+
+    def imbalance_causes(self, bus: str, amount: float, values: Mapping[str, float]) -> list[str]:
+        """Call it on the outcome of minimising imbalance. It changes the LP's cost."""
+        case = self._case
+        cost = np.zeros(self._problem.width + 2 * len(self._problem.curves))
+        cost[[case.column(f"{bus}:shortfall"), case.column(f"{bus}:surplus")]] = 1
+        self._model.set_cost(cost)
+        self._slp.freeze(
+            [
+                case.column(f"{b}:{side}")
+                for b in case.plant.buses
+                if b != bus
+                for side in ("shortfall", "surplus")
+            ],
+            self._point,
+        )
+        causes = []
+        if self._solve():
+            reduced = self._model.reduced_costs()
+            causes += [
+                pin.label
+                for pin in case.pins
+                if abs(reduced[pin.column]) > 1e-9 and pin.column < case.model.width
+            ]
+            for name in self._tight_rows():
+                causes += [
+                    describe_row(case, name).replace(name, each, 1)
+                    for each in self._for_each_copy(name, values)
+                ]
+        inputs = case.periods[0].inputs
+        for unit in case.plant.units.values():
+            if amount < 0 and bus in unit.form.produces and not values[unit.on]:
+                causes.append(
+                    f"{unit.name} cannot usefully run" if inputs[unit.available] else f"{unit.available} = 0"
+                )
+        return list(dict.fromkeys(causes)) or [
+            f"nothing that runs can {'supply' if amount < 0 else 'take'} more {bus}"
+        ]
+
+    def _tight_rows(self) -> list[str]:
+        """The named inequalities, of the plant and of running units, that the last LP put a price on."""
+        problem, height = self._problem, len(self._case.model.rows)
+        priced = np.abs(self._model.row_duals()[:height]) > 1e-10
+        priced &= (problem.row_lower != problem.row_upper)[:height] & (
+            self._point[problem.row_switch[:height]] > 0.5
+        )
+        names = list(self._case.model.rows)
+        return [names[row] for row in np.flatnonzero(priced) if not names[row].startswith("_")]
+
+    def _for_each_copy(self, name: str, values: Mapping[str, float]) -> list[str]:
+        case = self._case
+        owner, _, rest = name.partition(".")
+        unit = case.plant.units.get(owner)
+        if unit is None or unit.group not in case.alike:
+            return [name]
+        running = case.ranked(unit.group, values)[
+            : round(sum(values[f"{m}.on"] for m in case.plant.groups[unit.group]))
+        ]
+        if unit.group not in case.merged:
+            place = case.available(case.plant.groups[unit.group]).index(owner)
+            running = running[place : place + 1]
+        return [f"{member}.{rest}" for member in running]
+
+    def _dual_after_nudge(self, row: int, direction: int) -> float | None:
+        lower, upper = self._problem.row_lower[row], self._problem.row_upper[row]
+        shift = direction * self._nudges[row]
+        self._model.set_row_bounds(row, lower + shift, upper + shift)
+        dual = float(self._model.row_duals()[row]) / self._hours if self._solve() else None
+        self._model.set_row_bounds(row, lower, upper)
+        return dual
+
+    def _solve(self) -> bool:
+        try:
+            return self._model.solve()
+        except (NumericalError, UnboundedError):
+            return False

@@ -1,0 +1,32 @@
+"""The model as an LP or MPS file, for other solvers."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.errors import InputError
+from plantdispatch.models.solver.relaxation import Relaxation, size
+
+
+def write_model(case: Case, path: Path) -> None:
+    if path.suffix not in (".lp", ".mps"):
+        raise InputError(f"{path}: the name of an exported model must end in .lp or .mps")
+    problem = case.problem()
+    problem = replace(problem, pairs=tuple(pair._replace(lazy=False) for pair in problem.pairs))
+    try:
+        path.touch()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    if not Relaxation(size(problem)).model.write(path, _plain(case.model.columns), _plain(case.model.rows)):
+        raise InputError(f"{path}: cannot be written")
+
+
+def _plain(names: Iterable[str]) -> list[str]:
+    """Names that every LP reader takes, numbered where tidying would make two the same."""
+    plain: dict[str, None] = {}
+    for number, name in enumerate(names):
+        tidy = re.sub(r"[^A-Za-z0-9_.]", "_", name)
+        plain[f"{tidy}_{number}" if tidy in plain else tidy] = None
+    return list(plain)

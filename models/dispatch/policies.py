@@ -1,0 +1,108 @@
+"""Named ways of running a plant without advice, as goals that rank above cost.
+
+Whatever a policy leaves open is settled by cost, so a baseline is never dearer than its policy demands.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.errors import InputError
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.solver.problem import Terms
+
+
+def policy_units(plant: Plant) -> list[str]:
+    """The units that the policy names, and that must therefore be told apart from their copies."""
+    return plant.members([*plant.baseline.order, *(plant.baseline.units or [])]) if plant.baseline else []
+
+
+def policy_goals(case: Case) -> list[Terms]:
+    """For a case of one period."""
+    plant = case.plant
+    match plant.baseline and plant.baseline.policy:
+        case "conventional":
+            return [{_made_switchable(case, unit): 1.0 for unit in chp_units(plant) if case.is_stated(unit)}]
+        case "power-following":
+            grids = [name for name, market in plant.markets.items() if plant.is_electric(market.bus)]
+            return [{case.column(f"{name}.{side}"): 1.0 for name in grids} for side in ("sell", "buy")]
+        case "heat-following":
+            return _heat_following(case)
+        case "priority":
+            return [_out_of_order(case)]
+    return []
+
+
+def chp_units(plant: Plant) -> list[str]:
+    """Those listed in [baseline], or else every unit that makes power and something else."""
+    if plant.baseline and plant.baseline.units is not None:
+        return plant.members(plant.baseline.units)
+    makes = {
+        name: {plant.is_electric(bus) for bus in unit.form.produces} for name, unit in plant.units.items()
+    }
+    if found := [name for name, kinds in makes.items() if len(kinds) == 2]:
+        return found
+    raise InputError(
+        f"{plant.source}: baseline.policy: no unit makes both power and heat; "
+        'list the CHP units in baseline.units, and mark the power bus with carrier = "power"'
+    )
+
+
+def _heat_following(case: Case) -> list[Terms]:
+    """No heat is dumped, and other sources make only the heat that the CHP units cannot."""
+    plant, chp = case.plant, chp_units(case.plant)
+    heat = _fed_by(plant, chp)
+    auxiliary: dict[int, float] = defaultdict(float)
+    for name, unit in plant.units.items():
+        if name in chp or heat.isdisjoint(unit.form.produces):
+            continue
+        fuels = [bus for bus in unit.form.consumes if bus not in heat and not plant.is_electric(bus)]
+        counted = (
+            [(bus, -1) for bus in fuels] if unit.form.consumes else [(bus, 1) for bus in unit.form.produces]
+        )
+        for bus, sign in counted:
+            for column, coefficient in case.flow(name, bus).items():
+                auxiliary[column] += sign * coefficient
+    auxiliary.update(
+        {case.column(f"{n}.buy"): 1.0 for n, market in plant.markets.items() if market.bus in heat}
+    )
+    return [{case.column(f"{bus}.vent"): 1.0 for bus in sorted(heat) if plant.buses[bus].vent}, auxiliary]
+
+
+def _fed_by(plant: Plant, units: Iterable[str]) -> set[str]:
+    """The buses, power aside, that these units feed directly or through others."""
+    reached: set[str] = set()
+    forms = [plant.units[name].form for name in units]
+    while new := {bus for form in forms for bus in form.produces if not plant.is_electric(bus)} - reached:
+        reached |= new
+        forms = [unit.form for unit in plant.units.values() if not new.isdisjoint(unit.form.consumes)]
+    return reached
+
+
+def _out_of_order(case: Case) -> Terms:
+    """A unit runs only if those before it run, and only if the load on their common bus needs it."""
+    plant, draft, inputs = case.plant, case.draft, case.periods[0].inputs
+    assert plant.baseline
+    order = case.available(plant.members(plant.baseline.order))
+    breaches = {}
+    for place, name in enumerate(order[1:], 1):
+        on, earlier = _made_switchable(case, name), order[:place]
+        breaches[breach := draft.add_column(0, 1)] = 1.0
+        draft.add_row({case.column(f"{earlier[-1]}.on"): 1, on: -1, breach: 1}, lower=0)
+        common = [
+            b
+            for b in plant.units[name].form.produces
+            if all(b in plant.units[u].form.produces for u in earlier)
+        ]
+        for bus in common[:1]:
+            capacity = sum(case.workshop.capacity(unit, bus, inputs) for unit in earlier)
+            load = {
+                column: value for unit in (*earlier, name) for column, value in case.flow(unit, bus).items()
+            }
+            draft.add_row(load | {on: load.get(on, 0.0) - capacity, breach: capacity}, lower=0)
+    return breaches
+
+
+def _made_switchable(case: Case, unit: str) -> int:
+    case.draft.lower[column := case.column(f"{unit}.on")] = 0
+    return column

@@ -1,0 +1,63 @@
+"""From the solver's point to checked signal values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.verification import TOLERANCE
+from plantdispatch.models.solver.problem import Floats
+
+_NOISE = 1e-11
+
+
+@dataclass(frozen=True)
+class Operation:
+    values: dict[str, float]
+    cost_per_hour: float
+    imbalances: dict[str, float]
+    warnings: list[str]
+
+
+def read_operation(
+    case: Case, point: Floats, step: int, order: Mapping[str, Sequence[str]], *, constraints: bool = True
+) -> Operation:
+    """`order` gives, for each group of alike copies, the order in which they take the running places."""
+    plant, verifier = case.plant, case.workshop.verifier
+    numbers = point[step * case.model.width : (step + 1) * case.model.width].tolist()
+    stated = {
+        name: x if abs(x) > _NOISE else 0.0 for name, x in zip(case.model.columns, numbers, strict=True)
+    }
+    known = stated | dict(case.periods[step].inputs)
+    for group in case.alike:
+        known |= _shared_out(case, group, stated, order[group], step)
+    excess = {bus: stated[f"{bus}:surplus"] - stated[f"{bus}:shortfall"] for bus in plant.buses}
+    verifier.confirm(known, excess, constraints=constraints)
+    warnings = verifier.beyond_curves(known)
+    for name, reserve in plant.reserves.items():
+        if (short := stated[f"reserves.{name}:shortfall"]) > TOLERANCE:
+            warnings.append(
+                f"reserves.{name} is short by {short:.4g} {plant.buses[reserve.bus].unit}".strip()
+            )
+    return Operation(
+        values={name: known[name] for name in plant.decisions},
+        cost_per_hour=verifier.cost(known),
+        imbalances={bus: amount for bus, amount in excess.items() if abs(amount) > TOLERANCE},
+        warnings=warnings,
+    )
+
+
+def _shared_out(
+    case: Case, group: str, stated: Mapping[str, float], order: Sequence[str], step: int
+) -> dict[str, float]:
+    members, units = case.plant.groups[group], case.plant.units
+    values = {signal: 0.0 for name in members for signal in (units[name].on, *units[name].all_variables)}
+    if group in case.merged:
+        count = round(stated[f"{members[0]}.on"])
+        places, share = [members[0]] * count, max(count, 1)
+    else:
+        places, share = case.available(members, step), 1
+    for name, place in zip(order, places, strict=False):
+        sources = (units[place].on, *units[place].all_variables)
+        targets = (units[name].on, *units[name].all_variables)
+        values |= {target: stated[source] / share for target, source in zip(targets, sources, strict=True)}
+    return values

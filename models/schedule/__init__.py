@@ -1,0 +1,1 @@
+"""Dispatch over time: run times, ramps, stores and demand charges."""
