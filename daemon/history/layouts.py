@@ -106,7 +106,12 @@ def _long_columns(table: Table, wanted: Collection[str]) -> tuple[int, int] | No
     columns = range(len(table.headers))
     listing = [c for c in columns if any(_is_wanted(cell, wanted) for cell in _words(table, c))]
     tag, value = listing[0] if listing else table.find(names.TAG), table.find(names.VALUE)
-    if tag is None or (not listing and any(_is_wanted(header, wanted) for header in table.headers)):
+    is_wide = any(_is_wanted(table.headers[c], wanted) for c in columns if c not in (tag, value))
+    if (
+        tag is None
+        or is_wide
+        or (not listing and value is not None and _is_wanted(table.headers[value], wanted))
+    ):
         return None
     if value is None and listing:
         clock = find_time_columns(table)[0].used

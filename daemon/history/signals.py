@@ -13,7 +13,7 @@ from plantdispatch.daemon.history.series import Series, all_instants, without_re
 from plantdispatch.daemon.history.text.table import Table, open_table
 from plantdispatch.daemon.history.times.timeline import Timeline, Times
 from plantdispatch.models.errors import InputError
-from plantdispatch.models.plant.conversion import Conversion, conversion_for, conversion_to
+from plantdispatch.models.plant.conversion import Conversion, conversion_for, conversion_to, is_amount_of
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.tags import FileSettings, Tag
 
@@ -104,11 +104,17 @@ class FileReader:
         unit, stated = self.plant.signals[name].unit, conversion_for(self.plant, name)
         if tag.model_fields_set & {"unit", "scale", "offset"} or not unit or not file_unit:
             return stated
-        if file_unit.casefold() == unit.casefold():
+        if file_unit.casefold() == unit.casefold() and not tag.counter:
             return stated
         try:
             conversion = conversion_to(unit, tag.model_copy(update={"unit": file_unit}))
         except ValueError as error:
+            if is_amount_of(file_unit, unit):
+                raise InputError(
+                    f"{self.path}: {name} is in {file_unit}, but the plant needs {unit};"
+                    f" under tags.{name} give"
+                    " counter = true for a running total, or the scale that turns a row's amount into a rate"
+                ) from None
             self._note(f"{name} is read as {unit}, since {error}; if that is wrong, give its tag a scale")
             return stated
         if (conversion.factor, conversion.shift) != (1, 0):

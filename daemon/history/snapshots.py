@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from plantdispatch.daemon.cycle.records import Snapshot
+from plantdispatch.daemon.history.coverage import check_coverage
 from plantdispatch.daemon.history.grid import boundaries, sampled
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.series import Series, converted, joined
 from plantdispatch.daemon.history.signals import FileReader, Part
 from plantdispatch.daemon.history.times.zones import HOUR_MS, Instants, local_text, to_datetime, to_instant
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Plant
 
 _BLOCK = 4096  # intervals made at a time, which keeps memory flat
@@ -58,45 +59,11 @@ def read_history(plant: Plant, paths: Sequence[Path], options: ReadOptions | Non
         for name, part in reader.read().items():
             parts.setdefault(name, []).append(part)
     notes = [note for reader in readers for note in reader.notes]
-    notes += _check_coverage(plant, readers, parts, options)
+    notes += check_coverage(plant, readers, parts, options)
     series = {name: _whole(plant, name, found) for name, found in parts.items()}
     start, end = _period(plant, parts, options, notes)
     files = {name: _names(found) for name, found in parts.items()}
     return History(plant, series, files, boundaries(series.values(), start, end, options.step), notes)
-
-
-def _check_coverage(
-    plant: Plant, readers: Sequence[FileReader], parts: Mapping[str, list[Part]], options: ReadOptions
-) -> list[str]:
-    unused = [header for reader in readers for header in reader.unused]
-    files = ", ".join(str(reader.path) for reader in readers)
-    if not parts:
-        tied = "".join(f"; tags.{n} is read only from '{t.file}'" for n, t in plant.tags.items() if t.file)
-        raise InputError(
-            f"{files}: no column is a signal of {plant.source}; found {_listed(unused)}."
-            f" Name columns after signals ({_listed(list(plant.inputs))}), or set column under [tags]{tied}"
-        )
-    used = {part.path for found in parts.values() for part in found}
-    notes = [
-        f"{reader.path.name}: not used, as it holds no signal"
-        for reader in readers
-        if reader.path not in used
-    ]
-    for name in () if options.partial else [name for name in plant.signals if name not in parts]:
-        tag, spec = plant.tags.get(name), plant.inputs.get(name)
-        column = tag.column if tag and tag.column else name
-        absent = f"no column '{column}' for {name}" + (
-            f" in a file named '{tag.file}'" if tag and tag.file else ""
-        )
-        is_promised = bool(tag and (tag.column or tag.file))
-        if spec and (is_promised or spec.default is None):
-            remedy = suggestion(column, unused) if unused else "add it"
-            raise InputError(f"{files}: {absent}; {remedy}")
-        if is_promised:
-            notes.append(absent)
-        elif spec and unused:
-            notes.append(f"{absent}; the columns not used are {_listed(unused)}")
-    return notes
 
 
 def _whole(plant: Plant, name: str, parts: list[Part]) -> Series:
@@ -143,7 +110,3 @@ def _spelt(plant: Plant, start: int, end: int) -> str:
 
 def _names(parts: Sequence[Part]) -> str:
     return ", ".join(part.path.name for part in parts[:3]) + (", ..." if len(parts) > 3 else "")
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(repr(name[:60]) for name in names[:12]) + (", ..." if len(names) > 12 else "") or "none"

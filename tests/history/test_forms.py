@@ -92,6 +92,7 @@ FORMS = {
     "spaced thousands": f"time|load|price\n{FIRST}|1\u00a0234,5|80\n{SECOND}|2,25|\u22123\n",
     "glued units": f'time,load,price\n{FIRST},"1,234.5 MW",80\n{SECOND},2.25MW,-3\n',
     "other units": f"time,load (kW),price\n{FIRST},1234500,80\n{SECOND},2250,-3\n",
+    "zone above": f"# Time zone: UTC\ntime,load,price\n{TIMES[0]},1234.5,80\n{TIMES[1]},2.25,-3\n",
     "title and total": f"Report\nDate,2025-09-01\n\n{CLEAN}Total,1236.75,77\n",
     "newest first, repeated": f"time,load,price\n{SECOND},2.25,-3\n{FIRST},1234.5,80\n{SECOND},2.25,-3\n",
     "long": f"ts,sensor,x\n{FIRST},load,1234.5\n{FIRST},price,80\n{SECOND},price,-3\n{SECOND},Load,2.25\n",
@@ -180,6 +181,25 @@ def test_a_bad_cell_is_a_fault_of_its_row_alone(tmp_path, cell):
     assert bad.endswith("in a.csv")
 
 
+def test_a_remark_that_names_a_signal_does_not_make_a_file_long(tmp_path):
+    assert values(read(tmp_path, hourly("1,", "2,load", header="load,remark"))) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        (hourly("1,2", header="load,engine.powr"), "did you mean 'engine.power'"),
+        (hourly(1, 2, first=23), "--stamp end"),
+        (hourly(1, header="load (furlongs)"), "load is read as MW"),
+        (hourly(1, 2) + "Total,3", "line 4: 'Total'"),
+        (hourly(1, "", 2, "", 3), "--on-change"),
+    ],
+    ids=range(5),
+)
+def test_what_may_be_a_mistake_is_noted(tmp_path, content, note):
+    assert note in "\n".join(read(tmp_path, content).notes)
+
+
 def test_words_for_on_and_off(tmp_path):
     history = read(tmp_path, hourly("1,TRUE", "1,off", "1,Bad", header="load,Engine On"))
     assert values(history, "engine.on") == [1, 0, "'Bad' in a.csv"]
@@ -214,6 +234,7 @@ def test_a_row_with_shifted_cells_is_not_trusted(tmp_path):
             "date,shift,load\n" + "".join(f"2025-08-14,{n},{n}\n" for n in range(4)),
             "several different values",
         ),
+        (hourly(1, header="load [kWh]"), "counter = true"),
         (hourly(1, header="other"), "no column is a signal"),
         (hourly("1,2", header="Load,LOAD"), "could both be 'load'"),
         ("time,load\n14/08/2025,1\n08/15/2025,2", "is not a date with the"),

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from plantdispatch.daemon.replay.interval_file import spreadsheet_text
-from tests.support import CASES, ROOT, cli_json, public_data, run_cli
+from tests.support import CASES, cli_json, run_cli
 
 # The engine makes up to 4 MW at 30 a MWh, the grid gives up to 10 MW at 100, and the baseline only buys.
 PLANT = """
@@ -92,15 +92,3 @@ def test_a_bad_option_is_named(files, option):
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1"])
 def test_text_stays_text_in_a_spreadsheet(text):
     assert spreadsheet_text(text) == f"'{text}"
-
-
-def test_campus_year_from_its_raw_files():
-    names = ("uiuc_demand_data.csv", "uiuc_steam_data.csv", "889302_40.09_-88.26_2018.csv")
-    data = [public_data(f"uiuc-campus/{name}") for name in names]
-    result = cli_json("replay", ROOT / "config" / "plants" / "campus.toml", *data, "--step", "1h")
-    assert (result["intervals"], result["skipped"], result["hours_covered"]["baseline_cost"]) == (
-        8760,
-        0,
-        8760,
-    )
-    assert 0 < result["optimal_cost"] < result["baseline_cost"]

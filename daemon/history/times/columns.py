@@ -9,7 +9,14 @@ from typing import Literal
 
 from plantdispatch.daemon.history.text import names
 from plantdispatch.daemon.history.text.table import Table
-from plantdispatch.daemon.history.times.stamps import Clock, Stamp, parse_clock, parse_serial, parse_stamp
+from plantdispatch.daemon.history.times.stamps import (
+    DAY_SECONDS,
+    Clock,
+    Stamp,
+    parse_clock,
+    parse_serial,
+    parse_stamp,
+)
 from plantdispatch.models.errors import InputError, suggestion
 
 _END_HEADER = re.compile(r"(?<![a-z])(end|ending|stop|to|until|bis|ende)(?![a-z])|終了", re.IGNORECASE)
@@ -48,7 +55,7 @@ class TimeColumns:
         if self.clock_form == "hhmm":
             return parse_clock(cell.zfill(4), after_date=True) if cell.isdigit() else None
         if self.clock_form == "share of a day":
-            return Clock(round(float(cell.replace(",", ".")) * 86400)) if _is_share(cell) else None
+            return Clock(round(float(cell.replace(",", ".")) * DAY_SECONDS)) if _is_share(cell) else None
         return parse_clock(cell, ranges=self.has_ranges)
 
     def _counted(self, cells: list[str]) -> Clock | None:
@@ -116,7 +123,7 @@ def _completed(table: Table, column: int) -> TimeColumns:
     cells = table.cells(column)
     found = TimeColumns((column,), is_serial=_mostly(cells, parse_serial), has_ranges=_are_ranges(cells))
     clocks = [stamp.clock for cell in cells if (stamp := found.read([cell] * (column + 1))) and stamp.clock]
-    return found if any(clock.seconds % 86400 for clock in clocks) else _with_time_of_day(table, found)
+    return found if any(clock.seconds % DAY_SECONDS for clock in clocks) else _with_time_of_day(table, found)
 
 
 def _with_time_of_day(table: Table, found: TimeColumns) -> TimeColumns:

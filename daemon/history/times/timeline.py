@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.daemon.history.text import names
 from plantdispatch.daemon.history.text.table import Table
 from plantdispatch.daemon.history.times.columns import TimeColumns
-from plantdispatch.daemon.history.times.stamps import Clock, day_number
+from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, Clock, day_number
 from plantdispatch.daemon.history.times.zones import DAY_MS, Instants, localise, milliseconds
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.tags import DateOrder, parse_zone
@@ -71,7 +70,7 @@ class Timeline:
         seconds = np.array(self._seconds)
         if not self._columns.is_slot:
             return days + np.round(seconds * 1000).astype(np.int64), np.zeros_like(days)
-        serial_days, slots = np.divmod(seconds.astype(np.int64), 86400)
+        serial_days, slots = np.divmod(seconds.astype(np.int64), DAY_SECONDS)
         slots -= 1 if slots.min(initial=1) else 0
         days += serial_days * DAY_MS
         length = milliseconds(self._slot_length(int(slots.max(initial=0)) + 1))
@@ -129,6 +128,9 @@ class Timeline:
             notes.append(
                 f"left out {self._unreadable:,} row(s) with no readable time ({self._first_unreadable})"
             )
+        seconds = np.array(self._seconds)
+        if DAY_SECONDS in seconds and 0 not in seconds and not self._table.settings.stamp:
+            notes.append("24:00 is read as the next day's start; if times mark a row's end, give --stamp end")
         if skipped := np.flatnonzero(~valid).tolist():
             notes.append(
                 f"left out {len(skipped):,} row(s) at a time that the clocks of {zone} skip"
@@ -141,8 +143,8 @@ def _zone_above_header(lines: list[list[str]]) -> tzinfo | None:
     """A zone written after or below the words "Time Zone"."""
     for cells, next_cells in zip(lines, [*lines[1:], []], strict=False):
         for column, cell in enumerate(cells):
-            if names.name_key(cell).rstrip(":") == "timezone":
-                for text in (*cells[column + 1 : column + 2], *next_cells[column : column + 1]):
+            if label := re.fullmatch(r"[# ]*time[ _]?zone *[:=]? *(.*)", cell, re.IGNORECASE):
+                for text in (label[1], *cells[column + 1 : column + 2], *next_cells[column : column + 1]):
                     if zone := _zone_named(f"+{text}" if text.isdigit() else text):
                         return zone
     return None

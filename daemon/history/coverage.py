@@ -1,0 +1,62 @@
+"""Whether the files hold what the plant needs."""
+
+from collections.abc import Collection, Mapping, Sequence
+from difflib import get_close_matches
+
+from plantdispatch.daemon.history.options import ReadOptions
+from plantdispatch.daemon.history.signals import FileReader, Part
+from plantdispatch.daemon.history.text.names import bare_key
+from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.plant.description import Plant
+
+_MOST_HEADERS_COMPARED = 200
+
+
+def check_coverage(
+    plant: Plant, readers: Sequence[FileReader], parts: Mapping[str, list[Part]], options: ReadOptions
+) -> list[str]:
+    """Raises InputError where an input has no source. Returns notes on lesser gaps."""
+    unused = [header for reader in readers for header in reader.unused]
+    files = ", ".join(str(reader.path) for reader in readers)
+    if not parts:
+        tied = "".join(f"; tags.{n} is read only from '{t.file}'" for n, t in plant.tags.items() if t.file)
+        raise InputError(
+            f"{files}: no column is a signal; found {_listed(unused)}."
+            f" Name columns after signals ({_listed(list(plant.inputs))}),"
+            f" or map them in a plant's [tags]{tied}"
+        )
+    used = {part.path for found in parts.values() for part in found}
+    notes = [
+        f"{reader.path.name}: not used, as it holds no signal"
+        for reader in readers
+        if reader.path not in used
+    ]
+    for name in () if options.partial else [name for name in plant.signals if name not in parts]:
+        tag, spec = plant.tags.get(name), plant.inputs.get(name)
+        column = tag.column if tag and tag.column else name
+        absent = f"no column '{column}' for {name}" + (
+            f" in a file named '{tag.file}'" if tag and tag.file else ""
+        )
+        is_promised = bool(tag and (tag.column or tag.file))
+        if spec and (is_promised or spec.default is None):
+            remedy = suggestion(column, unused) if unused else "add it"
+            raise InputError(f"{files}: {absent}; {remedy}")
+        if is_promised:
+            notes.append(absent)
+        elif spec and unused:
+            notes.append(f"{absent}; the columns not used are {_listed(unused)}")
+    return notes + _near_misses(plant, unused, parts)
+
+
+def _near_misses(plant: Plant, unused: Sequence[str], found: Collection[str]) -> list[str]:
+    """A misspelt measurement would otherwise go unnoticed."""
+    absent = {bare_key(name): name for name in plant.signals if name not in found}
+    return [
+        f"the column {header!r} is not used; did you mean '{absent[close[0]]}'?"
+        for header in unused[:_MOST_HEADERS_COMPARED]
+        if (close := get_close_matches(bare_key(header), absent, n=1, cutoff=0.85))
+    ]
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(repr(name[:60]) for name in names[:12]) + (", ..." if len(names) > 12 else "") or "none"
