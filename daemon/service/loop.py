@@ -14,6 +14,7 @@ from plantdispatch.daemon.cycle.state import State
 from plantdispatch.daemon.journal.database import JournalError
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.opcua.reader import ServerLostError, TagReader
+from plantdispatch.daemon.service.meters import Meters
 from plantdispatch.daemon.service.reporting import CycleLog
 from plantdispatch.daemon.service.solver import Solver
 from plantdispatch.daemon.service.ticker import Ticker
@@ -32,6 +33,7 @@ class DispatchLoop:
         self.statuses: Counter[str] = Counter()
         self._view = view
         self._reader = reader
+        self._meters = Meters(view.plant)
         self._solver = solver
         self._log = CycleLog(view.plant.currency)
         self._state = _carried_state(view.journal)
@@ -78,8 +80,9 @@ class DispatchLoop:
     async def _work_out(self, start: datetime) -> tuple[Cycle, State]:
         try:
             await self._solver.start()  # before the read, so that a replacement does not age the readings
-            readings = await self._reader.read()
+            readings = self._meters.convert(await self._reader.read(), time.monotonic())
         except ServerLostError as lost:
+            self._meters.forget()
             faults = dict.fromkeys(self._reader.nodes, "the OPC UA server cannot be read")
             return replace(self._withheld(start, str(lost)), faults=faults), self._state
         except (InputError, RunError) as error:

@@ -13,6 +13,7 @@ from plantdispatch.daemon.web.listening import Address
 from plantdispatch.models.durations import Duration
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.files import Table, read_toml, validate
+from plantdispatch.models.plant.conversion import conversion_for
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.loader import load_plant
 
@@ -88,6 +89,8 @@ def _load_live_plant(path: Path, name: str) -> Plant:
     except InputError as error:
         raise InputError(f"{error}\n{path}: plant: {name!r} cannot be used") from None
     tagged = {signal for signal, tag in plant.tags.items() if tag.node}
+    for signal in sorted(tagged):
+        conversion_for(plant, signal)  # so that `check` reports a unit that cannot be converted
     faults = [
         f"{plant_path}: inputs.{signal}: the service has no value for it; give tags.{signal} a node, "
         "or the input a default"
