@@ -1,5 +1,6 @@
 """Helpers that tests of any part may use."""
 
+import io
 import json
 import os
 import socket
@@ -7,10 +8,13 @@ import subprocess
 import sys
 import time
 import tomllib
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
+from plantdispatch.daemon.cli.main import main
 from plantdispatch.models.plant.loader import build_plant
 
 ROOT = Path(__file__).parent.parent
@@ -28,8 +32,20 @@ def run_cli(*arguments, **options):
     )
 
 
+def run_here(*arguments):
+    """Like `run_cli`, in this process, which saves the seconds that imports take."""
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    words = ["plantdispatch", *map(str, arguments)]
+    with patch.object(sys, "argv", words), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as end:
+            status = end.code or 0
+    return subprocess.CompletedProcess(words, status, out.getvalue(), err.getvalue())
+
+
 def cli_json(*arguments, status=0):
-    done = run_cli(*arguments, "--json")
+    done = run_here(*arguments, "--json")
     assert done.returncode == status, done.stderr
     return json.loads(done.stdout)
 

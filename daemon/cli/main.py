@@ -4,14 +4,13 @@ A command's module imports its heavy libraries inside the command, so that `--he
 """
 
 import sys
+from importlib import import_module
+from pkgutil import iter_modules
 
 import typer
 
-from plantdispatch.daemon.cli.demo import demo
+from plantdispatch.daemon import cli
 from plantdispatch.daemon.cli.output import EXIT_BAD_INPUT, EXIT_FAILED, report_error
-from plantdispatch.daemon.cli.replay import replay
-from plantdispatch.daemon.cli.run import run
-from plantdispatch.daemon.cli.simulate import simulate
 from plantdispatch.models.errors import InputError, RunError
 
 app = typer.Typer(
@@ -28,10 +27,12 @@ def _group() -> None:
     pass
 
 
-app.command()(demo)
-app.command()(replay)
-app.command()(run)
-app.command()(simulate)
+# A module adds a command by defining a function of its own name.
+for _module in iter_modules(cli.__path__):
+    if _module.name != "main" and (
+        _command := getattr(import_module(f"{cli.__name__}.{_module.name}"), _module.name, None)
+    ):
+        app.command()(_command)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """`plantdispatch simulate`."""
 
 import asyncio
+import logging
 import signal
 import sys
 from collections.abc import Callable, Coroutine
@@ -68,4 +69,8 @@ def run_until_interrupted(work: Callable[[asyncio.Event], Coroutine[Any, Any, No
             asyncio.get_running_loop().add_signal_handler(interruption, stop.set)
         await work(stop)
 
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")
+    logging.getLogger("plantdispatch.daemon.simulator").setLevel(logging.INFO)
+    # Its server warns of missing encryption, which a simulator on loopback has no use for.
+    logging.getLogger("asyncua").setLevel(logging.CRITICAL)
     asyncio.run(main())

@@ -39,13 +39,20 @@ class SimulatedPlant:
         inputs = self.conditions.at(time)
         setpoints = self._crew.setpoints(time, elapsed, advice, self.truth)
         operation = self._optimiser.follow(inputs, setpoints) if setpoints else self._unadvised(inputs)
-        self.truth = inputs | operation.values | _unchanging(self.plant)
+        self.truth = inputs | operation.values | _unchanging(self.plant) | self._peaks(operation)
         return {signal: self._read(signal) for signal in self._metered}
 
     def _unadvised(self, inputs: Mapping[str, float]) -> Solution:
         if self._by_the_rules and not (baseline := self._by_the_rules.solve(inputs)).imbalances:
             return baseline
         return self._optimiser.follow(inputs, self._steady)
+
+    def _peaks(self, operation: Solution) -> dict[str, float]:
+        return {
+            name: max(self.truth.get(name, 0.0), operation.values[f"{signal.owner}.buy"])
+            for name, signal in self.plant.signals.items()
+            if signal.role == "peak"
+        }
 
     def _read(self, signal: str) -> float:
         value = self.truth[signal]

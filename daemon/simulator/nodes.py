@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from urllib.parse import unquote
 
 from asyncua import ua
+from asyncua.ua.object_ids import ObjectIdNames
 
 from plantdispatch.daemon.opcua.nodes import UnknownNodeError, resolve_node
 from plantdispatch.models.errors import InputError
@@ -46,6 +47,6 @@ def _node(plant: Plant, signal: str, text: str, namespaces: list[str]) -> ua.Nod
         node = resolve_node(text, namespaces)
     except UnknownNodeError as error:
         raise InputError(f"{place}: {error}") from None
-    if node.NamespaceIndex == 0 and node.Identifier in ua.ObjectIdNames:
+    if node.NamespaceIndex == 0 and node.Identifier in ObjectIdNames:
         raise InputError(f'{place}: it belongs to OPC UA itself; name a namespace, as in "ns=2;s=ID"')
     return node

@@ -1,6 +1,6 @@
 """A read-only OPC UA server that holds a plant's tags."""
 
-import logging
+import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from datetime import UTC
@@ -9,6 +9,7 @@ from asyncua import ua
 from asyncua.server.server import Server
 
 from plantdispatch.daemon.simulator.nodes import APPLICATION_URI, AddressSpace, address_space
+from plantdispatch.daemon.simulator.transmitters import Transmitters
 from plantdispatch.daemon.web.listening import Address
 from plantdispatch.models.errors import RunError
 from plantdispatch.models.plant.description import Plant
@@ -21,6 +22,8 @@ class TagServer:
         self._address = address
         self._space = address_space(plant)
         self._nodes = _one_signal_a_node(plant, self._space)
+        self._transmitters = Transmitters(plant)
+        self._published = time.monotonic()
         self._server = Server()
 
     @asynccontextmanager
@@ -39,14 +42,15 @@ class TagServer:
             await self._server.stop()
 
     async def publish(self, readings: Mapping[str, float]) -> None:
+        # Counters run in real time at any speed, since that is what a client divides by.
+        earlier, self._published = self._published, time.monotonic()
+        raw = self._transmitters.raw(readings, hours=(self._published - earlier) / 3600)
         now = ua.DateTime.now(UTC)
         for signal, node in self._nodes.items():
-            value = ua.DataValue(self._variant(signal, readings), SourceTimestamp=now, ServerTimestamp=now)
+            value = ua.DataValue(ua.Variant(raw[signal]), SourceTimestamp=now, ServerTimestamp=now)
             await self._server.write_attribute_value(node, value)
 
     async def _build(self, readings: Mapping[str, float]) -> None:
-        # It warns of the missing encryption, which a simulator on loopback has no use for.
-        logging.getLogger("asyncua.server").setLevel(logging.ERROR)
         server = self._server
         await server.init()
         await server.set_application_uri(APPLICATION_URI)
@@ -55,14 +59,11 @@ class TagServer:
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         server.set_identity_tokens([ua.AnonymousIdentityToken])
         await server.nodes.namespace_array.write_value(self._space.namespaces)
+        raw = self._transmitters.raw(readings, hours=0)
+        self._published = time.monotonic()
         for signal, node in self._nodes.items():
             name = ua.QualifiedName(signal, node.NamespaceIndex)
-            await server.nodes.objects.add_variable(node, name, self._variant(signal, readings))
-
-    def _variant(self, signal: str, readings: Mapping[str, float]) -> ua.Variant:
-        if self._plant.signals[signal].role in ("on", "available"):
-            return ua.Variant(readings[signal] > 0.5, ua.VariantType.Boolean)
-        return ua.Variant(float(readings[signal]), ua.VariantType.Double)
+            await server.nodes.objects.add_variable(node, name, raw[signal])
 
 
 def _one_signal_a_node(plant: Plant, space: AddressSpace) -> dict[str, ua.NodeId]:

@@ -25,7 +25,7 @@ def expect_withheld(page, reason):
 def test_advice_is_shown_against_measurements(dashboard, page):
     dashboard.view.journal.commit(dashboard.publish(hours=0.5))
     page.goto(dashboard.url)
-    expect(page.get_by_role("status")).to_have_text("Advice is current: optimal")
+    expect(page.get_by_role("status")).to_contain_text("Advice is current")
     expect(cells(page, "engine1.power")).to_have_text(["6.00", "7.25", "▲ Raise 1.25", "MW"])
     expect(cells(page, "engine2")).to_have_text(["off", "on", "Start", ""])
     expect(cells(page, "engine2.power")).to_have_text(["–", "2.75", "", "MW"])

@@ -20,9 +20,9 @@ function age(plant, state, seconds) {
 function verdict(plant, state) {
   switch (state.status) {
     case "optimal":
-      return { level: "normal", headline: "Advice is current: optimal", details: [] };
+      return current("The recommended operation is optimal.");
     case "feasible":
-      return { level: "normal", headline: "Advice is current: feasible", details: [unproven(state.gap)] };
+      return current(unproven(state.gap));
     case "unbalanced":
       return {
         level: "caution",
@@ -34,9 +34,11 @@ function verdict(plant, state) {
   }
 }
 
+const current = (detail) => ({ level: "normal", headline: "Advice is current", details: [detail] });
+
 function unproven(gap) {
   const most = gap == null ? "" : `, by ${quantity(100 * gap)}% at most`;
-  return `It keeps every limit, but a cheaper operation may exist${most}.`;
+  return `The recommended operation is feasible, but a cheaper one may exist${most}.`;
 }
 
 function imbalance(plant, state, bus) {
