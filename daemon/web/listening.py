@@ -1,5 +1,6 @@
 """Addresses to listen on."""
 
+import re
 import socket
 from dataclasses import dataclass
 from ipaddress import ip_address
@@ -8,6 +9,7 @@ from typing import Self
 from plantdispatch.models.errors import InputError, RunError
 
 LOOPBACK = "127.0.0.1"
+_HOST = re.compile(r"[\w.:%-]+", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -18,16 +20,31 @@ class Address:
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
+    @property
+    def is_wildcard(self) -> bool:
+        return is_ip_address(self.host) and ip_address(self.host).is_unspecified
+
     @classmethod
-    def on_loopback(cls, text: str, place: str) -> Self:
-        """Read HOST:PORT. `place` names the key or option in messages."""
+    def parse(cls, text: str) -> Self:
+        """Read HOST:PORT. Raises ValueError with the remedy."""
         host, _, port = text.rpartition(":")
         host = host.removeprefix("[").removesuffix("]")
-        if not (host and port.isdecimal() and len(port) <= 5 and 0 < int(port) < 65536):
-            raise InputError(f"{place}: {text!r} is not an address; write HOST:PORT, such as 127.0.0.1:8080")
-        if not is_loopback(host):
-            raise InputError(f"{place}: {host} is not a loopback address; use 127.0.0.1:{port}")
+        if not (_HOST.fullmatch(host) and port.isdecimal() and len(port) <= 5 and 0 < int(port) < 65536):
+            raise ValueError(f"{text!r} is not an address; write HOST:PORT, such as 127.0.0.1:8080")
         return cls(host, int(port))
+
+    @classmethod
+    def on_loopback(cls, text: str, place: str) -> Self:
+        """`place` names the key or option in messages."""
+        try:
+            address = cls.parse(text)
+        except ValueError as error:
+            raise InputError(f"{place}: {error}") from None
+        if not is_loopback(address.host):
+            raise InputError(
+                f"{place}: {address.host} is not a loopback address; use 127.0.0.1:{address.port}"
+            )
+        return address
 
     def listen(self, purpose: str) -> socket.socket:
         family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
@@ -48,8 +65,13 @@ def free_address(preferred_port: int = 0) -> Address:
         return Address(LOOPBACK, probe.getsockname()[1])
 
 
-def is_loopback(host: str) -> bool:
+def is_ip_address(host: str) -> bool:
     try:
-        return ip_address(host).is_loopback
+        ip_address(host)
     except ValueError:
-        return host.lower() == "localhost"
+        return False
+    return True
+
+
+def is_loopback(host: str) -> bool:
+    return ip_address(host).is_loopback if is_ip_address(host) else host.lower() == "localhost"

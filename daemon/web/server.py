@@ -8,7 +8,7 @@ import uvicorn
 
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.app import build_app
-from plantdispatch.daemon.web.listening import Address
+from plantdispatch.daemon.web.settings import DashboardSettings
 
 _SECONDS_TO_FINISH_REQUESTS = 3
 
@@ -28,9 +28,10 @@ class _EmbeddedServer(uvicorn.Server):
         return self._stop.is_set() or await super().on_tick(counter)
 
 
-async def serve_dashboard(view: ServiceView, listen: str, stop: asyncio.Event) -> None:
-    """Serve until `stop` is set. Raises InputError for a bad address and RunError for a taken port."""
-    address = Address.on_loopback(listen, "dashboard.listen")
+async def serve_dashboard(view: ServiceView, settings: DashboardSettings | str, stop: asyncio.Event) -> None:
+    """Serve until `stop` is set. Raises RunError for a taken port."""
+    if isinstance(settings, str):
+        settings = DashboardSettings(listen=settings)
     config = uvicorn.Config(
         build_app(view),
         log_config=None,
@@ -38,9 +39,11 @@ async def serve_dashboard(view: ServiceView, listen: str, stop: asyncio.Event) -
         access_log=False,
         lifespan="off",
         ws="none",
+        ssl_certfile=settings.certificate,
+        ssl_keyfile=settings.private_key,
         server_header=False,
         proxy_headers=False,
         timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
     )
-    with address.listen("the dashboard") as listener:
+    with settings.address.listen("the dashboard") as listener:
         await _EmbeddedServer(config, stop).serve([listener])

@@ -1,0 +1,1 @@
+"""What operators tell the service, and how it changes the next cycle."""
