@@ -2,10 +2,11 @@
 
 import json
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Any
 
 import typer
+from rich.cells import cell_len
 from rich.console import Console
 
 EXIT_FAILED = 1
@@ -40,3 +41,14 @@ def number(value: float) -> str:
     decimals = 0 if abs(value) >= 10_000 else 2 if abs(value) >= 100 else 4
     text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """Rows as lines that are never cut to the terminal's width. `align` has a < or > for each column."""
+    widths = [max(cell_len(cell) for cell in column) for column in zip(*rows, strict=True)]
+
+    def padded(cell: str, width: int, side: str) -> str:
+        room = " " * (width - cell_len(cell))
+        return cell + room if side == "<" else room + cell
+
+    return ["  ".join(map(padded, row, widths, align)).rstrip() for row in rows]

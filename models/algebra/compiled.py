@@ -17,6 +17,10 @@ from plantdispatch.models.solver.shapes import Exponential, Logarithm, Power, Pr
 _LARGEST_NUMBER = 1e14
 
 
+class UndefinedError(InputError):
+    """A formula has no value at the given inputs."""
+
+
 class StepModel:
     """One interval's problem for any inputs."""
 
@@ -76,7 +80,7 @@ class StepModel:
         given = ", ".join(f"{name} = {inputs[name]:g}" for name in sorted(names_in(formula)))
         cause = "is undefined (a division by 0, or a root or log of too small a number)"
         cause = cause if math.isnan(value) else "is too large"
-        raise InputError(f"{self._source}: {place}: the formula {cause}{' at ' + given if given else ''}")
+        raise UndefinedError(f"{self._source}: {place}: the formula {cause}{' at ' + given if given else ''}")
 
     def _curves_for(self, exponents: list[float]) -> tuple[Curve, ...]:
         if self._curves is None or self._curves[0] != exponents:

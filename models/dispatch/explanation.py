@@ -25,6 +25,7 @@ class Explainer:
         self._case, self._point, self._slp = case, outcome.point, outcome.slp
         self._problem, self._model = outcome.slp.problem, outcome.slp.model
         self._hours = case.periods[0].hours
+        self._least = 1e-9 * float(np.abs(self._problem.cost).max()) / self._hours  # below it is noise
         self._slp.pin(self._point)
         self._slp.linearise_at(np.append(self._point, np.zeros(2 * len(self._problem.curves))), _MOVE_LIMIT)
         sizes = np.abs(self._problem.entry_value * self._point[self._problem.entry_column])
@@ -41,13 +42,12 @@ class Explainer:
             if price is None:
                 price = self._dual_after_nudge(row, -1)
             if price is not None:
-                prices[bus] = price + 0.0
+                prices[bus] = price if abs(price) > self._least else 0.0
         return prices
 
     def binding_limits(self, values: Mapping[str, float]) -> list[BindingLimit]:
         if not self._solve():
             return []
-        least = 1e-7 * float(np.abs(self._problem.cost).max()) / self._hours
         reduced = self._model.reduced_costs() / self._hours
         limits = [
             BindingLimit(f"{signal} fixed", abs(float(reduced[self._case.column(signal)])))
@@ -60,7 +60,7 @@ class Explainer:
             worth = abs(self._dual_after_nudge(row, easier) or 0.0)
             limits += [BindingLimit(each, worth) for each in self._for_each_copy(name, values)]
         return sorted(
-            (limit for limit in limits if limit.worth_per_hour > least), key=lambda x: -x.worth_per_hour
+            (limit for limit in limits if limit.worth_per_hour > self._least), key=lambda x: -x.worth_per_hour
         )
 
     def imbalance_causes(self, bus: str, amount: float, values: Mapping[str, float]) -> list[str]:

@@ -1,19 +1,23 @@
 """The model as an LP or MPS file, for other solvers."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from plantdispatch.models.dispatch.case import Case
 from plantdispatch.models.errors import InputError
+from plantdispatch.models.solver.goals import as_cost
+from plantdispatch.models.solver.problem import Terms
 from plantdispatch.models.solver.relaxation import Relaxation, size
 
 
-def write_model(case: Case, path: Path) -> None:
+def write_model(case: Case, goals: Sequence[Terms], path: Path) -> None:
     if path.suffix not in (".lp", ".mps"):
         raise InputError(f"{path}: the name of an exported model must end in .lp or .mps")
     problem = case.problem()
+    if goals:
+        problem = replace(problem, cost=as_cost(goals[0], problem.width))
     problem = replace(problem, pairs=tuple(pair._replace(lazy=False) for pair in problem.pairs))
     try:
         path.touch()

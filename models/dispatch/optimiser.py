@@ -83,12 +83,16 @@ class Optimiser:
         return plan_from_state(self.workshop, complete, state, self.effort)
 
     def export(
-        self, path: str | Path, inputs: Mapping[str, float] = _NONE, fixed: Mapping[str, float] = _NONE
+        self,
+        path: str | Path,
+        inputs: Mapping[str, float] = _NONE,
+        fixed: Mapping[str, float] = _NONE,
+        *,
+        objective: Objective | None = None,
     ) -> None:
         """Write the model as an LP or MPS file, by the path's ending. Curves appear as their relaxation."""
-        write_model(
-            Case(self.workshop, [self._period(inputs, fixed)], singled_out=self.plant.units), Path(path)
-        )
+        case = Case(self.workshop, [self._period(inputs, fixed)], singled_out=self.plant.units)
+        write_model(case, objective_goals(case, objective or self.plant.advice.objective), Path(path))
 
     def _period(self, inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Period:
         check_signals(self.plant, inputs, STATE, "set")
