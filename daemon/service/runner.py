@@ -42,6 +42,7 @@ async def run_service(
         solver = Solver(service.plant, service.solver_deadline)
         parts.push_async_callback(solver.close)
         view = ServiceView(service.plant, service.interval, journal, simulated=simulated)
+        parts.push_async_callback(view.desk.close)
         loop = DispatchLoop(view, reader, solver)
 
         longest_idle = service.interval + service.solver_deadline + _TO_RESTART_SOLVER_AND_READ

@@ -1,9 +1,11 @@
-"""Running cycles in a process that can be killed and replaced."""
+"""Solving in a process that can be killed and replaced."""
 
 import asyncio
+import os
 import pickle
 import sys
 from asyncio.subprocess import PIPE, Process
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any, cast
@@ -11,6 +13,7 @@ from typing import Any, cast
 from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.cycle.state import State
 from plantdispatch.daemon.service import worker
+from plantdispatch.models.dispatch.results import Solution
 from plantdispatch.models.durations import format_duration
 from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.plant.description import Plant
@@ -20,10 +23,13 @@ _SHARE_FOR_SEARCH = 0.5  # of the deadline: a sound solver then gives its best a
 
 
 class Solver:
-    def __init__(self, plant: Plant, deadline: timedelta) -> None:
-        self._plant = plant
-        self._deadline = deadline
+    """Takes one request at a time. A RunError ends the worker, and the next `start` replaces it."""
+
+    def __init__(self, plant: Plant, deadline: timedelta, niceness: int = 0) -> None:
+        self.plant = plant
         self.process: Process | None = None
+        self._deadline = deadline
+        self._niceness = niceness
 
     async def start(self) -> None:
         """Have a worker ready. Raises InputError for a plant that it cannot model, or RunError."""
@@ -37,11 +43,21 @@ class Solver:
             )
         except OSError as error:
             raise RunError(f"the solver could not be started: {error.strerror}") from None
-        await self._ask((self._plant, _SHARE_FOR_SEARCH * self._deadline.total_seconds()), _LONGEST_START)
+        if self._niceness:
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, self.process.pid, self._niceness)
+        try:
+            await self._ask((self.plant, _SHARE_FOR_SEARCH * self._deadline.total_seconds()), _LONGEST_START)
+        except InputError:
+            await self.close()
+            raise
 
     async def cycle(self, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
-        """Needs `start` first. Any error ends the worker, and the next `start` replaces it."""
-        return cast(tuple[Cycle, State], await self._ask((snapshot, state), self._deadline))
+        request = (worker.run_cycle, (snapshot, state))
+        return cast(tuple[Cycle, State], await self._ask(request, self._deadline))
+
+    async def solve(self, inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Solution:
+        return cast(Solution, await self._ask((worker.solve, (dict(inputs), dict(fixed))), self._deadline))
 
     async def close(self) -> None:
         process, self.process = self.process, None
@@ -58,8 +74,12 @@ class Solver:
             answer = RunError(f"the solver gave no answer in {format_duration(patience)} and was stopped")
         except (asyncio.IncompleteReadError, ConnectionError):
             answer = RunError("the solver's process ended unexpectedly")
-        if isinstance(answer, InputError | RunError):
+        except asyncio.CancelledError:  # or its late answer would be taken for the next request's
             await self.close()
+            raise
+        if isinstance(answer, RunError):
+            await self.close()
+        if isinstance(answer, InputError | RunError):
             raise answer
         return answer
 

@@ -1,18 +1,25 @@
 """What the web layer may see of a running service."""
 
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.journal.totals import Totals
+from plantdispatch.daemon.service.health import Alarm, Event, TagHealth
 from plantdispatch.daemon.service.intervals import interval_start
+from plantdispatch.daemon.service.metrics import Metrics
+from plantdispatch.daemon.service.what_if import WhatIf, WhatIfDesk
 from plantdispatch.models.durations import HOUR, format_duration
+from plantdispatch.models.errors import RunError
 from plantdispatch.models.plant.description import Plant
 
 _LEAST_GRACE = timedelta(seconds=10)
 _MOST_GRACE = timedelta(minutes=2)
+_EVENTS_KEPT = 200
 
 
 class ServiceView:
@@ -31,8 +38,16 @@ class ServiceView:
         self.interval = interval
         self.journal = journal
         self.simulated = simulated
+        self.alarms: list[Alarm] = []
+        self.recent_events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+        self.count_backlog: Callable[[], int] | None = None
+        self.refresh: Callable[[], object] = lambda: None  # asks for this interval's advice to be redone
+        self.metrics = Metrics()
+        self.desk = WhatIfDesk()
         self._clock = clock
         self._latest: tuple[Cycle, float] | None = None
+        self._tags: tuple[list[TagHealth], float] = ([], clock())
+        self._watch_metrics()
 
     @property
     def stale_after(self) -> timedelta:
@@ -52,10 +67,67 @@ class ServiceView:
             return self._withheld(f"the last advice is stale: no cycle has finished for over {limit}")
         return cycle
 
+    def publish_tags(self, tags: list[TagHealth]) -> None:
+        self._tags = (tags, self._clock())
+
+    def tags(self) -> list[TagHealth]:
+        """Every tag that has a node, as last polled, with its ages as of now."""
+        tags, published = self._tags
+        since = self._clock() - published
+        return [
+            replace(
+                tag,
+                age_seconds=_later(tag.age_seconds, since),
+                unchanged_seconds=_later(tag.unchanged_seconds, since),
+            )
+            for tag in tags
+        ]
+
+    def backlog(self) -> int | None:
+        """Cycles that wait for InfluxDB. None without one, or while the journal cannot say."""
+        try:
+            return self.count_backlog() if self.count_backlog else None
+        except RunError:
+            return None
+
+    def events(self, most: int = 50) -> list[Event]:
+        """Newest first."""
+        return list(self.recent_events)[::-1][:most]
+
+    def metrics_text(self) -> str:
+        """Prometheus's text format, to be served as `metrics.CONTENT_TYPE`."""
+        return self.metrics.text()
+
+    async def what_if(self, inputs: Mapping[str, float], fixed: Mapping[str, float]) -> WhatIf:
+        """The present conditions against changed ones. Raises InputError or RunError.
+
+        Await it on the service's own event loop.
+        """
+        return await self.desk.ask(self.plant, self.current(), inputs, fixed)
+
     def totals(self, start: datetime, end: datetime) -> Totals:
         """Journalled money and the hours it covers, for intervals that begin in [start, end)."""
         return self.journal.totals(start, end)
 
+    def _watch_metrics(self) -> None:
+        watch = self.metrics.watch
+        watch("advice_fresh", "1 while there is current advice.", lambda: self.current().solution is not None)
+        watch("gap", "The advice's proven relative distance to the optimum.", self._gap)
+        watch("bad_tags", "Tags with no good reading.", lambda: self._count_tags("bad", "substituted"))
+        watch("substituted_tags", "Bad tags that have a stand-in.", lambda: self._count_tags("substituted"))
+        watch("influxdb_backlog", "Cycles that wait for InfluxDB.", self.backlog)
+
+    def _gap(self) -> float | None:
+        solution = self.current().solution
+        return solution.gap if solution else None
+
+    def _count_tags(self, *qualities: str) -> int:
+        return sum(tag.quality in qualities for tag in self._tags[0])
+
     def _withheld(self, reason: str) -> Cycle:
         start = interval_start(datetime.now(UTC), self.interval)
         return Cycle(start, self.interval / HOUR, self.plant.version, reason=reason)
+
+
+def _later(seconds: float | None, by: float) -> float | None:
+    return None if seconds is None else seconds + by

@@ -1,7 +1,7 @@
 """The solver's process. It reads pickles from the service on standard input and answers each with one.
 
-First comes the plant with a time limit, answered by None; then snapshots with states, each answered by a
-cycle and a state. Any answer may be an error instead, which is the last.
+First comes the plant with a time limit, answered by None; then jobs, each a function of this module with its
+arguments. Any answer may be an error instead; a RunError is the last.
 """
 
 import os
@@ -9,12 +9,27 @@ import pickle
 import struct
 import sys
 import traceback
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
+from plantdispatch.daemon.cycle.records import Cycle, Snapshot
+from plantdispatch.daemon.cycle.state import State
+from plantdispatch.models.dispatch.results import Solution
 from plantdispatch.models.errors import InputError, RunError
 
+if TYPE_CHECKING:
+    from plantdispatch.daemon.cycle.dispatcher import Dispatcher
+
 ANSWER_LENGTH = struct.Struct("!Q")
+
+
+def run_cycle(dispatcher: "Dispatcher", snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
+    return dispatcher.cycle(snapshot, state)
+
+
+def solve(dispatcher: "Dispatcher", inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Solution:
+    return dispatcher.optimiser.solve(inputs, fixed)
 
 
 def _serve(requests: BinaryIO, answers: BinaryIO) -> None:
@@ -24,8 +39,11 @@ def _serve(requests: BinaryIO, answers: BinaryIO) -> None:
     dispatcher = Dispatcher(plant, time_limit)
     _answer(answers, None)
     while True:
-        snapshot, state = pickle.load(requests)
-        _answer(answers, dispatcher.cycle(snapshot, state))
+        job, arguments = pickle.load(requests)
+        try:
+            _answer(answers, job(dispatcher, *arguments))
+        except InputError as error:
+            _answer(answers, InputError(str(error)))
 
 
 def _answer(answers: BinaryIO, answer: object) -> None:
@@ -43,6 +61,8 @@ def _main() -> None:
             return  # the service has gone
         except InputError as error:
             _answer(answers, InputError(str(error)))
+        except RunError as error:
+            _answer(answers, RunError(str(error)))
         except Exception as error:
             traceback.print_exc()
             _answer(answers, RunError(f"the solver failed: {type(error).__name__}: {error}"))

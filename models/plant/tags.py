@@ -2,11 +2,12 @@
 
 import codecs
 import re
+from collections.abc import Mapping
 from datetime import timedelta, timezone, tzinfo
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from plantdispatch.models.durations import Duration
 from plantdispatch.models.errors import suggestion
@@ -15,7 +16,19 @@ from plantdispatch.models.files import Table
 _NODE = re.compile(r"(nsu=[^;]+;|ns=\d+;)?(i=\d+|[sgb]=.+)")
 _FIXED_ZONE = re.compile(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?")
 
+_BACKUP = ":backup"
+_OF_THE_SIGNAL = ("backup", "hold", "fallback", "smooth")
+
 DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+def _checked_node(node: str) -> str:
+    if not _NODE.fullmatch(node):
+        raise ValueError(f'{node!r} is not an OPC UA node; write "nsu=URI;s=ID" or "ns=2;s=ID"')
+    return node
+
+
+Node = Annotated[str, AfterValidator(_checked_node)]
 
 
 def parse_zone(name: str) -> tzinfo:
@@ -57,7 +70,7 @@ class FileSettings(Table):
             raise ValueError(f"'{name}' is not an encoding; try utf-8, utf-16, cp1252 or cp932") from None
         return name and codecs.lookup(name).name
 
-    @field_validator("slot", "max_gap", check_fields=False)
+    @field_validator("slot", "max_gap", "frozen_after", "hold", "smooth", check_fields=False)
     @classmethod
     def _check_length(cls, span: timedelta | None) -> timedelta | None:
         if span is not None and span < timedelta(seconds=1):
@@ -69,7 +82,7 @@ class FileSettings(Table):
 
 
 class Tag(FileSettings):
-    node: str | None = None
+    node: Node | None = None
     column: str | None = None
     file: str | None = None  # a name or a pattern; the inherited settings describe this file
     scale: float = 1.0
@@ -80,13 +93,25 @@ class Tag(FileSettings):
     resets_to_zero: bool = False
     on_change: bool | None = None
     max_gap: Duration | None = None
+    frozen_after: Duration | None = None  # live only: a value unchanged for longer is a fault
+    backup: "Tag | None" = None
+    hold: Duration | None = None
+    fallback: float | None = None
+    smooth: Duration | None = None  # the time constant of a first-order filter
 
-    @field_validator("node")
+    @field_validator("backup", mode="before")
     @classmethod
-    def _check_node(cls, node: str | None) -> str | None:
-        if node is not None and not _NODE.fullmatch(node):
-            raise ValueError(f'{node!r} is not an OPC UA node; write "nsu=URI;s=ID" or "ns=2;s=ID"')
-        return node
+    def _read_bare_node(cls, backup: object) -> object:
+        return {"node": backup} if isinstance(backup, str) else backup
+
+    @field_validator("backup")
+    @classmethod
+    def _check_backup(cls, backup: "Tag | None") -> "Tag | None":
+        if backup and not (backup.node or backup.column):
+            raise ValueError("needs a node or a column")
+        if backup and (stray := [key for key in _OF_THE_SIGNAL if getattr(backup, key) is not None]):
+            raise ValueError(f"{stray[0]} belongs to the tag itself, not to its backup")
+        return backup
 
     @model_validator(mode="after")
     def _check_companions(self) -> Self:
@@ -99,3 +124,17 @@ class Tag(FileSettings):
         if self.scale == 0:
             raise ValueError("scale = 0 would erase every reading")
         return self
+
+
+def backup_key(signal: str) -> str:
+    """The name under which a backup's reading travels in a snapshot. No signal can have it."""
+    return signal + _BACKUP
+
+
+def signal_of(key: str) -> str:
+    return key.removesuffix(_BACKUP)
+
+
+def with_backups(tags: Mapping[str, Tag]) -> dict[str, Tag]:
+    """Everything there is to read: each tag by its signal, and each backup by its key."""
+    return {**tags, **{backup_key(signal): tag.backup for signal, tag in tags.items() if tag.backup}}
