@@ -27,7 +27,8 @@ from plantdispatch.models.schedule.standing import Standing
 class Dispatcher:
     """`time_limit` is in seconds, and is shared between the advice, the baseline and the actual operation."""
 
-    def __init__(self, plant: Plant, time_limit: float = 30.0) -> None:
+    def __init__(self, plant: Plant, time_limit: float = 30.0, *, with_moves: bool = True) -> None:
+        self._with_moves = with_moves
         self.plant = plant
         self.optimiser = Optimiser(plant, time_limit / 2)
         self._accountant = Accountant(self.optimiser)

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 from plantdispatch.models.dispatch.results import Period, Solution, Status, Step
+from plantdispatch.models.moves.results import Move
 from plantdispatch.models.savings.results import Savings
 
 
@@ -37,6 +38,7 @@ class Cycle:
     warnings: list[str] = field(default_factory=list)
     schedule: list[Step] = field(default_factory=list)  # the look-ahead, this interval first
     solve_seconds: float = 0.0  # set by the caller, because a cycle reads no clock
+    moves: list[Move] = field(default_factory=list)  # required ones first, then by worth
 
     @property
     def status(self) -> Status | Literal["withheld"]:
@@ -50,13 +52,18 @@ class Cycle:
             **advice,
             **withheld,
             "status": self.status,
-            "time": self.time.isoformat().replace("+00:00", "Z"),
+            "time": _stamp(self.time),
             "plant_version": self.plant_version,
             "inputs": self.inputs,
             "measured": self.measured,
             "faults": self.faults,
             "substitutions": self.substitutions,
             "savings": asdict(self.savings),
+            "moves": [asdict(move) | {"due": move.due and _stamp(move.due)} for move in self.moves],
             "warnings": self.warnings,
             "solve_seconds": self.solve_seconds,
         }
+
+
+def _stamp(time: datetime) -> str:
+    return time.isoformat().replace("+00:00", "Z")

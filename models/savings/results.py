@@ -4,13 +4,65 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
+class Amounts:
+    """An emission or primary energy on the three sides, per hour. None where that side's cost is unknown."""
+
+    optimal: float | None = None
+    actual: float | None = None
+    baseline: float | None = None
+
+    @property
+    def achieved(self) -> float | None:
+        return difference(self.baseline, self.actual)
+
+    @property
+    def remaining(self) -> float | None:
+        return difference(self.actual, self.optimal)
+
+
+@dataclass(frozen=True)
+class MeterCheck:
+    """A meter that other meters can check."""
+
+    measured: float
+    reconciled: float  # by weighted least squares
+    score: float  # measured less reconciled, in standard deviations of that difference
+    suspect: bool = False  # probably wrong; several are marked when they cannot be told apart
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How far a unit is from its curve, by the meter that strays most."""
+
+    signal: str
+    measured: float
+    modelled: float  # the curve at the measured setpoints
+    share: float  # measured less modelled, as a share of modelled, averaged over recent hours
+    warning: bool = False
+
+
+@dataclass(frozen=True)
 class Savings:
-    """Money per hour, as the manual defines each figure. None where it is not known."""
+    """Money per hour, as the manual defines each figure. None where it is not known.
+
+    Every rate adds up over intervals as rate times hours. So does the uncertainty, because a meter's bias
+    and a curve's error do not average out.
+    """
 
     optimal_cost_per_hour: float | None = None
     actual_cost_per_hour: float | None = None
     baseline_cost_per_hour: float | None = None
     achieved_savings_per_hour: float | None = None
     remaining_savings_per_hour: float | None = None
+    metered_cost_per_hour: float | None = None  # the actual cost with purchases and sales as metered
+    uncertainty_per_hour: float | None = None  # plus or minus, on the savings; known whenever one of them is
+    tallies: dict[str, Amounts] = field(default_factory=dict)  # by the names of `Plant.tallies`
+    meters: dict[str, MeterCheck] = field(default_factory=dict)  # by signal
+    header_imbalances: dict[str, float] = field(default_factory=dict)  # bus to metered supply less use
+    drift: dict[str, Drift] = field(default_factory=dict)  # by unit
     unmeasured: list[str] = field(default_factory=list)  # decisions that no meter settles
     notes: list[str] = field(default_factory=list)  # why a figure is missing
+
+
+def difference(larger: float | None, smaller: float | None) -> float | None:
+    return None if larger is None or smaller is None else larger - smaller

@@ -1,0 +1,1 @@
+"""The few changes worth putting to an operator."""
