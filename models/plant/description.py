@@ -9,11 +9,14 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from plantdispatch.models.equipment.base import Custom
+from plantdispatch.models.forecast.sources import Forecast
 from plantdispatch.models.formula.tree import Name, Relation
 from plantdispatch.models.plant.audit import Advice, Audit
 from plantdispatch.models.plant.buses import Bus
 from plantdispatch.models.plant.schema import Baseline, Input, Market, Reserve, Store, Tally
 from plantdispatch.models.plant.tags import Tag
+from plantdispatch.models.tariffs.calendar import Calendar
+from plantdispatch.models.tariffs.rates import Tariff
 
 Role = Literal[
     "input",
@@ -92,6 +95,9 @@ class Plant:
     advice: Advice
     savings: Audit
     tags: Mapping[str, Tag]
+    calendar: Calendar
+    tariffs: Mapping[str, Tariff]  # by the input that each gives
+    forecasts: Mapping[str, Forecast]
 
     @cached_property
     def signals(self) -> dict[str, Signal]:

@@ -13,7 +13,7 @@ from plantdispatch.models.errors import InputError, suggestion
 from plantdispatch.models.files import read_toml, validate
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.names import Scope
-from plantdispatch.models.plant.schema import PlantFile, Tally
+from plantdispatch.models.plant.schema import Input, PlantFile, Tally
 from plantdispatch.models.plant.units import copies, lower_unit
 
 
@@ -35,7 +35,7 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
         version=hashlib.sha256(json.dumps(document, default=str).encode()).hexdigest()[:12],
         currency=site.currency,
         timezone=ZoneInfo(site.timezone),
-        inputs=site.inputs,
+        inputs=_inputs(site),
         buses=inputs.bind(site.buses, "buses"),
         markets=inputs.bind(site.markets, "markets"),
         stores=inputs.bind(site.stores, "stores"),
@@ -47,6 +47,9 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
         advice=site.advice,
         savings=site.savings,
         tags=site.tags,
+        calendar=site.calendar,
+        tariffs=site.tariffs,
+        forecasts=site.forecasts,
     )
     for table in ("markets", "stores", "reserves"):
         for name, entry in getattr(site, table).items():
@@ -59,8 +62,17 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
         constraints=signals.bind(site.constraints, "constraints"),
         baseline=signals.bind(site.baseline, "baseline"),
     )
-    _raise_any([*faults, *_reference_faults(plant, site)], source)
+    _raise_any([*faults, *_reference_faults(plant, site), *_outlook_faults(site)], source)
     return plant
+
+
+def _inputs(site: PlantFile) -> dict[str, Input]:
+    """A tariff's standing price serves as its input's default, for questions that have no time."""
+    prices = {name: tariff.price for name, tariff in site.tariffs.items()}
+    return {
+        name: spec.model_copy(update={"default": prices.get(name)}) if spec.default is None else spec
+        for name, spec in site.inputs.items()
+    }
 
 
 def _units(site: PlantFile, source: str, inputs: Scope) -> dict[str, Unit]:
@@ -86,6 +98,7 @@ def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
         if uses > 1:
             yield f"the signal '{name}' has two owners; rename one of them"
     yield from _unknown("tags", site.tags, "a signal", plant.signals)
+    yield from _unknown("savings.meters", site.savings.meters, "a signal", plant.signals)
     flows = [name for name, signal in plant.signals.items() if signal.role != "rate"]
     for _, place, tally in _tallies(site):
         yield from _unknown(f"{place}.factors", tally.factors, "a flow", flows)
@@ -99,6 +112,22 @@ def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
     if site.baseline:
         yield from _unknown("baseline.units", site.baseline.units or [], "a unit", units)
         yield from _unknown("baseline.order", site.baseline.order, "a unit", units)
+
+
+def _outlook_faults(site: PlantFile) -> Iterator[str]:
+    yield from _unknown("tariffs", site.tariffs, "an input", site.inputs)
+    yield from _unknown("forecasts", site.forecasts, "an input", site.inputs)
+    for name, tariff in site.tariffs.items():
+        if name in site.forecasts and tariff.file is None:
+            yield f"forecasts.{name}: tariffs.{name} gives every later value already; remove one of them"
+        prices = {"price": tariff.price}
+        for number, rate in enumerate(tariff.rates, 1):
+            prices[f"rates[{number}].price"] = rate.price
+            place = f"tariffs.{name}.rates[{number}].season"
+            yield from _unknown(place, rate.season or [], "in calendar.seasons", site.calendar.seasons)
+        for key, price in prices.items():
+            if price is not None and name in site.inputs and (fault := site.inputs[name].fault(price)):
+                yield f"tariffs.{name}.{key}: {fault}"
 
 
 def _unknown(place: str, names: Iterable[str], meaning: str, known: Collection[str]) -> list[str]:

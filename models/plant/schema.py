@@ -1,19 +1,24 @@
 """The tables of a plant file, as written. Units are checked by their kind."""
 
 import math
+from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from plantdispatch.models.durations import HOUR, Duration
 from plantdispatch.models.errors import suggestion
 from plantdispatch.models.files import Table, join_dotted_keys
+from plantdispatch.models.forecast.sources import Forecast
 from plantdispatch.models.formula.tree import ZERO, Formula
 from plantdispatch.models.plant.audit import Advice, Audit
 from plantdispatch.models.plant.buses import Bus
 from plantdispatch.models.plant.curves import CurveTable
 from plantdispatch.models.plant.fields import FormulaField, Identifier, RelationField
 from plantdispatch.models.plant.tags import Tag
+from plantdispatch.models.tariffs.calendar import Calendar
+from plantdispatch.models.tariffs.rates import Tariff
 
 Policy = Literal["heat-following", "power-following", "conventional", "priority"]
 
@@ -48,12 +53,21 @@ class Market(Table):
     max_buy: FormulaField | None = None
     max_sell: FormulaField | None = None
     demand_charge: float = Field(0.0, ge=0)
+    demand_window: Duration = timedelta(minutes=30)
     contract_power: float = Field(0.0, ge=0)
 
     @model_validator(mode="after")
     def _check_sides(self) -> Self:
         if self.buy_price is None and self.sell_price is None:
             raise ValueError("is closed on both sides; give buy_price or sell_price")
+        if self.demand_window < timedelta(minutes=1) or HOUR % self.demand_window:
+            raise ValueError('demand_window: must divide an hour, as "15min", "30min" and "1h" do')
+        if self.buy_price is None and self.demand_charge:
+            raise ValueError("demand_charge is paid on purchases; give buy_price")
+        if not self.demand_charge and self.contract_power:
+            raise ValueError(
+                "contract_power is the least peak billed; add demand_charge, or use max_buy for a limit"
+            )
         return self
 
     @property
@@ -138,6 +152,9 @@ class PlantFile(Table):
     emissions: dict[Identifier, Tally] = Field(default_factory=dict)
     primary_energy: Tally | None = None
     reserves: dict[Identifier, Reserve] = Field(default_factory=dict)
+    calendar: Calendar = Field(default_factory=Calendar)
+    tariffs: dict[str, Tariff] = Field(default_factory=dict)
+    forecasts: dict[str, Forecast] = Field(default_factory=dict)
     baseline: Baseline | None = None
     advice: Advice = Field(default_factory=Advice)
     savings: Audit = Field(default_factory=Audit)

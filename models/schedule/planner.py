@@ -34,7 +34,7 @@ def plan_from_state(
 ) -> Plan:
     plant = workshop.plant
     if not plant.is_timed:
-        return _each_alone(workshop, periods, state, effort)
+        return each_alone(workshop, periods, state, effort)
     standing = Standing(periods[0].time).seeing(plant, state)
     levels = {name: standing.level(plant, name) for name in plant.stores}
     return schedule(workshop, periods, standing, levels, effort).plan
@@ -65,7 +65,7 @@ def schedule(
     return Schedule(Plan(status, sum(step.cost for step in steps), gap, steps, warnings), case, answer)
 
 
-def _each_alone(
+def each_alone(
     workshop: Workshop, periods: Sequence[Period], now: Mapping[str, float], effort: Effort
 ) -> Plan:
     """Where nothing ties periods together, the best plan is each period's own best."""

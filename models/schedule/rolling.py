@@ -10,8 +10,9 @@ from plantdispatch.models.dispatch.objectives import objective_goals
 from plantdispatch.models.dispatch.results import Period, Plan, Solution, Step
 from plantdispatch.models.dispatch.steady import solve_steady
 from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.schedule.planner import Schedule, schedule
+from plantdispatch.models.schedule.planner import Schedule, each_alone, schedule
 from plantdispatch.models.schedule.standing import Commitment, Standing
 from plantdispatch.models.solver.progress import Effort
 
@@ -26,6 +27,7 @@ class Outlook:
     standing: Standing
     final_levels: Mapping[str, float]
     previous: Sequence[Commitment] = ()
+    is_final: bool = False  # nothing follows the last period, as at the end of a record
 
 
 def at_least_an_hour(plant: Plant, present: Period) -> list[Period]:
@@ -83,6 +85,18 @@ def advise(
         objective=workshop.plant.advice.objective,
     )
     return solution, replace(plan, steps=[replace(first, values=solution.values), *plan.steps[1:]])
+
+
+def preview(workshop: Workshop, periods: Sequence[Period], advice: Solution, effort: Effort) -> list[Step]:
+    """The schedule of a plant whose periods nothing ties together. The first step is the advice."""
+    now = periods[0]
+    first = Step(
+        now.time, now.hours, now.inputs, advice.values, advice.cost_per_hour * now.hours, advice.imbalances
+    )
+    try:
+        return [first, *each_alone(workshop, periods[1:], advice.values, replace(effort, nodes=0)).steps]
+    except (InputError, RunError):
+        return [first]  # a forecast that the plant cannot run on takes nothing from the present advice
 
 
 def commitments(plant: Plant, plan: Plan) -> list[Commitment]:

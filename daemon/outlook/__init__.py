@@ -1,0 +1,1 @@
+"""The hours ahead of an interval: tariffs, forecasts and their files."""

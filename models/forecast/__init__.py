@@ -1,0 +1,1 @@
+"""What inputs are expected to be in the hours ahead."""

@@ -1,0 +1,1 @@
+"""Prices that follow the calendar or a file."""
