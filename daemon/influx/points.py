@@ -6,26 +6,49 @@ from collections.abc import Mapping
 from influxdb_client import Point
 
 from plantdispatch.daemon.cycle.records import Cycle
-from plantdispatch.daemon.journal.store import epoch_ms
-from plantdispatch.daemon.journal.totals import RATES
+from plantdispatch.daemon.journal.times import epoch_ms
+from plantdispatch.daemon.journal.totals import SIDES
+from plantdispatch.models.savings.results import Savings
 
 PRECISION = "ms"
+TEXT_FIELDS = ("status", "reason", "plant_version")
+MEASUREMENTS = {
+    "dispatch_cycle": {*TEXT_FIELDS, "hours", "solve_seconds", "gap", *vars(Savings())},
+    "dispatch_signal": {"recommended", "measured", "drift"},
+}
+_LONGEST_TEXT = 2000  # characters; InfluxDB refuses text over 64 kB
+
+
+def plant_tag(plant_name: str) -> str:
+    return _one_line(plant_name).replace("\\", "/")  # a tag cannot escape a backslash
 
 
 def cycle_lines(plant_name: str, cycle: Cycle) -> list[str]:
-    plant = {"plant": _one_line(plant_name).replace("\\", "/")}  # a tag cannot escape a backslash
-    stamp = epoch_ms(cycle.time)
+    """The `dispatch_cycle` point comes first."""
+    plant, stamp = {"plant": plant_tag(plant_name)}, epoch_ms(cycle.time)
     summary = {
         "status": cycle.status,
-        "reason": cycle.reason,
+        "reason": cycle.reason and cycle.reason[:_LONGEST_TEXT],
+        "plant_version": cycle.plant_version,
+        "hours": cycle.hours,
         "solve_seconds": cycle.solve_seconds,
         "gap": cycle.solution.gap if cycle.solution else None,
-        **{rate: getattr(cycle.savings, rate) for rate in RATES},
+        **{name: figure for name, figure in vars(cycle.savings).items() if isinstance(figure, float | int)},
+        **{
+            f"{name}_{side}_per_hour": getattr(amounts, side)
+            for name, amounts in cycle.savings.tallies.items()
+            for side in SIDES
+        },
     }
     lines = [_line("dispatch_cycle", plant, summary, stamp)]
     recommended = cycle.solution.values if cycle.solution else {}
+    drift = {drift.signal: drift.share for drift in cycle.savings.drift.values()}
     for signal in recommended | cycle.measured:
-        fields = {"recommended": recommended.get(signal), "measured": cycle.measured.get(signal)}
+        fields = {
+            "recommended": recommended.get(signal),
+            "measured": cycle.measured.get(signal),
+            "drift": drift.get(signal),
+        }
         lines.append(_line("dispatch_signal", {**plant, "signal": signal}, fields, stamp))
     return [line for line in lines if line]
 

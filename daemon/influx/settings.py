@@ -25,6 +25,7 @@ class InfluxTable(Table):
     org: str | None = None
     bucket: str | None = None
     token_file: str | None = None
+    ca_file: str | None = None
 
     @property
     def uses_1x_api(self) -> bool:
@@ -46,6 +47,8 @@ class InfluxTable(Table):
             raise ValueError(f"needs {', '.join(missing)}; {remedy}")
         if bool(self.username) != bool(self.password_file):
             raise ValueError("username and password_file go together; give both or neither")
+        if self.ca_file and not self.url.lower().startswith("https:"):
+            raise ValueError("ca_file needs a url that begins with https://")
         return self
 
 
@@ -53,6 +56,7 @@ class InfluxTable(Table):
 class InfluxSettings:
     table: InfluxTable
     secret: str | None = field(default=None, repr=False)  # the token, or the user's password
+    ca_file: Path | None = None  # the table's, as a path that can be opened
 
 
 def read_secret(path: Path, place: str) -> str:

@@ -1,35 +1,78 @@
 """The journalled cycles that InfluxDB does not hold yet."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
 
+from plantdispatch.daemon.cycle.records import Cycle
+from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
+from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.database import Database
+from plantdispatch.daemon.journal.times import moment_of
+
+
+@dataclass(frozen=True)
+class Unsent:
+    number: int
+    time: datetime
+    cycle: Cycle | None  # None: its record is damaged
+
+
+@dataclass(frozen=True)
+class Backlog:
+    waiting: int
+    oldest: datetime | None  # of those waiting
+    set_aside: int  # refused by InfluxDB; they are offered again at each start
+    refusal: str | None  # why the latest of those was refused
+    trouble: str | None  # why nothing is being sent
 
 
 class Outbox:
     """Every committed cycle waits here, under its number, until it is marked as sent."""
 
     def __init__(self, database: Database) -> None:
+        self.trouble: str | None = None  # kept up to date by the forwarder
         self._database = database
 
-    def oldest(self, most: int) -> list[tuple[int, str]]:
-        """Numbers and JSON records, leaving out those set aside."""
-        query = """SELECT number, record FROM unsent JOIN cycles USING (number)
-                   WHERE refusal IS NULL ORDER BY number LIMIT ?"""
-        with self._database.transaction() as database:
-            return database.execute(query, (most,)).fetchall()
+    def oldest(self, most: int) -> list[Unsent]:
+        """In the order committed, leaving out those set aside."""
+        query = f"""SELECT number, time_ms, {PACKED} FROM unsent CROSS JOIN cycles USING (number)
+                    WHERE refusal IS NULL ORDER BY unsent.number LIMIT ?"""
+        with self._database.reading() as database:
+            if not (rows := database.execute(query, (most,)).fetchall()):
+                return []
+            packer = Packer(database)
+            return [Unsent(row[0], moment_of(row[1]), packer.unpack(row[2:], cycle_of)) for row in rows]
 
     def backlog(self) -> int:
-        with self._database.transaction() as database:
-            return int(database.execute("SELECT count(*) FROM unsent WHERE refusal IS NULL").fetchone()[0])
+        return self.report().waiting
 
-    def mark_sent(self, numbers: Iterable[int]) -> None:
-        with self._database.transaction() as database:
-            database.executemany("DELETE FROM unsent WHERE number = ?", [(number,) for number in numbers])
+    def report(self) -> Backlog:
+        query = """SELECT count(*) - count(refusal), count(refusal),
+                   (SELECT time_ms FROM unsent CROSS JOIN cycles USING (number)
+                    WHERE refusal IS NULL ORDER BY unsent.number),
+                   (SELECT refusal FROM unsent WHERE refusal IS NOT NULL ORDER BY number DESC) FROM unsent"""
+        with self._database.reading() as database:
+            waiting, set_aside, oldest, refusal = database.execute(query).fetchone()
+        return Backlog(
+            waiting, None if oldest is None else moment_of(oldest), set_aside, refusal, self.trouble
+        )
 
-    def set_aside(self, number: int, refusal: str) -> None:
-        with self._database.transaction() as database:
-            database.execute("UPDATE unsent SET refusal = ? WHERE number = ?", (refusal, number))
+    def mark_sent(self, cycles: Iterable[Unsent]) -> None:
+        with self._database.writing() as database:
+            database.executemany("DELETE FROM unsent WHERE number = ?", [(cycle.number,) for cycle in cycles])
 
-    def take_back_refused(self) -> None:
-        with self._database.transaction() as database:
-            database.execute("UPDATE unsent SET refusal = NULL WHERE refusal IS NOT NULL")
+    def set_aside(self, cycles: Iterable[Unsent], refusal: str) -> None:
+        with self._database.writing() as database:
+            rows = [(refusal, cycle.number) for cycle in cycles]
+            database.executemany("UPDATE unsent SET refusal = ? WHERE number = ?", rows)
+
+    def refused(self) -> list[int]:
+        """The numbers of those set aside."""
+        query = "SELECT number FROM unsent WHERE refusal IS NOT NULL ORDER BY number"
+        with self._database.reading() as database:
+            return [number for (number,) in database.execute(query)]
+
+    def take_back(self, numbers: Iterable[int]) -> None:
+        with self._database.writing() as database:
+            database.executemany("UPDATE unsent SET refusal = NULL WHERE number = ?", [(n,) for n in numbers])

@@ -1,89 +1,157 @@
-"""Committing cycles and reading them back."""
+"""The journal as the service and the dashboard use it."""
 
-import sqlite3
-from datetime import UTC, datetime
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
-from pydantic import TypeAdapter
+from plantdispatch.daemon.cycle.records import Cycle, Snapshot
+from plantdispatch.daemon.journal.cycles.reading import read_cycles, read_rows
+from plantdispatch.daemon.journal.cycles.records import abridged
+from plantdispatch.daemon.journal.cycles.slots import Groups, Slots
+from plantdispatch.daemon.journal.cycles.sums import SumRollups
+from plantdispatch.daemon.journal.cycles.trends import Trend, read_trend
+from plantdispatch.daemon.journal.cycles.writing import Entry, write_entries
+from plantdispatch.daemon.journal.database import FILE_NAME, Database, ForeignJournalError, JournalError
+from plantdispatch.daemon.journal.file.scribe import Scribe
+from plantdispatch.daemon.journal.logs.actions import ActionLog
+from plantdispatch.daemon.journal.logs.events import EventLog
+from plantdispatch.daemon.journal.logs.writes import WriteLog
+from plantdispatch.daemon.journal.outbox import Outbox
+from plantdispatch.daemon.journal.periods import Grain, PeriodTotals, period_at, periods
+from plantdispatch.daemon.journal.times import epoch_ms, moment_of, span_ms
+from plantdispatch.daemon.journal.totals import Totals, totals_of
+from plantdispatch.models.plant.description import Plant
 
-from plantdispatch.daemon.cycle.records import Cycle
-from plantdispatch.daemon.journal.database import Database
-from plantdispatch.daemon.journal.totals import RATES, Totals, sum_intervals
-
-FILE_NAME = "journal.sqlite"
-CYCLE_JSON = TypeAdapter(Cycle)
-_MS_PER_HOUR = 3_600_000
+_CYCLES_PER_TRANSACTION = 1000
 
 
 class Journal:
-    """Safe to use from any thread. Every method raises JournalError if the file cannot be used."""
+    """Safe to use from any thread. A span holds the intervals that begin from `start` until before `end`.
+
+    Unless it says otherwise, a method raises JournalError if the file cannot be used.
+    """
 
     def __init__(self, state_dir: Path) -> None:
+        """Only a file that must be left alone is an error here: other faults may pass, and advice goes on."""
         self.database = Database(state_dir / FILE_NAME)
+        self.scribe = Scribe(self.database)
+        self.actions = ActionLog(self.database)
+        self.events = EventLog(self.database, self.scribe)
+        self.writes = WriteLog(self.database, self.scribe)
+        self.outbox = Outbox(self.database)
+        self._state: str | None = None
+        self._committed: datetime | None = None
+        try:
+            self._recall()
+        except ForeignJournalError:
+            raise
+        except JournalError as error:
+            self.scribe.trouble = str(error)
 
-    def commit(self, cycle: Cycle, state: str | None = None) -> bool:
-        """Store a cycle, and the JSON of the state it leaves, both or neither.
+    @property
+    def trouble(self) -> str | None:
+        """Why records are not reaching the disk, in words for an alarm."""
+        cause = self.scribe.trouble or self.database.damage
+        return f"{cause}; {self.scribe.waiting:,} records wait in memory" if cause else None
 
-        An interval keeps its first cycle, so that no saving counts twice; False says that it had one.
+    def commit(self, cycle: Cycle, state: str | None = None, snapshot: Snapshot | None = None) -> bool:
+        """Store a cycle, the JSON of the state it leaves, and the snapshot that the dispatcher was given.
+
+        False says that the interval had a cycle already, which it keeps. After a JournalError the cycle
+        waits in memory and is stored as soon as it can be.
         """
-        start = epoch_ms(cycle.time)
-        with self.database.transaction() as database:
-            database.execute("BEGIN IMMEDIATE")
-            if state is not None:
-                database.execute("REPLACE INTO carried_state VALUES (1, ?)", (state,))
-            if database.execute("SELECT 1 FROM intervals WHERE time_ms = ?", (start,)).fetchone():
-                return False
-            _add_interval(database, cycle)
-            record = CYCLE_JSON.dump_json(cycle).decode()
-            added = database.execute("INSERT INTO cycles (time_ms, record) VALUES (?, ?)", (start, record))
-            database.execute("INSERT INTO unsent (number) VALUES (?)", (added.lastrowid,))
-        return True
+        entry = Entry(abridged(cycle), snapshot, self._state, state)
+        self._state, self._committed = state or self._state, cycle.time
+        return bool(self.scribe.write(partial(write_entries, [entry])))
+
+    def commit_many(self, cycles: Iterable[Cycle | tuple[Cycle, Snapshot]], state: str | None = None) -> int:
+        """Store a history in bulk, and the state at its end. Returns how many cycles were new."""
+        entries, added = (Entry(*item) if isinstance(item, tuple) else Entry(item) for item in cycles), 0
+        while batch := list(islice(entries, _CYCLES_PER_TRANSACTION)):
+            with self.database.writing() as database:
+                added += write_entries(batch, database)
+        if state is not None:
+            with self.database.writing() as database:
+                database.execute("REPLACE INTO carried_state VALUES (1, ?, NULL)", (state,))
+        self._recall()
+        return added
 
     def carried_state(self) -> str | None:
-        with self.database.transaction() as database:
-            row = database.execute("SELECT record FROM carried_state").fetchone()
-        return row[0] if row else None
+        """Never fails."""
+        if self._committed is None:
+            with suppress(JournalError):
+                self._recall()
+        return self._state
 
     def last_committed(self) -> datetime | None:
-        """The start of the interval committed last."""
-        with self.database.transaction() as database:
-            row = database.execute("SELECT time_ms FROM cycles ORDER BY number DESC LIMIT 1").fetchone()
-        return datetime.fromtimestamp(row[0] / 1000, UTC) if row else None
+        """The start of the interval committed last. Never fails."""
+        self.carried_state()
+        return self._committed
 
-    def cycles(self, start: datetime, end: datetime) -> list[Cycle]:
-        """Those that begin at or after `start` and before `end`, oldest first."""
-        query = "SELECT record FROM cycles WHERE time_ms >= ? AND time_ms < ? ORDER BY time_ms"
-        with self.database.transaction() as database:
-            rows = database.execute(query, (epoch_ms(start), epoch_ms(end)))
-            return [CYCLE_JSON.validate_json(record) for (record,) in rows]
+    def extent(self) -> tuple[datetime, datetime] | None:
+        """The span that totals and trends cover, to five minutes."""
+        with self.database.reading() as database:
+            extent = SumRollups(database).extent()
+        return (moment_of(extent[0]), moment_of(extent[1])) if extent else None
+
+    def cycles(self, start: datetime | None = None, end: datetime | None = None) -> list[Cycle]:
+        """Oldest first, as `abridged`."""
+        return list(read_cycles(self.database, *span_ms(start, end)))
+
+    def rows(
+        self, signals: Collection[str], start: datetime, end: datetime
+    ) -> Iterator[tuple[datetime, Groups]]:
+        """Each cycle's time and its values by kind and signal, unthinned."""
+        return read_rows(self.database, signals, *span_ms(start, end))
+
+    def readings(
+        self,
+        signals: Collection[str],
+        start: datetime,
+        end: datetime,
+        every: timedelta = timedelta(minutes=15),
+    ) -> list[tuple[datetime, dict[str, float]]]:
+        """What was measured in the first cycle of each `every`."""
+        every_ms = max(every // timedelta(milliseconds=1), 1)
+        rows = read_rows(self.database, signals, *span_ms(start, end), every_ms)
+        return [(time, measured) for time, groups in rows if (measured := groups.get("measured"))]
+
+    def series(self) -> dict[str, list[str]]:
+        """By kind, every name that has a trend."""
+        with self.database.reading() as database:
+            return {kind: list(names) for kind, names in Slots(database, "series").by_kind.items()}
+
+    def trend(self, signal: str, start: datetime, end: datetime, points: int = 1000) -> Trend:
+        """Thinned to about `points`, each with its mean, low and high, so that no spike is lost."""
+        with self.database.reading() as database:
+            return read_trend(database, signal, span_ms(start, end), points)
 
     def totals(self, start: datetime, end: datetime) -> Totals:
-        """Over the intervals that begin at or after `start` and before `end`."""
-        with self.database.transaction() as database:
-            return sum_intervals(database, epoch_ms(start), epoch_ms(end))
+        with self.database.reading() as database:
+            return totals_of(SumRollups(database).total(epoch_ms(start), epoch_ms(end)), start, end)
+
+    def totals_by(self, grain: Grain, plant: Plant, start: datetime, end: datetime) -> list[PeriodTotals]:
+        """For each period of the plant's calendar, cut to the span, from the first cycle's to the last's."""
+        with self.database.reading() as database:
+            sums = SumRollups(database)
+            if not (extent := sums.extent()):
+                return []
+            start = max(start, period_at(grain, plant, moment_of(extent[0])).start)
+            end = min(end, period_at(grain, plant, moment_of(extent[1] - 1)).end)
+            return [
+                PeriodTotals(label, first, last, totals_of(sums.total(*span_ms(first, last)), first, last))
+                for label, first, last in periods(grain, plant, start, end)
+            ]
 
     def close(self) -> None:
+        self.scribe.catch_up()
         self.database.close()
 
-
-def epoch_ms(moment: datetime) -> int:
-    return round(moment.timestamp() * 1000)
-
-
-def _add_interval(database: sqlite3.Connection, cycle: Cycle) -> None:
-    """Intervals overlap when the service file's interval changes; the earlier one is then cut short."""
-    start = epoch_ms(cycle.time)
-    database.execute(
-        """UPDATE intervals SET hours = min(hours, (:start - time_ms) / :hour)
-           WHERE time_ms = (SELECT max(time_ms) FROM intervals WHERE time_ms < :start)""",
-        {"start": start, "hour": float(_MS_PER_HOUR)},
-    )
-    (following,) = database.execute(
-        "SELECT min(time_ms) FROM intervals WHERE time_ms > ?", (start,)
-    ).fetchone()
-    hours = cycle.hours if following is None else min(cycle.hours, (following - start) / _MS_PER_HOUR)
-    rates = [getattr(cycle.savings, rate) for rate in RATES]
-    database.execute(
-        f"INSERT INTO intervals (time_ms, hours, status, {', '.join(RATES)}) VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-        (start, hours, cycle.status, *rates),
-    )
+    def _recall(self) -> None:
+        with self.database.reading() as database:
+            state = database.execute("SELECT record FROM carried_state").fetchone()
+            last = database.execute("SELECT time_ms FROM cycles ORDER BY number DESC LIMIT 1").fetchone()
+        self._state, self._committed = state and state[0], last and moment_of(last[0])

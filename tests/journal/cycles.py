@@ -1,5 +1,7 @@
 """Synthetic cycles for tests of the journal and of what it feeds."""
 
+import sqlite3
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 from plantdispatch.daemon.cycle.records import Cycle
@@ -25,3 +27,8 @@ def advised(minute, savings=MEASURED, minutes=15):
 
 def withheld(minute, reason="load: its quality is bad"):
     return Cycle(at(minute), 0.25, "v1", reason=reason, measured={"gt.fuel": 11})
+
+
+def sql(folder, statement):
+    with closing(sqlite3.connect(folder / "journal.sqlite")) as database, database:
+        return database.execute(statement).fetchall()

@@ -1,27 +1,23 @@
+import math
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from plantdispatch.daemon.journal.database import JournalError
 from plantdispatch.daemon.journal.folder import owned_journal
-from plantdispatch.daemon.journal.outbox import Outbox
+from plantdispatch.daemon.journal.logs.events import Event
+from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.journal.totals import Totals
+from plantdispatch.daemon.web.actions.record import Action
+from plantdispatch.models.dispatch.results import Solution, Step
 from plantdispatch.models.errors import RunError
-from plantdispatch.models.savings.results import Savings
-from tests.journal.cycles import advised, at, withheld
-
-
-@pytest.fixture
-def journal(tmp_path):
-    with owned_journal(tmp_path) as journal:
-        yield journal
-
-
-def alter(folder, statement):
-    with closing(sqlite3.connect(folder / "journal.sqlite")) as database, database:
-        database.execute(statement)
+from plantdispatch.models.savings.results import Amounts, Drift, MeterCheck, Savings
+from tests.journal.cycles import advised, at, sql, withheld
 
 
 def test_cycles_and_state_survive_reopening(tmp_path):
@@ -35,79 +31,115 @@ def test_cycles_and_state_survive_reopening(tmp_path):
         assert (journal.carried_state(), journal.last_committed()) == ('{"n": 2}', at(15))
 
 
-def test_totals_count_each_figure_only_where_it_is_known(journal):
-    losing = Savings(100, 150, 130, -20, 50)
-    for cycle in (
-        advised(0),
-        advised(15),
-        advised(30, Savings(200)),
-        withheld(45),
-        advised(60, losing),
-        advised(75),
-    ):
-        journal.commit(cycle)
-    assert journal.totals(at(0), at(75)) == Totals(
-        intervals=4,
-        withheld=1,
-        hours=1.0,
-        achieved_hours=0.75,
-        remaining_hours=0.75,
-        optimal_cost=(100 + 100 + 200 + 100) / 4,
-        actual_cost=(110 + 110 + 150) / 4,
-        baseline_cost=3 * 130 / 4,
-        achieved_savings=(20 + 20 - 20) / 4,
-        remaining_savings=(10 + 10 + 50) / 4,
+NUMBERS = st.dictionaries(st.sampled_from(["a", "b.on", "温度", '"']), st.floats(allow_nan=False))
+
+
+@settings(max_examples=20, deadline=None, derandomize=True, database=None)
+@given(st.lists(st.tuples(NUMBERS, NUMBERS, st.text()), min_size=1, max_size=4))
+def test_any_numbers_and_text_come_back_exactly(tmp_path_factory, contents):
+    cycles = [
+        replace(
+            advised(15 * n), solution=Solution("feasible", 1, None, values), measured=seen, warnings=[text]
+        )
+        for n, (values, seen, text) in enumerate(contents)
+    ]
+    with closing(Journal(tmp_path_factory.mktemp("any"))) as journal:
+        journal.commit_many(cycles)
+        assert journal.cycles() == cycles
+
+
+def test_only_the_schedule_and_sound_meters_are_left_out(journal):
+    suspect = {"gt.fuel": MeterCheck(11, 12, 4.5, suspect=True)}
+    kept = Savings(
+        1, tallies={"co2": Amounts(1, 2)}, meters=suspect, drift={"gt": Drift("gt.fuel", 1, 2, 0.5)}
     )
+    whole = replace(kept, meters=suspect | {"load": MeterCheck(4, 4, 0)})
+    journal.commit(replace(advised(0, whole), schedule=[Step(at(0), 1, {}, {"gt.on": 1}, 5)]))
+    assert journal.cycles() == [advised(0, kept)]
 
 
-def test_an_unknown_total_is_not_zero(journal):
-    journal.commit(withheld(0))
-    assert journal.totals(at(0), at(15)) == Totals(0, 1, 0, 0, 0, None, None, None, None, None)
+def test_a_long_history_goes_in_at_once_and_comes_back_in_order(journal):
+    cycles = [advised(minute, minutes=1) for minute in range(1100)]
+    assert journal.commit_many([*reversed(cycles), cycles[0]], '{"n": 1}') == 1100
+    assert journal.cycles() == cycles
+    assert (journal.extent(), journal.carried_state()) == ((at(0), at(1100)), '{"n": 1}')
+    assert [time for time, _ in journal.rows(["load"], at(5), at(1000))] == [at(n) for n in range(5, 1000)]
 
 
-def test_an_interval_run_twice_counts_once(journal):
-    assert journal.commit(advised(0))
-    assert not journal.commit(advised(0, Savings(1, 1, 999, 998, 0)))
-    assert journal.totals(at(0), at(15)).achieved_savings == 5
-    assert Outbox(journal.database).backlog() == 1
-
-
-@pytest.mark.parametrize("order", [1, -1])
-def test_overlapping_intervals_count_each_minute_once(journal, order):
-    for cycle in [advised(0, minutes=60), advised(15, minutes=15)][::order]:
-        journal.commit(cycle)
-    totals = journal.totals(at(0), at(60))
-    assert (totals.hours, totals.achieved_savings) == (0.5, 10)
-
-
-def test_a_record_with_fewer_or_more_fields_still_reads(journal, tmp_path):
-    journal.commit(advised(0))
-    alter(tmp_path, "UPDATE cycles SET record = json_set(json_remove(record, '$.warnings'), '$.later', 1)")
-    assert journal.cycles(at(0), at(15)) == [advised(0)]
+def test_readings_are_sampled_and_rows_give_every_kind(journal):
+    journal.commit_many([advised(0, minutes=5), advised(5, minutes=5), withheld(20), withheld(35)])
+    assert journal.readings(["gt.fuel", "load", "other"], at(0), at(30), timedelta(minutes=15)) == [
+        (at(0), {"gt.fuel": 11, "load": 4.25}),
+        (at(20), {"gt.fuel": 11}),
+    ]
+    assert list(journal.rows(["gt.fuel"], at(0), at(1))) == [
+        (at(0), {"measured": {"gt.fuel": 11}, "recommended": {"gt.fuel": 12.5}})
+    ]
 
 
 def test_a_failed_commit_leaves_nothing_behind(journal, tmp_path):
-    alter(tmp_path, "DROP TABLE unsent")
+    sql(tmp_path, "DROP TABLE trends")
     with pytest.raises(JournalError):
         journal.commit(advised(0), "{}")
-    assert (journal.carried_state(), journal.totals(at(0), at(15)).intervals) == (None, 0)
+    assert [sql(tmp_path, f"SELECT * FROM {table}") for table in ("cycles", "sums", "carried_state")] == [
+        []
+    ] * 3
 
 
-def test_a_newer_schema_is_refused(tmp_path):
-    alter(tmp_path, "PRAGMA user_version = 99")
-    with pytest.raises(JournalError, match=r"schema version 99.*upgrade"):
-        Journal(tmp_path)
+def test_a_record_that_cannot_be_stored_blocks_no_other(journal):
+    journal.commit(replace(advised(0), hours=math.nan))
+    journal.commit(advised(15))
+    assert (journal.cycles(), journal.scribe.lost) == ([advised(15)], 1)
 
 
-def test_a_damaged_file_is_named_and_left_alone(tmp_path):
-    (tmp_path / "journal.sqlite").write_text("not a database" * 100)
-    with pytest.raises(JournalError, match=r"journal\.sqlite.*not a database"):
-        Journal(tmp_path)
-    assert (tmp_path / "journal.sqlite").read_text() == "not a database" * 100
+def test_actions_last_until_their_time_or_their_ending_and_survive_a_restart(journal, tmp_path):
+    out = journal.actions.add(Action("unavailable", "gt", "ann", at(0), at(60), "<b>'; --"))
+    hold = journal.actions.add(Action("hold", "gt.fuel", "ann", at(1), at(30), values={"gt.fuel": 9.5}))
+    with closing(Journal(tmp_path)) as restarted:
+        assert restarted.actions.in_force(at(29)) == [out, hold]
+        assert restarted.actions.in_force(at(30)) == [out]
+    tries = [(out.id, 40), (out.id, 41), (hold.id, 40), (99, 0), (10**30, 0)]
+    assert [journal.actions.end(number, "bob", at(time)) for number, time in tries] == [True] + [False] * 4
+    assert journal.actions.in_force(at(41)) == []
+    assert [(row.action, row.ended_by, row.ended_at) for row in journal.actions.latest()] == [
+        (hold, None, None),
+        (out, "bob", at(40)),
+    ]
 
 
-def test_a_folder_has_one_owner(journal, tmp_path):
-    with pytest.raises(RunError, match="another service"), owned_journal(tmp_path):
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "DELETE FROM actions",
+        "UPDATE actions SET until_ms = 0",
+        "DELETE FROM endings",
+        "UPDATE endings SET who = ''",
+    ],
+)
+def test_actions_cannot_be_rewritten(journal, tmp_path, statement):
+    journal.actions.end(
+        journal.actions.add(Action("unavailable", "gt", "ann", at(0), at(60))).id, "bob", at(1)
+    )
+    with pytest.raises(sqlite3.IntegrityError, match="append-only"):
+        sql(tmp_path, statement)
+
+
+def test_events_and_writes_come_back_newest_first(journal):
+    events = [Event(at(n), "warning", "opcua", f"lost {n}") for n in range(3)]
+    writes = [Write(at(n // 2), f"s{n}", "ns=2;s=A", 1.5, "confirmed", 2.0, 1.0, 1.5) for n in range(4)]
+    for event in events:
+        journal.events.record(event)
+    journal.writes.record(writes[:2])
+    journal.writes.record(writes[2:])
+    assert (journal.events.between(most=2), journal.events.between(end=at(1))) == (events[:0:-1], events[:1])
+    assert (journal.writes.between(most=3), journal.writes.between(end=at(1))) == (
+        writes[:0:-1],
+        writes[1::-1],
+    )
+
+
+def test_a_folder_has_one_owner(tmp_path):
+    with owned_journal(tmp_path), pytest.raises(RunError, match="another service"), owned_journal(tmp_path):
         pass
 
 

@@ -1,0 +1,1 @@
+"""Cycles in the journal: their compact records, and the rollups that make long spans quick."""

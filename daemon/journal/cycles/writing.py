@@ -1,0 +1,92 @@
+"""Adding cycles to the journal, with their rollups, in one transaction."""
+
+import sqlite3
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from plantdispatch.daemon.cycle.records import Cycle, Snapshot
+from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, primer_for
+from plantdispatch.daemon.journal.cycles.records import split
+from plantdispatch.daemon.journal.cycles.sums import SumRollups
+from plantdispatch.daemon.journal.cycles.trends import TrendRollups
+from plantdispatch.daemon.journal.times import HOUR_MS, epoch_ms
+
+
+@dataclass(frozen=True)
+class Entry:
+    cycle: Cycle
+    snapshot: Snapshot | None = None
+    state_before: str | None = None  # JSON; None: that of a service with no past
+    state_after: str | None = None  # None: the caller keeps no state
+
+
+def write_entries(entries: Iterable[Entry], database: sqlite3.Connection) -> int:
+    """Returns how many were new. An interval keeps its first cycle, so that no saving counts twice."""
+    packer, sums, trends, added = Packer(database), SumRollups(database), TrendRollups(), 0
+    for entry in entries:
+        start = epoch_ms(entry.cycle.time)
+        is_new = not database.execute("SELECT 1 FROM cycles WHERE time_ms = ?", (start,)).fetchone()
+        if entry.state_after is not None:
+            _carry_state(database, entry, is_new=is_new)
+        if is_new:
+            _add_cycle(database, entry, packer, sums, trends)
+            added += 1
+    sums.store()
+    trends.store(database, packer.slots.count)
+    return added
+
+
+def _add_cycle(
+    database: sqlite3.Connection, entry: Entry, packer: Packer, sums: SumRollups, trends: TrendRollups
+) -> None:
+    cycle, start = entry.cycle, epoch_ms(entry.cycle.time)
+    counted_hours, covered_to = _uncovered(database, start, cycle.hours)
+    parts = split(cycle, entry.snapshot)
+    vector = packer.slots.vector(parts.groups)
+    packed = packer.pack(primer_for(start, advised=cycle.solution is not None), vector, parts.details)
+    row = database.execute(
+        f"""INSERT INTO cycles (time_ms, hours, counted_hours, covered_to_ms, status, {PACKED})
+            VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
+        (start, cycle.hours, counted_hours, covered_to, cycle.status, *packed),
+    )
+    database.execute("REPLACE INTO unsent (number) VALUES (?)", (row.lastrowid,))
+    sums.add(start, cycle, counted_hours)
+    trends.add(start, cycle.hours, vector)
+
+
+def _uncovered(database: sqlite3.Connection, start: int, hours: float) -> tuple[float, int]:
+    """The hours that no other cycle counts, and the end of what is covered then.
+
+    Intervals overlap when the service file's interval changes.
+    """
+    end = start + round(hours * HOUR_MS)
+    query = "SELECT covered_to_ms FROM cycles WHERE time_ms < ? ORDER BY time_ms DESC LIMIT 1"
+    (covered,) = database.execute(query, (start,)).fetchone() or (start,)
+    (following,) = database.execute("SELECT min(time_ms) FROM cycles WHERE time_ms > ?", (start,)).fetchone()
+    free = min(end, end if following is None else following) - max(start, covered)
+    return hours if free == end - start else max(free, 0) / HOUR_MS, max(covered, end)
+
+
+def _carry_state(database: sqlite3.Connection, entry: Entry, *, is_new: bool) -> None:
+    start = epoch_ms(entry.cycle.time)
+    if is_new and not _follows_on(database, entry):
+        state = zlib.compress((entry.state_before or "{}").encode())
+        database.execute("REPLACE INTO checkpoints VALUES (?, ?)", (start, state))
+    database.execute(
+        "REPLACE INTO carried_state VALUES (1, ?, ?)", (entry.state_after, start if is_new else None)
+    )
+
+
+def _follows_on(database: sqlite3.Connection, entry: Entry) -> bool:
+    """Whether a replay that has just run the cycle before this one, in this hour, has this one's state.
+
+    A withheld cycle may have run out of time, and so may not be withheld in the replay.
+    """
+    start = epoch_ms(entry.cycle.time)
+    query = "SELECT time_ms, status FROM cycles WHERE time_ms >= ? AND time_ms < ? ORDER BY 1 DESC LIMIT 1"
+    previous = database.execute(query, (start - start % HOUR_MS, start)).fetchone()
+    if previous is None or (previous[1] == "withheld" and entry.cycle.solution):
+        return False
+    carried = database.execute("SELECT record, left_by_ms FROM carried_state").fetchone()
+    return bool(carried == (entry.state_before, previous[0]))

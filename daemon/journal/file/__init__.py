@@ -1,0 +1,1 @@
+"""The SQLite file itself: opening, upgrading, copying and repairing it."""

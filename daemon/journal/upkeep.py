@@ -1,0 +1,116 @@
+"""Looking after the journal from a thread: repair, catching up, retention, and saying what is wrong."""
+
+import logging
+import shutil
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+
+from plantdispatch.daemon.journal.database import JournalError
+from plantdispatch.daemon.journal.file.repair import repair
+from plantdispatch.daemon.journal.retention import prune
+from plantdispatch.daemon.journal.settings import JournalSettings
+from plantdispatch.daemon.journal.store import Journal
+
+log = logging.getLogger(__name__)
+
+SOURCE = "journal"
+_POLL_SECONDS = 0.5
+_SECONDS_BETWEEN_PRUNINGS = 3600
+_SECONDS_BETWEEN_REPAIRS = 60
+_SECONDS_FOR_FIRST_REPAIR = 15
+_SECONDS_TO_FINISH = 3
+_LITTLE_SPACE_BYTES = 200_000_000
+
+
+class Upkeep:
+    def __init__(
+        self,
+        journal: Journal,
+        settings: JournalSettings,
+        *,
+        forwarded: bool,
+        clock: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self._journal, self._settings, self._forwarded, self._clock = journal, settings, forwarded, clock
+        self._announce = journal.events.announce
+        self._next_pruning = self._next_repair = clock()
+        self._trouble: str | None = None
+        self._lost = 0
+        self._short_of_space = False
+
+    def step(self) -> None:
+        if self._journal.database.damage and self._clock() >= self._next_repair:
+            self._report()
+            self._repair()
+        self._journal.scribe.catch_up()
+        self._report()
+        if self._clock() >= self._next_pruning:
+            self._next_pruning = self._clock() + _SECONDS_BETWEEN_PRUNINGS
+            self._prune()
+            self._check_space()
+
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            try:
+                self.step()
+            except Exception:  # nothing would restart this thread
+                log.exception("the journal's upkeep failed")
+                stop.wait(_SECONDS_BETWEEN_REPAIRS)
+            stop.wait(_POLL_SECONDS)
+
+    def _repair(self) -> None:
+        try:
+            done = repair(self._journal.database, self._journal.actions.restore)
+        except JournalError as error:
+            self._next_repair = self._clock() + _SECONDS_BETWEEN_REPAIRS
+            log.error("%s", error)
+            return
+        lost = f"rows were lost from: {', '.join(done.losses)}" if done.losses else "no row was lost"
+        text = f"the journal was rebuilt with {done.cycles:,} cycles; {lost}; see {done.kept_as}"
+        self._announce("error" if done.losses else "warning", SOURCE, text)
+
+    def _report(self) -> None:
+        scribe = self._journal.scribe
+        trouble = scribe.trouble or self._journal.database.damage
+        if trouble and not self._trouble:
+            self._announce("error", SOURCE, f"advice goes on, and records wait in memory: {trouble}")
+        elif self._trouble and not trouble:
+            self._announce("info", SOURCE, "the journal is being written again")
+        self._trouble = trouble
+        if scribe.lost > self._lost and not trouble:
+            self._announce("error", SOURCE, f"{scribe.lost - self._lost:,} records never reached the journal")
+            self._lost = scribe.lost
+
+    def _prune(self) -> None:
+        with suppress(JournalError):  # the next commit meets the same fault, and reports it
+            for event in prune(self._journal, self._settings, datetime.now(UTC), forwarded=self._forwarded):
+                log.error("%s", event.text, extra={"journalled": True})
+
+    def _check_space(self) -> None:
+        folder = self._journal.database.path.parent
+        with suppress(OSError):
+            free = shutil.disk_usage(folder).free
+            if free < _LITTLE_SPACE_BYTES and not self._short_of_space:
+                text = f"only {free / 1e6:.0f} MB are free for {folder}; see journal.keep_cycles"
+                self._announce("warning", SOURCE, text)
+            self._short_of_space = free < _LITTLE_SPACE_BYTES
+
+
+@contextmanager
+def kept_up(journal: Journal, settings: JournalSettings, *, forwarded: bool) -> Iterator[None]:
+    """A file found damaged gets a little time to be rebuilt, so that the service can start from its state."""
+    stop = threading.Event()
+    upkeep = Upkeep(journal, settings, forwarded=forwarded)
+    thread = threading.Thread(target=upkeep.run, args=(stop,), name="journal", daemon=True)
+    thread.start()
+    try:
+        deadline = time.monotonic() + _SECONDS_FOR_FIRST_REPAIR
+        while journal.database.damage and time.monotonic() < deadline:
+            time.sleep(0.05)
+        yield
+    finally:
+        stop.set()
+        thread.join(_SECONDS_TO_FINISH)
