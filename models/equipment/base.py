@@ -68,3 +68,17 @@ class Custom(Equipment):
 
     def lower(self, site: PlantFile) -> Custom:
         return self
+
+    def equation_key(self, number: int) -> str:
+        """Where the equation with this number, counted from 1, stands in the unit's table."""
+        return f"equations[{number}]"
+
+
+class Lowered(Custom):
+    """A library kind's form. The user's own equations come first; the text of each other is its key."""
+
+    own_equations: int = 0
+
+    def equation_key(self, number: int) -> str:
+        is_own = number <= self.own_equations
+        return super().equation_key(number) if is_own else self.equations[number - 1].text

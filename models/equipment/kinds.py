@@ -1,5 +1,40 @@
 """The value of `kind` that selects each class."""
 
 from plantdispatch.models.equipment.base import Custom, Equipment
+from plantdispatch.models.equipment.power.chp_region import ChpRegion
+from plantdispatch.models.equipment.power.engine import Engine
+from plantdispatch.models.equipment.power.gas_turbine import GasTurbine
+from plantdispatch.models.equipment.power.hydro import Hydro
+from plantdispatch.models.equipment.steam.boiler import Boiler
+from plantdispatch.models.equipment.steam.feedwater import Deaerator, FeedwaterHeater
+from plantdispatch.models.equipment.steam.heat_recovery import HeatRecoveryBoiler
+from plantdispatch.models.equipment.steam.letdown import Letdown
+from plantdispatch.models.equipment.steam.line import Line
+from plantdispatch.models.equipment.steam.turbine import SteamTurbine
+from plantdispatch.models.equipment.thermal.chillers import AbsorptionChiller, ElectricChiller, TurbineChiller
+from plantdispatch.models.equipment.thermal.cooling_tower import CoolingTower
+from plantdispatch.models.equipment.thermal.heat_exchanger import HeatExchanger
+from plantdispatch.models.equipment.thermal.heat_pump import HeatPump
+from plantdispatch.models.equipment.thermal.pump import Pump
 
-KINDS: dict[str, type[Equipment]] = {"custom": Custom}
+KINDS: dict[str, type[Equipment]] = {
+    "custom": Custom,
+    "gas-turbine": GasTurbine,
+    "engine": Engine,
+    "chp-region": ChpRegion,
+    "hydro": Hydro,
+    "boiler": Boiler,
+    "heat-recovery-boiler": HeatRecoveryBoiler,
+    "steam-turbine": SteamTurbine,
+    "letdown": Letdown,
+    "line": Line,
+    "deaerator": Deaerator,
+    "feedwater-heater": FeedwaterHeater,
+    "electric-chiller": ElectricChiller,
+    "absorption-chiller": AbsorptionChiller,
+    "turbine-chiller": TurbineChiller,
+    "cooling-tower": CoolingTower,
+    "heat-pump": HeatPump,
+    "heat-exchanger": HeatExchanger,
+    "pump": Pump,
+}

@@ -12,6 +12,7 @@ from plantdispatch.models.formula.tree import Call, Formula, Name, Number, Relat
 from plantdispatch.models.plant.curves import CurveTable
 
 Bindable = TypeVar("Bindable")
+INPUT_MARK = ":"  # before an input's name in a library kind, so that a variable of that name cannot hide it
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Scope:
         try:
             if isinstance(node, Call):
                 return self._bind_call(node)
+            if isinstance(node, Name) and node.name.startswith(INPUT_MARK):
+                return Name(node.name.removeprefix(INPUT_MARK))
             if isinstance(node, Name):
                 if node.name not in self.signals:
                     remedy = suggestion(node.name, self.signals)

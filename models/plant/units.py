@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from plantdispatch.models.equipment.base import Custom, Outage
 from plantdispatch.models.equipment.kinds import KINDS
+from plantdispatch.models.equipment.parts.parameters import ParameterError
 from plantdispatch.models.errors import InputError, suggestion
 from plantdispatch.models.files import validate
 from plantdispatch.models.formula.tree import Number
@@ -23,7 +24,8 @@ def lower_unit(group: str, table: Mapping[str, Any], site: PlantFile, source: st
     try:
         return validate(KINDS[kind], table, source, place).lower(site)
     except ValueError as error:
-        raise InputError(f"{source}: {place}: {error}") from None
+        key = error.key if isinstance(error, ParameterError) else ""
+        raise InputError(f"{source}: {f'{place}.{key}'.rstrip('.')}: {error}") from None
 
 
 def copies(group: str, form: Custom, site: PlantFile, inputs: Scope) -> list[Unit]:

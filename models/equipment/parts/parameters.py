@@ -1,0 +1,109 @@
+"""Reading a kind's parameters against the plant, with faults laid at the key that the user wrote."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from pydantic import AfterValidator, PlainValidator
+
+from plantdispatch.models.equipment.parts.terms import Term, term
+from plantdispatch.models.formula.evaluation import evaluate
+from plantdispatch.models.formula.tree import Formula, names_in
+from plantdispatch.models.plant.amounts import Amount, figure_in
+from plantdispatch.models.plant.names import INPUT_MARK, Scope
+from plantdispatch.models.plant.schema import PlantFile
+
+
+class ParameterError(ValueError):
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def _check_share(share: float) -> float:
+    if not 0 <= share <= 1:
+        raise ValueError(f'must be from 0 to 1, not {share:g}; a percentage is written "{share:g} %"')
+    return share
+
+
+def _check_above_zero(share: float) -> float:
+    if share == 0:
+        raise ValueError("must be above 0")
+    return share
+
+
+def _check_slope(slope: float) -> float:
+    if abs(slope) > 0.1:
+        raise ValueError(f'is a share per kelvin, so {slope:g} is not believable; write "{slope:g} %/K"')
+    return slope
+
+
+Share = Annotated[float, PlainValidator(figure_in("1")), AfterValidator(_check_share)]
+Efficiency = Annotated[Share, AfterValidator(_check_above_zero)]
+Slope = Annotated[float, PlainValidator(figure_in("1/K")), AfterValidator(_check_slope)]
+
+
+@dataclass(frozen=True)
+class Reader:
+    """For a unit's table, or for a table inside it."""
+
+    site: PlantFile
+    path: str = ""
+
+    def within(self, key: str) -> Reader:
+        return replace(self, path=f"{self.path}{key}.")
+
+    def fault(self, key: str, cause: str) -> ParameterError:
+        return ParameterError(f"{self.path}{key}".rstrip("."), cause)
+
+    @contextmanager
+    def blaming(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except ParameterError:
+            raise
+        except (ValueError, ArithmeticError) as error:
+            raise self.fault(key, str(error)) from None
+
+    def value(self, key: str, amount: Amount, unit: str) -> Term:
+        """A number or a formula of inputs, in `unit`."""
+        units = {name: spec.unit for name, spec in self.site.inputs.items()}
+        with self.blaming(key):
+            amount.check_unmistakable(unit, units)
+            return self.own_formula(key, amount.in_unit(unit, units), ())
+
+    def own_formula(self, key: str, formula: Formula, signals: Sequence[str]) -> Term:
+        """A formula of inputs and of some of the unit's own signals."""
+        inputs = {name: INPUT_MARK + name for name in self.site.inputs}
+        names, meaning = inputs | {name: name for name in signals}, " or ".join([*signals, "an input"])
+        scope = Scope(names, meaning, frozenset(inputs.values()), self.site.curves, [])
+        bound = scope.bind(formula, "")
+        if scope.faults:
+            raise self.fault(key, scope.faults[0].removeprefix(": "))
+        with self.blaming(key):
+            return Term(bound) if names_in(bound) else term(evaluate(bound, {}))
+
+    def size(self, key: str, amount: Amount, unit: str, *, may_be_zero: bool = False) -> Term:
+        size = self.value(key, amount, unit)
+        if size.constant is not None and (size.constant < 0 or (size.constant == 0 and not may_be_zero)):
+            raise self.fault(key, "must be 0 or more" if may_be_zero else "must be above 0")
+        return size
+
+    def figure(self, key: str, amount: Amount, unit: str) -> float:
+        figure = self.value(key, amount, unit).constant
+        assert figure is not None
+        return figure
+
+    def one_of(self, table: object, *keys: str) -> str:
+        """The key that is given, of several that say the same thing."""
+        given = [key for key in keys if getattr(table, key) is not None]
+        if len(given) != 1:
+            raise self.fault("", f"give {' or '.join(given or keys)}{', not both' if given else ''}")
+        return given[0]
+
+    def check_order(self, low_key: str, low: Term, high_key: str, high: Term) -> None:
+        if low.constant is not None and high.constant is not None and low.constant > high.constant:
+            raise self.fault(low_key, f"{low.constant:g} is above {high_key} ({high.constant:g})")

@@ -1,0 +1,1 @@
+"""Kinds that make power from fuel or water."""

@@ -1,0 +1,1 @@
+"""Kinds that raise, expand and carry steam."""

@@ -1,0 +1,106 @@
+"""A back-pressure, extraction or condensing turbine.
+
+    steam = extractions + exhaust
+    power = generator_efficiency · sum of each section's power at the flow through it - no_load_loss
+
+Cooling water corrects the last section of a condensing turbine.
+"""
+
+from pydantic import Field
+
+from plantdispatch.models.equipment.parts.correction import Correction, corrected_by
+from plantdispatch.models.equipment.parts.draft import NOTHING, Draft, Machine
+from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
+from plantdispatch.models.equipment.parts.ports import Port, port
+from plantdispatch.models.equipment.parts.terms import Term, added, term
+from plantdispatch.models.equipment.steam.section import Section
+from plantdispatch.models.plant.amounts import AmountField
+
+
+class SteamTurbine(Machine):
+    inlet_bus: str
+    power_bus: str
+    max_steam: AmountField
+    min_steam: AmountField = NOTHING
+    max_power: AmountField | None = None
+    min_power: AmountField = NOTHING
+    extractions: list[Section] = Field(default_factory=list, max_length=8)
+    exhaust: Section
+    generator_efficiency: Efficiency = 1.0
+    no_load_loss: AmountField = NOTHING
+    cooling_water: Correction | None = None
+    condensate_bus: str | None = None
+
+    def build(self, reader: Reader, draft: Draft) -> Term:
+        inlet, grid = port(reader, "inlet_bus", self.inlet_bus), port(reader, "power_bus", self.power_bus)
+        least = reader.size("min_steam", self.min_steam, inlet.unit, may_be_zero=True)
+        most = reader.size("max_steam", self.max_steam, inlet.unit)
+        reader.check_order("min_steam", least, "max_steam", most)
+        steam = draft.setpoint("steam", inlet.unit, least, most)
+        draft.consume(inlet, steam)
+        powers = self._expand(reader, draft, steam, (inlet, grid))
+        powers[-1] *= corrected_by(reader, "cooling_water", self.cooling_water)
+        lost = reader.size("no_load_loss", self.no_load_loss, grid.unit, may_be_zero=True)
+        lowest = reader.size("min_power", self.min_power, grid.unit, may_be_zero=True)
+        highest = reader.size("max_power", self.max_power, grid.unit) if self.max_power else None
+        reader.check_order("min_power", lowest, "max_power", highest or lowest)
+        power = draft.variable("power", grid.unit, lowest, highest)
+        draft.relate("exhaust", power, "=", self.generator_efficiency * added(powers) - lost)
+        draft.produce(grid, power)
+        return steam / most
+
+    def _sections(self) -> list[tuple[str, str, Section]]:
+        """Each one's key and the signal of its outlet, from the inlet down."""
+        many = len(self.extractions) > 1
+        taps = [
+            (f"extractions[{number}]", f"extraction{number if many else ''}", section)
+            for number, section in enumerate(self.extractions, 1)
+        ]
+        return [*taps, ("exhaust", "exhaust" if taps else "steam", self.exhaust)]
+
+    def _expand(self, reader: Reader, draft: Draft, steam: Term, ports: tuple[Port, Port]) -> list[Term]:
+        inlet, sections = ports[0], self._sections()
+        self._check_outlets(reader)
+        outflows = [self._outflow(reader.within(key), draft, name, s, inlet) for key, name, s in sections]
+        if self.extractions:
+            draft.relate("extractions", steam, "=", added(outflows))
+        state, powers = inlet.vapour() if inlet.bus.pressure else None, []
+        for place, (key, name, section) in enumerate(sections):
+            inner = reader.within(key)
+            header = port(inner, "bus", section.bus) if section.bus else None
+            pressure = header.bus.pressure if header and section.pressure is None else section.pressure
+            if sink := header or self._condensate(reader):
+                draft.produce(
+                    sink, outflows[place] * (inlet.kilograms_per_second() / sink.kilograms_per_second())
+                )
+            signal = "steam" if place == 0 else name if key == "exhaust" else f"_through{place}"
+            through = steam if place == 0 else outflows[place]
+            if signal.startswith("_"):
+                through = draft.outcome(key, signal, inlet.unit, added(outflows[place:]))
+            expansion = section.expand(inner, through, state, pressure, ports)
+            if expansion.flows:
+                with inner.blaming("power" if section.power else "efficiency"):
+                    draft.narrow(signal, term(expansion.flows[0]), term(expansion.flows[-1]))
+            state = expansion.leaving
+            powers.append(expansion.power)
+        return powers
+
+    def _outflow(self, reader: Reader, draft: Draft, name: str, section: Section, inlet: Port) -> Term:
+        least = reader.size("min_flow", section.min_flow, inlet.unit, may_be_zero=True)
+        most = reader.size("max_flow", section.max_flow or self.max_steam, inlet.unit, may_be_zero=True)
+        reader.check_order("min_flow", least, "max_flow" if section.max_flow else "max_steam", most)
+        if name == "steam":
+            with reader.blaming(""):
+                return draft.narrow(name, least, most)
+        return (draft.variable if name == "exhaust" else draft.setpoint)(name, inlet.unit, least, most)
+
+    def _condensate(self, reader: Reader) -> Port | None:
+        return port(reader, "condensate_bus", self.condensate_bus) if self.condensate_bus else None
+
+    def _check_outlets(self, reader: Reader) -> None:
+        for number, section in enumerate(self.extractions, 1):
+            if not section.bus:
+                raise reader.fault(f"extractions[{number}].bus", "is missing; add the header that it feeds")
+        for key in ("cooling_water", "condensate_bus"):
+            if self.exhaust.bus and getattr(self, key):
+                raise reader.fault(key, "is for a condensing turbine, whose exhaust has no bus")

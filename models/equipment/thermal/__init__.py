@@ -1,0 +1,1 @@
+"""Kinds that heat, cool and pump."""

@@ -1,0 +1,76 @@
+"""Chillers, which differ in what drives them."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+from plantdispatch.models.equipment.parts.draft import Auxiliary, Draft, Machine
+from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
+from plantdispatch.models.equipment.parts.ports import Port, port
+from plantdispatch.models.equipment.parts.terms import Term
+from plantdispatch.models.equipment.thermal.duty import Duty
+
+
+class _Drive(NamedTuple):
+    source: Port
+    signal: str
+    kilowatts: float  # in one unit of its flow
+    rejected: float = 1.0  # the share of them that ends in the cooling water
+
+
+class _Chiller(Machine, Duty):
+    cooling_bus: str
+    cooling_tower: Auxiliary | None = None
+    reject_bus: str | None = None
+
+    @abstractmethod
+    def drive(self, reader: Reader) -> _Drive: ...
+
+    def build(self, reader: Reader, draft: Draft) -> Term:
+        served = self.serve(reader, draft, "cooling", port(reader, "cooling_bus", self.cooling_bus))
+        drive = self.drive(reader)
+        flow = draft.outcome("cop", drive.signal, drive.source.unit, served.drive_kilowatts / drive.kilowatts)
+        draft.consume(drive.source, flow)
+        if self.reject_bus:
+            water = port(reader, "reject_bus", self.reject_bus)
+            rejected = served.output_kilowatts + flow * (drive.kilowatts * drive.rejected)
+            draft.produce(water, rejected / water.heat_kilowatts())
+        if self.cooling_tower:
+            usual_bus = getattr(self, "power_bus", self.auxiliary.bus if self.auxiliary else None)
+            self.cooling_tower.draw(reader.within("cooling_tower"), draft, served.load, usual_bus)
+        return served.load
+
+
+class ElectricChiller(_Chiller):
+    power_bus: str
+
+    def drive(self, reader: Reader) -> _Drive:
+        grid = port(reader, "power_bus", self.power_bus)
+        return _Drive(grid, "power", grid.electric_kilowatts())
+
+
+class AbsorptionChiller(_Chiller):
+    heat_bus: str
+
+    def drive(self, reader: Reader) -> _Drive:
+        header = port(reader, "heat_bus", self.heat_bus)
+        return _Drive(header, header.medium, header.heat_kilowatts())
+
+
+class TurbineChiller(_Chiller):
+    """Driven by a gas turbine or engine, or by a condensing steam turbine. `cop` is on the fuel or steam."""
+
+    fuel_bus: str | None = None
+    steam_bus: str | None = None
+    drive_efficiency: Efficiency | None = None
+
+    def drive(self, reader: Reader) -> _Drive:
+        reader.one_of(self, "fuel_bus", "steam_bus")
+        if (self.drive_efficiency is not None) != bool(self.fuel_bus and self.reject_bus):
+            raise reader.fault(
+                "drive_efficiency", "is needed when, and only when, there is a fuel_bus and a reject_bus"
+            )
+        if self.steam_bus is not None:
+            header = port(reader, "steam_bus", self.steam_bus)
+            return _Drive(header, "steam", header.heat_kilowatts())
+        fuel = port(reader, "fuel_bus", self.fuel_bus or "")
+        return _Drive(fuel, "fuel", fuel.fuel_kilowatts(), self.drive_efficiency or 0)

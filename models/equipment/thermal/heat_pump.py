@@ -1,0 +1,36 @@
+"""A heat pump that cools, heats or makes hot water, one at a time."""
+
+from plantdispatch.models.equipment.parts.draft import Draft, Machine
+from plantdispatch.models.equipment.parts.parameters import Reader
+from plantdispatch.models.equipment.parts.ports import port
+from plantdispatch.models.equipment.parts.terms import Term, added
+from plantdispatch.models.equipment.thermal.duty import Duty
+
+_MODES = ("cooling", "heating", "hot_water")
+
+
+class Mode(Duty):
+    bus: str
+
+
+class HeatPump(Machine):
+    power_bus: str
+    cooling: Mode | None = None
+    heating: Mode | None = None
+    hot_water: Mode | None = None
+
+    def build(self, reader: Reader, draft: Draft) -> Term:
+        modes: dict[str, Mode] = {name: mode for name in _MODES if (mode := getattr(self, name))}
+        if not modes:
+            raise reader.fault("", "give at least one of cooling, heating and hot_water")
+        chosen = {name: draft.choice(f"_{name}_mode") for name in modes} if len(modes) > 1 else {}
+        if chosen:
+            draft.relate("modes", added(chosen.values()), "=", 1)
+        served = []
+        for name, mode in modes.items():
+            inner = reader.within(name)
+            served.append(mode.serve(inner, draft, name, port(inner, "bus", mode.bus), chosen.get(name)))
+        grid = port(reader, "power_bus", self.power_bus)
+        drive = added(mode.drive_kilowatts for mode in served) / grid.electric_kilowatts()
+        draft.consume(grid, draft.outcome("cop", "power", grid.unit, drive))
+        return added(mode.load for mode in served)

@@ -1,0 +1,104 @@
+"""Values that may carry a unit: `3.42`, `"3420 kW"`, `"ambient"` or `"ambient + 4 [degF]"`."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import PlainValidator
+
+from plantdispatch.models.formula.parser import parse_formula
+from plantdispatch.models.formula.tree import Call, Formula, Name, Number, names_in, rewrite
+from plantdispatch.models.plant.quantities import convert, is_convertible, line_between
+
+_NUMBER_AND_UNIT = re.compile(
+    r"\s*((?>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?))\s*((?:[^\W\d]|[%°℃℉$€£]|1/).*?)\s*"
+)
+_FORMULA_AND_UNIT = re.compile(r"([^\[\]]+)\[\s*([^\[\]]+?)\s*\]\s*")
+
+
+@dataclass(frozen=True)
+class Amount:
+    formula: Formula
+    unit: str = ""
+
+    def in_unit(self, target: str, input_units: Mapping[str, str]) -> Formula:
+        """With no unit stated, an input or a sum of inputs is converted; arithmetic is left alone."""
+        if self.unit:
+            return scaled(self.formula, *line_between(self.unit, target))
+        if not _is_sum_of_names(self.formula):
+            return self.formula
+        return rewrite(self.formula, lambda node: _converted(node, target, input_units))
+
+    def check_unmistakable(self, target: str, input_units: Mapping[str, str]) -> None:
+        """Arithmetic on an input in °F could give °F or °C, and only its writer knows which."""
+        if self.unit or _is_sum_of_names(self.formula):
+            return
+        for name in sorted(names_in(self.formula)):
+            unit = input_units.get(name, "")
+            if unit and is_convertible(unit, target) and line_between(unit, target) != (1, 0):
+                raise ValueError(
+                    f"{name} is in {unit}, so say what the formula gives: end it with [{unit}] or [{target}]"
+                )
+
+
+def parse_amount(source: object) -> Amount:
+    if isinstance(source, str) and (
+        parts := _FORMULA_AND_UNIT.fullmatch(source) or _NUMBER_AND_UNIT.fullmatch(source)
+    ):
+        return Amount(parse_formula(parts[1]), parts[2])
+    return Amount(parse_formula(source))
+
+
+def parse_figure(source: object) -> Amount:
+    """An amount that does not change with the inputs."""
+    amount = parse_amount(source)
+    if not isinstance(amount.formula, Number):
+        raise ValueError(f'must be a number, or one with a unit such as "5 MW", not {source!r:.60}')
+    return amount
+
+
+def figure_in(target: str, *, unit_needed: bool = False) -> Callable[[object], float]:
+    """A parser of figures into one unit, which a plain number is taken to have."""
+
+    def parse(source: object) -> float:
+        amount = parse_figure(source)
+        assert isinstance(amount.formula, Number)
+        if unit_needed and not amount.unit:
+            raise ValueError(f'needs its unit, as in "{amount.formula.value:g} {target}"')
+        return convert(amount.formula.value, amount.unit or target, target)
+
+    return parse
+
+
+def scaled(formula: Formula, factor: float, shift: float = 0.0) -> Formula:
+    if isinstance(formula, Number):
+        return Number(formula.value * factor + shift)
+    if factor != 1:
+        formula = Call("*", (Number(factor), formula))
+    return Call("+", (formula, Number(shift))) if shift else formula
+
+
+def _converted(node: Formula, target: str, input_units: Mapping[str, str]) -> Formula:
+    if not isinstance(node, Name) or not (unit := input_units.get(node.name)):
+        return node
+    try:
+        return scaled(node, *line_between(unit, target))
+    except ValueError as error:
+        raise type(error)(f"{node.name}: {error}") from None
+
+
+def _is_sum_of_names(formula: Formula) -> bool:
+    match formula:
+        case Call("+", terms):
+            return all(map(_is_sum_of_names, terms))
+        case Call("*", (Number(-1.0), negated)):
+            return _is_sum_of_names(negated)
+    return isinstance(formula, Name)
+
+
+AmountField = Annotated[Amount, PlainValidator(parse_amount)]
+Figure = Annotated[Amount, PlainValidator(parse_figure)]
+Celsius = Annotated[float, PlainValidator(figure_in("degC"))]
+Bar = Annotated[float, PlainValidator(figure_in("bar", unit_needed=True))]
+KilojoulesPerKg = Annotated[float, PlainValidator(figure_in("kJ/kg", unit_needed=True))]

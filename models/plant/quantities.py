@@ -1,0 +1,127 @@
+"""Units of measure. Everyday ones are listed, since pint takes half a second to load."""
+
+import re
+import unicodedata
+from functools import cache
+from typing import Any, NamedTuple
+
+ATMOSPHERE_PASCALS = 101_325.0
+_EVERYDAY = {  # each dimension's units, in SI
+    "a power": {"kW": 1e3, "MW": 1e6},
+    "an energy": {"kWh": 3.6e6, "MWh": 3.6e9},
+    "a mass": {"kg": 1.0, "t": 1e3},
+    "a mass flow": {"kg/s": 1.0, "kg/h": 1 / 3600, "t/h": 1 / 3.6},
+    "a volume flow": {"m^3/s": 1.0, "m^3/h": 1 / 3600},
+    "a normal volume flow": {"Nm3/s": 1.0, "Nm3/h": 1 / 3600},
+    "an energy per mass": {"kJ/kg": 1e3, "MJ/kg": 1e6},
+    "an energy per normal volume": {"kJ/Nm3": 1e3, "MJ/Nm3": 1e6},
+    "a pressure": {"kPa": 1e3, "bar": 1e5, "MPa": 1e6},
+    "a length": {"m": 1.0},
+    "a temperature": {"K": 1.0},
+    "a share": {"1": 1.0, "%": 0.01},
+    "a share per degree": {"1/K": 1.0, "%/K": 0.01},
+}
+_CURRENCIES = ("EUR", "USD", "JPY", "GBP", "CHF", "CAD", "AUD", "CNY", "INR", "KRW", "SEK", "NOK", "DKK")
+_DEFINITIONS = ("MMBtu = 1e6 * Btu = MMBTU", "RT = refrigeration_ton = TR", "Nm3 = [normal_volume]")
+_SYMBOLS = str.maketrans({"€": "EUR", "円": "JPY", "£": "GBP", "$": "USD", "·": "*"})
+_WHOLE_SPELLINGS = {"c": "degC", "°c": "degC", "f": "degF", "°f": "degF", "tph": "t/h", "kpph": "klb/h"}
+_WHOLE_SPELLINGS |= {unit.lower(): unit for unit in ("kW", "kWh", "MW", "MWh")}
+_RESPELLINGS = (
+    (r"\b(c?m|ft)([23])\b", r"\1^\2"),
+    (r"\b([kMG]Wh?)_?(?:th|el|e|t)\b", r"\1"),
+    (r"\b([kMG]?cal)\b", r"\1_it"),  # the steam tables' calorie, not the chemists'
+    (r"^kg/cm\^2$", "kgf/cm^2"),
+    (r"^(bar|psi|[kM]Pa) ?(?:a|\(a\)|abs)$", r"\1"),
+)
+_GAUGE = re.compile(r"(bar|psi|[kM]Pa|kgf?/cm\^?2) ?(?:[gG]|\(g\)|gauge)")
+# A "ton" is short, long, metric or of refrigeration, and an MBtu a thousand or a million, by who wrote it.
+_AMBIGUOUS = re.compile(r"\b(tons?|MBtu|MBTU|Mlb)\b")
+_PLAIN = re.compile(r"(?:1/)?(?:[^\W\d]\w*(?:\^-?\d)?|[%°/*() ]){1,12}+")
+
+
+class Scale(NamedTuple):
+    """A value in this unit, times `factor`, plus `shift`, is in SI."""
+
+    dimension: str
+    factor: float
+    shift: float = 0.0
+
+
+class UnknownUnitError(ValueError):
+    """The text is no unit at all, as against a unit of the wrong dimension."""
+
+
+def line_between(source: str, target: str) -> tuple[float, float]:
+    """The factor and shift from one unit to another. Raises ValueError with the cause."""
+    if _spelt(source) == _spelt(target):
+        return 1.0, 0.0
+    given, wanted = scale_of(source), scale_of(target)
+    if given.dimension != wanted.dimension:
+        needed = "a plain number" if target == "1" else f"{wanted.dimension}, such as {target},"
+        raise ValueError(f"{source} is {given.dimension}, but {needed} is needed")
+    factor, shift = given.factor / wanted.factor, (given.shift - wanted.shift) / wanted.factor
+    return float(f"{factor:.14g}"), float(f"{shift:.14g}")
+
+
+def convert(value: float, source: str, target: str) -> float:
+    factor, shift = line_between(source, target)
+    return value * factor + shift
+
+
+def is_convertible(source: str, target: str) -> bool:
+    try:
+        line_between(source, target)
+    except ValueError:
+        return False
+    return True
+
+
+@cache
+def scale_of(unit: str) -> Scale:
+    spelt = _spelt(unit)
+    if gauge := _GAUGE.fullmatch(spelt):
+        return scale_of(gauge[1])._replace(shift=ATMOSPHERE_PASCALS)
+    if spelt == "degC":
+        return scale_of("K")._replace(shift=273.15)
+    for dimension, units in _EVERYDAY.items():
+        if spelt in units:
+            return Scale(dimension, units[spelt])
+    return looked_up(unit)
+
+
+def looked_up(unit: str) -> Scale:
+    """The scale that pint gives."""
+    if vague := _AMBIGUOUS.search(unit):
+        raise UnknownUnitError(f"'{vague[0]}' has several meanings; write t, RT, klb, kBtu or MMBtu")
+    try:
+        if _PLAIN.fullmatch(spelt := _spelt(unit)):
+            parsed = _registry().parse_units(spelt)
+            zero, far = (_registry().Quantity(x, parsed).to_base_units().magnitude for x in (0.0, 1e6))
+            name = _dimension_names().get(parsed.dimensionality, f"of dimension {parsed.dimensionality}")
+            return Scale(name, (far - zero) / 1e6, zero)
+    except Exception:  # pint's parser raises a dozen unrelated types
+        pass
+    raise UnknownUnitError(f"'{unit}' is not a known unit")
+
+
+@cache
+def _spelt(unit: str) -> str:
+    text = unicodedata.normalize("NFKC", unit).strip().translate(_SYMBOLS)
+    for pattern, spelling in _RESPELLINGS:
+        text = re.sub(pattern, spelling, text)
+    return _WHOLE_SPELLINGS.get(text.lower(), text)
+
+
+@cache
+def _dimension_names() -> dict[Any, str]:
+    return {_registry().parse_units(max(units)).dimensionality: name for name, units in _EVERYDAY.items()}
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
+    for definition in (*_DEFINITIONS, *(f"{code} = [money_{code}]" for code in _CURRENCIES)):
+        registry.define(definition)
+    return registry
