@@ -11,15 +11,30 @@ from plantdispatch.models.dispatch.objectives import objective_goals
 from plantdispatch.models.dispatch.policies import policy_goals, policy_units
 from plantdispatch.models.dispatch.readout import read_operation
 from plantdispatch.models.dispatch.results import Period, Plan, Step
-from plantdispatch.models.dispatch.steady import proof_warnings, solve_steady, verdict
+from plantdispatch.models.dispatch.steady import proof_warnings, verdict
 from plantdispatch.models.dispatch.verification import TOLERANCE
 from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.schedule.carryover import link_peaks, link_stores
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.schedule.apart import each_alone
+from plantdispatch.models.schedule.peaks import link_peaks
+from plantdispatch.models.schedule.ramps import link_ramps
 from plantdispatch.models.schedule.standing import Commitment, Run, Standing
-from plantdispatch.models.schedule.timing import link_units
+from plantdispatch.models.schedule.stores import link_stores, store_warnings
+from plantdispatch.models.schedule.switching import link_switching
 from plantdispatch.models.solver.progress import Effort
 
 PLAN_GAP = 2e-5
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What a schedule is made from."""
+
+    periods: Sequence[Period]  # the present one first
+    standing: Standing
+    final_levels: Mapping[str, float]
+    previous: Sequence[Commitment] = ()  # an earlier schedule, to start the search from
+    is_final: bool = False  # nothing follows the last period to refill a store or to share a new peak
 
 
 @dataclass(frozen=True)
@@ -29,83 +44,47 @@ class Schedule:
     answer: Answer
 
 
-def plan_from_state(
-    workshop: Workshop, periods: Sequence[Period], state: Mapping[str, float], effort: Effort
-) -> Plan:
-    plant = workshop.plant
-    if not plant.is_timed:
-        return each_alone(workshop, periods, state, effort)
-    standing = Standing(periods[0].time).seeing(plant, state)
-    levels = {name: standing.level(plant, name) for name in plant.stores}
-    return schedule(workshop, periods, standing, levels, effort).plan
-
-
-def schedule(
-    workshop: Workshop,
-    periods: Sequence[Period],
-    standing: Standing,
-    final_levels: Mapping[str, float],
-    effort: Effort,
-    *,
-    previous: Sequence[Commitment] = (),
-    as_baseline: bool = False,
-) -> Schedule:
-    periods = [with_outages(workshop, period) for period in periods]
-    apart = _told_apart(workshop, periods) + (policy_units(workshop.plant) if as_baseline else [])
+def schedule(workshop: Workshop, outlook: Outlook, effort: Effort, *, as_baseline: bool = False) -> Schedule:
+    plant, standing = workshop.plant, outlook.standing
+    periods = [with_outages(workshop, period) for period in outlook.periods]
+    apart = _told_apart(plant, periods) + (policy_units(plant) if as_baseline else [])
     case = Case(workshop, periods, with_rules=as_baseline, singled_out=apart, linked=True)
-    link_stores(case, standing, final_levels)
-    link_peaks(case, standing)
-    link_units(case, standing)
-    goals = policy_goals(case) if as_baseline else objective_goals(case, workshop.plant.advice.objective)
-    starts = [case.guess([_running_at(previous, period.time) for period in periods])] if previous else []
+    link_switching(case, standing)
+    link_ramps(case, standing)
+    timing = list(case.gives["timing"])
+    link_stores(case, standing, outlook.final_levels, "timing" if outlook.is_final else "margin")
+    link_peaks(case, standing, is_final=outlook.is_final)
+    goals = policy_goals(case) if as_baseline else objective_goals(case, plant.advice.objective)
+    starts = (
+        [case.guess([_running_at(outlook.previous, p.time) for p in periods])] if outlook.previous else []
+    )
     answer = solve_case(case, goals, replace(effort, linear_gap=PLAN_GAP), starts)
     steps, warnings = _read_steps(case, answer, standing)
     status, gap = verdict(answer, any(step.imbalances for step in steps))
-    warnings += _easing_warnings(case, answer, steps[-1], final_levels) + proof_warnings(case, answer)
+    warnings += [*store_warnings(plant, standing, steps, outlook.final_levels), *proof_warnings(case, answer)]
+    if (answer.point[timing] > TOLERANCE).any():
+        warnings.append(
+            "the schedule breaks a minimum time or a ramp limit, because nothing else is possible"
+        )
     return Schedule(Plan(status, sum(step.cost for step in steps), gap, steps, warnings), case, answer)
 
 
-def each_alone(
-    workshop: Workshop, periods: Sequence[Period], now: Mapping[str, float], effort: Effort
-) -> Plan:
-    """Where nothing ties periods together, the best plan is each period's own best."""
-    steps, solutions = [], []
-    for period in (with_outages(workshop, period) for period in periods):
-        case = Case(workshop, [period])
-        best = solve_steady(
-            case, objective_goals(case, workshop.plant.advice.objective), effort, now=now, explain=False
-        )
-        steps.append(
-            Step(
-                period.time,
-                period.hours,
-                period.inputs,
-                best.values,
-                best.cost_per_hour * period.hours,
-                best.imbalances,
-            )
-        )
-        solutions.append(best)
-        now = best.values
-    statuses, cost = {solution.status for solution in solutions}, sum(step.cost for step in steps)
-    doubt = sum((solution.gap or 0) * abs(step.cost) for solution, step in zip(solutions, steps, strict=True))
-    gap = (
-        None if any(s.gap is None for s in solutions) or (doubt and not cost) else doubt and doubt / abs(cost)
-    )
-    warnings = list(dict.fromkeys(warning for solution in solutions for warning in solution.warnings))
-    return Plan(
-        next(s for s in ("unbalanced", "feasible", "optimal") if s in statuses), cost, gap, steps, warnings
-    )
+def commitments(plant: Plant, plan: Plan) -> list[Commitment]:
+    return [
+        Commitment(s.time, [name for name, unit in plant.units.items() if s.values[unit.on]])
+        for s in plan.steps
+    ]
 
 
-def _told_apart(workshop: Workshop, periods: Sequence[Period]) -> list[str]:
+def _told_apart(plant: Plant, periods: Sequence[Period]) -> list[str]:
     """A count of running copies cannot say which of them has ramped, been started often or been out."""
     return [
         name
-        for name, unit in workshop.plant.units.items()
+        for name, unit in plant.units.items()
         if unit.form.ramp_per_hour
         or unit.form.start_lead
         or unit.form.max_starts_per_day is not None
+        or unit.in_outage(periods[0].time, periods[-1].time + unit.form.min_up)
         or not all(period.inputs[unit.available] for period in periods)
     ]
 
@@ -123,13 +102,18 @@ def _read_steps(case: Case, answer: Answer, standing: Standing) -> tuple[list[St
         order = {group: _in_turn(plant.groups[group], standing) for group in case.alike}
         operation = read_operation(case, answer.point, number, order)
         standing, charges = standing.after(plant, period.hours, operation.values)
-        values = operation.values | {
-            f"{name}.level": max(level, 0.0) for name, level in standing.levels.items()
-        }
         cost = operation.cost_per_hour * period.hours + charges
+        values = operation.values | carried_values(plant, standing)
         steps.append(Step(period.time, period.hours, period.inputs, values, cost, operation.imbalances))
         warnings += operation.warnings
     return steps, list(dict.fromkeys(warnings))
+
+
+def carried_values(plant: Plant, standing: Standing) -> dict[str, float]:
+    """Store levels and peaks so far, as signals."""
+    levels = {f"{name}.level": standing.level(plant, name) for name in plant.stores}
+    charged = [name for name, market in plant.markets.items() if market.demand_charge]
+    return levels | {f"{name}.peak": standing.peaks.get(name, 0.0) for name in charged}
 
 
 def _in_turn(members: Sequence[str], standing: Standing) -> list[str]:
@@ -143,14 +127,12 @@ def _in_turn(members: Sequence[str], standing: Standing) -> list[str]:
     return sorted(members, key=turn)
 
 
-def _easing_warnings(case: Case, answer: Answer, last: Step, final_levels: Mapping[str, float]) -> list[str]:
-    warnings = [
-        f"{name} cannot be brought back to {level:g} by the end of the schedule"
-        for name, level in final_levels.items()
-        if last.values[f"{name}.level"] < min(level, case.plant.stores[name].capacity) - 10 * TOLERANCE
-    ]
-    if (answer.point[list(case.gives["timing"])] > TOLERANCE).any():
-        warnings.append(
-            "the schedule breaks a minimum time or a ramp limit, because nothing else is possible"
-        )
-    return warnings
+def plan_from_state(
+    workshop: Workshop, periods: Sequence[Period], state: Mapping[str, float], effort: Effort
+) -> Plan:
+    plant = workshop.plant
+    if not plant.is_timed:
+        return each_alone(workshop, periods, state, effort)
+    standing = Standing(periods[0].time).seeing(plant, state)
+    levels = {name: standing.level(plant, name) for name in plant.stores}
+    return schedule(workshop, Outlook(periods, standing, levels, is_final=True), effort).plan

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
+from plantdispatch.models.durations import HOUR
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.schedule.windows import Window, overlaps
 
 
 @dataclass(frozen=True)
@@ -28,8 +30,11 @@ class Standing:
     time: datetime | None = None
     runs: dict[str, Run] = field(default_factory=dict)
     levels: dict[str, float] = field(default_factory=dict)
-    peaks: dict[str, float] = field(default_factory=dict)  # each market's highest purchase this month
+    peaks: dict[str, float] = field(default_factory=dict)  # each market's highest window this month
+    windows: dict[str, Window] = field(default_factory=dict)  # each market's latest
+    watched_from: dict[str, datetime] = field(default_factory=dict)  # since when its peak has been known
     setpoints: dict[str, float] = field(default_factory=dict)  # of the variables that have a ramp limit
+    held_at: dict[str, datetime] = field(default_factory=dict)  # when each setpoint last held; else now
 
     def level(self, plant: Plant, store: str) -> float:
         return self.levels.get(store, plant.stores[store].initial)
@@ -51,40 +56,75 @@ class Standing:
             if unit.on in values:
                 on = bool(values[unit.on])
                 runs[name] = _switched(runs[name], on, self.time) if name in runs else Run(on)
-        ramped = [f"{name}.{key}" for name, unit in plant.units.items() for key in unit.form.ramp_per_hour]
+        levels = {name: max(values[f"{name}.level"], 0) for name in plant.stores if f"{name}.level" in values}
+        peaks = {name: max(values[f"{name}.peak"], 0) for name in plant.markets if f"{name}.peak" in values}
+        month = {name: month_around(plant, self.time)[0] for name in peaks if self.time}
         return replace(
             self,
             runs=runs,
-            levels=self.levels
-            | {n: max(values[f"{n}.level"], 0) for n in plant.stores if f"{n}.level" in values},
-            peaks=self.peaks | {n: values[f"{n}.peak"] for n in plant.markets if f"{n}.peak" in values},
-            setpoints=self.setpoints | {name: values[name] for name in ramped if name in values},
+            levels=self.levels | levels,
+            peaks=self.peaks | peaks,
+            watched_from=self.watched_from | month,
+            setpoints=self.setpoints | {name: values[name] for name in _ramped(plant) if name in values},
+            held_at={name: time for name, time in self.held_at.items() if name not in values},
         )
 
     def after(self, plant: Plant, hours: float, values: Mapping[str, float]) -> tuple["Standing", float]:
         """The standing after running `values` for `hours`, and the start costs and demand charges met."""
+        assert self.time, "a standing is placed in time with `at` before it is moved on"
         runs = {name: self.runs.get(name, Run(False)) for name in plant.units}
         charges = sum(
             unit.form.start_cost
             for name, unit in plant.units.items()
             if unit.form.switchable and values[unit.on] and not runs[name].on
         )
-        peaks = dict(self.peaks)
-        for name, market in plant.markets.items():
-            if market.demand_charge:
-                charges += market.demand_charge * max(
-                    values[f"{name}.buy"] - self.billed_peak(plant, name), 0
-                )
-                peaks[name] = max(peaks.get(name, 0.0), values[f"{name}.buy"])
         levels = {
-            name: store.level_after(
-                self.level(plant, name), hours, values[f"{name}.charge"], values[f"{name}.discharge"]
-            )
+            name: max(store.level_after(self.level(plant, name), hours, *_flows(name, values)), 0.0)
             for name, store in plant.stores.items()
         }
-        moved = replace(self, runs=runs).seeing(plant, values)
-        return replace(moved, levels=levels, peaks=peaks), charges
+        decided = {name: value for name, value in values.items() if name in plant.decisions}
+        moved = replace(self, runs=runs).seeing(plant, decided)
+        moved = replace(
+            moved, levels=levels, held_at=dict.fromkeys(_ramped(plant), self.time + hours * HOUR / 2)
+        )
+        for name, market in plant.markets.items():
+            if market.demand_charge:
+                moved = moved._buying(plant, name, self.time, hours, values[f"{name}.buy"])
+                charges += market.demand_charge * (
+                    moved.billed_peak(plant, name) - self.billed_peak(plant, name)
+                )
+        return moved, charges
+
+    def _buying(self, plant: Plant, name: str, time: datetime, hours: float, flow: float) -> "Standing":
+        """The peak rises as soon as a window's mean is sure to pass it, whatever the rest of it brings."""
+        length, peak = plant.markets[name].demand_window, self.peaks.get(name, 0.0)
+        window = self.windows.get(name, Window(time))
+        for start, shared in overlaps(time, hours, length, plant.timezone):
+            # A clock that has stepped back must not count the same minutes twice.
+            goes_on = window.start == start and window.hours <= (time - start) / HOUR + 1e-6
+            known = window if goes_on else Window(start)
+            window = Window(start, known.hours + shared, known.bought + shared * flow)
+            peak = max(peak, window.bought / (length / HOUR))
+        return replace(
+            self,
+            peaks=self.peaks | {name: peak},
+            windows=self.windows | {name: window},
+            watched_from={name: time} | self.watched_from,
+        )
+
+
+def month_around(plant: Plant, time: datetime) -> tuple[datetime, datetime]:
+    first = time.astimezone(plant.timezone).replace(day=1, hour=0, minute=0, second=0, microsecond=0, fold=0)
+    return first.astimezone(UTC), (first + timedelta(days=31)).replace(day=1).astimezone(UTC)
 
 
 def _switched(run: Run, on: bool, time: datetime | None) -> Run:
     return run if on == run.on else Run(on, time, run.starts_today + on)
+
+
+def _ramped(plant: Plant) -> list[str]:
+    return [f"{name}.{key}" for name, unit in plant.units.items() for key in unit.form.ramp_per_hour]
+
+
+def _flows(store: str, values: Mapping[str, float]) -> tuple[float, float]:
+    return values[f"{store}.charge"], values[f"{store}.discharge"]

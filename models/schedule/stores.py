@@ -1,41 +1,77 @@
-"""Store levels and monthly peaks, which carry from period to period."""
+"""Store levels, which carry from period to period."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.case import Case, Give
+from plantdispatch.models.dispatch.results import Step
+from plantdispatch.models.dispatch.verification import TOLERANCE
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.schema import Store
 from plantdispatch.models.schedule.standing import Standing
 
 
-def link_stores(case: Case, standing: Standing, final_levels: Mapping[str, float]) -> None:
-    """A level found outside its limits may stay there, but may not get worse."""
-    draft = case.draft
+def link_stores(case: Case, standing: Standing, final_levels: Mapping[str, float], rank: Give) -> None:
+    """`rank` says when a final level may give: "margin" before demand goes unmet, "timing" only after."""
     for name, store in case.plant.stores.items():
         first = standing.level(case.plant, name)
-        level = draft.add_column(first, first)
-        for step, period in enumerate(case.periods):
-            before, level = level, draft.add_column(0, max(store.capacity, first))
-            terms = {
-                level: -1.0,
-                before: store.level_after(1, period.hours, 0, 0),
-                case.column(f"{name}.charge", step): store.level_after(0, period.hours, 1, 0),
-                case.column(f"{name}.discharge", step): store.level_after(0, period.hours, 0, 1),
-            }
-            draft.add_row(terms, 0, 0)
-            if store.min_level:
-                draft.add_row(
-                    {level: 1, case.give("margin", 1 / store.capacity): 1}, lower=min(store.min_level, first)
-                )
-        final = min(max(final_levels[name], store.min_level), store.capacity)
-        draft.add_row({level: 1, case.give("margin", 1 / store.capacity): 1}, lower=final)
+        levels = _add_levels(case, name, first)
+        for level in levels if store.min_level else ():
+            _keep_above(case, store, level, min(store.min_level, first), "margin")
+        if not store.min_level <= first <= store.capacity:
+            _work_back_into_limits(case, name, first, levels)
+        _keep_above(case, store, levels[-1], _within_limits(store, final_levels[name]), rank)
 
 
-def link_peaks(case: Case, standing: Standing) -> None:
-    """A demand charge is paid on each month's rise above the peak so far, or above the contract power."""
-    plant, draft = case.plant, case.draft
-    months = [period.time.astimezone(plant.timezone).strftime("%Y-%m") for period in case.periods]
-    for name, market in plant.markets.items():
-        if market.demand_charge:
-            rises = {month: draft.add_column(cost=market.demand_charge) for month in dict.fromkeys(months)}
-            for step, month in enumerate(months):
-                paid = standing.billed_peak(plant, name) if month == months[0] else market.contract_power
-                draft.add_row({case.column(f"{name}.buy", step): 1, rises[month]: -1}, upper=paid)
+def store_warnings(
+    plant: Plant, standing: Standing, steps: Sequence[Step], final_levels: Mapping[str, float]
+) -> Iterator[str]:
+    for name, store in plant.stores.items():
+        first, levels = standing.level(plant, name), [step.values[f"{name}.level"] for step in steps]
+        noise = 10 * TOLERANCE * max(store.capacity, 1)
+        if first < store.min_level - noise:
+            yield f"{name} is below its min_level of {store.min_level:g}"
+        elif first > store.capacity + noise:
+            yield f"{name} is above its capacity of {store.capacity:g}"
+        elif min(levels) < store.min_level - noise:
+            yield f"{name} cannot be kept at its min_level of {store.min_level:g}"
+        if levels[-1] < (final := _within_limits(store, final_levels[name])) - noise:
+            yield f"{name} cannot be brought back to {final:g} by the end of the schedule"
+
+
+def _within_limits(store: Store, level: float) -> float:
+    return min(max(level, store.min_level), store.capacity)
+
+
+def _add_levels(case: Case, name: str, first: float) -> list[int]:
+    draft, store = case.draft, case.plant.stores[name]
+    levels = [draft.add_column(first, first)]
+    for step, period in enumerate(case.periods):
+        levels.append(draft.add_column(0, max(store.capacity, first)))
+        terms = {
+            levels[-1]: -1.0,
+            levels[-2]: store.level_after(1, period.hours, 0, 0),
+            case.column(f"{name}.charge", step): store.level_after(0, period.hours, 1, 0),
+            case.column(f"{name}.discharge", step): store.level_after(0, period.hours, 0, 1),
+        }
+        draft.add_row(terms, 0, 0)
+    return levels[1:]
+
+
+def _keep_above(case: Case, store: Store, level: int, least: float, rank: Give) -> None:
+    case.draft.add_row({level: 1, case.give(rank, 1 / store.capacity): 1}, lower=least)
+
+
+def _work_back_into_limits(case: Case, name: str, first: float, levels: Sequence[int]) -> None:
+    """A step may end outside the limits only if it did nothing to make that worse."""
+    draft, store = case.draft, case.plant.stores[name]
+    is_over = first > store.capacity
+    for step, (period, level) in enumerate(zip(case.periods, levels, strict=True)):
+        outside = draft.add_column(0, 1, integer=True)
+        if is_over:
+            draft.add_row({level: 1, outside: store.capacity - first}, upper=store.capacity)
+        else:
+            give = case.give("margin", 1 / store.capacity)
+            draft.add_row({level: 1, outside: store.min_level, give: 1}, lower=store.min_level)
+        worsening = case.column(f"{name}.{'charge' if is_over else 'discharge'}", step)
+        moved = abs(store.level_after(0, period.hours, is_over, not is_over))
+        draft.add_row({worsening: moved, outside: store.capacity}, upper=store.capacity)

@@ -1,0 +1,110 @@
+"""`plantdispatch plan`."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from plantdispatch.daemon.cli import history_options as reading
+from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
+from plantdispatch.daemon.cli.settings import parse_settings
+from plantdispatch.models.errors import InputError
+
+if TYPE_CHECKING:
+    from plantdispatch.models.dispatch.results import Plan
+    from plantdispatch.models.plant.description import Plant
+
+_SETTING = "SIGNAL=VALUE"
+
+
+def plan(
+    plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
+    data: Annotated[
+        list[Path], typer.Argument(metavar="DATA...", help="CSV or Excel files, joined on time.")
+    ],
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar=_SETTING, help="Give the first state, or an input for every row."),
+    ] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar=_SETTING, help="Pin a decision in every row.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write schedule.csv here.")] = None,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the search.")] = 60.0,
+    as_json: JsonFlag = False,
+    start: reading.Start = None,
+    end: reading.End = None,
+    step: reading.Step = None,
+    max_gap: reading.MaxGap = None,
+    on_change: reading.OnChange = None,
+    timezone: reading.Timezone = None,
+    date_order: reading.DateOrder = None,
+    decimal: reading.Decimal = None,
+    encoding: reading.Encoding = None,
+    sheet: reading.Sheet = None,
+    time_column: reading.TimeColumn = None,
+    stamp: reading.Stamp = None,
+    slot: reading.Slot = None,
+    good_quality: reading.GoodQuality = None,
+) -> None:
+    """Find one schedule over all rows: starts, stops, stores and demand charges included."""
+    from plantdispatch.daemon.cli.plan_text import plan_lines
+    from plantdispatch.daemon.outlook.rows import read_periods
+    from plantdispatch.daemon.outlook.schedule_file import write_schedule
+    from plantdispatch.models.dispatch.inputs import STATE, check_signals
+    from plantdispatch.models.dispatch.optimiser import Optimiser
+    from plantdispatch.models.plant.loader import load_plant
+
+    if not 0 < time_limit < 1e6:
+        raise InputError("--time-limit: must be a number of seconds above 0")
+    options = reading.read_options(
+        start=start,
+        end=end,
+        step=step,
+        max_gap=max_gap,
+        on_change=on_change,
+        timezone=timezone,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        time_column=time_column,
+        stamp=stamp,
+        slot=slot,
+        good_quality=good_quality,
+    )
+    state, fixed = parse_settings("--set", settings), parse_settings("--fix", fix)
+    plant = load_plant(plant_file)
+    check_signals(plant, state, STATE, "set")
+    periods, notes = read_periods(plant, data, options, state)
+    warn(notes)
+    target = out and _target(out, data)
+    found = Optimiser(plant, time_limit).plan([replace(period, holds=fixed) for period in periods], state)
+    warn(found.warnings)
+    if target:
+        write_schedule(target, plant, found)
+    if as_json:
+        print_json(_published(plant, found) | {"notes": notes})
+    else:
+        print("\n".join(plan_lines(plant, found, state)) + (f"\n\nWrote {target}" if target else ""))
+    if found.status == "unbalanced":
+        raise typer.Exit(EXIT_UNBALANCED)
+
+
+def _target(folder: Path, data: list[Path]) -> Path:
+    """Checked before the search, which may be long."""
+    from plantdispatch.daemon.outlook.schedule_file import FILE_NAME
+
+    if (folder / FILE_NAME).resolve() in [path.resolve() for path in data]:
+        raise InputError(f"--out {folder}: would overwrite the data file {FILE_NAME}; choose another folder")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--out {folder}: cannot be made a folder: {error.strerror}") from None
+    return folder / FILE_NAME
+
+
+def _published(plant: "Plant", found: "Plan") -> dict[str, Any]:
+    steps = [asdict(step) | {"time": step.time.astimezone(plant.timezone)} for step in found.steps]
+    return asdict(replace(found, steps=[])) | {"steps": steps, "currency": plant.currency}
