@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.daemon.history.grid import sampled
-from plantdispatch.daemon.history.layouts import only_position
+from plantdispatch.daemon.history.layouts import only_positions
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.quality import find_quality
 from plantdispatch.daemon.history.snapshots import read_history
+from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.numbers import Floats, NumberColumn
-from plantdispatch.daemon.history.text.table import Table, open_table
+from plantdispatch.daemon.history.text.table import Table, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError, find_time_columns
 from plantdispatch.models.errors import InputError, suggestion
 from plantdispatch.models.plant.loader import build_plant
@@ -30,7 +31,7 @@ class Columns:
 def read_columns(paths: Sequence[Path], names: Sequence[str], options: ReadOptions | None = None) -> Columns:
     """Files with times are joined on them, as in a replay. Files without are stacked, row after row."""
     options, names = options or ReadOptions(), list(dict.fromkeys(names))
-    tables = [open_table(path, names, options.settings) for path in paths]
+    tables = [open_tables(path, Wanted(names), options.settings)[0] for path in paths]
     if all(_has_times(table) for table in tables):
         return _joined_on_time(paths, names, options)
     stacked = [_by_row(table, names) for table in tables]
@@ -57,9 +58,9 @@ def _joined_on_time(paths: Sequence[Path], names: Sequence[str], options: ReadOp
 
 
 def _by_row(table: Table, names: Sequence[str]) -> dict[str, Floats]:
-    positions = {}
+    positions, found = {}, only_positions(table, Wanted(names), table.headers)
     for name in names:
-        if (position := only_position(table, name, table.headers)) is None:
+        if (position := found.get(name)) is None:
             raise InputError(f"{table.path}: has no column '{name}'; {suggestion(name, table.headers)}")
         positions[name] = position, find_quality(table, position)
     cells = {name: NumberColumn() for name in names}
@@ -67,7 +68,8 @@ def _by_row(table: Table, names: Sequence[str]) -> dict[str, Floats]:
         for name, (position, quality) in positions.items():
             is_bad = fault or (quality and quality.fault(row, line))
             cells[name].add("" if is_bad else row[position], line)
+    marks = set[str]().union(*(column.marks for column in cells.values()))
     return {
-        name: column.numbers(str(table.path), table.decimal_marks(column, cells.values())).values
+        name: column.numbers(table.place, table.decimal_marks(column, marks)).values
         for name, column in cells.items()
     }

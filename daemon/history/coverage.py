@@ -8,6 +8,7 @@ from plantdispatch.daemon.history.signals import FileReader, Part
 from plantdispatch.daemon.history.text.names import bare_key
 from plantdispatch.models.errors import InputError, suggestion
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.tags import backup_key
 
 _MOST_HEADERS_COMPARED = 200
 
@@ -38,7 +39,10 @@ def check_coverage(
             f" in a file named '{tag.file}'" if tag and tag.file else ""
         )
         is_promised = bool(tag and (tag.column or tag.file))
-        if spec and (is_promised or spec.default is None):
+        if name in plant.tariffs and not is_promised:
+            continue
+        is_backed = backup_key(name) in parts
+        if spec and not is_backed and (is_promised or spec.default is None):
             remedy = suggestion(column, unused) if unused else "add it"
             raise InputError(f"{files}: {absent}; {remedy}")
         if is_promised:

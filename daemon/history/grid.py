@@ -6,12 +6,14 @@ from datetime import timedelta
 import numpy as np
 
 from plantdispatch.daemon.history.series import Series, all_instants
+from plantdispatch.daemon.history.text.numbers import Floats
 from plantdispatch.daemon.history.times.zones import Instants, milliseconds
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Role
 from plantdispatch.models.plant.schema import Input
 
 MOST_INTERVALS = 50_000_000
+_LARGEST = 1e13
 NO_DATA = "no data within the gap limit (--max-gap)"
 
 
@@ -30,25 +32,43 @@ def sampled(series: Series, edges: Instants, role: Role, believable: Input | Non
     firsts = np.searchsorted(series.starts, edges[:-1], side="right") - 1
     lasts = np.searchsorted(series.starts, edges[1:], side="left") - 1
     covered = (firsts >= 0) & (series.ends[lasts] >= edges[1:])
-    readings: list[float | str] = series.values[firsts].tolist()
-    for at in np.flatnonzero(~covered | (firsts != lasts) | np.isnan(series.values[firsts])):
+    values = series.values[firsts]
+    if (several := firsts != lasts).any():
+        has_mean = role not in ("on", "available", "level")
+        values[several] = _means(series, edges, believable)[several] if has_mean else np.nan
+    readings: list[float | str] = values.tolist()
+    for at in np.flatnonzero(~covered | np.isnan(values)):
         rows = series.only(np.arange(firsts[at], lasts[at] + 1)) if covered[at] else None
-        readings[at] = _summed_up(rows, edges[at], edges[at + 1], role, believable) if rows else NO_DATA
+        readings[at] = _summed_up(rows, role, believable) if rows else NO_DATA
     return readings
 
 
-def _summed_up(rows: Series, start: int, end: int, role: Role, believable: Input | None) -> float | str:
+def _means(series: Series, edges: Instants, believable: Input | None) -> Floats:
+    """Over time. NaN where an interval holds a hole, a fault or an unbelievable value."""
+    inner = slice(*np.searchsorted(series.starts, edges[[0, -1]]))
+    cuts = all_instants([edges, series.starts[inner]])
+    rows = np.searchsorted(series.starts, cuts[:-1], side="right") - 1
+    values = np.where((rows >= 0) & (series.ends[rows] >= cuts[1:]), series.values[rows], np.nan)
+    if believable:
+        lowest, highest = (np.nan if limit is None else limit for limit in (believable.min, believable.max))
+        values[(values < lowest) | (values > highest)] = np.nan
+    values[abs(values) > _LARGEST] = np.nan
+    firsts = np.searchsorted(cuts, edges[:-1])
+    means: Floats = np.add.reduceat(values * np.diff(cuts), firsts) / np.diff(edges)
+    return means.clip(np.minimum.reduceat(values, firsts), np.maximum.reduceat(values, firsts))
+
+
+def _summed_up(rows: Series, role: Role, believable: Input | None) -> float | str:
+    """Of rows that have no mean."""
     if len(bad := rows.codes[np.isnan(rows.values)]):
         return rows.faults[int(bad[0])]
     if (rows.ends[:-1] != rows.starts[1:]).any():
         return NO_DATA
     lowest, highest = float(rows.values.min()), float(rows.values.max())
-    if believable and (fault := believable.fault(lowest) or believable.fault(highest)):
-        return fault  # a mean would hide it
     if role == "on" and lowest != highest:
         return "a start or stop within the step"
     if role in ("on", "available"):
         return lowest
     if role == "level":
         return float(rows.values[0])
-    return float(np.average(rows.values, weights=rows.ends.clip(max=end) - rows.starts.clip(min=start)))
+    return (believable and (believable.fault(lowest) or believable.fault(highest))) or "an unusable number"

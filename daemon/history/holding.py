@@ -25,8 +25,10 @@ _FEWEST_STEPS_IN_RHYTHM = 10
 class Holding:
     options: ReadOptions
     stamps: Instants  # of all the file's tags, sorted
+    stops: Instants  # when the recorder went off
     stamped_at_end: bool
     note: Callable[[str], None]
+    _last_ends: Instants | None = None
 
     @cached_property
     def step(self) -> int:
@@ -57,11 +59,29 @@ class Holding:
         last = int(recorded.starts[-1])
         end = max(self.span[1], last + (limit if stated else 1))
         series = held(recorded, limit if on_change else step, limit, end)
+        series = self._sharing_ends(self._cut_at_stops(series, step))
         if on_change:
             self.note(f"{name} is read as recorded on change, holding up to {_spelt(limit)} (--max-gap)")
         else:
             self._note_bridges(series, step, limit)
         return series
+
+    def _cut_at_stops(self, series: Series, step: int) -> Series:
+        """No gap is bridged while the recorder is off, but the row before it still lasts its step."""
+        stops = self.stops[self.stops >= series.starts[0]]
+        if not len(stops):
+            return series
+        rows, ends = np.searchsorted(series.starts, stops, side="right") - 1, series.ends.copy()
+        np.minimum.at(ends, rows, np.maximum(stops, series.starts[rows] + step))
+        if (ends != series.ends).any():
+            self.note("no value is held while the recorder is marked as off")
+        return replace(series, ends=ends)
+
+    def _sharing_ends(self, series: Series) -> Series:
+        """The columns of a wide file keep one copy of their times, which saves most of the memory."""
+        if self._last_ends is None or not np.array_equal(series.ends, self._last_ends):
+            self._last_ends = series.ends
+        return replace(series, ends=self._last_ends)
 
     def _without_unrecorded(self, name: str, records: Series, on_change: bool | None) -> Series:
         """An empty cell is a fault, except in a column that is empty by design."""

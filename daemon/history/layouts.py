@@ -1,13 +1,15 @@
 """Reading the wanted tags of one file: a column each, a time and value pair each, or a row per value."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from plantdispatch.daemon.history.quality import Quality, find_quality
 from plantdispatch.daemon.history.text import names
+from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.numbers import NumberColumn, is_number
 from plantdispatch.daemon.history.text.table import Table
-from plantdispatch.daemon.history.times.columns import TimeColumns, find_time_columns
+from plantdispatch.daemon.history.times.cells import TimeColumns
+from plantdispatch.daemon.history.times.columns import find_time_columns
+from plantdispatch.daemon.history.times.stamps import parse_serial
 from plantdispatch.daemon.history.times.timeline import Timeline
 from plantdispatch.models.errors import InputError
 
@@ -19,6 +21,7 @@ _RECORDER_OFF = ("$RT_OFF$", "$RT_DIS$")
 class Recorded:
     """What a file holds of one tag."""
 
+    header: str
     timeline: Timeline
     column: int
     quality: Quality | None
@@ -37,125 +40,122 @@ class Recorded:
 class Contents:
     found: dict[str, Recorded]  # by wanted name
     others: list[str]  # the names of the tags that were not wanted
+    stamped_at_end: bool = False  # by the header of its times
+    stops: Timeline | None = None  # when the recorder went off
 
 
-def read_tags(table: Table, wanted: Collection[str]) -> Contents:
+def read_tags(table: Table, wanted: Wanted) -> Contents:
     if long_columns := _long_columns(table, wanted):
         return _read_long(table, wanted, *long_columns)
     return _read_wide(table, wanted)
 
 
-def only_position(table: Table, name: str, headers: list[str]) -> int | None:
-    positions = names.positions_of(name, headers)
-    if len(positions) > 1:
-        clashing = " and ".join(f"'{headers[position]}'" for position in positions[:2])
-        raise InputError(f"{table.path}: {clashing} could both be '{name}'; rename one, or name one exactly")
-    return positions[0] if positions else None
+def only_positions(table: Table, wanted: Wanted, headers: list[str]) -> dict[str, int]:
+    found = wanted.positions(headers)
+    for name, positions in found.items():
+        if len(positions) > 1:
+            clashing = " and ".join(f"'{headers[position]}'" for position in positions[:2])
+            raise InputError(
+                f"{table.place}: {clashing} could both be '{name}'; rename one, or name one exactly"
+            )
+    return {name: positions[0] for name, positions in found.items()}
 
 
-def _read_wide(table: Table, wanted: Collection[str]) -> Contents:
+def _read_wide(table: Table, wanted: Wanted) -> Contents:
     headers = _value_headers(table, wanted)
-    columns = {name: at for name in wanted if (at := only_position(table, name, headers)) is not None}
+    columns = only_positions(table, wanted, headers)
     if not columns:
         return Contents({}, [header for header in headers if header])
     clocks, days = find_time_columns(table), dict[str, int]()
     paired = len(clocks) > 1
-    groups: dict[TimeColumns, list[Recorded]] = {}
     timelines = {clock: Timeline(table, clock, days) for clock in clocks}
+    groups: dict[TimeColumns, list[Recorded]] = {}
     found = {}
     for name, column in columns.items():
-        clock = next((clock for clock in reversed(clocks) if clock.date[0] < column), clocks[0])
+        clock = next((clock for clock in reversed(clocks[1:]) if clock.date[0] < column), clocks[0])
+        quality = find_quality(table, column, columns.values())
         found[name] = Recorded(
-            timelines[clock],
-            column,
-            find_quality(table, column, columns.values()),
-            table.unit_of(column),
-            paired,
+            headers[column], timelines[clock], column, quality, table.unit_of(column), paired
         )
         groups.setdefault(clock, []).append(found[name])
+    readers = [(clock.date[0] if paired else None, timelines[clock], tags) for clock, tags in groups.items()]
     for line, cells, fault in table.rows():
-        for clock, tags in groups.items():
-            pair_has_ended = paired and not cells[clock.date[0]]
-            if not pair_has_ended and timelines[clock].add(cells, line):
+        if paired and len(cells) <= len(headers):  # the shorter pairs have ended
+            fault = ""
+        for own_time, timeline, tags in readers:
+            if (own_time is None or cells[own_time]) and timeline.add(cells, line):
                 for tag in tags:
-                    tag.add(cells, line, fault if not paired or len(cells) > len(headers) else "")
+                    tag.add(cells, line, fault)
     taken = set(columns.values()).union(*(clock.used for clock in clocks))
-    return Contents(found, [header for at, header in enumerate(headers) if header and at not in taken])
+    others = [header for at, header in enumerate(headers) if header and at not in taken]
+    return Contents(found, others, clocks[0].marks_end)
 
 
-def _value_headers(table: Table, wanted: Collection[str]) -> list[str]:
+def _value_headers(table: Table, wanted: Wanted) -> list[str]:
     """In a time and value pair, the tag's name may stand over the time, or on the line above."""
     headers = list(table.headers)
     above = table.above[-1] if table.above else []
     for column in range(1, len(headers)):
-        if table.keys[column] in ("", *names.VALUE) and not any(
-            is_number(c) for c in table.cells(column - 1)
-        ):
+        if table.keys[column] in ("", *names.VALUE) and table.cells(column) and _has_times(table, column - 1):
             nearby = [table.headers[column - 1], *above[column - 1 : column + 1]]
-            if name := next((text for text in nearby if _is_wanted(text, wanted)), None):
+            if name := next((text for text in nearby if wanted.match(text)), None):
                 headers[column - 1 : column + 1] = ["", name]
     return headers
 
 
-def _is_wanted(text: str, wanted: Collection[str]) -> bool:
-    return any(names.positions_of(name, [text]) for name in wanted)
+def _has_times(table: Table, column: int) -> bool:
+    return all(parse_serial(cell) or not is_number(cell) for cell in table.cells(column))
 
 
-def _long_columns(table: Table, wanted: Collection[str]) -> tuple[int, int] | None:
+def _long_columns(table: Table, wanted: Wanted) -> tuple[int, int] | None:
     """The columns of the tag's name and of its value, in a file with a row per value."""
     columns = range(len(table.headers))
-    listing = [c for c in columns if any(_is_wanted(cell, wanted) for cell in _words(table, c))]
+    named = [column for column in columns if wanted.match(table.headers[column])]
+    words = {column: _words(table, column) for column in columns if column not in named[1:]}
+    listing = [column for column, own in words.items() if any(map(wanted.match, own))]
     tag, value = listing[0] if listing else table.find(names.TAG), table.find(names.VALUE)
-    is_wide = any(_is_wanted(table.headers[c], wanted) for c in columns if c not in (tag, value))
-    if (
-        tag is None
-        or is_wide
-        or (not listing and value is not None and _is_wanted(table.headers[value], wanted))
-    ):
+    if any(column != tag and not (listing and column == value) for column in named):
         return None
+    if tag is None:  # the first rows may all be of tags that are not wanted
+        wordy = [column for column, own in words.items() if own and not table.cells(column)[0][0].isdigit()]
+        tag = wordy[0] if len(wordy) == 1 and value is not None else None
     if value is None and listing:
         clock = find_time_columns(table)[0].used
         numeric = [c for c in columns if c not in clock and any(map(is_number, table.cells(c)))]
-        numeric = [column for column in numeric if table.keys[column] not in names.QUALITY]
+        numeric = [c for c in numeric if table.keys[c] not in ("", *names.QUALITY, *names.ROW_NUMBER)]
         value = numeric[0] if len(numeric) == 1 else None
-    return None if value is None else (tag, value)
+    return None if tag is None or value is None or tag == value else (tag, value)
 
 
 def _words(table: Table, column: int) -> set[str]:
-    return {cell for cell in table.cells(column) if not is_number(cell)}
+    """Tags may be numbered, but only in a column that says it holds tags."""
+    cells = set(table.cells(column))
+    return cells if table.keys[column] in names.TAG else {cell for cell in cells if not is_number(cell)}
 
 
-def _read_long(table: Table, wanted: Collection[str], tag_column: int, value_column: int) -> Contents:
+def _read_long(table: Table, wanted: Wanted, tag_column: int, value_column: int) -> Contents:
     clock, days = find_time_columns(table)[0], dict[str, int]()
     quality, unit_column = find_quality(table, value_column), table.find(names.UNIT)
+    stops = Timeline(table, clock, days)
     tags: dict[str, Recorded | None] = {}
+    kept: dict[tuple[str, ...], Recorded] = {}  # spellings that differ only in case and spacing are one tag
     for line, cells, fault in table.rows():
-        name = cells[tag_column]
+        name, unit = cells[tag_column], "" if unit_column is None else cells[unit_column]
         if name in _RECORDER_OFF:
-            for stopped in tags.values():
-                if stopped and stopped.timeline.add(cells, line):
-                    stopped.add(cells, line, f"the recorder's mark {name}")
+            stops.add(cells, line)
             continue
-        unit = "" if unit_column is None else cells[unit_column]
         if name not in tags:
             if len(tags) >= _MOST_TAGS:
-                raise InputError(f"{table.path}: has more than the limit of {_MOST_TAGS:,} tags")
-            fresh = Recorded(Timeline(table, clock, days), value_column, quality, unit, has_own_times=True)
-            tags[name] = (_respelt(name, tags, wanted) or fresh) if _is_wanted(name, wanted) else None
+                raise InputError(f"{table.place}: has more than the limit of {_MOST_TAGS:,} tags")
+            tags[name] = None
+            if match := wanted.match(name):
+                own_unit = unit or names.bracketed_unit(name) or table.unit_of(value_column)
+                fresh = Recorded(name, Timeline(table, clock, days), value_column, quality, own_unit, True)
+                tags[name] = kept.setdefault((names.name_key(name), *match.names), fresh)
         if (tag := tags[name]) and tag.timeline.add(cells, line):
-            tag.add(
-                cells, line, fault or (f"a change of unit to '{unit}'" if unit not in (tag.unit, "") else "")
-            )
-    spellings = {id(tag): name for name, tag in tags.items() if tag}
-    kept = {name: tag for name, tag in tags.items() if tag and name in spellings.values()}
-    places = {name: only_position(table, name, list(kept)) for name in wanted}
-    found = {name: list(kept.values())[at] for name, at in places.items() if at is not None}
-    return Contents(found, [name for name, tag in tags.items() if not tag])
-
-
-def _respelt(name: str, tags: dict[str, Recorded | None], wanted: Collection[str]) -> Recorded | None:
-    """The tag that `name` is another spelling of, unless the plant tells such spellings apart."""
-    key = names.name_key(name)
-    if sum(names.name_key(other) == key for other in wanted) > 1:
-        return None
-    return next((tag for other, tag in tags.items() if tag and names.name_key(other) == key), None)
+            changed = f"a change of unit to '{unit}'" if unit and unit != tag.unit else ""
+            tag.add(cells, line, fault or changed)
+    recorded = list(kept.values())
+    places = only_positions(table, wanted, [tag.header for tag in recorded])
+    others = [name for name, tag in tags.items() if not tag]
+    return Contents({name: recorded[at] for name, at in places.items()}, others, clock.marks_end, stops)

@@ -24,11 +24,11 @@ class Quality:
         cell = cells[self.column]
         if not cell or _GOOD_WORD.fullmatch(cell):
             return ""
-        if not re.fullmatch(r"-?\d{1,12}(\.0*)?", cell):
+        if not re.fullmatch(r"-?\d{1,12}(\.0*)?", cell, re.ASCII):
             return f"quality {cell[:40]!r}"
         if self.good_codes is None:
             raise InputError(
-                f"{self.table.path}: line {line}: quality {cell} is good in some historians, bad in others;"
+                f"{self.table.place}: line {line}: quality {cell} is good in some historians, bad in others;"
                 " name the good code with --good-quality (0 for Wonderware and OPC UA, 192 for OPC DA)"
             )
         return "" if int(float(cell)) in self.good_codes else f"quality {cell}"
@@ -68,6 +68,10 @@ def _good_codes(table: Table, column: int) -> frozenset[int] | None:
         return frozenset(table.settings.good_quality)
     if table.keys[column] == "validity" and "varname" in table.keys:
         return frozenset(_WINCC_GOOD)
+    if table.keys[column] == "quality" and "qualitydetail" in table.keys:  # only Wonderware has both
+        return frozenset([0])
+    if table.keys[column] in ("good", "isgood"):
+        return frozenset([1])
     if table.keys[column] == "opcquality" or "192" in table.cells(column):
         return frozenset(_OPC_GOOD)
     return None

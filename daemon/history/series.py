@@ -35,7 +35,7 @@ class Series:
 def all_instants(groups: Iterable[Instants]) -> Instants:
     """Sorted and distinct. np.unique hashes, which takes several times the memory on sorted times."""
     merged = np.empty(0, dtype=np.int64)
-    for group in groups:
+    for group in {id(group): group for group in groups}.values():
         merged = np.sort(np.r_[merged, group], kind="stable")
         merged = merged[np.diff(merged, prepend=merged[:1] - 1) != 0]
     return merged
@@ -53,6 +53,8 @@ def usual_step(starts: Instants) -> int | None:
 
 def without_repeats(records: Series) -> Series:
     """Sorted, with one record for each time. Records that disagree leave a fault, not a choice."""
+    if (np.diff(records.starts) > 0).all():
+        return records
     ordered = records.only(np.lexsort((records.values, records.starts)))  # NaN sorts last
     first = np.r_[True, np.diff(ordered.starts) != 0]
     highest = np.fmax.reduceat(ordered.values, np.flatnonzero(first))
@@ -83,21 +85,25 @@ def joined(parts: Sequence[Series]) -> Series:
 def _followed_by(first: Series, second: Series) -> Series:
     starts, ends = np.r_[first.starts, second.starts], np.r_[first.ends, second.ends]
     ends[:-1] = np.minimum(ends[:-1], starts[1:])
-    codes = np.r_[first.codes, second.codes + len(first.faults)]
-    return Series(starts, ends, np.r_[first.values, second.values], codes, first.faults + second.faults)
+    faults = first.faults + [fault for fault in dict.fromkeys(second.faults) if fault not in first.faults]
+    code_of = np.array([faults.index(fault) for fault in second.faults], dtype=np.uint16)
+    codes = np.r_[first.codes, code_of[second.codes]]
+    return Series(starts, ends, np.r_[first.values, second.values], codes, faults)
 
 
 def converted(raw: Series, conversion: Conversion) -> Series:
     """Raw values to the signal's. A counter's rate holds from one reading to the next."""
     if not conversion.tag.counter:
-        return replace(raw, values=np.fromiter(map(conversion.value, raw.values), float, len(raw.values)))
+        factor, shift = conversion.factor, conversion.shift
+        with np.errstate(over="ignore"):  # a cycle refuses what is infinite
+            return raw if (factor, shift) == (1, 0) else replace(raw, values=raw.values * factor + shift)
     closed = np.r_[(raw.ends[:-1] == raw.starts[1:]) & ~np.isnan(raw.values[1:]), False]
     rates, resets = np.full(len(closed), np.nan), np.zeros(len(closed), dtype=bool)
     reset = ""
-    for at, (earlier, later) in enumerate(pairwise(raw.values)):
+    for at, (earlier, later) in enumerate(pairwise(map(float, raw.values))):
         try:
             if closed[at]:
-                rates[at] = conversion.rate(earlier, later, (raw.ends[at] - raw.starts[at]) / HOUR_MS)
+                rates[at] = conversion.rate(earlier, later, int(raw.ends[at] - raw.starts[at]) / HOUR_MS)
         except ValueError as error:
             resets[at], reset = True, str(error)
     unclosed = ~closed & ~np.isnan(raw.values)

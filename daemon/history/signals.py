@@ -1,6 +1,6 @@
 """The plant's signals that one file holds, each as a series in the signal's unit."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 
@@ -10,23 +10,32 @@ from plantdispatch.daemon.history.holding import Holding
 from plantdispatch.daemon.history.layouts import Contents, Recorded, read_tags
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.series import Series, all_instants, without_repeats
-from plantdispatch.daemon.history.text.table import Table, open_table
+from plantdispatch.daemon.history.text.matching import Wanted
+from plantdispatch.daemon.history.text.table import Table, open_tables
+from plantdispatch.daemon.history.times.columns import NoTimeColumnError
 from plantdispatch.daemon.history.times.timeline import Timeline, Times
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.conversion import Conversion, conversion_for, conversion_to, is_amount_of
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import FileSettings, Tag
+from plantdispatch.models.plant.tags import FileSettings, Tag, signal_of, with_backups
 
 
 @dataclass(frozen=True)
 class Part:
-    """What one file holds of one signal."""
+    """What one file, or one sheet, holds of one signal."""
 
     path: Path
+    sheet: str | None  # where a workbook has several
     raw: Series
     conversion: Conversion
     span: tuple[int, int]  # of the whole file
     outlasts_file: bool  # its last value is known to hold on, being recorded on change
+
+
+def sources_of(plant: Plant) -> dict[str, Tag]:
+    """Every signal, and every backup that has a column."""
+    tags = {key: tag for key, tag in with_backups(plant.tags).items() if key in plant.signals or tag.column}
+    return dict.fromkeys(plant.signals, Tag()) | tags
 
 
 @dataclass
@@ -38,30 +47,47 @@ class FileReader:
     unused: list[str] = field(default_factory=list)  # headers that are no signal's
     _times: dict[Timeline, Times] = field(default_factory=dict)
 
-    def read(self) -> dict[str, Part]:
-        tags = {name: self.plant.tags.get(name, Tag()) for name in self.plant.signals}
-        tags = {name: tag for name, tag in tags.items() if self._is_named_by(tag)}
-        wanted = {name: tag.column or name for name, tag in tags.items()}
-        table = open_table(self.path, wanted.values(), self._settings(tags))
-        contents = read_tags(table, set(wanted.values()))
-        self.unused = contents.others
-        found = {name: contents.found[header] for name, header in wanted.items() if header in contents.found}
-        records = {name: self._records(table, contents, name, tag) for name, tag in found.items()}
-        if not any(len(series.starts) for series, _ in records.values()):
-            return {}
+    def read(self) -> Iterator[tuple[str, Part]]:
+        tags = {name: tag for name, tag in sources_of(self.plant).items() if self._is_named_by(tag)}
+        wanted = Wanted(tag.column or name for name, tag in tags.items())
+        tables = open_tables(self.path, wanted, self._settings(tags))
+        for table in tables:
+            try:
+                contents = read_tags(table, wanted)
+            except NoTimeColumnError:
+                if table is tables[0]:
+                    raise
+                self._note(f"the sheet '{table.source.sheet}' is not used, as it has no times")
+                continue
+            self.unused += contents.others
+            yield from self._parts(table, contents, tags, wanted, table.source.sheet if tables[1:] else None)
+            self._times.clear()
+
+    def _parts(
+        self, table: Table, contents: Contents, tags: Mapping[str, Tag], wanted: Wanted, sheet: str | None
+    ) -> Iterator[tuple[str, Part]]:
+        found = {n: own for n, tag in tags.items() if (own := contents.found.get(tag.column or n))}
+        marks = set[str]().union(*(own.cells.marks for own in found.values()))
+        records = {name: self._records(table, name, own, marks, wanted) for name, own in found.items()}
+        records = {name: record for name, record in records.items() if len(record[0].starts)}
+        if not records:
+            return
         stamps = all_instants(series.starts for series, _ in records.values())
-        holding = Holding(self.options, stamps, table.settings.stamp == "end", self._note)
-        return {
-            name: Part(
-                self.path,
-                holding.apply(name, tags[name], series, found[name].has_own_times),
-                self._conversion(name, tags[name], unit),
-                holding.span,
-                bool(holding.is_on_change(tags[name])),
+        stops = contents.stops.times(self.plant.timezone).instants if contents.stops else stamps[:0]
+        holding = Holding(self.options, stamps, stops, self._is_stamped_at_end(table, contents), self._note)
+        for name, (series, unit) in records.items():
+            tag = tags[name]
+            raw, conversion = (
+                holding.apply(name, tag, series, found[name].has_own_times),
+                self._conversion(name, tag, unit),
             )
-            for name, (series, unit) in records.items()
-            if len(series.starts)
-        }
+            yield name, Part(self.path, sheet, raw, conversion, holding.span, bool(holding.is_on_change(tag)))
+
+    def _is_stamped_at_end(self, table: Table, contents: Contents) -> bool:
+        if table.settings.stamp is None and contents.stamped_at_end:
+            self._note("by their header, its times mark each row's end; if they do not, give --stamp start")
+            return True
+        return table.settings.stamp == "end"
 
     def _is_named_by(self, tag: Tag) -> bool:
         path, pattern = PurePath(str(self.path.absolute()).casefold()), (tag.file or "*").casefold()
@@ -77,18 +103,25 @@ class FileReader:
                     )
         return self.options.settings.model_copy(update=stated)
 
-    def _records(self, table: Table, contents: Contents, name: str, tag: Recorded) -> tuple[Series, str]:
+    def _records(
+        self, table: Table, name: str, tag: Recorded, marks: set[str], wanted: Wanted
+    ) -> tuple[Series, str]:
         """A signal's raw values in time order, and the unit that the file gives them."""
         if tag.timeline not in self._times:
             self._times[tag.timeline] = tag.timeline.times(self.plant.timezone)
         instants, valid, notes = self._times[tag.timeline]
         for note in notes:
             self._note(note)
-        signal = self.plant.signals[name]
-        marks = table.decimal_marks(tag.cells, [other.cells for other in contents.found.values()])
+        signal, unit = self.plant.signals[signal_of(name)], tag.unit
+        if (match := wanted.match(tag.header)) and match.is_dressed:
+            self._note(f"{name} is read from {tag.header!r}")
+            unit = match.unit or unit
         is_switch = signal.role in ("on", "available")
-        numbers = tag.cells.numbers(str(self.path), marks, [tag.unit or signal.unit], is_switch)
-        rows = Series(instants, instants, numbers.values, numbers.codes, numbers.faults).only(valid)
+        numbers = tag.cells.numbers(
+            table.place, table.decimal_marks(tag.cells, marks), [unit or signal.unit], is_switch
+        )
+        rows = Series(instants, instants, numbers.values, numbers.codes, numbers.faults)
+        rows = rows if valid.all() else rows.only(valid)
         records = without_repeats(rows) if valid.any() else rows
         if len(rows.starts) > 3 and np.mean(records.codes == len(rows.faults)) > 0.5:
             raise InputError(
@@ -97,11 +130,11 @@ class FileReader:
             )
         if repeats := len(rows.starts) - len(records.starts):
             self._note(f"{repeats:,} row(s) repeat a time; each time counts once, unless its values disagree")
-        return records, numbers.unit or tag.unit
+        return records, numbers.unit or unit
 
     def _conversion(self, name: str, tag: Tag, file_unit: str) -> Conversion:
         """The tag's conversion or, where the tag states none, the one that the file's unit calls for."""
-        unit, stated = self.plant.signals[name].unit, conversion_for(self.plant, name)
+        unit, stated = self.plant.signals[signal_of(name)].unit, conversion_for(self.plant, name)
         if tag.model_fields_set & {"unit", "scale", "offset"} or not unit or not file_unit:
             return stated
         if file_unit.casefold() == unit.casefold() and not tag.counter:

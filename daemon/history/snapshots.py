@@ -16,6 +16,7 @@ from plantdispatch.daemon.history.signals import FileReader, Part
 from plantdispatch.daemon.history.times.zones import HOUR_MS, Instants, local_text, to_datetime, to_instant
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.tags import signal_of
 
 _BLOCK = 4096  # intervals made at a time, which keeps memory flat
 
@@ -41,7 +42,8 @@ class History:
         starts, hours = edges[:-1].tolist(), (np.diff(edges) / HOUR_MS).tolist()
         block = [Snapshot(to_datetime(start), span, {}) for start, span in zip(starts, hours, strict=True)]
         for name, series in self.series.items():
-            readings = sampled(series, edges, self.plant.signals[name].role, self.plant.inputs.get(name))
+            signal = signal_of(name)
+            readings = sampled(series, edges, self.plant.signals[signal].role, self.plant.inputs.get(signal))
             for snapshot, reading in zip(block, readings, strict=True):
                 if isinstance(reading, str):
                     snapshot.faults[name] = f"{reading} in {self.files[name]}"
@@ -56,7 +58,7 @@ def read_history(plant: Plant, paths: Sequence[Path], options: ReadOptions | Non
     readers = [FileReader(plant, path, options) for path in dict.fromkeys(paths)]
     parts: dict[str, list[Part]] = {}
     for reader in readers:
-        for name, part in reader.read().items():
+        for name, part in reader.read():
             parts.setdefault(name, []).append(part)
     notes = [note for reader in readers for note in reader.notes]
     notes += check_coverage(plant, readers, parts, options)
@@ -73,9 +75,10 @@ def _whole(plant: Plant, name: str, parts: list[Part]) -> Series:
             return converted(joined([part.raw for part in parts]), conversion)
         return joined([converted(part.raw, part.conversion) for part in parts])
     except ValueError as error:
+        one_file = len({part.path for part in parts}) == 1
+        remedy = "--sheet" if one_file else f'file = "NAME" under tags.{name} in {plant.source}'
         raise InputError(
-            f'{_names(parts)}: each holds {name}, but {error}; choose one with file = "NAME"'
-            f" under tags.{name} in {plant.source}"
+            f"{_names(parts)}: each holds {name}, but {error}; choose one with {remedy}"
         ) from None
 
 
@@ -109,4 +112,5 @@ def _spelt(plant: Plant, start: int, end: int) -> str:
 
 
 def _names(parts: Sequence[Part]) -> str:
-    return ", ".join(part.path.name for part in parts[:3]) + (", ..." if len(parts) > 3 else "")
+    names = (part.path.name + (f" [{part.sheet}]" if part.sheet else "") for part in parts[:3])
+    return ", ".join(names) + (", ..." if len(parts) > 3 else "")

@@ -8,7 +8,7 @@ from typing import Any
 
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import Tag
+from plantdispatch.models.plant.tags import Tag, signal_of, with_backups
 
 _CURRENCIES = ("EUR", "USD", "JPY", "GBP", "CHF", "CAD", "AUD", "CNY", "INR", "KRW", "SEK", "NOK", "DKK")
 _DEFINITIONS = ("MMBtu = 1e6 * Btu = MMBTU", "RT = refrigeration_ton", "Nm3 = [normal_volume]")
@@ -46,9 +46,10 @@ class Conversion:
 
 
 def conversion_for(plant: Plant, signal: str) -> Conversion:
-    """The conversion that a signal's tag states. Raises InputError if its unit cannot be converted."""
+    """What a signal's tag, or a backup, states. Raises InputError if its unit cannot be converted."""
     try:
-        return conversion_to(plant.signals[signal].unit, plant.tags.get(signal, Tag()))
+        tag = plant.tags.get(signal) if signal in plant.signals else with_backups(plant.tags)[signal]
+        return conversion_to(plant.signals[signal_of(signal)].unit, tag or Tag())
     except ValueError as error:
         raise InputError(f"{plant.source}: tags.{signal}.unit: {error}; use scale instead") from None
 

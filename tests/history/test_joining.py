@@ -139,8 +139,9 @@ def test_a_mostly_empty_column_holds_its_values(tmp_path):
 
 
 def test_no_value_holds_while_the_recorder_is_off(tmp_path):
-    marked = rows("2025-08-14", "0:00,load,1", "1:00,$RT_OFF$,0", "2:00,load,3", header="VarName,VarValue")
-    assert values(read(tmp_path, marked)) == [1, "the recorder's mark $RT_OFF$ in a.csv", 3]
+    cells = ["0:00,load,1", "1:00,load,2", "1:20,$RT_OFF$,0", "3:00,load,3", "4:00,load,4", "5:07,$RT_OFF$,0"]
+    history = read(tmp_path, rows("2025-08-14", *cells, header="VarName,VarValue"))
+    assert (values(history), set(hours(history))) == ([1, 2, NO_DATA, 3, 4], {1})
 
 
 def test_steps_are_means_over_time_that_hide_no_fault(tmp_path):

@@ -2,13 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 
 _BRACKETED = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
+_MEASURE = (
+    r"[kmg]?(?:wh?|j|cal|pa)(?:e|el|th)?|(?:mm|k)?btu|k?g|t|k?lbs?|n?m\^?3|ft3|l|h|hr|min|s|rt|bar[ag]?|psi[ag]?"
+    r"|(?:°|deg ?)?[cf]|k|%|[$€£¥円]|eur|usd|jpy|gbp|chf|ct"
+)
+_UNIT = re.compile(rf"(?:{_MEASURE})(?: ?/ ?(?:{_MEASURE}))?", re.IGNORECASE)
 
 
 def name_key(header: str) -> str:
-    return re.sub(r"[\s_.\-\ufeff]+", "", unicodedata.normalize("NFKC", header).casefold())
+    return re.sub(r"^#|[\s_.\-\ufeff]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
 def bare_key(header: str) -> str:
@@ -22,12 +26,9 @@ def bracketed_unit(header: str) -> str:
     return "".join(found[-1]).strip() if found else ""
 
 
-def positions_of(name: str, headers: Sequence[str]) -> list[int]:
-    """Where `name` stands among `headers`, by the strictest way of comparing that finds it."""
-    for form, wanted in ((str.strip, name.strip()), (name_key, name_key(name)), (bare_key, name_key(name))):
-        if found := [index for index, header in enumerate(headers) if form(header) == wanted]:
-            return found
-    return []
+def is_unit(text: str) -> bool:
+    """Whether it is one of the units usual in a utility plant."""
+    return bool(_UNIT.fullmatch(unicodedata.normalize("NFKC", text)))
 
 
 def keys(words: str) -> tuple[str, ...]:
@@ -41,18 +42,29 @@ TIME = keys(
     " 日付 年月日 受渡日 時刻 uhrzeit epoch epoch_ms unix_time unix time_ms timestamp_ms fecha horodatage"
 )
 TIME_OF_DAY = keys("time hhmm uhrzeit zeit 時刻 時間")
-TAG = keys("varname tagname tag tagpath signal _field variable point item name path タグ タグ名")
-VALUE = keys("varvalue value val reading wert 値 floatvalue")
-QUALITY = keys("opcquality quality validity qualität 品質 qual")
-UNIT = keys("unit units uom engunits einheit 単位")
-DATE_PARTS = (
-    keys("year yr jahr 年"),
-    keys("month mo monat 月"),
-    keys("day dy tag 日"),
+HALF_OF_DAY = keys("am/pm ampm meridiem")
+ZONE = keys("timezone tz utc_offset gmt_offset zeitzone")
+TAG = keys(
+    "varname tagname tag tagpath signal _field variable point item name path data_source sensor channel"
+    " タグ タグ名"
 )
-HOUR = keys("hour hr stunde 時")
-MINUTE = keys("minute min 分")
-SECOND = keys("second sec sekunde 秒")
+VALUE = keys("varvalue value val reading wert messwert 値 floatvalue valor valeur")
+ROW_NUMBER = keys("id index no nr row table")
+QUALITY = keys("opcquality quality validity qualität 品質 qual dataintegrity statuscode good isgood")
+UNIT = keys("unit units uom engunits unitsabbreviation einheit 単位")
+DATE_PARTS = (
+    keys("year yr yyyy jahr 年"),
+    keys("month mo mm monat 月"),
+    keys("day dy dd tag 日"),
+)
+DAY_OF_YEAR = keys("doy day_of_year")
+HOUR = keys("hour hr hh hour_of_day hour_beginning hour_starting stunde hora heure 時")
+MINUTE = keys("minute min mi 分")
+SECOND = keys("second sec ss sekunde 秒")
 HALF_HOUR_SLOT = keys("時刻コード コマ settlement_period")
 HOUR_SLOT = keys("hour_ending he")
-SLOT = (*HALF_HOUR_SLOT, *HOUR_SLOT, *keys("slot period interval slot_number time_slot"))
+SLOT = (
+    *HALF_HOUR_SLOT,
+    *HOUR_SLOT,
+    *keys("slot period interval slot_number slot_no time_slot time_code trading_period period_id periode"),
+)

@@ -13,15 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.models.errors import InputError
+from plantdispatch.models.plant.conversion import conversion_to
+from plantdispatch.models.plant.tags import Tag
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.uint16]
 
 EMPTY = "an empty cell"
 _MOST_FORMS = 1000
-_PLAIN = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
+_PLAIN = re.compile(r"-?\d+(?:([.,])(\d+)(e[+-]\d\d)?)?", re.ASCII)
 _NUMBER = re.compile(
-    r"(?P<currency>[$€£¥]?) ?(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<exponent>[eE][+-]?\d+)?"
+    r"(?P<currency>[$€£¥]|EUR|USD|JPY|GBP|CHF|) ?(?P<sign>[+-]?)"
+    r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<exponent>[eE][+-]?\d+)?"
     r" ?(?P<unit>(?:[^\W\d_]|[%°$€£¥])[^\s:]{0,15})?"
 )
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
@@ -30,7 +33,9 @@ _WITH_DECIMAL = {
     "comma": re.compile(r"(\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,(\d+))?"),
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
-_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'"})
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\\": "¥"})  # cp932 has the yen sign at \
+_KEPT_AS_TEXT = re.compile(r"'(.*)|=\"(.*)\"")  # from a spreadsheet
+_SIGN_FIRST = re.compile(r"^-([$€£¥])")
 _SWITCH_WORDS = {"true": 1, "on": 1, "yes": 1, "running": 1, "false": 0, "off": 0, "no": 0, "stopped": 0}
 
 
@@ -43,16 +48,17 @@ class Form(NamedTuple):
     fault: str = ""
 
 
-_WHOLE, _POINT, _DOUBTFUL_POINT = Form(), Form("point"), Form("point", doubtful=True)
+_WHOLE = Form()
+_PLAIN_FORMS = {mark: (Form(name), Form(name, doubtful=True)) for mark, name in _MARK_NAMES.items()}
 
 
 def parse_cell(cell: str) -> tuple[float, Form]:
     if len(cell) < 40 and (plain := _PLAIN.fullmatch(cell)):
-        if not plain[1]:
+        if not (mark := plain[1]):
             return float(cell), _WHOLE
-        doubtful = len(plain[1]) == 4 and _EITHER_WAY.fullmatch(cell.lstrip("-"))
-        return float(cell), _DOUBTFUL_POINT if doubtful else _POINT
-    return _parse_dressed(cell[:100])
+        doubtful = len(plain[2]) == 3 and _EITHER_WAY.fullmatch(cell.lstrip("-")) is not None
+        return float(cell if mark == "." else cell.replace(",", ".")), _PLAIN_FORMS[mark][doubtful]
+    return _parse_dressed(cell[:100] + "?" * (len(cell) > 100))
 
 
 def is_number(cell: str) -> bool:
@@ -62,6 +68,9 @@ def is_number(cell: str) -> bool:
 @lru_cache(maxsize=4096)
 def _parse_dressed(cell: str) -> tuple[float, Form]:
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
+    text = _SIGN_FIRST.sub(
+        r"\1-", kept[1] or kept[2] or "" if (kept := _KEPT_AS_TEXT.fullmatch(text)) else text
+    )
     if found := _NUMBER.fullmatch(text):
         sign, exponent, unit = found["sign"], found["exponent"] or "", found["unit"] or found["currency"]
         if not exponent and (either := _EITHER_WAY.fullmatch(found["digits"])):
@@ -101,6 +110,10 @@ class NumberColumn:
 
     def add(self, cell: str, line: int) -> None:
         value, form = parse_cell(cell)
+        if (code := self._forms.get(form)) is not None:
+            self._values.append(value)
+            self._codes.append(code)
+            return
         if form.doubtful and not self._first_doubtful:
             self._first_doubtful = f"line {line}: '{cell}'"
         self._append(value, form)
@@ -131,13 +144,19 @@ class NumberColumn:
                 f"{place}: {self._first_doubtful} has either a decimal or a thousands mark;"
                 " give --decimal point or --decimal comma"
             )
-        values, codes = np.array(self._values), np.array(self._codes, dtype=np.uint16)
+        values, codes = np.array(self._values), np.frombuffer(self._codes, dtype=np.uint16)
         unit = self._usual_unit(codes)
         faults = []
         for form, code in self._forms.items():
             cells = codes == code
             if form.doubtful and form.mark not in marks:
                 values[cells] = np.round(values[cells] * 1000)
+            if (
+                unit
+                and form.unit not in ("", unit)
+                and (scaled := _in_unit(values[cells], form.unit, unit)) is not None
+            ):
+                values[cells], form = scaled, form._replace(unit=unit)
             is_switch_word = switch and form.fault and not np.isnan(values[cells]).any()
             faults.append("" if is_switch_word else _fault(form, marks, [unit] if unit else units))
             if faults[-1]:
@@ -149,6 +168,15 @@ class NumberColumn:
         for form, count in zip(self._forms, np.bincount(codes), strict=True):
             counts[form.unit] += 0 if form.fault else int(count)
         return counts.most_common(1)[0][0] if counts else ""
+
+
+def _in_unit(values: Floats, source: str, target: str) -> Floats | None:
+    """Dashboards export 950 kW and 1.2 MW in one column."""
+    try:
+        conversion = conversion_to(target, Tag(unit=source))
+    except ValueError:
+        return None
+    return values * conversion.factor + conversion.shift
 
 
 def _fault(form: Form, marks: set[str], units: Collection[str]) -> str:

@@ -17,9 +17,11 @@ from plantdispatch.models.errors import InputError, suggestion
 from plantdispatch.models.plant.tags import FileSettings
 
 LARGEST_FILE_BYTES = 4_000_000_000
+_LARGEST_TEXT_PART_BYTES = 200_000_000  # of a workbook; unlike its sheets, these are read whole
 LONGEST_LINE = 1_000_000
 SAMPLE_ROWS = 300
 _SEPARATORS = ",;\t|"
+_INNER_SEPARATORS = (",", ";", "\t", " {2,}", " +")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -36,6 +38,7 @@ class TextSource:
     path: Path
     encoding: str
     separator: str
+    sheet: None = None
 
     def rows(self, *, strict: bool = True) -> Generator[Row, None, None]:
         with self.path.open(encoding=self.encoding, newline="") as file:
@@ -61,13 +64,14 @@ class TextSource:
                 raise InputError(
                     f"{self.path}: a line is longer than the limit of {LONGEST_LINE:,} characters"
                 )
-            yield line
+            yield line.replace("\0", " ")  # the padding of fixed-width fields
 
 
 @dataclass(frozen=True)
 class SheetSource:
     path: Path
     sheet: str
+    separator: None = None
 
     def rows(self) -> Generator[Row, None, None]:
         with _workbook(self.path) as book:
@@ -80,7 +84,34 @@ class SheetSource:
         return list(islice(self.rows(), SAMPLE_ROWS))
 
 
-Source = TextSource | SheetSource
+@dataclass(frozen=True)
+class SplitSource:
+    """Rows that stand in a single cell: lined up with spaces, or left unsplit by a spreadsheet."""
+
+    whole: TextSource | SheetSource
+    separator: str
+
+    @property
+    def path(self) -> Path:
+        return self.whole.path
+
+    @property
+    def sheet(self) -> str | None:
+        return self.whole.sheet
+
+    def rows(self) -> Generator[Row, None, None]:
+        return (self._split(row) for row in self.whole.rows())
+
+    def sample(self) -> list[Row]:
+        return [self._split(row) for row in self.whole.sample()]
+
+    def _split(self, row: Row) -> Row:
+        text = "".join(row[1][:1])
+        cells = re.split(self.separator, text) if " " in self.separator else text.split(self.separator)
+        return row[0], [cell.strip().strip('"') for cell in cells]
+
+
+Source = TextSource | SheetSource | SplitSource
 
 
 def possible_sources(path: Path, settings: FileSettings) -> list[Source]:
@@ -90,8 +121,19 @@ def possible_sources(path: Path, settings: FileSettings) -> list[Source]:
         return [SheetSource(path, sheet) for sheet in _sheets(path, settings.sheet)]
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or password-protected workbook; save it as .xlsx or CSV")
+    if start.startswith(b"\x1f\x8b"):
+        raise InputError(f"{path}: is compressed; unpack it first")
     encodings = _encodings(path, start, settings.encoding)
     return [TextSource(path, encoding, separator) for encoding in encodings for separator in _SEPARATORS]
+
+
+def split_sources(sources: list[Source]) -> list[Source]:
+    """The last resort, where no reading of a file gave a table."""
+    wholes = [source for source in sources if isinstance(source, SheetSource)]
+    lines = [TextSource(s.path, s.encoding, "\x1f") for s in sources if isinstance(s, TextSource)]
+    return [
+        SplitSource(whole, mark) for whole in (*wholes, *dict.fromkeys(lines)) for mark in _INNER_SEPARATORS
+    ]
 
 
 def _first_bytes(path: Path) -> bytes:
@@ -115,7 +157,7 @@ def _check_size(path: Path, size: int) -> None:
 
 def _encodings(path: Path, start: bytes, stated: str | None) -> list[str]:
     declared = next((name for mark, name in _MARKS.items() if start.startswith(mark)), stated)
-    if not declared and start.count(0) > len(start) / 4:
+    if not declared and abs(start[1::2].count(0) - start[::2].count(0)) > len(start) / 4:
         declared = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if declared:
         if not _decodes(path, declared):
@@ -123,7 +165,7 @@ def _encodings(path: Path, start: bytes, stated: str | None) -> list[str]:
                 f"{path}: is not {declared} text throughout; check --encoding, or export it again"
             )
         return [declared]
-    if 0 in start:
+    if 0 in start and re.search(rb"[\x01-\x08]", start):
         raise InputError(f"{path}: is neither text nor an .xlsx workbook")
     if _decodes(path, "utf-8"):
         return ["utf-8"]
@@ -158,7 +200,7 @@ def _workbook(path: Path) -> Iterator[Any]:
 
     try:
         with path.open("rb") as file:
-            _check_size(path, sum(part.file_size for part in zipfile.ZipFile(file).infolist()))
+            _check_parts(path, zipfile.ZipFile(file).infolist())
             with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
                 book = load_workbook(file, read_only=True, data_only=True)
             yield book
@@ -166,6 +208,19 @@ def _workbook(path: Path) -> Iterator[Any]:
         raise
     except Exception as error:  # a damaged workbook fails in zip, XML or openpyxl's own checks
         raise InputError(f"{path}: is not a readable .xlsx workbook ({error})") from None
+
+
+def _check_parts(path: Path, parts: list[zipfile.ZipInfo]) -> None:
+    if not any(part.filename.startswith("xl/") for part in parts):
+        raise InputError(
+            f"{path}: is an archive but no .xlsx workbook; unpack it, or save it as .xlsx or CSV"
+        )
+    _check_size(path, sum(part.file_size for part in parts))
+    if any(p.file_size > _LARGEST_TEXT_PART_BYTES for p in parts if "/worksheets/" not in p.filename):
+        raise InputError(
+            f"{path}: holds more than the limit of {_LARGEST_TEXT_PART_BYTES // 10**6} MB of text or styles;"
+            " save it as CSV"
+        )
 
 
 def _cell_text(cell: object) -> str:

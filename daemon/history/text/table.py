@@ -3,18 +3,24 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice, takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 from plantdispatch.daemon.history.text import names
+from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.numbers import NumberColumn, is_number, marks_shown
-from plantdispatch.daemon.history.text.rows import Row, SheetSource, Source, TextSource, possible_sources
+from plantdispatch.daemon.history.text.rows import Row, Source, possible_sources, split_sources
 from plantdispatch.daemon.history.times.stamps import parse_stamp
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.tags import FileSettings
 
 MOST_ROWS = 50_000_000
 _HEADER_WITHIN_LINES = 100
+MOST_COLUMNS = 20_000
+_MOST_ROWS_OF_CAPTIONS = 8
 _ANNOTATIONS = ("#group", "#datatype", "#default", "# ", "```")
+_SHIFTED = "a row whose cells do not line up with the header"
 _USUAL_HEADERS = {*names.TIME, *names.TAG, *names.VALUE, *names.SLOT, *names.HOUR}.union(*names.DATE_PARTS)
 
 
@@ -31,6 +37,10 @@ class Table:
     def path(self) -> Path:
         return self.source.path
 
+    @property
+    def place(self) -> str:
+        return str(self.path) + (f" [{self.source.sheet}]" if self.source.sheet else "")
+
     @cached_property
     def keys(self) -> list[str]:
         return [names.bare_key(header) for header in self.headers]
@@ -43,9 +53,11 @@ class Table:
         ]
 
     @cached_property
-    def units_row(self) -> Row | None:
-        first = next(((line, cells) for line, cells in self.below if self._is_data(cells)), None)
-        return None if first is None or _has_figures(first[1]) else (first[0], self._padded(first[1]))
+    def captions(self) -> list[Row]:
+        """The rows of units and descriptions between the header and the data."""
+        rows = (row for row in self.below if self._is_data(row[1]))
+        wordy = takewhile(lambda row: not _has_figures(row[1]), islice(rows, _MOST_ROWS_OF_CAPTIONS))
+        return [(line, self._padded(cells)) for line, cells in wordy]
 
     def cells(self, column: int) -> list[str]:
         return [cells[column] for cells in self.sample if cells[column]]
@@ -54,26 +66,56 @@ class Table:
         return next((self.keys.index(key) for key in keys if key in self.keys), None)
 
     def unit_of(self, column: int) -> str:
-        in_row = self.units_row[1][column].strip("[]()-") if self.units_row else ""
-        return in_row or names.bracketed_unit(self.headers[column])
+        """From the rows around the header, or its brackets. A known unit comes before other words."""
+        below = [cells[column].strip("[]()-") for _, cells in self.captions]
+        above = [cells[column].strip("[]()") for cells in self._units_above if column < len(cells)]
+        bracketed = names.bracketed_unit(self.headers[column])
+        known = next((text for text in (*below, bracketed, *above) if names.is_unit(text)), "")
+        return known or min(filter(None, below), key=len, default=bracketed)
+
+    @cached_property
+    def _units_above(self) -> list[list[str]]:
+        """Only a row of nothing but units, since other lines there need not line up with the columns."""
+        rows = self.above[-2:]
+        return [row for row in rows if all(names.is_unit(c.strip("[]()")) for c in row[1:] if c.strip("-"))]
 
     def rows(self) -> Iterator[tuple[int, list[str], str]]:
         """Each row of data: its line, its cells, and why they cannot be trusted, if they cannot."""
-        start = self.units_row[0] if self.units_row else self.header_line
+        start = self.captions[-1][0] if self.captions else self.header_line
         width, fewest = len(self.headers), self._fewest_cells()
+        anchor, order = next(filter(None, self.headers)), None
         for line, cells in self.source.rows():
             if line > MOST_ROWS:
-                raise InputError(f"{self.path}: has more than the limit of {MOST_ROWS:,} rows; split it")
-            if line > start and self._is_data(cells):
-                shifted = len(cells) < fewest or (any(cells[width:]) and isinstance(self.source, TextSource))
-                yield line, self._padded(cells), "a row whose cells do not line up with the header" * shifted
+                raise InputError(f"{self.place}: has more than the limit of {MOST_ROWS:,} rows; split it")
+            if line <= start or not any(cells) or cells[0].startswith(_ANNOTATIONS):
+                continue
+            if (anchor in cells or cells[0].startswith("\ufeff")) and (found := self._order_under(cells)):
+                width, fewest = len(cells), fewest and _named_width(cells)
+                order = None if cells == self.headers else found
+                continue
+            shifted = len(cells) < fewest or (
+                len(cells) > width and self.source.separator and any(cells[width:])
+            )
+            if order:
+                cells = [cells[at] if at is not None and at < len(cells) else "" for at in order]
+            yield line, self._padded(cells), _SHIFTED if shifted else ""
 
-    def decimal_marks(self, column: NumberColumn, others: Collection[NumberColumn]) -> set[str]:
+    def _order_under(self, cells: list[str]) -> list[int | None] | None:
+        """If the cells are a further header, where each of our columns stands below it."""
+        later = [cell.lstrip("\ufeff").strip('"') for cell in cells]
+        if later == self.headers:
+            return list(range(len(later)))
+        shared = {cell for cell in later if cell} & set(self.headers)
+        if len(shared) < 2 or _has_figures(later):
+            return None
+        return [later.index(header) if header in shared else None for header in self.headers]
+
+    def decimal_marks(self, column: NumberColumn, others: set[str]) -> set[str]:
         """The marks that a column shows itself, or else those of the rest of the file."""
         if self.settings.decimal:
             return {self.settings.decimal}
-        shown = column.marks or self._sample_marks.union(*(other.marks for other in others))
-        commas_are_taken = isinstance(self.source, TextSource) and self.source.separator == ","
+        shown = column.marks or self._sample_marks | others
+        commas_are_taken = self.source.separator == ","
         return shown or ({"point"} if commas_are_taken and not column.has_commas else set())
 
     @cached_property
@@ -83,8 +125,8 @@ class Table:
     def _fewest_cells(self) -> int:
         """A short row has lost a cell, unless this file's rows often leave off their empty ends."""
         lengths = sorted(len(cells) for _, cells in self.below if self._is_data(cells))
-        usual = lengths[len(lengths) // 4] if lengths and isinstance(self.source, TextSource) else 0
-        named = max(index for index, header in enumerate(self.headers) if header) + 1
+        usual = lengths[len(lengths) // 4] if lengths and self.source.separator else 0
+        named = _named_width(self.headers)
         return named if usual >= named else 0
 
     def _is_data(self, cells: list[str]) -> bool:
@@ -95,46 +137,59 @@ class Table:
         return cells + [""] * missing if missing > 0 else cells
 
 
-def open_table(path: Path, wanted: Collection[str], settings: FileSettings) -> Table:
-    """The reading of a file whose header holds most of the `wanted` names."""
-    keys = {names.name_key(name) for name in wanted}
-    ranked = [
-        found for source in possible_sources(path, settings) if (found := _best(source, keys, settings))
-    ]
+class _Candidate(NamedTuple):
+    score: tuple[int, int]  # how many of the header's cells are known, and how many are words at all
+    table: Table
+
+
+def open_tables(path: Path, wanted: Wanted, settings: FileSettings) -> list[Table]:
+    """The reading of a file whose header holds most `wanted` names, and then a workbook's other sheets."""
+    sources = possible_sources(path, settings)
+    ranked = _ranked(sources, wanted, settings)
+    if not ranked or len(ranked[0].table.headers) < 2 or not ranked[0].table.sample:
+        split = [found for found in _ranked(split_sources(sources), wanted, settings) if found.table.sample]
+        ranked = split[:1] if split and (not ranked or split[0].score >= ranked[0].score) else ranked
     if not ranked:
         raise InputError(f"{path}: has no header row in its first {_HEADER_WITHIN_LINES} lines")
-    score, table = max(ranked, key=lambda found: found[0])
-    sheets = [t.source.sheet for s, t in ranked if isinstance(t.source, SheetSource) and s[0] == score[0] > 1]
-    if len(sheets) > 1:
+    tables = [found.table for found in ranked if found.table.source.sheet and found.table.sample]
+    if not tables and not ranked[0].table.sample:
         raise InputError(
-            f"{path}: the sheets {', '.join(sheets)} all hold such data; choose one with --sheet"
+            f"{path}: has no rows of data below its header in line {ranked[0].table.header_line}"
         )
-    if not table.sample:
-        raise InputError(f"{path}: has no rows of data below its header in line {table.header_line}")
-    return table
+    return tables or [ranked[0].table]
 
 
-def _best(source: Source, keys: set[str], settings: FileSettings) -> tuple[tuple[int, int], Table] | None:
+def _ranked(sources: list[Source], wanted: Wanted, settings: FileSettings) -> list[_Candidate]:
+    found = [candidate for source in sources if (candidate := _best(source, wanted, settings))]
+    return sorted(found, key=lambda candidate: candidate.score, reverse=True)
+
+
+def _best(source: Source, wanted: Wanted, settings: FileSettings) -> _Candidate | None:
     rows = source.sample()
-    scores = [_header_score(cells, keys) for _, cells in rows[:_HEADER_WITHIN_LINES]]
-    if not scores or not max(scores)[1]:
-        return None
-    at = scores.index(max(scores))
-    above = [cells for _, cells in rows[:at]]
-    return scores[at], Table(source, settings, above, *rows[at], rows[at + 1 :])
+    if any(len(cells) > MOST_COLUMNS for _, cells in rows):
+        raise InputError(f"{source.path}: has more than the limit of {MOST_COLUMNS:,} columns")
+    scores = [_header_score(cells, wanted) for _, cells in rows[:_HEADER_WITHIN_LINES]]
+    if scores and max(scores)[1]:
+        at = scores.index(max(scores))
+        above = [cells for _, cells in rows[:at]]
+        return _Candidate(scores[at], Table(source, settings, above, *rows[at], rows[at + 1 :]))
+    first = next((cells for _, cells in rows if any(cells)), [])
+    if len(first) > 1 and any(map(parse_stamp, first)):  # data from the first line on
+        headers = [f"column {number}" for number, _ in enumerate(first, 1)]
+        return _Candidate((0, len(first)), Table(source, settings, [], 0, headers, rows))
+    return None
 
 
-def _header_score(cells: list[str], keys: set[str]) -> tuple[int, int]:
-    """How many cells are known headers, and how many are words at all."""
-    words = {cell for cell in cells if cell and not _has_figures([cell])}
+def _header_score(cells: list[str], wanted: Wanted) -> tuple[int, int]:
     if any(parse_stamp(cell) for cell in cells) or (cells and cells[0].startswith(_ANNOTATIONS[:3])):
         return 0, 0
-    known = [
-        cell
-        for cell in set(cells)
-        if names.name_key(cell) in keys or (key := names.bare_key(cell)) in keys or key in _USUAL_HEADERS
-    ]
+    words = {cell for cell in cells if cell and not is_number(cell)}
+    known = [cell for cell in set(cells) if wanted.match(cell) or names.bare_key(cell) in _USUAL_HEADERS]
     return len(known), len(words)
+
+
+def _named_width(headers: list[str]) -> int:
+    return max(index for index, header in enumerate(headers) if header) + 1
 
 
 def _has_figures(cells: list[str]) -> bool:

@@ -2,91 +2,76 @@
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
-from typing import Literal
 
 from plantdispatch.daemon.history.text import names
+from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.table import Table
-from plantdispatch.daemon.history.times.stamps import (
-    DAY_SECONDS,
-    Clock,
-    Stamp,
-    parse_clock,
-    parse_serial,
-    parse_stamp,
-)
+from plantdispatch.daemon.history.times.cells import COUNT, DAY_SHARE, HOUR_RANGE, TimeColumns
+from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, parse_clock, parse_serial, parse_stamp
 from plantdispatch.models.errors import InputError, suggestion
 
-_END_HEADER = re.compile(r"(?<![a-z])(end|ending|stop|to|until|bis|ende)(?![a-z])|終了", re.IGNORECASE)
+_END_HEADER = re.compile(
+    r"(?i:(?<![a-z])(end|ending|stop|to|until|bis|ende)(?![a-z]))|(?<![A-Z])End(?![a-z])|終了"
+)
+_START = re.compile("start|begin|from|von", re.IGNORECASE)
 
 
 class NoTimeColumnError(InputError):
     """The table has none, which only some of its uses mind."""
 
 
-@dataclass(frozen=True)
-class TimeColumns:
-    date: tuple[int, ...]  # one column, or those of the year, month and day
-    clock: int | None = None
-    counts: tuple[int, ...] = ()  # the columns of the hour, minute and second, or of the slot
-    is_slot: bool = False
-    slot_length: timedelta | None = None  # where the header tells it
-    is_serial: bool = False
-    clock_form: Literal["text", "hhmm", "share of a day"] = "text"
-    has_ranges: bool = False
-
-    @property
-    def used(self) -> set[int]:
-        return {*self.date, *self.counts, *([] if self.clock is None else [self.clock])}
-
-    def read(self, cells: list[str]) -> Stamp | None:
-        """A row's time. A slot's number stands in place of the seconds."""
-        text = "-".join(cells[column] for column in self.date)
-        stamp = parse_stamp(text, ranges=self.has_ranges) or (parse_serial(text) if self.is_serial else None)
-        if stamp is None or (self.clock is None and not self.counts):
-            return stamp
-        clock = self._counted(cells) if self.clock is None else self._clock(cells[self.clock])
-        midnight = stamp.clock.seconds if stamp.clock else 0
-        return clock and Stamp(stamp.day, Clock(midnight + clock.seconds, clock.offset))
-
-    def _clock(self, cell: str) -> Clock | None:
-        if self.clock_form == "hhmm":
-            return parse_clock(cell.zfill(4), after_date=True) if cell.isdigit() else None
-        if self.clock_form == "share of a day":
-            return Clock(round(float(cell.replace(",", ".")) * DAY_SECONDS)) if _is_share(cell) else None
-        return parse_clock(cell, ranges=self.has_ranges)
-
-    def _counted(self, cells: list[str]) -> Clock | None:
-        counts = [re.fullmatch(r"(\d{1,4})(\.0*)?", cells[column]) for column in self.counts]
-        numbers = [int(count[1]) for count in counts if count]
-        if len(numbers) < len(counts):
-            return None
-        if self.is_slot:
-            return Clock(numbers[0])
-        return parse_clock(":".join(f"{number:02}" for number in [*numbers, 0][:3]))
-
-
 def find_time_columns(table: Table) -> list[TimeColumns]:
     """One entry, or one for each tag where every tag has its own time column."""
     if stated := table.settings.time_column:
-        if not (found := names.positions_of(stated, table.headers)):
-            raise InputError(f"{table.path}: has no column '{stated}'; {suggestion(stated, table.headers)}")
-        return [_completed(table, found[0])]
+        if not (found := Wanted([stated]).positions(table.headers)):
+            raise InputError(f"{table.place}: has no column '{stated}'; {suggestion(stated, table.headers)}")
+        return [_completed(table, found[stated][0])]
     dated = [column for column in range(len(table.headers)) if _holds_dates(table, column)]
     dated = dated or [column for column in range(len(table.headers)) if _may_hold_serials(table, column)]
     if _are_paired(table, dated):
         return [_completed(table, column) for column in dated]
     if dated:
-        return [_completed(table, min(dated, key=lambda column: _rank(table, column)))]
-    parts = tuple(column for keys in names.DATE_PARTS if (column := table.find(keys)) is not None)
-    if len(parts) == len(names.DATE_PARTS):
-        return [_with_time_of_day(table, TimeColumns(parts))]
+        return [_with_remarks(table, _completed(table, min(dated, key=lambda column: _rank(table, column))))]
+    if split := _split_date(table) or _date_above(table):
+        return [_with_remarks(table, split)]
     raise NoTimeColumnError(
-        f"{table.path}: no column below the header in line {table.header_line} holds dates;"
+        f"{table.place}: no column below the header in line {table.header_line} holds dates;"
         " write times like 2025-08-04 13:00, or name the column with --time-column"
     )
+
+
+def _split_date(table: Table) -> TimeColumns | None:
+    year, month, day = (table.find(keys) for keys in names.DATE_PARTS)
+    if year is not None and month is not None and day is not None:
+        return _with_time_of_day(table, TimeColumns((year, month, day)))
+    if year is not None and (day := table.find(names.DAY_OF_YEAR)) is not None:
+        return _with_time_of_day(table, TimeColumns((year, day)))
+    return None
+
+
+def _date_above(table: Table) -> TimeColumns | None:
+    """A daily log gives its date once, above a column of times."""
+    texts = [
+        part for cells in table.above for cell in cells for part in (cell, *re.split(r"[\s:\uff1a]+", cell))
+    ]
+    days = {stamp.day for text in texts if not text.isdigit() and (stamp := parse_stamp(text))}
+    found = _with_time_of_day(table, TimeColumns((), only_day=min(days))) if len(days) == 1 else None
+    return found if found and found.used else None
+
+
+def _with_remarks(table: Table, found: TimeColumns) -> TimeColumns:
+    """What the other columns and the headers add to a time."""
+    further = [table.find(keys) for keys in (names.HALF_OF_DAY, names.ZONE)]
+    words = " ".join(table.headers[column] for column in sorted(found.used))
+    marks_end = bool(_END_HEADER.search(words)) and not (
+        found.is_slot or found.has_ranges or _START.search(words)
+    )
+    suffixed = replace(found, suffixes=tuple(column for column in further if column is not None))
+    is_readable = any(suffixed.read(cells) for cells in table.sample[:5])
+    return replace(suffixed if is_readable else found, marks_end=marks_end)
 
 
 def _holds_dates(table: Table, column: int) -> bool:
@@ -97,8 +82,9 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 def _may_hold_serials(table: Table, column: int) -> bool:
     """For want of a surer time column: a name such as run_time could as well be a meter's."""
-    is_named = re.search("^$|timestamp|^time|^date|^epoch|(?<!run)(?<!up)time$", table.keys[column])
-    return bool(is_named) and _mostly(table.cells(column), parse_serial)
+    is_named = re.search("^t?$|timestamp|^time|^date|^epoch|^unix|(?<!run)(?<!up)time$", table.keys[column])
+    heads_pair = table.headers[column + 1 : column + 2] == [""] and bool(table.cells(column + 1))
+    return bool(is_named or heads_pair) and _mostly(table.cells(column), parse_serial)
 
 
 def _are_paired(table: Table, dated: list[int]) -> bool:
@@ -127,39 +113,49 @@ def _completed(table: Table, column: int) -> TimeColumns:
 
 
 def _with_time_of_day(table: Table, found: TimeColumns) -> TimeColumns:
+    zone = table.find(names.ZONE)
+    clocks = [
+        c for c in range(len(table.headers)) if c not in (*found.date, zone) and _holds_clocks(table, c)
+    ]
+    if clocks:
+        column = min(clocks, key=lambda column: bool(_END_HEADER.search(table.headers[column])))
+        return replace(found, clock=column, has_ranges=_are_ranges(table.cells(column)))
     for column in range(len(table.headers)):
-        cells = table.cells(column)
-        is_clock = _mostly(cells, lambda cell: re.search("[:時mM]", cell) and parse_clock(cell))
-        if column not in found.date and is_clock and not _END_HEADER.search(table.headers[column]):
-            return replace(found, clock=column, has_ranges=_are_ranges(cells))
+        if column not in found.date and _mostly(table.cells(column), HOUR_RANGE.fullmatch):
+            return replace(found, clock=column, clock_form="hours")
     named = [c for c, key in enumerate(table.keys) if key in names.TIME_OF_DAY and c not in found.date]
     if named and (cells := table.cells(named[0])):
         if any(re.fullmatch(r"\d\d?[0-5]\d", cell) for cell in cells) and _mostly(cells, _is_hhmm):
             return replace(found, clock=named[0], clock_form="hhmm")
-        if _mostly(cells, _is_share) and not all(cell.isdigit() for cell in cells):
+        if _mostly(cells, DAY_SHARE.fullmatch) and not all(cell.isdigit() for cell in cells):
             return replace(found, clock=named[0], clock_form="share of a day")
-    return _with_counts(table, found)
+    return _with_counts(table, found, named[0] if named else None)
+
+
+def _holds_clocks(table: Table, column: int) -> bool:
+    return _mostly(table.cells(column), lambda cell: re.search(r"[:時mM]|h\d", cell) and parse_clock(cell))
 
 
 def _is_hhmm(cell: str) -> bool:
     return bool(re.fullmatch(r"\d{0,2}[0-5][05]|[05]", cell, re.ASCII)) and int(cell) <= 2400
 
 
-def _is_share(cell: str) -> bool:
-    return bool(re.fullmatch(r"[01]|0[.,]\d+|\d\.\d+e-0\d", cell, re.ASCII))
-
-
-def _with_counts(table: Table, found: TimeColumns) -> TimeColumns:
-    if (slot := table.find(names.SLOT)) is not None:
+def _with_counts(table: Table, found: TimeColumns, time_of_day: int | None) -> TimeColumns:
+    slot, hour = table.find(names.SLOT), table.find(names.HOUR)
+    if slot is not None and _mostly(table.cells(slot), COUNT.fullmatch):
         key = table.keys[slot]
         minutes = 30 if key in names.HALF_HOUR_SLOT else 60 if key in names.HOUR_SLOT else 0
         return replace(found, counts=(slot,), is_slot=True, slot_length=timedelta(minutes=minutes) or None)
-    counts = [table.find(keys) for keys in (names.HOUR, names.MINUTE, names.SECOND)]
-    hours = table.cells(counts[0]) if counts[0] is not None else []
-    if counts[0] is not None and counts[1] is None and "24" in hours and not {"0", "00"} & set(hours):
-        return replace(found, counts=(counts[0],), is_slot=True, slot_length=timedelta(hours=1))
-    leading = counts[: [*counts, None].index(None)]
-    return replace(found, counts=tuple(column for column in leading if column is not None))
+    hour = time_of_day if hour is None else hour
+    if hour is None:
+        return found
+    minute, second = table.find(names.MINUTE), table.find(names.SECOND)
+    numbers = {int(count[1]) for cell in table.cells(hour) if (count := COUNT.fullmatch(cell))}
+    if minute is None and 24 in numbers and 0 not in numbers:
+        length = timedelta(hours=1) if max(numbers) <= 25 else None
+        return replace(found, counts=(hour,), is_slot=True, slot_length=length)
+    smaller = [] if minute is None else [minute] if second is None else [minute, second]
+    return replace(found, counts=(hour, *smaller)) if numbers else found
 
 
 def _are_ranges(cells: list[str]) -> bool:

@@ -6,24 +6,25 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+from plantdispatch.daemon.history.times.spellings import respelt
 from plantdispatch.models.plant.tags import DateOrder
 
 DAY_SECONDS = 86400
 EPOCH_DAY = "1970-01-01"
 _EXCEL_SERIAL_OF_EPOCH = 25569
 _MONTH_NAMES = (
-    "january januar janvier janv enero ene jän",
-    "february februar février févr febrero",
-    "march märz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet juil julio",
-    "august août agosto",
-    "september sept septembre septiembre",
-    "october oktober octobre octubre",
+    "january januar janvier janv enero ene jän gennaio januari",
+    "february februar février févr febrero febbraio februari fevereiro",
+    "march märz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet juil julio luglio",
+    "august août agosto augustus",
+    "september sept septembre septiembre settembre",
+    "october oktober octobre octubre ottobre outubro",
     "november novembre noviembre",
-    "december dezember décembre diciembre",
+    "december dezember décembre diciembre dicembre",
 )
 _MONTHS = {
     spelling: number
@@ -32,29 +33,33 @@ _MONTHS = {
     for spelling in (name, name[:3])
     if spelling != "jui"
 }
-# CST, IST and BST are left out: each names several zones.
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "jst": 9, "est": -5}
-_ZONE_HOURS |= {"edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+# CST, IST and BST each name several zones, so they are left to the file's zone to explain.
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "jst": 9, "est": -5}
+ZONE_HOURS |= {"edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _WORD = r"[^\W\d_]{3,10}"
 _DATE = re.compile(
-    rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    rf"(\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{4}}年 ?\d\d?月 ?\d\d?日|\d{{8}}(?=t| |$)"
+    rf"(\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{4}}年 ?\d\d?月 ?\d\d?日|\d{{8}}(?=[t _-]|$)"
     rf"|\d\d?\.?[- /]?{_WORD}\.?[-, /]{{0,2}}(?:\d{{4}}|\d\d)|\d{{4}}[- /]{_WORD}[- /]\d\d?"
-    rf"|{_WORD}\.?[- ]\d\d?[-, ]{{1,2}}\d{{4}})(?!\d)(?: ?\(\w+\))?[t_,\s]*(.*)"
+    rf"|{_WORD}\.?[- ]\d\d?[-, ]{{1,2}}\d{{4}})(?!\d)(?: ?\(\w+\))?(?:at|[-t_,:@\s])*(.*)"
 )
 _CLOCK = re.compile(
     r"(?P<before>午前|午後)? ?(?P<hour>\d\d?)"
-    r"(?:[:.時h](?P<minute>\d\d)分?(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|時|(?= ?[ap]\.?m)"
-    r"|(?P<compact>\d\d(?:\d\d)?))"
-    r" ?(?P<half>[ap])?(?(half)\.?m\.?)(?: uhr)?(?P<rest>.*)"
+    r"(?:[:.時h](?P<minute>\d\d)分?(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?)秒?)?|[時h]|(?= ?[ap]\.? ?m)"
+    r"|(?P<compact>\d\d(?:\d\d)?|$))"
+    r" ?(?P<half>[ap])?(?(half)\.? ?m\.?)(?:uhr|h$)?(?P<rest>.*)"
 )
-_RANGE_END = re.compile(r"(?:[-~\u2013\u301c]|to|bis) ?\d[\d:./\- t]*(?:[ap]m)?(?: ?\((?P<zone>[a-z/]+)\))?")
-_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?:[ \[][a-z_/\-]+\]?)?")
+_RANGE_END = re.compile(
+    r"(?:[-~\u2013\u301c]|to|bis) ?\d[\d:./\- t時]*(?:[ap]m)?(?: ?\((?P<zone>[a-z/]+)\))?"
+)
+_RANGE_MARK = re.compile(r"(?<=:\d\d).{0,12}?( - | to | bis | ?[/~\u2013] ?)")
+_OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?:[ \[][a-z_/\-]+\]?| \([a-z ]+\))?")
+_ZONE_NAME = re.compile(r"[a-z]{2,4}t|[a-z]+(/[a-z_\-]+){1,2}")
 
 
 class Clock(NamedTuple):
     seconds: float  # since midnight
     offset: float | None = None  # seconds east of UTC, where stated
+    zone: str = ""  # a name or abbreviation, in lower case, where that is all that is stated
 
 
 class Stamp(NamedTuple):
@@ -64,18 +69,38 @@ class Stamp(NamedTuple):
 
 def parse_stamp(cell: str, *, ranges: bool = False) -> Stamp | None:
     """A date, with or without a time of day. With `ranges`, 05:00-06:00 has an end and not an offset."""
-    found = _DATE.fullmatch(_plain(cell)) if len(cell) < 100 else None
+    if not 6 <= len(cell) < 100:
+        return None
+    text = _plain(cell)
+    if (stamp := _usual_stamp(text, ranges)) or not text.strip("0123456789.,-"):
+        return stamp
+    return _usual_stamp(respelt(text, _MONTHS), ranges) or _start_of_range(text)
+
+
+def _usual_stamp(text: str, ranges: bool) -> Stamp | None:
+    found = _DATE.fullmatch(text)
     if not found or not _is_date(found[1]):
         return None
     clock = parse_clock(found[2], after_date=True, ranges=ranges) if found[2] else None
     return Stamp(found[1], clock) if clock or not found[2] else None
 
 
+def _start_of_range(text: str) -> Stamp | None:
+    """Of two whole stamps. A zone that follows the second belongs to both."""
+    mark = _RANGE_MARK.search(text)
+    start = mark and _usual_stamp(text[: mark.start(1)], False)
+    end = mark and _usual_stamp(text[mark.end(1) :], False)
+    if not (start and start.clock and end and end.clock):
+        return None
+    is_zoned = start.clock.offset is not None or start.clock.zone
+    return start if is_zoned else Stamp(start.day, end.clock._replace(seconds=start.clock.seconds))
+
+
 @lru_cache(maxsize=4096)
 def parse_clock(cell: str, *, after_date: bool = False, ranges: bool = True) -> Clock | None:
     """A time of day, or the start of a range of times."""
     found = _CLOCK.fullmatch(_plain(cell))
-    if not found or (found["compact"] and not after_date):
+    if not found or (found["compact"] is not None and not after_date):
         return None
     compact = found["compact"] or ""
     hour, minute = int(found["hour"]), int(found["minute"] or compact[:2] or 0)
@@ -92,18 +117,18 @@ def parse_clock(cell: str, *, after_date: bool = False, ranges: bool = True) -> 
 
 def _zoned(seconds: float, rest: str, *, may_be_range: bool) -> Clock | None:
     if (range_end := _RANGE_END.fullmatch(rest)) and (may_be_range or not _OFFSET.fullmatch(rest)):
-        zone = _ZONE_HOURS.get(range_end["zone"] or "")
+        zone = ZONE_HOURS.get(range_end["zone"] or "")
         return Clock(seconds, None if zone is None else zone * 3600)
     if offset := _OFFSET.fullmatch(rest):
         return Clock(seconds, int(f"{offset[1]}1") * (int(offset[2]) * 3600 + int(offset[3] or 0) * 60))
-    if (zone_name := rest.strip("()").removesuffix(" utc")) in _ZONE_HOURS:
-        return Clock(seconds, _ZONE_HOURS[zone_name] * 3600)
-    return None if rest else Clock(seconds)
+    if (zone_name := rest.strip("()[]").removesuffix(" utc")) in ZONE_HOURS:
+        return Clock(seconds, ZONE_HOURS[zone_name] * 3600)
+    return Clock(seconds, zone=zone_name) if not rest or _ZONE_NAME.fullmatch(zone_name) else None
 
 
 def parse_serial(cell: str) -> Stamp | None:
     """A time written as a number: an Excel serial, 202508040930, or Unix time in s, ms, µs or ns."""
-    if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){0,2}", cell):
+    if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){0,2}", cell, re.ASCII):
         return parse_stamp(f"{cell[:8]}T{cell[8:]:0<6}")
     try:
         number = float(cell.replace(",", "."))
@@ -125,7 +150,7 @@ def day_number(day: str, order: DateOrder) -> int | None:
     elif not parts[1].isdigit() and order == "mdy":
         order = "dmy"
     year, month, day_of_month = (parts[order.index(letter)] for letter in "ymd")
-    if len(year) not in (2, 4) or len(day_of_month) > 2:
+    if len(year) not in (2, 4) or len(day_of_month) > 2 or not year.isdecimal():
         return None
     full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 70 else 1900)
     try:

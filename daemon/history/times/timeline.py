@@ -3,22 +3,26 @@
 import re
 from array import array
 from datetime import timedelta, tzinfo
-from math import nan
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.daemon.history.text.table import Table
-from plantdispatch.daemon.history.times.columns import TimeColumns
-from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, Clock, day_number
+from plantdispatch.daemon.history.times.cells import TimeColumns
+from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, Clock, Stamp, day_number
+from plantdispatch.daemon.history.times.stated_zones import file_zone, zone_called
 from plantdispatch.daemon.history.times.zones import DAY_MS, Instants, localise, milliseconds
 from plantdispatch.models.errors import InputError
-from plantdispatch.models.plant.tags import DateOrder, parse_zone
+from plantdispatch.models.plant.tags import DateOrder
 
 # The highest slot number, with the longer day on which the clock goes back, to the slot's minutes.
 _SLOT_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 288: 5, 300: 5, 1440: 1}
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_MIDNIGHT = Clock(0)
+_MINUTE_MS = 60_000
+_MOST_JITTER_MS = 5000
+_MOST_ZONES = 100
 
 
 class Times(NamedTuple):
@@ -31,38 +35,69 @@ class Timeline:
     def __init__(self, table: Table, columns: TimeColumns, days: dict[str, int]) -> None:
         """`days` numbers the dates as written. A file's timelines share it, to settle day and month."""
         self._table, self._columns, self._days = table, columns, days
-        self._day_of_row, self._seconds, self._offsets = array("i"), array("d"), array("f")
-        self._lines = array("i")
+        self._day_of_row, self._seconds, self._lines = array("i"), array("d"), array("i")
+        self._zone_of_row = array("H")
+        self._zones: dict[float | str, int] = {}  # an offset, or a name; no name is the file's own zone
         self._unreadable, self._first_unreadable = 0, ""
+        self._last_dated: list[str] | None = None
 
     def add(self, cells: list[str], line: int) -> bool:
         """Whether the row has a time."""
         stamp = self._columns.read(cells)
-        if stamp is None:
+        if stamp is not None:
+            self._last_dated = cells
+        elif (stamp := self._under_last_date(cells)) is None:
             text = " ".join(cells[column] for column in sorted(self._columns.used))
             self._first_unreadable = self._first_unreadable or f"line {line}: {text[:60]!r}"
             self._unreadable += 1
             return False
-        clock = stamp.clock or Clock(0)
+        seconds, offset, zone = stamp.clock or _MIDNIGHT
         self._day_of_row.append(self._days.setdefault(stamp.day, len(self._days)))
-        self._seconds.append(clock.seconds)
-        self._offsets.append(nan if clock.offset is None else clock.offset)
+        self._seconds.append(seconds)
+        self._zone_of_row.append(self._zones.setdefault(zone if offset is None else offset, len(self._zones)))
         self._lines.append(line)
+        if len(self._zones) > _MOST_ZONES:
+            raise InputError(f"{self._table.place}: line {line}: names more than {_MOST_ZONES} time zones")
         return True
+
+    def _under_last_date(self, cells: list[str]) -> Stamp | None:
+        """A log may write each date once, as merged cells do."""
+        columns, last = self._columns, self._last_dated
+        if not last or not columns.is_split or any(cells[column] for column in columns.date):
+            return None
+        return columns.read(
+            [last[at] if at in columns.date else cell for at, cell in enumerate(cells[: len(last)])]
+        )
 
     def times(self, plant_zone: tzinfo) -> Times:
         if self._unreadable > len(self._lines):
             raise InputError(
-                f"{self._table.path}: {self._first_unreadable} is not a time like 2025-08-04 13:00"
+                f"{self._table.place}: {self._first_unreadable} is not a time like 2025-08-04 13:00"
             )
-        zone = self._zone() or plant_zone
-        wall, elapsed = self._wall_times()
-        offsets = np.array(self._offsets, dtype=float)
-        local = np.isnan(offsets)
-        instants = wall - (np.nan_to_num(offsets) * 1000).astype(np.int64)
-        valid = np.ones(len(wall), dtype=bool)
-        instants[local], valid[local] = localise(wall[local], zone)
-        return Times(instants + elapsed, valid, self._notes(valid, zone))
+        own_zone = file_zone(self._table, self._columns.used, plant_zone)
+        instants, elapsed = self._wall_times()
+        valid, zone_of_row = np.ones(len(instants), dtype=bool), np.array(self._zone_of_row)
+        for stated, number in self._zones.items():
+            rows = zone_of_row == number
+            if isinstance(stated, str):
+                instants[rows], valid[rows] = localise(instants[rows], self._zone(stated, own_zone))
+            else:
+                instants[rows] -= round(stated * 1000)
+        even = _without_jitter(instants)
+        moved = ["times within 5 s of a whole minute are moved onto it"] * bool(
+            (abs(even - instants) >= 500).any()
+        )
+        return Times(even + elapsed, valid, self._notes(valid, own_zone) + moved)
+
+    def _zone(self, name: str, own_zone: tzinfo) -> tzinfo:
+        if name and (zone := zone_called(name, own_zone)):
+            return zone
+        if name and not self._table.settings.timezone:
+            raise InputError(
+                f"{self._table.place}: the time zone '{name.upper()}' is unknown in {own_zone};"
+                " give --timezone"
+            )
+        return own_zone
 
     def _wall_times(self) -> tuple[Instants, Instants]:
         """Each row's wall time, and the time that passes after it until its slot begins."""
@@ -86,7 +121,7 @@ class Timeline:
             return stated
         if slots not in _SLOT_MINUTES:
             raise InputError(
-                f"{self._table.path}: {slots} slots do not make a day; give their length with --slot"
+                f"{self._table.place}: {slots} slots do not make a day; give their length with --slot"
             )
         return timedelta(minutes=_SLOT_MINUTES[slots])
 
@@ -96,11 +131,13 @@ class Timeline:
         if not fitting:
             order = min(readings, key=lambda order: readings[order].count(None))
             day = list(self._days)[readings[order].index(None)]
-            raise InputError(f"{self._table.path}: '{day}' is not a date with the {_ORDER_WORDS[order]}")
+            raise InputError(f"{self._table.place}: '{day}' is not a date with the {_ORDER_WORDS[order]}")
         for day, *numbers in zip(self._days, *fitting.values(), strict=True):
             if len(set(numbers)) > 1:
                 choices = " or ".join(f"--date-order {order} ({_ORDER_WORDS[order]})" for order in fitting)
-                raise InputError(f"{self._table.path}: the date '{day}' can be read two ways; give {choices}")
+                raise InputError(
+                    f"{self._table.place}: the date '{day}' can be read two ways; give {choices}"
+                )
         return [number or 0 for number in next(iter(fitting.values()))]
 
     def _orders(self) -> list[DateOrder]:
@@ -113,15 +150,6 @@ class Timeline:
             return ["dmy"]
         return ["dmy", "mdy", "ymd"] if year_may_lead else ["dmy", "mdy"]
 
-    def _zone(self) -> tzinfo | None:
-        table = self._table
-        if table.settings.timezone:
-            return parse_zone(table.settings.timezone)
-        headers = " ".join(f"{table.headers[c]} {table.unit_of(c)}" for c in sorted(self._columns.used))
-        if named := re.search(r"(?<![A-Z])(?:UTC|GMT)(?![A-Z]) ?([+-]\d\d?(?::?\d\d)?)?", headers.upper()):
-            return _zone_named(named[1] or "UTC")
-        return _zone_above_header(table.above)
-
     def _notes(self, valid: NDArray[np.bool_], zone: tzinfo) -> list[str]:
         notes = []
         if self._unreadable:
@@ -129,7 +157,10 @@ class Timeline:
                 f"left out {self._unreadable:,} row(s) with no readable time ({self._first_unreadable})"
             )
         seconds = np.array(self._seconds)
-        if DAY_SECONDS in seconds and 0 not in seconds and not self._table.settings.stamp:
+        is_stated = self._table.settings.stamp or self._columns.marks_end
+        if self._columns.only_day:
+            notes.append(f"its rows are dated {self._columns.only_day}, from above the header")
+        if DAY_SECONDS in seconds and 0 not in seconds and not is_stated:
             notes.append("24:00 is read as the next day's start; if times mark a row's end, give --stamp end")
         if skipped := np.flatnonzero(~valid).tolist():
             notes.append(
@@ -139,19 +170,11 @@ class Timeline:
         return notes
 
 
-def _zone_above_header(lines: list[list[str]]) -> tzinfo | None:
-    """A zone written after or below the words "Time Zone"."""
-    for cells, next_cells in zip(lines, [*lines[1:], []], strict=False):
-        for column, cell in enumerate(cells):
-            if label := re.fullmatch(r"[# ]*time[ _]?zone *[:=]? *(.*)", cell, re.IGNORECASE):
-                for text in (label[1], *cells[column + 1 : column + 2], *next_cells[column : column + 1]):
-                    if zone := _zone_named(f"+{text}" if text.isdigit() else text):
-                        return zone
-    return None
-
-
-def _zone_named(text: str) -> tzinfo | None:
-    try:
-        return parse_zone(text)
-    except ValueError:
-        return None
+def _without_jitter(instants: Instants) -> Instants:
+    """A scan stamps its tags a moment apart, which would cut each interval into slivers."""
+    off = (instants + _MINUTE_MS // 2) % _MINUTE_MS - _MINUTE_MS // 2
+    if not off.any():
+        return instants
+    step = np.median(abs(np.diff(instants))) if len(instants) > 1 else DAY_MS
+    is_slight = abs(off) <= min(_MOST_JITTER_MS, step / 20)
+    return instants - off * is_slight if is_slight.mean() >= 0.9 else instants
