@@ -57,6 +57,8 @@ def solve(
     fixed = pinned | {name: value for name, value in changed.items() if name in plant.decisions}
     if export:
         optimiser.export(export, inputs, fixed, objective=aim)
+        if optimiser.workshop.model().is_curved:
+            warn([f"{export} holds straight lines around each curve, so its optimum is a lower bound"])
     solution = optimiser.solve(inputs, fixed, objective=aim)
     baseline = _baseline(optimiser, inputs) if plant.baseline and not solution.imbalances else None
     document = asdict(solution) | {

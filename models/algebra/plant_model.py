@@ -74,8 +74,10 @@ class _PlantModel:
                 statement.row(f"{name} max", variable - most, "<=", unit.on)
         equalities = []
         for number, equation in enumerate(form.equations, 1):
-            difference = lower(equation.difference, f"{place}.equations[{number}]")
-            statement.row(f"{unit.name}.equations[{number}]", difference, equation.sense, unit.on)
+            key = form.equation_key(number)
+            difference, row = lower(equation.difference, f"{place}.{key}"), f"{unit.name}.{key}"
+            row += f" ({number})" if row in statement.row_switch else ""
+            statement.row(row, difference, equation.sense, unit.on)
             equalities += [difference] if equation.sense == "=" else []
         for side, sign, flows in (("consumes", -1, form.consumes), ("produces", 1, form.produces)):
             for bus, formula in flows.items():

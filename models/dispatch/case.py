@@ -40,7 +40,8 @@ class Case:
         held = {signal.partition(".")[0] for period in periods for signal in period.holds}
         groups = workshop.alike_groups(held.union(singled_out), with_rules=with_rules)
         self.merged = [group for group in groups if group in workshop.linear_groups]
-        self.alike = self.merged if linked else groups
+        timed = {unit.group for unit in self.plant.units.values() if unit.is_timed} if linked else ()
+        self.alike = [group for group in groups if group in self.merged or group not in timed]
         self.model = workshop.model(with_rules=with_rules, merged=self.merged)
         self.steps = [self.model.problem(workshop.parameters(period.inputs)) for period in periods]
         self.draft = Draft(stack(self.steps, [period.hours for period in periods]))

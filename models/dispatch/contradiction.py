@@ -45,7 +45,7 @@ def describe_row(case: Case, name: str) -> str:
         return f"{name} ({case.plant.baseline.rules[int(key[6:-1]) - 1].text})"
     if key.startswith("equations["):
         return f"{name} ({case.plant.units[owner].form.equations[int(key[10:-1]) - 1].text})"
-    if name.endswith((" min", " max")):
+    if name.endswith((" min", " max")) and name[:-4] in case.model.columns:
         problem = case.steps[0]
         own = (problem.entry_row == case.row(name)) & (problem.entry_column != case.column(name[:-4]))
         return f"{name} ({-problem.entry_value[own].sum() + 0:.6g})"

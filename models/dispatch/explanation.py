@@ -129,7 +129,7 @@ class Explainer:
         lower, upper = self._problem.row_lower[row], self._problem.row_upper[row]
         shift = direction * self._nudges[row]
         self._model.set_row_bounds(row, lower + shift, upper + shift)
-        dual = float(self._model.row_duals()[row]) / self._hours if self._solve() else None
+        dual = self._model.row_dual(row) / self._hours if self._solve() else None
         self._model.set_row_bounds(row, lower, upper)
         return dual
 

@@ -18,18 +18,26 @@ def policy_units(plant: Plant) -> list[str]:
 
 
 def policy_goals(case: Case) -> list[Terms]:
-    """For a case of one period."""
+    """Each period's goals, added up rank by rank."""
+    goals: dict[int, dict[int, float]] = defaultdict(dict)
+    for step, period in enumerate(case.periods):
+        for rank, terms in enumerate(_goals_of(case, step)):
+            goals[rank] |= {column: weight * period.hours for column, weight in terms.items()}
+    return list(goals.values())
+
+
+def _goals_of(case: Case, step: int) -> list[Terms]:
     plant = case.plant
     match plant.baseline and plant.baseline.policy:
         case "conventional":
-            return [{_made_switchable(case, unit): 1.0 for unit in chp_units(plant) if case.is_stated(unit)}]
+            return [{_made_switchable(case, u, step): 1.0 for u in chp_units(plant) if case.is_stated(u)}]
         case "power-following":
             grids = [name for name, market in plant.markets.items() if plant.is_electric(market.bus)]
-            return [{case.column(f"{name}.{side}"): 1.0 for name in grids} for side in ("sell", "buy")]
+            return [{case.column(f"{name}.{side}", step): 1.0 for name in grids} for side in ("sell", "buy")]
         case "heat-following":
-            return _heat_following(case)
+            return _heat_following(case, step)
         case "priority":
-            return [_out_of_order(case)]
+            return [_out_of_order(case, step)]
     return []
 
 
@@ -48,7 +56,7 @@ def chp_units(plant: Plant) -> list[str]:
     )
 
 
-def _heat_following(case: Case) -> list[Terms]:
+def _heat_following(case: Case, step: int) -> list[Terms]:
     """No heat is dumped, and other sources make only the heat that the CHP units cannot."""
     plant, chp = case.plant, chp_units(case.plant)
     heat = _fed_by(plant, chp)
@@ -61,12 +69,15 @@ def _heat_following(case: Case) -> list[Terms]:
             [(bus, -1) for bus in fuels] if unit.form.consumes else [(bus, 1) for bus in unit.form.produces]
         )
         for bus, sign in counted:
-            for column, coefficient in case.flow(name, bus).items():
+            for column, coefficient in case.flow(name, bus, step).items():
                 auxiliary[column] += sign * coefficient
     auxiliary.update(
-        {case.column(f"{n}.buy"): 1.0 for n, market in plant.markets.items() if market.bus in heat}
+        {case.column(f"{n}.buy", step): 1.0 for n, market in plant.markets.items() if market.bus in heat}
     )
-    return [{case.column(f"{bus}.vent"): 1.0 for bus in sorted(heat) if plant.buses[bus].vent}, auxiliary]
+    return [
+        {case.column(f"{bus}.vent", step): 1.0 for bus in sorted(heat) if plant.buses[bus].vent},
+        auxiliary,
+    ]
 
 
 def _fed_by(plant: Plant, units: Iterable[str]) -> set[str]:
@@ -79,16 +90,16 @@ def _fed_by(plant: Plant, units: Iterable[str]) -> set[str]:
     return reached
 
 
-def _out_of_order(case: Case) -> Terms:
+def _out_of_order(case: Case, step: int) -> Terms:
     """A unit runs only if those before it run, and only if the load on their common bus needs it."""
-    plant, draft, inputs = case.plant, case.draft, case.periods[0].inputs
+    plant, draft, inputs = case.plant, case.draft, case.periods[step].inputs
     assert plant.baseline
-    order = case.available(plant.members(plant.baseline.order))
+    order = case.available(plant.members(plant.baseline.order), step)
     breaches = {}
     for place, name in enumerate(order[1:], 1):
-        on, earlier = _made_switchable(case, name), order[:place]
+        on, earlier = _made_switchable(case, name, step), order[:place]
         breaches[breach := draft.add_column(0, 1)] = 1.0
-        draft.add_row({case.column(f"{earlier[-1]}.on"): 1, on: -1, breach: 1}, lower=0)
+        draft.add_row({case.column(f"{earlier[-1]}.on", step): 1, on: -1, breach: 1}, lower=0)
         common = [
             b
             for b in plant.units[name].form.produces
@@ -97,12 +108,14 @@ def _out_of_order(case: Case) -> Terms:
         for bus in common[:1]:
             capacity = sum(case.workshop.capacity(unit, bus, inputs) for unit in earlier)
             load = {
-                column: value for unit in (*earlier, name) for column, value in case.flow(unit, bus).items()
+                column: value
+                for unit in (*earlier, name)
+                for column, value in case.flow(unit, bus, step).items()
             }
             draft.add_row(load | {on: load.get(on, 0.0) - capacity, breach: capacity}, lower=0)
     return breaches
 
 
-def _made_switchable(case: Case, unit: str) -> int:
-    case.draft.lower[column := case.column(f"{unit}.on")] = 0
+def _made_switchable(case: Case, unit: str, step: int) -> int:
+    case.draft.lower[column := case.column(f"{unit}.on", step)] = 0
     return column

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.loads import share_as_now
 from plantdispatch.models.dispatch.verification import TOLERANCE
 from plantdispatch.models.solver.problem import Floats
 
@@ -19,7 +20,13 @@ class Operation:
 
 
 def read_operation(
-    case: Case, point: Floats, step: int, order: Mapping[str, Sequence[str]], *, constraints: bool = True
+    case: Case,
+    point: Floats,
+    step: int,
+    order: Mapping[str, Sequence[str]],
+    *,
+    constraints: bool = True,
+    now: Mapping[str, float] | None = None,
 ) -> Operation:
     """`order` gives, for each group of alike copies, the order in which they take the running places."""
     plant, verifier = case.plant, case.workshop.verifier
@@ -30,6 +37,9 @@ def read_operation(
     known = stated | dict(case.periods[step].inputs)
     for group in case.alike:
         known |= _shared_out(case, group, stated, order[group], step)
+        members = plant.groups[group]
+        if now and group in case.merged and (count := round(stated[f"{members[0]}.on"])) > 1:
+            known |= share_as_now(case, members[0], order[group][:count], point, now)
     excess = {bus: stated[f"{bus}:surplus"] - stated[f"{bus}:shortfall"] for bus in plant.buses}
     verifier.confirm(known, excess, constraints=constraints)
     warnings = verifier.beyond_curves(known)

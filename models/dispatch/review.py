@@ -31,7 +31,7 @@ def _loose_ends(plant: Plant) -> Iterator[str]:
         if name in used and name not in supplied:
             yield f"buses.{name}: nothing supplies it, so what uses it cannot run"
         elif name in supplied and name not in used and not bus.vent:
-            yield f"buses.{name}: nothing uses it, so what supplies it cannot run; add a demand or vent = true"
+            yield f"buses.{name}: nothing uses it, so what supplies it cannot run; give it a demand or a vent"
 
 
 def _trial(plant: Plant) -> Iterator[str]:

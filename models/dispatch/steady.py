@@ -6,6 +6,7 @@ from dataclasses import replace
 from plantdispatch.models.dispatch.case import Case
 from plantdispatch.models.dispatch.closest import Answer, solve_case
 from plantdispatch.models.dispatch.explanation import Explainer
+from plantdispatch.models.dispatch.loads import keep_present_loads
 from plantdispatch.models.dispatch.readout import Operation, read_operation
 from plantdispatch.models.dispatch.results import Solution, Status
 from plantdispatch.models.dispatch.ties import keep_running_units
@@ -27,9 +28,11 @@ def solve_steady(
     starts = [case.guess([values]) for values in (now, *hints) if values and case.model.is_curved]
     answer = solve_case(case, goals, effort, starts)
     outcome = keep_running_units(case, answer.outcomes[-1], now) if now else answer.outcomes[-1]
+    if not all(name.endswith(".on") for name in now):
+        outcome = keep_present_loads(case, outcome, now)
     assert outcome.point is not None
     operation = read_operation(
-        case, outcome.point, 0, {group: case.ranked(group, now) for group in case.alike}
+        case, outcome.point, 0, {group: case.ranked(group, now) for group in case.alike}, now=now
     )
     status, gap = verdict(answer, bool(operation.imbalances))
     warnings = operation.warnings + proof_warnings(case, answer)

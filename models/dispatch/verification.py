@@ -133,7 +133,7 @@ def _between(signal: str, least: Formula | None, most: Formula | None) -> list[t
 
 def _unit_part(unit: Unit) -> _Part:
     form = unit.form
-    relations = [(f"{unit.name}.equations[{n}]", equation) for n, equation in enumerate(form.equations, 1)]
+    relations = [(f"{unit.name}.{form.equation_key(n)}", each) for n, each in enumerate(form.equations, 1)]
     for key, limits in form.variables.items():
         relations += _between(f"{unit.name}.{key}", limits.min, limits.max)
     flows = [

@@ -162,6 +162,19 @@ class LinearModel:
     def row_duals(self) -> Floats:
         return np.asarray(self._solution.row_dual / (np.array(self._row_scales) * self._cost_scale))
 
+    def row_dual(self, row: int) -> float:
+        return float(self._solution.row_dual[row]) / (self._row_scales[row] * self._cost_scale)
+
+    def refined_point(self) -> Floats:
+        """After one step of iterative refinement, which flows of 1e5 need to meet their rows to 1e-6."""
+        point = self.point()
+        residual = np.array(self._solution.row_value) - self._problem.activity(point)
+        if np.abs(residual).max(initial=0) > 1e-8:
+            basic, step = self._highs.getBasicVariables()[1], self._highs.getBasisSolve(residual)[1]
+            columns = basic[basic >= 0]
+            point[columns] += step[basic >= 0] * self._scale[columns]
+        return point
+
     def reduced_costs(self) -> Floats:
         return np.asarray(self._solution.col_dual / (self._scale * self._cost_scale))
 
@@ -195,4 +208,6 @@ def _new_highs() -> Any:
     highs = highspy.Highs()
     for key, value in _OPTIONS.items():
         highs.setOptionValue(key, value)
+    if highs.run() == highspy.HighsStatus.kError:
+        highs.setOptionValue("threads", 0)  # other code in this process has already sized HiGHS's one pool
     return highs

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from plantdispatch.models.solver.problem import Floats
 
+_GRACE_SECONDS = 2.0
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -54,3 +56,8 @@ class Progress:
     @property
     def seconds_left(self) -> float:
         return self._deadline - time.monotonic()
+
+    @property
+    def is_out_of_time(self) -> bool:
+        """A little late is better than no answer at all."""
+        return self.seconds_left <= (-_GRACE_SECONDS if self.point is None else 0)

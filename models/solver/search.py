@@ -32,13 +32,9 @@ class Outcome:
         if self.point is None or self.bound == -math.inf:
             return None
         distance = max(self.objective - self.bound, 0.0)
-        return (
-            distance / abs(self.objective)
-            if distance > 1e-7 and self.objective
-            else 0.0
-            if self.is_proven
-            else None
-        )
+        if distance > 1e-7 and self.objective:
+            return distance / abs(self.objective)
+        return 0.0 if self.is_proven else None
 
 
 def minimise(
@@ -108,7 +104,7 @@ def _search(
     choices = int((sized.problem.integer & (sized.problem.lower < sized.problem.upper)).sum())
     if choices > _FEW_INTEGERS:
         _milp_rounds(relaxation, slp, progress)
-    if (not progress.is_proven and progress.seconds_left > 0) or choices <= _FEW_INTEGERS:
+    if not (progress.is_proven or progress.is_out_of_time) or choices <= _FEW_INTEGERS:
         Tree(sized, relaxation, slp, progress).search()
     if progress.point is not None and problem.curves:
         progress.offer(slp.settle(progress.point, FINE, 4 * COARSE), on_tie=True)

@@ -43,10 +43,13 @@ class Slp:
     def __init__(self, problem: Problem, ranges: Ranges | None, scale: Floats | None) -> None:
         self.problem = problem
         curves = problem.curves
-        draft = Draft(problem)
-        # Surplus and shortfall on each curve, opened only to find a way back to the curves.
-        elastic = [(draft.add_column(0, 0), draft.add_column(0, 0)) for _ in curves]
-        self._wide = draft.problem()
+        self._wide, elastic = problem, []
+        if curves:
+            draft = Draft(problem)
+            # Surplus and shortfall on each curve, opened only to find a way back to the curves.
+            elastic = [(draft.add_column(0, 0), draft.add_column(0, 0)) for _ in curves]
+            self._wide = draft.problem()
+        self._whole = problem.integer.nonzero()[0]
         self._sizes = np.ones(0) if scale is None else scale[[curve.output for curve in curves]]
         self.model = LinearModel(
             self._wide, None if scale is None else np.append(scale, self._sizes.repeat(2))
@@ -68,7 +71,7 @@ class Slp:
         if not self.pin(start):
             return None
         if not self.problem.curves:
-            return self.model.point() if self.model.solve() else None
+            return self.model.refined_point() if self.model.solve() else None
         point = self._inside(np.append(start[: self.problem.width], np.zeros(2 * len(self._sizes))))
         reached = self._step(point, first_limit)
         if reached is None:
@@ -81,15 +84,21 @@ class Slp:
     def pin(self, point: Floats) -> bool:
         """Fix the integers, and the idle side of each enforced pair, as in `point`."""
         problem, lower, upper = self.problem, self._wide.lower.copy(), self._wide.upper.copy()
-        whole = np.flatnonzero(problem.integer)
-        lower[whole] = upper[whole] = np.clip(np.round(point[whole]), lower[whole], upper[whole])
-        idle = np.flatnonzero(upper[problem.switch] == 0).tolist()
-        idle += [a if point[a] < point[b] else b for a, b, lazy in problem.pairs if not lazy]
+        whole = self._whole
+        lower[whole] = upper[whole] = np.minimum(np.maximum(point[whole].round(), lower[whole]), upper[whole])
+        idle = upper[self._wide.switch] == 0
+        for first, second, lazy in problem.pairs:
+            idle[first if point[first] < point[second] else second] |= not lazy
         lower[idle], upper[idle] = np.maximum(lower[idle], 0), np.minimum(upper[idle], 0)
         self._lower, self._upper = self._bounds = lower, upper
         self._live = [(n, curve) for n, curve in enumerate(problem.curves) if upper[curve.switch] > 0]
         self.model.set_bounds(lower, upper)
         return bool((lower <= upper).all())
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """Of the problem's columns, as last pinned."""
+        return self._lower[: self.problem.width], self._upper[: self.problem.width]
 
     def freeze(self, columns: list[int], point: Floats) -> None:
         """Hold these columns as in `point` until the next pin or linearisation."""

@@ -28,6 +28,26 @@ class _Node(NamedTuple):
     cause: tuple[int, int, float] | None = None  # the integer split, its side and the distance moved
 
 
+class _Gains:
+    """The bound gained per unit of rounding, by column and side: pseudo-costs."""
+
+    def __init__(self) -> None:
+        self._seen: dict[tuple[int, int] | None, tuple[float, int]] = {}  # None holds all together
+
+    def record(self, column: int, side: int, distance: float, rise: float) -> None:
+        for key in ((column, side), None):
+            total, count = self._seen.get(key, (0.0, 0))
+            self._seen[key] = total + rise / max(distance, 1e-3), count + 1
+
+    def promise(self, column: int, part: float) -> float:
+        total, count = self._seen.get(None, (1.0, 1))
+        usual, score = total / count, max(part * (1 - part), 1e-9)
+        for side in (0, 1):
+            total, count = self._seen.get((column, side), (usual, 1))
+            score *= total / count + 1e-3 * usual + 1e-12
+        return score
+
+
 class Tree:
     def __init__(self, sized: Sized, relaxation: Relaxation, slp: Slp, progress: Progress) -> None:
         self._sized, self._relaxation, self._slp, self._progress = sized, relaxation, slp, progress
@@ -37,8 +57,8 @@ class Tree:
         self._order = itertools.count()
         self._unresolved = np.inf  # the least bound of the nodes that were closed
         self._tries: dict[bytes, int] = defaultdict(int)
-        self._rises = np.zeros((problem.width, 2))  # bound gained per unit of rounding, down and up
-        self._splits = np.zeros((problem.width, 2))
+        self._integer_list: list[int] = self._integers.tolist()
+        self._gains = _Gains()
         outputs = [curve.output for curve in problem.curves]
         self._sizes = np.ones(0) if sized.scale is None else sized.scale[outputs]
         self._outputs = outputs
@@ -51,7 +71,7 @@ class Tree:
         while diving or waiting:
             node = diving or heapq.heappop(waiting)
             out_of_effort = nodes >= progress.effort.nodes and progress.point is not None
-            if out_of_effort or (progress.seconds_left <= 0 and nodes > 0):
+            if out_of_effort or (progress.is_out_of_time and nodes > 0):
                 heapq.heappush(waiting, node)
                 break
             children = self._close(node.bound) if node.bound >= progress.cutoff else self._visit(node)
@@ -85,13 +105,15 @@ class Tree:
                 return []
             point = model.point()
             bound = max(node.bound, float(self._problem.cost @ point))
-            if cut_round == 0:
-                self._learn(node, bound)
+            if cut_round == 0 and node.cause and node.bound > -np.inf:
+                self._gains.record(*node.cause, bound - node.bound)
             if bound >= self._progress.cutoff:
                 return self._close(bound)
             node = self._narrowed(node, point, bound)
-            if (column := self._fractional(point)) is not None:
+            if (column := self._fractional(node, point)) is not None:
                 return self._split_integer(node, column, point[column])
+            if not self._problem.curves:
+                return self._split_leak(node, point)
             misses = relaxation.misses(point)
             stakes = self._stakes(misses)
             self._try_curves(point, bound + stakes.sum())
@@ -109,8 +131,6 @@ class Tree:
 
     def _stakes(self, misses: Floats) -> Floats:
         """Roughly what each miss is worth: its size times what the rest of the model pays for the output."""
-        if not len(misses):
-            return misses
         problem = self._problem
         paid = problem.entry_value * self._relaxation.model.row_duals()[problem.entry_row]
         prices = np.abs(problem.cost - np.bincount(problem.entry_column, paid, problem.width))[self._outputs]
@@ -122,7 +142,7 @@ class Tree:
         """Run the SLP for a new set of running units, and again, ever more rarely, while it promises."""
         progress = self._progress
         key = np.round(point[self._integers]).astype(int).tobytes()
-        if estimate < progress.cutoff or progress.point is None or not self._problem.curves:
+        if estimate < progress.cutoff or progress.point is None:
             self._tries[key] += 1
             tries = self._tries[key]
             if tries & (tries - 1) == 0 or estimate - self._problem.cost @ point <= 1e-6 * abs(estimate):
@@ -138,31 +158,22 @@ class Tree:
             lower[held] = upper[held] = np.round(point[held])
         return _Node(bound, node.order, lower, upper)
 
-    def _fractional(self, point: Floats) -> int | None:
-        columns = self._integers[np.abs(point[self._integers] - np.round(point[self._integers])) > _WHOLE]
-        if not len(columns):
-            both = [c for a, b, c in self._sized.choosers if min(point[a], point[b]) > 1e-9 and point[c] % 1]
-            if not both:
-                return None
-            columns = np.array(both)
-        usual = self._rises.sum() / self._splits.sum() if self._splits.any() else 1.0
-        splits = self._splits[columns]
-        rises = (
-            np.where(splits > 0, self._rises[columns] / np.maximum(splits, 1), usual) + 1e-3 * usual + 1e-12
-        )
-        part = point[columns] % 1
-        return int(columns[np.argmax(rises[:, 0] * part * rises[:, 1] * (1 - part))])
-
-    def _learn(self, node: _Node, bound: float) -> None:
-        if node.cause and node.bound > -np.inf:
-            column, side, distance = node.cause
-            self._rises[column, side] += (bound - node.bound) / max(distance, 1e-3)
-            self._splits[column, side] += 1
+    def _fractional(self, node: _Node, point: Floats) -> int | None:
+        """Of the integers that are not whole, the one whose earlier splits raised the bound most."""
+        at = point.tolist()
+        columns = [c for c in self._integer_list if _WHOLE < at[c] % 1 < 1 - _WHOLE]
+        columns = [c for c in columns if node.lower[c] < node.upper[c]] or [
+            chooser
+            for first, second, chooser in self._sized.choosers
+            if min(at[first], at[second]) > 1e-9 and node.lower[chooser] < node.upper[chooser]
+        ]
+        return max(columns, key=lambda column: self._gains.promise(column, at[column] % 1), default=None)
 
     def _split_integer(self, node: _Node, column: int, value: float) -> list[_Node]:
         if node.lower[column] == node.upper[column]:
             return self._close(node.bound)
-        floor = min(max(np.floor(value), node.lower[column]), node.upper[column] - 1)
+        value = float(value)
+        floor = min(max(value // 1, node.lower[column]), node.upper[column] - 1)
         down, up = self._halves(node, column, floor, floor + 1)
         down = down._replace(cause=(column, 0, value - floor))
         up = up._replace(cause=(column, 1, floor + 1 - value))
@@ -183,11 +194,13 @@ class Tree:
         return [down, up] if point[column] < at else [up, down]
 
     def _split_leak(self, node: _Node, point: Floats) -> list[_Node]:
-        """The point is on its curves, yet unconfirmed: a switch near 0 may let a large flow through."""
+        """Confirm a point that is whole and on its curves: a switch near 0 may let a large flow through."""
         self._progress.offer(self._slp.settle(point, COARSE))
+        if node.bound >= self._progress.cutoff:
+            return self._close(node.bound)
         free = np.flatnonzero(self._problem.integer & (node.lower < node.upper))
         leaks = np.abs(point[free] - np.round(point[free]))
-        if node.bound >= self._progress.cutoff or not leaks.any():
+        if not leaks.any():
             return self._close(node.bound)
         column = int(free[np.argmax(leaks)])
         return self._split_integer(node, column, point[column])

@@ -1,0 +1,1 @@
+"""Speed beside the peers. `make benchmarks` runs them."""
