@@ -20,6 +20,12 @@ class Snapshot:
     holds: dict[str, float] = field(default_factory=dict)  # decisions that the advice must keep
     outlook: list[Period] = field(default_factory=list)  # later periods; an input left out stays as it is now
     substitutions: dict[str, str] = field(default_factory=dict)  # signal to what stands in for its reading
+    warnings: list[str] = field(default_factory=list)  # about the files behind prices and forecasts
+    outlook_is_final: bool = False  # nothing follows the outlook, as at the end of a record
+
+    @property
+    def looks_ahead(self) -> bool:
+        return bool(self.outlook) or self.outlook_is_final
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A move: changes that only work together, with their worth and their reason."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Literal
 
@@ -26,3 +26,11 @@ class Move:
     reason: str
     required: bool = False  # needed for demand, a limit, an outage or a hold, whatever it costs
     due: datetime | None = None  # for a start that must be prepared now: when the unit is to run
+
+
+@dataclass(frozen=True)
+class MoveMemory:
+    """What keeps moves steady from one cycle to the next."""
+
+    steps: dict[str, list[str]] = field(default_factory=dict)  # each id's changes, as "SIGNAL ACTION"
+    streaks: dict[str, int] = field(default_factory=dict)  # cycles in a row that a start or stop was advised

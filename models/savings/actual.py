@@ -1,121 +1,136 @@
-"""The actual operation: the measured setpoints held, and what follows from them in the model.
+"""The actual operation: the measured setpoints held, and what follows from them in the model."""
 
-A decision that nothing measures is taken to follow the baseline, so it earns no credit.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
-from plantdispatch.models.dispatch.case import Case
-from plantdispatch.models.dispatch.closest import solve_case
-from plantdispatch.models.dispatch.holding import distance_from, open_relations, signal_ranges
-from plantdispatch.models.dispatch.policies import policy_goals
-from plantdispatch.models.dispatch.readout import Operation, read_operation
 from plantdispatch.models.dispatch.results import Period
 from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.savings.freedom import open_decisions, setpoints_of
+from plantdispatch.models.savings.balancing import balance, broken
+from plantdispatch.models.savings.completion import Completion, Nearest
+from plantdispatch.models.savings.meters.comparison import Comparison, compare
+from plantdispatch.models.savings.meters.readings import Readings, Sorter
+from plantdispatch.models.savings.meters.reconciliation import Reconciliation, reconcile
+from plantdispatch.models.savings.network import Networks
 from plantdispatch.models.solver.progress import Effort
 
-MOST_MISFIT = 0.05  # of a signal's full scale
-_IDLE_READING = 0.02  # of full scale: a stopped unit's meter seldom reads exactly 0
-_NODES = 100
+_MOST_MISFIT = 0.1  # of a signal's scale
+_MOST_BIAS = 0.1  # of a fuel meter's reading
+_NODES = 30  # with the setpoints held there is little to search
 
 
 @dataclass(frozen=True)
-class Readings:
-    """Measured decisions, sorted by what they are trusted for."""
+class Actual:
+    """The operation nearest to the readings. It stands for the plant only if it has no `misfit`."""
 
-    switches: dict[str, float]  # measured, or plain from the unit's meters
-    setpoints: dict[str, float]
-    site_meters: dict[str, float]  # markets and vents
-    scales: dict[str, float]
+    readings: Readings
+    values: dict[str, float]  # with the inputs and the units' working variables
+    cost_per_hour: float
+    meter_error: float  # what the accuracy of the held meters leaves open, in money per hour
+    imbalances: dict[str, float]
+    misfit: str | None
+    breaches: list[str]  # what the plant does that the advice may not
+    reconciliation: Reconciliation
+    comparison: Comparison
+    metered_cost_per_hour: float | None
+    set_aside: str | None = None  # a setpoint's meter that all the others contradict
 
-
-class MisfitError(Exception):
-    """The measurements describe no operation that the model allows."""
+    @property
+    def settled(self) -> dict[str, float]:
+        """The decisions that the meters settle, with purchases as their own meters have them."""
+        plant, readings = self.readings.plant, self.readings
+        bought = {name: flow for name, flow in readings.flows.items() if plant.signals[name].role == "buy"}
+        unmeasured = set(readings.unmeasured)
+        known = [] if self.misfit else [name for name in plant.decisions if name not in unmeasured]
+        return {name: self.values[name] for name in known} | bought
 
 
 class ActualModel:
     def __init__(self, workshop: Workshop, effort: Effort) -> None:
         self._workshop, self._plant = workshop, workshop.plant
-        self._effort = replace(effort, nodes=_NODES)
-        self._setpoints = lru_cache(64)(self._choose_setpoints)
-        self._open = lru_cache(1024)(lambda measured, stopped: open_decisions(self._plant, measured, stopped))
+        self._effort = replace(effort, seconds=effort.seconds / 2, nodes=_NODES)
+        self.sorter, self.networks = Sorter(workshop), Networks(workshop.plant)
 
-    def sort(self, period: Period, measured: Mapping[str, float]) -> Readings:
-        plant = self._plant
-        ranges = signal_ranges(Case(self._workshop, [replace(period, holds={})], singled_out=plant.units))
-        switches = {}
-        for unit in plant.units.values():
-            meters = [(measured[name], *ranges[name]) for name in unit.signals if name in measured]
-            if unit.on in measured:
-                switches[unit.on] = measured[unit.on]
-            elif any(abs(value) > max(least / 2, _IDLE_READING * scale) for value, least, scale in meters):
-                switches[unit.on] = 1.0
-            elif unit.form.switchable and any(least > 0 for _, least, _ in meters):
-                switches[unit.on] = 0.0
-        site = [n for n, s in plant.decisions.items() if s.role in ("buy", "sell", "vent") and not s.closed]
-        return Readings(
-            switches,
-            {name: measured[name] for name in self._setpoints(frozenset(measured))},
-            {name: measured[name] for name in site if name in measured},
-            {name: max(scale, abs(measured.get(name, 0))) for name, (_, scale) in ranges.items()},
+    def operation(
+        self, period: Period, readings: Readings, measured: Mapping[str, float], usual: Mapping[str, float]
+    ) -> Actual:
+        """`usual` is the baseline's operation, for what is not measured. Raises InputError or RunError."""
+        actual = self._operation(period, readings, measured, usual)
+        culprit = actual.reconciliation.culprit
+        if culprit not in readings.held:
+            return actual
+        others = {name: value for name, value in measured.items() if name != culprit}
+        if (rest := self.sorter.sort(period, others)) is None or rest.unmeasured != readings.unmeasured:
+            return actual
+        second = self._operation(period, rest, others, usual)
+        if second.misfit or second.reconciliation.suspects:
+            return actual
+        headers = replace(second.comparison, header_imbalances=actual.comparison.header_imbalances)
+        return replace(second, reconciliation=actual.reconciliation, comparison=headers, set_aside=culprit)
+
+    def _operation(
+        self, period: Period, readings: Readings, measured: Mapping[str, float], usual: Mapping[str, float]
+    ) -> Actual:
+        nearest, steering = _steered(
+            Completion(self._workshop, self._effort, period, readings, usual), readings
         )
-
-    def operation(self, period: Period, readings: Readings) -> Operation:
-        """Raises MisfitError. Site meters steer unmeasured decisions only when they plainly disagree."""
-        operation = self._hold(period, readings, steer=not readings.setpoints)
-        if readings.setpoints and _misfits(operation, readings.site_meters, readings.scales):
-            operation = self._hold(period, readings, steer=True)
-        if operation.imbalances:
-            raise MisfitError(
-                f"the units measured as running cannot balance {', '.join(operation.imbalances)}"
-            )
-        if misfits := _misfits(operation, readings.setpoints or readings.site_meters, readings.scales):
-            raise MisfitError(f"the measurements do not fit the model: {'; '.join(misfits)}")
-        return operation
-
-    def unmeasured(self, readings: Readings) -> list[str]:
-        units = self._plant.units.values()
-        stopped = frozenset(unit.name for unit in units if readings.switches.get(unit.on) == 0)
-        switches = [unit.on for unit in units if unit.form.switchable and unit.on not in readings.switches]
-        return switches + self._open(frozenset({*readings.setpoints, *readings.site_meters}), stopped)
-
-    def _choose_setpoints(self, measured: frozenset[str]) -> list[str]:
-        stores = [f"{name}.{side}" for name in self._plant.stores for side in ("charge", "discharge")]
-        units = [name for unit in self._plant.units.values() for name in setpoints_of(unit, measured)]
-        return units + [name for name in stores if name in measured]
-
-    def _hold(self, period: Period, readings: Readings, *, steer: bool) -> Operation:
-        plant, scales = self._plant, readings.scales
-        seen_running = {
-            unit.available: 1.0 for unit in plant.units.values() if readings.switches.get(unit.on)
-        }
-        held = Period(period.time, 1.0, period.inputs | seen_running, readings.switches)
-        case = Case(self._workshop, [held], with_rules=True, singled_out=plant.units, linked=True)
-        idle = [f"{n}.{side}" for n in plant.stores for side in ("charge", "discharge")]
-        goals = [
-            distance_from(case, readings.setpoints, scales),
-            distance_from(case, readings.site_meters, scales) if steer else {},
-            {case.column(name): 1.0 for name in idle if name not in readings.setpoints},
-            {
-                **open_relations(case, "constraints."),
-                **open_relations(case, "reserves."),
-                **open_relations(case, "caps."),
-            },
-            open_relations(case, "baseline."),
-            *policy_goals(case),
-        ]
-        starts = [case.guess([readings.switches | readings.setpoints])] if case.model.is_curved else []
-        return read_operation(
-            case, solve_case(case, goals, self._effort, starts).point, 0, {}, constraints=False
+        network = self.networks.at(nearest.values)
+        balanced = None if nearest.imbalances else balance(network, nearest.values, readings, steering)
+        values = _tidy(balanced.values) if balanced else nearest.values
+        cost, comparison = network.cost.at(values), compare(network, values, readings)
+        out = [u.name for u in network.units if not period.inputs[u.available]]
+        breaches = [f"{name} runs though it is marked unavailable" for name in out]
+        passed = dict.fromkeys(
+            [*(c.label for c in broken(network.constraints, values)), *nearest.short_reserves]
+        )
+        return Actual(
+            readings,
+            values,
+            cost,
+            2 * balanced.deviation_of(network.cost) if balanced else self._plant.savings.accuracy * abs(cost),
+            nearest.imbalances,
+            _misfit(nearest, values, readings, steering),
+            breaches + [f"{name} is not met" for name in passed],
+            reconcile(network, values, readings, measured),
+            comparison,
+            network.cost.at(comparison.metered) if comparison.metered else None,
         )
 
 
-def _misfits(operation: Operation, measured: Mapping[str, float], scales: Mapping[str, float]) -> list[str]:
-    return [
-        f"{name} reads {value:.4g} but can only be {operation.values[name]:.4g}"
-        for name, value in measured.items()
-        if abs(operation.values[name] - value) > MOST_MISFIT * scales[name]
+def _steered(completion: Completion, readings: Readings) -> tuple[Nearest, list[str]]:
+    """The nearest operation, and the meters of markets and vents that had a say in it."""
+    pattern = readings.pattern
+    # With many decisions open, matching a meter's last digit would only fit its noise.
+    steering = [] if pattern.setpoints and pattern.open else pattern.steering
+    nearest = completion.nearest(steering)
+    if not steering and not _agrees(nearest, readings, pattern.steering):
+        nearest = completion.nearest(steering := pattern.steering)
+    fuels = readings.of(pattern.fuel_meters)
+    if any(abs(nearest.values[name] - flow) > _MOST_BIAS * flow for name, flow in fuels.items()):
+        refuelled = completion.nearest([*steering, *fuels], completion.vented(nearest))
+        if _agrees(refuelled, readings, [*steering, *fuels]):
+            return refuelled, [*steering, *fuels]
+    return nearest, steering
+
+
+def _agrees(nearest: Nearest, readings: Readings, names: Sequence[str]) -> bool:
+    meters = readings.meters(readings.of(names)).items()
+    return all(abs(nearest.values[name] - reading) <= 2 * deviation for name, (reading, deviation) in meters)
+
+
+def _misfit(
+    nearest: Nearest, values: Mapping[str, float], readings: Readings, steering: Sequence[str]
+) -> str | None:
+    if nearest.imbalances:
+        return f"the units measured as running cannot balance {', '.join(nearest.imbalances)}"
+    stopped = (unit for unit in readings.plant.units.values() if readings.switches.get(unit.on) == 0)
+    idle = [name for unit in stopped for name in unit.signals if name in readings.flows]
+    misses = [
+        f"{name} reads {reading:.4g} but can only be {values[name]:.4g}"
+        for name, reading in readings.of([*readings.pattern.setpoints, *steering, *idle]).items()
+        if abs(values[name] - reading) > _MOST_MISFIT * readings.scales[name]
     ]
+    return f"the measurements do not fit the model: {'; '.join(misses)}" if misses else None
+
+
+def _tidy(values: Mapping[str, float]) -> dict[str, float]:
+    return {name: value if abs(value) > 1e-9 else 0.0 for name, value in values.items()}

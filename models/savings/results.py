@@ -66,3 +66,8 @@ class Savings:
 
 def difference(larger: float | None, smaller: float | None) -> float | None:
     return None if larger is None or smaller is None else larger - smaller
+
+
+def rounded(value: float, digits: int) -> float:
+    """To so many significant digits, for diagnostics, which the journal keeps for every interval."""
+    return float(f"{value:.{digits}g}") + 0.0

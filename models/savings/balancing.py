@@ -1,0 +1,63 @@
+"""Setpoints as read seldom balance. What they miss by is shared among them by weighted least squares."""
+
+from collections.abc import Mapping, Sequence
+
+from plantdispatch.models.dispatch.verification import TOLERANCE
+from plantdispatch.models.savings.meters.least_squares import Fit, Meter, fit
+from plantdispatch.models.savings.meters.readings import Readings
+from plantdispatch.models.savings.meters.reconciliation import SUSPECT_SCORE
+from plantdispatch.models.savings.network import Expression, Network
+
+_MOST_LIMITS_MET = 12
+
+
+def balance(
+    network: Network, nearest: Mapping[str, float], readings: Readings, steering: Sequence[str]
+) -> Fit | None:
+    """`nearest` is a true operation near the readings; what is shut there stays shut.
+
+    Where noise can explain it, a surplus that the vent's meter does not show and a breach of a constraint
+    are taken for meter error too. Otherwise noise would count one way only.
+    """
+    held = readings.meters(
+        readings.of(readings.pattern.setpoints) | {name: nearest[name] for name in steering}
+    )
+    plain = _within(network, nearest, held, network.limits)
+    if plain is None:
+        return None
+    vents = {
+        n: x for n, x in readings.flows.items() if network.plant.signals[n].role == "vent" and n not in held
+    }
+    if all(abs(plain.values[n] - x) <= TOLERANCE for n, x in vents.items()) and not broken(
+        network.constraints, plain.values
+    ):
+        return plain
+    strict = _within(network, nearest, held | readings.meters(vents), [*network.limits, *network.constraints])
+    return strict if strict and _strain(strict) <= _strain(plain) + SUSPECT_SCORE**2 else plain
+
+
+def broken(limits: Sequence[Expression], values: Mapping[str, float]) -> list[Expression]:
+    return [limit for limit in limits if limit.at(values) > TOLERANCE]
+
+
+def _within(
+    network: Network, start: Mapping[str, float], meters: Mapping[str, Meter], limits: Sequence[Expression]
+) -> Fit | None:
+    """The limit that a fit passes first becomes an equation of the next."""
+    free = [name for name in network.variables if name not in meters and start[name]]
+    equations = list(network.equations)
+    for _ in range(_MOST_LIMITS_MET):
+        found = fit(equations, start, meters, free)
+        if found is None or not (passed := broken(limits, found.values)):
+            return found
+        equations.append(min(passed, key=lambda limit: _share_of_way(limit, start, found.values)))
+    return None
+
+
+def _share_of_way(limit: Expression, start: Mapping[str, float], end: Mapping[str, float]) -> float:
+    room = max(-limit.at(start), 0.0)
+    return room / (room + limit.at(end))
+
+
+def _strain(found: Fit) -> float:
+    return float(found.corrections @ found.corrections)

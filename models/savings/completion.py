@@ -1,0 +1,115 @@
+"""The operation nearest to the readings, with what they leave open run as the baseline would run it.
+
+So an unmeasured decision earns no credit. But nothing is dumped merely to look more like the baseline.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.closest import solve_case
+from plantdispatch.models.dispatch.holding import distance_from, open_relations
+from plantdispatch.models.dispatch.policies import policy_goals
+from plantdispatch.models.dispatch.readout import read_operation
+from plantdispatch.models.dispatch.results import Period
+from plantdispatch.models.dispatch.verification import TOLERANCE
+from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.formula.tree import names_in
+from plantdispatch.models.savings.meters.readings import Readings
+from plantdispatch.models.solver.problem import Terms
+from plantdispatch.models.solver.progress import Effort
+
+
+@dataclass(frozen=True)
+class Nearest:
+    values: dict[str, float]  # with the inputs and the units' working variables
+    imbalances: dict[str, float]
+    short_reserves: list[str]
+
+
+class Completion:
+    """`usual` is how the plant would run without advice, as far as that is known."""
+
+    def __init__(
+        self,
+        workshop: Workshop,
+        effort: Effort,
+        period: Period,
+        readings: Readings,
+        usual: Mapping[str, float],
+    ) -> None:
+        self._workshop, self._plant, self._effort = workshop, workshop.plant, effort
+        self._readings, self._usual = readings, usual
+        units = self._plant.units.values()
+        seen_running = {unit.available: 1.0 for unit in units if readings.switches.get(unit.on)}
+        self._period = Period(period.time, 1.0, period.inputs | seen_running, readings.switches)
+        self._unseen = [unit for unit in units if unit.form.switchable and unit.on not in readings.switches]
+        sides = (f"{name}.{side}" for name in self._plant.stores for side in ("charge", "discharge"))
+        self._store_flows = [name for name in sides if name not in readings.flows]
+        self._has_choices = bool(self._unseen or self._store_flows or readings.pattern.open)
+        self._vents = [f"{name}.vent" for name, bus in self._plant.buses.items() if bus.vent]
+
+    def nearest(self, steering: Sequence[str], most_vented: Mapping[str, float] | None = None) -> Nearest:
+        """The setpoints come first, and then the `steering` meters."""
+        found = self._solve(steering, most_vented or {}, as_usual=self._has_choices)
+        if not self._has_choices or most_vented or not self._dumps_more(found, self._usual):
+            return found
+        thrifty = self._solve(steering, {}, as_usual=False)
+        most = {name: max(thrifty.values[name], self._usual.get(name, 0.0)) for name in self._vents}
+        return self._solve(steering, most, as_usual=True) if self._dumps_more(found, most) else found
+
+    def vented(self, found: Nearest) -> dict[str, float]:
+        return {name: found.values[name] for name in self._vents}
+
+    def _dumps_more(self, found: Nearest, than: Mapping[str, float]) -> bool:
+        return any(flow > than.get(name, 0.0) + TOLERANCE for name, flow in self.vented(found).items())
+
+    def _solve(self, steering: Sequence[str], most_vented: Mapping[str, float], *, as_usual: bool) -> Nearest:
+        plant, readings = self._plant, self._readings
+        case = Case(
+            self._workshop, [self._period], with_rules=self._has_choices, singled_out=plant.units, linked=True
+        )
+        for name, most in most_vented.items():
+            case.draft.narrow(case.column(name), 0, most + TOLERANCE / 10)
+        setpoints = readings.of(readings.pattern.setpoints)
+        running_rules, other_rules = self._rule_breaches(case)
+        goals = [
+            distance_from(case, setpoints, readings.scales),
+            distance_from(case, readings.of(steering), readings.scales),
+            {
+                c: w
+                for p in ("constraints.", "reserves.", "caps.")
+                for c, w in open_relations(case, p).items()
+            },
+            running_rules,
+            *([other_rules, *policy_goals(case)] if as_usual else []),
+            *self._over_time(case, self._usual if as_usual else {}),
+        ]
+        starts = [case.guess([{**self._usual, **readings.switches, **readings.flows}])]
+        point = solve_case(case, goals, self._effort, starts if case.model.is_curved else []).point
+        operation = read_operation(case, point, 0, {}, constraints=False)
+        working = (name for unit in plant.units.values() for name in unit.all_variables)
+        values = {name: float(point[case.column(name)]) for name in working} | operation.values
+        short = [n for n in plant.reserves if point[case.column(f"reserves.{n}:shortfall")] > TOLERANCE]
+        return Nearest(self._period.inputs | values, operation.imbalances, [f"reserves.{n}" for n in short])
+
+    def _rule_breaches(self, case: Case) -> tuple[Terms, Terms]:
+        """Of the rules that say only what runs, and of the others."""
+        running: dict[int, float] = {}
+        others: dict[int, float] = {}
+        rules = self._plant.baseline.rules if self._plant.baseline and self._has_choices else []
+        for number, rule in enumerate(rules, 1):
+            names = [name for name in names_in(rule.difference) if name in self._plant.decisions]
+            kind = running if all(name.endswith(".on") for name in names) else others
+            for side in ("shortfall", "surplus"):
+                column = case.column(f"baseline.rules[{number}]:{side}")
+                case.draft.upper[column] = float("inf")
+                if not all(name in self._readings.switches for name in names):
+                    kind[column] = 1 / max((self._readings.scales[name] for name in names), default=1.0)
+        return running, others
+
+    def _over_time(self, case: Case, usual: Mapping[str, float]) -> list[Terms]:
+        """One interval's cost cannot settle a store or a costly start, so they are taken from `usual`."""
+        switches = {unit.on: usual[unit.on] for unit in self._unseen if unit.is_timed and unit.on in usual}
+        flows = {name: usual.get(name, 0.0) for name in self._store_flows}
+        return [distance_from(case, targets, self._readings.scales) for targets in (flows, switches)]

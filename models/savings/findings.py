@@ -1,0 +1,40 @@
+"""What the meters show of the plant's health, as figures and as warnings."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.savings.actual import Actual
+from plantdispatch.models.savings.results import Drift, Savings
+
+
+def with_findings(savings: Savings, actual: Actual, drift: dict[str, Drift]) -> Savings:
+    return replace(
+        savings,
+        meters=actual.reconciliation.checks,
+        header_imbalances=actual.comparison.header_imbalances,
+        drift=drift,
+        unmeasured=actual.readings.unmeasured,
+    )
+
+
+def meter_warnings(plant: Plant, actual: Actual, drift: Mapping[str, Drift]) -> list[str]:
+    drifting = [
+        f"{unit} has drifted from its curve: {d.signal} reads {abs(d.share):.1%}"
+        f" {'above' if d.share > 0 else 'below'} it; check the meter, or fit the curve again"
+        for unit, d in drift.items()
+        if d.warning
+    ]
+    return [*actual.breaches, *_suspicion(plant, actual), *drifting]
+
+
+def _suspicion(plant: Plant, actual: Actual) -> list[str]:
+    suspects = actual.reconciliation.suspects
+    if not any(name in actual.reconciliation.checks for name in suspects):
+        return []  # a curve alone is at fault, which the drift warning covers
+    if len(suspects) > 1:
+        names = (f"the curve of {name}" if name in plant.units else name for name in suspects)
+        return [f"the meters disagree; one of these is probably wrong: {', '.join(names)}"]
+    side = "higher" if actual.reconciliation.checks[suspects[0]].score > 0 else "lower"
+    remedy = ", so the savings use those" if actual.set_aside else ""
+    return [f"{suspects[0]} is probably wrong: it reads {side} than the other meters allow{remedy}"]
