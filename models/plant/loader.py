@@ -14,6 +14,7 @@ from plantdispatch.models.files import read_toml, validate
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.names import Scope
 from plantdispatch.models.plant.schema import Input, PlantFile, Tally
+from plantdispatch.models.plant.stated_units import in_plant_units
 from plantdispatch.models.plant.units import copies, lower_unit
 
 
@@ -24,7 +25,7 @@ def load_plant(path: str | Path) -> Plant:
 
 def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
     """Check a plant given as the tables of its file. `source` names it in messages."""
-    site = validate(PlantFile, document, source)
+    site = validate(PlantFile, in_plant_units(document, source), source)
     faults: list[str] = []
     inputs = Scope(
         {name: name for name in site.inputs}, "an input", frozenset(site.inputs), site.curves, faults

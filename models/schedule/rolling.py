@@ -35,7 +35,7 @@ def advise(
     """The MILP plans commitment and stores; the present step is then settled alone, to full precision."""
     plant, standing = workshop.plant, outlook.standing.at(workshop.plant, outlook.periods[0].time)
     outlook = replace(outlook, periods=cut_where_needed(plant, outlook.periods, standing), standing=standing)
-    planning = replace(effort, seconds=0.7 * effort.seconds, nodes=0)
+    planning = replace(effort, seconds=0.7 * effort.seconds, nodes=100)
     ahead = schedule(workshop, outlook, planning, as_baseline=as_baseline)
     solution = _settle_present(
         ahead, standing, replace(effort, seconds=0.3 * effort.seconds), now, as_baseline
