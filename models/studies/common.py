@@ -1,0 +1,42 @@
+"""What every kind of study file has."""
+
+from collections.abc import Collection, Iterable
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, field_validator
+
+from plantdispatch.models.errors import suggestion
+from plantdispatch.models.files import Table
+
+_SMALLEST, _LARGEST = 1e-12, 1e15
+
+
+def _check_size(value: float) -> float:
+    if value and not _SMALLEST <= abs(value) <= _LARGEST:
+        raise ValueError(f"{value:g} is not a usable number; choose units that bring it nearer to 1")
+    return value
+
+
+Real = Annotated[float, AfterValidator(_check_size)]
+Amount = Annotated[float, Field(ge=0), AfterValidator(_check_size)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_check_size)]
+
+
+class StudyFile(Table):
+    format: int
+    kind: str
+    name: str = Field("study", min_length=1)
+
+    @field_validator("format")
+    @classmethod
+    def _check_format(cls, version: int) -> int:
+        if version != 1:
+            raise ValueError(f"this release reads format = 1, not {version}")
+        return version
+
+
+def check_known(place: str, names: Iterable[str], meaning: str, known: Collection[str]) -> None:
+    """Raises ValueError, with the remedy, for the first name that is not known."""
+    for name in names:
+        if name not in known:
+            raise ValueError(f"{place}: '{name}' is not {meaning}; {suggestion(name, known)}")

@@ -1,0 +1,119 @@
+"""Everything that a design may hold, and what it costs to own."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from plantdispatch.models.formula.evaluation import evaluate
+from plantdispatch.models.formula.tree import Formula
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.studies.equipment.families import Family
+from plantdispatch.models.studies.equipment.rules import Rule
+
+Counts: TypeAlias = tuple[int, ...]  # one for each option, in the catalogue's order
+
+
+class Design(NamedTuple):
+    counts: Counts
+    values: tuple[float, ...] = ()  # one for each design variable
+
+
+@dataclass(frozen=True)
+class Option:
+    name: str
+    groups: tuple[str, ...]  # the `[units.NAME]` tables of which it brings one copy each
+    min_count: int
+    max_count: int
+    existing: int
+    paid_for: int  # copies whose capital is sunk
+    capital: float
+    recovery_factor: float
+    upkeep: float
+
+    def annual_capital(self, count: int) -> float:
+        return self.capital * self.recovery_factor * max(count - self.paid_for, 0)
+
+
+@dataclass(frozen=True)
+class DesignVariable:
+    name: str
+    min: float
+    max: float
+    existing: float | None
+    capital: Formula
+    recovery_factor: float
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    source: str
+    site: Plant  # as its own file has it
+    plant: Plant  # with every copy of every option; a design makes the others unavailable
+    options: Sequence[Option]
+    variables: Sequence[DesignVariable]
+    rules: Sequence[Rule]
+    families: Mapping[str, Family]
+
+    @property
+    def existing(self) -> Design | None:
+        values = tuple(variable.existing for variable in self.variables if variable.existing is not None)
+        known = len(values) == len(self.variables)
+        return Design(tuple(option.existing for option in self.options), values) if known else None
+
+    @property
+    def count_range(self) -> tuple[Counts, Counts]:
+        return tuple(o.min_count for o in self.options), tuple(o.max_count for o in self.options)
+
+    def named_counts(self, counts: Counts) -> dict[str, int]:
+        return {option.name: count for option, count in zip(self.options, counts, strict=True) if count}
+
+    def named_values(self, design: Design) -> dict[str, float]:
+        return dict(zip((variable.name for variable in self.variables), design.values, strict=True))
+
+    def absences(self, counts: Counts) -> dict[str, float]:
+        """The inputs that take out of the plant whatever the design does not hold."""
+        return {
+            f"{unit}.available": 0.0
+            for option, count in zip(self.options, counts, strict=True)
+            for group in option.groups
+            for unit in self.plant.groups[group][count:]
+        }
+
+    def owning_cost(self, counts: Counts) -> float:
+        """The options' capital and upkeep for a year."""
+        return sum(o.annual_capital(n) + o.upkeep * n for o, n in zip(self.options, counts, strict=True))
+
+    def upkeep(self, design: Design) -> float:
+        return sum(option.upkeep * count for option, count in zip(self.options, design.counts, strict=True))
+
+    def annual_capital(self, design: Design) -> float:
+        values = self.named_values(design)
+        options = sum(o.annual_capital(n) for o, n in zip(self.options, design.counts, strict=True))
+        return options + sum(v.recovery_factor * evaluate(v.capital, values) for v in self.variables)
+
+    def investment(self, design: Design, start: Design) -> float:
+        """What must be bought to turn `start` into `design`. Nothing is credited for what is taken out."""
+        new, old = self.named_values(design), self.named_values(start)
+        changes = zip(self.options, design.counts, start.counts, strict=True)
+        options = sum(option.capital * max(after - before, 0) for option, after, before in changes)
+        return options + sum(
+            max(evaluate(v.capital, new) - evaluate(v.capital, old), 0) for v in self.variables
+        )
+
+    def may_allow(self, first: Counts) -> bool:
+        """False if the rules forbid every design that begins with these counts."""
+        ranges: dict[str, tuple[float, float]] = {o.name: (o.min_count, o.max_count) for o in self.options}
+        ranges |= {option.name: (count, count) for option, count in zip(self.options, first, strict=False)}
+        ranges |= {variable.name: (variable.min, variable.max) for variable in self.variables}
+        return all(rule.can_hold(ranges) for rule in self.rules)
+
+    def every_choice(self) -> Iterator[Counts]:
+        begun: list[Counts] = [()]
+        while begun:
+            if not self.may_allow(first := begun.pop()):
+                continue
+            if len(first) == len(self.options):
+                yield first
+            else:
+                option = self.options[len(first)]
+                begun += [(*first, count) for count in range(option.min_count, option.max_count + 1)]

@@ -1,0 +1,168 @@
+"""The lower level of the search: what one choice of counts costs when it is run as well as it can be."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.solver.highs import UnboundedError
+from plantdispatch.models.solver.problem import Floats
+from plantdispatch.models.solver.progress import Effort
+from plantdispatch.models.solver.search import Outcome, minimise
+from plantdispatch.models.studies.equipment.catalogue import Catalogue, Counts, Design
+from plantdispatch.models.studies.equipment.lifting import lifted
+from plantdispatch.models.studies.equipment.modes import Mode
+from plantdispatch.models.studies.equipment.year import Year
+
+
+@dataclass(frozen=True)
+class Costed:
+    design: Design
+    total: float  # infinite if it cannot serve every mode, or was given up as too dear
+    bound: float
+    is_proven: bool = True
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One mode with one choice of counts, for an hour."""
+
+    cost: float
+    bound: float
+    is_proven: bool
+
+
+class _Memory:
+    """A mode's solved runs. Taking away units that were idle changes nothing; taking more never saves."""
+
+    def __init__(self, must_run: list[bool]) -> None:
+        self._must_run = np.array(must_run, dtype=bool)
+        self._held = self._used = np.zeros((0, len(must_run)), dtype=np.int16)
+        self._runs: list[_Run] = []
+
+    def add(self, held: Counts, used: Counts, run: _Run) -> None:
+        self._held, self._used = np.vstack([self._held, held]), np.vstack([self._used, used])
+        self._runs.append(run)
+
+    def recall(self, counts: Counts) -> tuple[_Run | None, float]:
+        """The run, if it is known, and the least that it can cost."""
+        spare = self._held - np.array(counts)
+        larger = np.flatnonzero((spare >= 0).all(axis=1) & ~spare[:, self._must_run].any(axis=1))
+        same = larger[(self._used[larger] <= np.array(counts)).all(axis=1)]
+        floor = max((self._runs[number].bound for number in larger), default=-math.inf)
+        return self._runs[same[0]] if len(same) else None, floor
+
+
+class Costing:
+    def __init__(self, catalogue: Catalogue, modes: Sequence[Mode], effort: Effort) -> None:
+        self.catalogue, self.modes, self._effort = catalogue, modes, effort
+        self.workshop = Workshop(lifted(catalogue, sum(mode.hours for mode in modes)))
+        self.solves = 0
+        self._order = sorted(range(len(modes)), key=lambda number: -modes[number].hours)
+        plant = catalogue.plant
+        must_run = [
+            not all(plant.units[plant.groups[group][0]].form.switchable for group in option.groups)
+            for option in catalogue.options
+        ]
+        self._memories = [_Memory(must_run) for _ in modes]
+
+    def in_full(self, counts: Counts) -> Costed:
+        """Every mode is solved afresh, so that enumeration owes nothing to the search's shortcuts."""
+        if self.catalogue.variables:
+            return self._together(counts)
+        runs: dict[int, _Run] = {}
+        for number in self._order:
+            runs[number] = self._run(counts, number)[0]
+            if runs[number].cost == math.inf:
+                return self._failed(counts, number)
+        return self._summed(counts, runs)
+
+    def unless_above(self, counts: Counts, floors: Floats, cutoff: float) -> Costed:
+        """Gives up as soon as the modes solved, and the `floors` of the others, reach `cutoff`."""
+        if self.catalogue.variables:
+            return self._together(counts)
+        recalled = [memory.recall(counts) for memory in self._memories]
+        if any(floor == math.inf for _, floor in recalled):
+            return Costed(Design(counts), math.inf, math.inf)
+        least = [
+            max(given, floor * mode.hours) if mode.hours else 0.0
+            for given, (_, floor), mode in zip(floors.tolist(), recalled, self.modes, strict=True)
+        ]
+        owning, runs = self.catalogue.owning_cost(counts), {}
+        for number in self._order:
+            if (bound := owning + sum(least)) >= cutoff:
+                return Costed(Design(counts), math.inf, bound)
+            run = runs[number] = recalled[number][0] or self._remembered_run(counts, number)
+            if run.cost == math.inf:
+                return self._failed(counts, number)
+            if hours := self.modes[number].hours:
+                least[number] = max(least[number], run.bound * hours)
+        return self._summed(counts, runs)
+
+    def _failed(self, counts: Counts, number: int) -> Costed:
+        """The mode that one design fails is the likeliest to fail the next, so it goes first."""
+        self._order = [number, *(other for other in self._order if other != number)]
+        return Costed(Design(counts), math.inf, math.inf)
+
+    def _summed(self, counts: Counts, runs: dict[int, _Run]) -> Costed:
+        owning = self.catalogue.owning_cost(counts)
+        worked = [(mode.hours, runs[number]) for number, mode in enumerate(self.modes) if mode.hours]
+        return Costed(
+            Design(counts),
+            owning + sum(hours * run.cost for hours, run in worked),
+            owning + sum(hours * run.bound for hours, run in worked),
+            all(run.is_proven for _, run in worked),
+        )
+
+    def _remembered_run(self, counts: Counts, number: int) -> _Run:
+        run, used = self._run(counts, number)
+        self._memories[number].add(counts, used, run)
+        return run
+
+    def _run(self, counts: Counts, number: int) -> tuple[_Run, Counts]:
+        """The run, and the fewest of each option that it needs."""
+        period = self.modes[number].period(self.catalogue.plant, self.catalogue.absences(counts), 1.0)
+        case = Case(self.workshop, [period])
+        outcome = self._minimise(case)
+        if (point := outcome.point) is None:
+            return _Run(math.inf, math.inf, is_proven=True), counts
+        used = (max(_needed(case, point, group) for group in o.groups) for o in self.catalogue.options)
+        return _Run(outcome.objective, outcome.bound, outcome.is_proven), tuple(used)
+
+    def _together(self, counts: Counts) -> Costed:
+        """Design variables tie the modes to each other, so they are one problem."""
+        year = Year(self.catalogue, self.workshop, self.modes, counts)
+        outcome = self._minimise(year.case)
+        if outcome.point is None:
+            return Costed(Design(counts), math.inf, math.inf)
+        found = zip(outcome.point[year.value_columns].tolist(), self.catalogue.variables, strict=True)
+        values = tuple(min(max(value, variable.min), variable.max) + 0.0 for value, variable in found)
+        return Costed(Design(counts, values), outcome.objective, outcome.bound, outcome.is_proven)
+
+    def _minimise(self, case: Case) -> Outcome:
+        self.solves += 1
+        try:
+            outcome = minimise(case.problem(), self._effort)
+        except UnboundedError:
+            raise InputError(
+                f"{self.catalogue.source}: the cost has no lower limit; give a max, max_buy or max_sell"
+            ) from None
+        if outcome.point is None and not outcome.is_proven:
+            raise RunError(
+                f"a design was neither run nor ruled out in {self._effort.seconds:g} s; raise --time-limit"
+            )
+        return outcome
+
+
+def _needed(case: Case, point: Floats, group: str) -> int:
+    """A design holds a unit's first copies, so it needs all of them up to the last that runs."""
+    members = case.plant.groups[group]
+    if group in case.merged:
+        running = case.available(members)[: round(point[case.column(f"{members[0]}.on")])]
+    else:
+        running = [unit for unit in members if point[case.column(f"{unit}.on")] > 0.5]
+    return members.index(running[-1]) + 1 if running else 0

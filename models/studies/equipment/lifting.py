@@ -1,0 +1,142 @@
+"""A plant whose design variables are decisions rather than inputs, so that the solver can settle them.
+
+A unit that always runs holds them and pays their capital. Every other unit that uses one gets its own copy,
+which equals it while the unit runs and, like all of a unit's variables, is 0 while it is off.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from plantdispatch.models.equipment.base import Custom, Variable
+from plantdispatch.models.errors import InputError
+from plantdispatch.models.files import Table
+from plantdispatch.models.formula.tree import (
+    Call,
+    Formula,
+    Name,
+    Number,
+    Relation,
+    Sense,
+    names_in,
+    negated,
+    rewrite,
+    total,
+    walk,
+)
+from plantdispatch.models.plant.description import Plant, Unit
+from plantdispatch.models.studies.equipment.catalogue import Catalogue, DesignVariable
+
+_HOLDER = "the design"  # no user's unit can have a space in its name
+
+
+def decision_name(variable: DesignVariable) -> str:
+    return f"{_HOLDER}.{variable.name}"
+
+
+def lifted(catalogue: Catalogue, hours: float) -> Plant:
+    """`hours` is the length of the year, over which the variables' capital is spread."""
+    plant, variables = catalogue.plant, catalogue.variables
+    if not variables:
+        return plant
+    _check_places(catalogue)
+    names = {variable.name: decision_name(variable) for variable in variables}
+    capital = total([Call("*", (Number(v.recovery_factor / hours), v.capital)) for v in variables])
+    holder = Custom().model_copy(
+        update={"variables": {v.name: _ranged(v) for v in variables}, "cost": _renamed(capital, names)}
+    )
+    units, constraints = {_HOLDER: Unit(_HOLDER, _HOLDER, holder)}, _renamed(dict(plant.constraints), names)
+    for name, unit in plant.units.items():
+        used = [variable for variable in variables if variable.name in _names_in(unit.form)]
+        units[name] = _with_copies(unit, used)
+        constraints |= {key: link for variable in used for key, link in _links(unit, variable).items()}
+    return replace(
+        plant,
+        inputs={name: spec for name, spec in plant.inputs.items() if name not in names},
+        units=units,
+        constraints=constraints,
+        **{
+            key: _renamed(dict(getattr(plant, key)), names)
+            for key in ("buses", "markets", "stores", "reserves")
+        },
+    )
+
+
+def _check_places(catalogue: Catalogue) -> None:
+    plant = catalogue.plant
+    barred: dict[str, object] = {
+        f"the prices of {n}": [m.buy_price, m.sell_price] for n, m in plant.markets.items()
+    }
+    barred |= {f"the factors, price or cap of {name}": tally for name, tally in plant.tallies.items()}
+    for name, reserve in plant.reserves.items():
+        for unit in plant.reserve_units(reserve):
+            barred[f"{plant.units[unit].group}, which reserves.{name} counts"] = plant.units[unit].form
+    everything = [[unit.form for unit in plant.units.values()], dict(plant.buses), dict(plant.constraints)]
+    calls = (node for formula in _formulas(everything) for node in walk(formula) if isinstance(node, Call))
+    barred["the points of a table"] = [
+        list(call.arguments[1:]) for call in calls if call.function == "interp"
+    ]
+    for variable in catalogue.variables:
+        for place, content in barred.items():
+            if variable.name in _names_in(content):
+                raise InputError(
+                    f"{catalogue.source}: variables.{variable.name}: a design variable cannot be used in"
+                    f" {place}; offer a few fixed values as options instead"
+                )
+
+
+def _ranged(variable: DesignVariable) -> Variable:
+    return Variable().model_copy(update={"min": Number(variable.min), "max": Number(variable.max)})
+
+
+def _copy_key(variable: DesignVariable) -> str:
+    return f"design {variable.name}"
+
+
+def _with_copies(unit: Unit, used: list[DesignVariable]) -> Unit:
+    form = _renamed(unit.form, {variable.name: f"{unit.name}.{_copy_key(variable)}" for variable in used})
+    copies = {_copy_key(variable): _ranged(variable) for variable in used}  # first, since limits may use them
+    return replace(unit, form=form.model_copy(update={"variables": copies | form.variables}))
+
+
+def _links(unit: Unit, variable: DesignVariable) -> dict[str, Relation]:
+    copy = f"{unit.name}.{_copy_key(variable)}"
+    remainder = total([Name(decision_name(variable)), negated(Name(copy))])
+    off = total([Number(1), negated(Name(unit.on))])
+    ends: dict[Sense, float] = {">=": variable.min, "<=": variable.max}
+    return {
+        f"{copy} {sense}": Relation(remainder, sense, Call("*", (Number(end), off)), "")
+        for sense, end in ends.items()
+    }
+
+
+def _renamed(content: Any, names: Mapping[str, str]) -> Any:
+    match content:
+        case Name() | Call():
+            return rewrite(content, lambda n: Name(names.get(n.name, n.name)) if isinstance(n, Name) else n)
+        case Relation():
+            return replace(content, left=_renamed(content.left, names), right=_renamed(content.right, names))
+        case Table():
+            return content.model_copy(update=_renamed(dict(content), names))
+        case dict():
+            return {key: _renamed(item, names) for key, item in content.items()}
+        case list():
+            return [_renamed(item, names) for item in content]
+    return content
+
+
+def _formulas(content: object) -> list[Formula]:
+    match content:
+        case Name() | Call():
+            return [content]
+        case Relation():
+            return [content.left, content.right]
+        case Table() | dict():
+            return _formulas(list(dict(content).values()))
+        case list():
+            return [formula for item in content for formula in _formulas(item)]
+    return []
+
+
+def _names_in(content: object) -> set[str]:
+    return {name for formula in _formulas(content) for name in names_in(formula)}

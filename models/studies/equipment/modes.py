@@ -1,0 +1,87 @@
+"""The year as weighted operating modes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+import numpy as np
+from scipy.cluster.vq import kmeans, vq
+
+from plantdispatch.models.dispatch.inputs import complete_inputs, reading_fault
+from plantdispatch.models.dispatch.results import Period
+from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.studies.equipment.catalogue import Catalogue
+
+HOURS_IN_A_YEAR = 8760.0
+_ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
+
+
+@dataclass(frozen=True)
+class Mode:
+    name: str
+    hours: float  # in a year; a mode with none must still be served
+    inputs: Mapping[str, float]  # every input but the design variables, and each unit that is unavailable
+
+    def period(self, plant: Plant, absences: Mapping[str, float], hours: float) -> Period:
+        return Period(_ANY_TIME, hours, complete_inputs(plant, {**self.inputs, **absences}))
+
+
+def checked_inputs(catalogue: Catalogue, place: str, inputs: Mapping[str, float]) -> dict[str, float]:
+    """A lone unit of the plant file is the first copy, once the study offers more of it."""
+    plant, checked = catalogue.plant, {}
+    known = [name for name, signal in plant.signals.items() if signal.role in ("input", "available")]
+    for written, value in inputs.items():
+        name, owner = written, written.removesuffix(".available")
+        if owner != written and owner in catalogue.site.units and owner not in plant.units:
+            name = f"{plant.groups[owner][0]}.available"
+        if name not in known:
+            raise InputError(f"{place}: '{name}' is not an input of the plant; {suggestion(name, known)}")
+        if any(variable.name == name for variable in catalogue.variables):
+            raise InputError(f"{place}: '{name}' is a design variable, which the study settles; remove it")
+        if fault := reading_fault(plant, name, value):
+            raise InputError(f"{place}: {name}: {fault}")
+        checked[name] = value
+    return checked
+
+
+def completed(catalogue: Catalogue, mode: Mode) -> Mode:
+    chosen = {variable.name for variable in catalogue.variables}
+    inputs = dict(mode.inputs)
+    for name, spec in catalogue.plant.inputs.items():
+        if name not in inputs and name not in chosen:
+            if spec.default is None:
+                raise InputError(
+                    f"{catalogue.source}: {name} has no value in the mode '{mode.name}'; give it one there,"
+                    " or under [inputs]"
+                )
+            inputs[name] = spec.default
+    return replace(mode, inputs=inputs)
+
+
+def merged(rows: Iterable[Mode]) -> list[Mode]:
+    """Rows with the same inputs are one mode, named after the first."""
+    modes: dict[frozenset[tuple[str, float]], Mode] = {}
+    for row in rows:
+        earlier = modes.get(key := frozenset(row.inputs.items()))
+        modes[key] = replace(earlier, hours=earlier.hours + row.hours) if earlier else row
+    return list(modes.values())
+
+
+def typical(rows: Sequence[Mode], most: int) -> list[Mode]:
+    """One real row for each cluster, with the cluster's hours; and each input's extremes, with none.
+
+    Real rows, because a design that fails an averaged row may serve every real one.
+    """
+    names = sorted({name for row in rows for name in row.inputs})
+    table = np.array([[row.inputs.get(name, 1.0) for name in names] for row in rows])
+    table = table[:, np.ptp(table, axis=0) > 0]
+    if not table.size:
+        return [replace(rows[0], hours=sum(row.hours for row in rows))]
+    table = (table - table.mean(axis=0)) / table.std(axis=0)
+    clusters, distances = vq(table, kmeans(table, most, iter=3, seed=0)[0])
+    hours = np.bincount(clusters, [row.hours for row in rows])
+    chosen = dict.fromkeys([*table.argmax(axis=0).tolist(), *table.argmin(axis=0).tolist()], 0.0)
+    for cluster in np.unique(clusters).tolist():
+        chosen[int(np.where(clusters == cluster, distances, np.inf).argmin())] = float(hours[cluster])
+    return [replace(rows[number], hours=weight) for number, weight in sorted(chosen.items())]

@@ -1,0 +1,197 @@
+"""An equipment study from its catalogue and modes to the best few designs, each set against the existing plant."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from plantdispatch.models.errors import RunError
+from plantdispatch.models.solver.progress import Effort
+from plantdispatch.models.studies.equipment.appraisal import Appraisal, Appraiser, Failure
+from plantdispatch.models.studies.equipment.catalogue import Catalogue
+from plantdispatch.models.studies.equipment.costing import Costing
+from plantdispatch.models.studies.equipment.diagnosis import why_no_design
+from plantdispatch.models.studies.equipment.loader import groups_named_by_copy
+from plantdispatch.models.studies.equipment.modes import Mode, typical
+from plantdispatch.models.studies.equipment.schema import EquipmentStudy
+from plantdispatch.models.studies.equipment.search import Ranking, enumerate_designs, search_designs
+
+_POOR_FIT = 0.05
+_LONGEST_SOLVE = 60.0
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A design. The comparisons are None without an existing plant that serves every mode."""
+
+    counts: dict[str, int]
+    variables: dict[str, float]
+    total_cost: float
+    annual_capital: float
+    upkeep: float
+    operating_cost: float
+    running_hours: dict[str, float]
+    investment: float | None = None
+    saving: float | None = None  # in the total for a year
+    running_saving: float | None = None  # in operation and upkeep for a year
+    payback_years: float | None = None  # None too if nothing is saved in running
+
+
+@dataclass(frozen=True)
+class ModeOperation:
+    name: str
+    hours: float
+    cost_per_hour: float
+    running: dict[str, int]
+    values: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Work:
+    method: str
+    modes: int
+    designs_tried: int
+    branches: int
+    solves: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Selection:
+    status: Literal["optimal", "feasible"]
+    total_cost: float
+    gap: float | None
+    designs: list[Listed]
+    existing: Listed | None
+    existing_fault: str | None
+    operation: list[ModeOperation]  # of the best design, in the modes that were searched
+    search: Work
+    warnings: list[str]
+
+
+class Selector:
+    """A history too long to search is ranked on typical rows, and the listed designs are costed on all."""
+
+    def __init__(
+        self, study: EquipmentStudy, catalogue: Catalogue, year: Sequence[Mode], seconds: float
+    ) -> None:
+        self._study, self._catalogue, self._year, self._seconds = study, catalogue, year, seconds
+        self._effort = Effort(seconds=max(min(seconds, _LONGEST_SOLVE), 1.0))
+        self._appraiser = Appraiser(catalogue, year, self._effort.seconds)
+        self._modes, self._solves = list(year), 0
+        worked = [mode for mode in year if mode.hours]
+        self._is_sampled = bool(study.history and len(worked) > study.history.typical_modes)
+        if study.history and self._is_sampled:
+            self._modes = typical(worked, study.history.typical_modes) + [m for m in year if not m.hours]
+
+    def select(self) -> Selection:
+        began = time.monotonic()
+        ranking, appraisals = self._rank()
+        best = appraisals[0]
+        design = self._catalogue.existing
+        existing = self._appraiser.appraise(design) if design else None
+        sound = existing if isinstance(existing, Appraisal) else None
+        proven = ranking.is_complete and ranking.is_proven and not self._is_sampled
+        counted = len(self._modes), ranking.tried, ranking.branches, self._solves
+        return Selection(
+            status="optimal" if proven else "feasible",
+            total_cost=best.total_cost,
+            gap=None if self._is_sampled else _gap(best.total_cost, ranking.bound),
+            designs=[self._listed(appraisal, sound) for appraisal in appraisals],
+            existing=self._listed(sound, None) if sound else None,
+            existing_fault=str(existing) if isinstance(existing, Failure) else None,
+            operation=[self._operation(best, mode) for mode in self._modes],
+            search=Work(self._study.method, *counted, time.monotonic() - began),
+            warnings=[*self._search_warnings(ranking), *_plant_warnings(self._catalogue), *best.warnings],
+        )
+
+    def _rank(self) -> tuple[Ranking, list[Appraisal]]:
+        """A row that a listed design fails joins the modes, and the search begins again."""
+        while True:
+            ranking = self._search()
+            results = [self._appraiser.appraise(costed.design) for costed in ranking.best]
+            failures = [result for result in results if isinstance(result, Failure)]
+            if not failures:
+                appraisals = [result for result in results if isinstance(result, Appraisal)]
+                return ranking, sorted(appraisals, key=lambda one: float(f"{one.total_cost:.10g}"))
+            searched = {mode.name for mode in self._modes}
+            missed = {f.mode.name: f.mode for f in failures if f.mode.name not in searched}
+            if not missed:
+                raise RunError(
+                    f"a design from the search fails its check, so none is given: it {failures[0]}"
+                )
+            self._modes += [replace(mode, hours=0.0) for mode in missed.values()]
+
+    def _search(self) -> Ranking:
+        costing = Costing(self._catalogue, self._modes, self._effort)
+        method = search_designs if self._study.method == "hierarchical" else enumerate_designs
+        ranking = method(costing, self._study.designs, time.monotonic() + self._seconds)
+        self._solves += costing.solves
+        if ranking.best:
+            return ranking
+        if not ranking.is_complete:
+            raise RunError(f"no design that works was found in {self._seconds:g} s; raise --time-limit")
+        raise RunError(
+            f"{self._catalogue.source}: {why_no_design(self._catalogue, self._modes, self._effort)}"
+        )
+
+    def _listed(self, appraisal: Appraisal, existing: Appraisal | None) -> Listed:
+        catalogue, design = self._catalogue, appraisal.design
+        costs = appraisal.total_cost, appraisal.annual_capital, appraisal.upkeep, appraisal.operating_cost
+        names = catalogue.named_counts(design.counts), catalogue.named_values(design)
+        listed = Listed(*names, *costs, appraisal.running_hours)
+        if existing is None:
+            return listed
+        investment = catalogue.investment(design, existing.design)
+        running = existing.operating_cost + existing.upkeep - appraisal.operating_cost - appraisal.upkeep
+        return replace(
+            listed,
+            investment=investment,
+            saving=existing.total_cost - appraisal.total_cost,
+            running_saving=running,
+            payback_years=investment / running if running > 1e-9 * abs(existing.operating_cost) else None,
+        )
+
+    def _operation(self, appraisal: Appraisal, mode: Mode) -> ModeOperation:
+        solution = self._appraiser.operate(appraisal.design, mode)
+        absent = {name.partition(".")[0] for name in self._catalogue.absences(appraisal.design.counts)}
+        values = {name: x for name, x in solution.values.items() if name.partition(".")[0] not in absent}
+        running = self._appraiser.running(solution)
+        return ModeOperation(mode.name, mode.hours, solution.cost_per_hour, running, values)
+
+    def _search_warnings(self, ranking: Ranking) -> Iterator[str]:
+        if not ranking.is_complete:
+            yield f"the search stopped after {self._seconds:g} s, so a better design may exist; see --time-limit"
+        if not ranking.is_proven:
+            yield "the operation of some design was not proven optimal, so its cost may be too high"
+        if self._is_sampled:
+            yield (
+                f"designs were ranked on {len(self._modes)} typical and extreme rows, so a better one may exist;"
+                f" the costs shown come from all {len(self._year):,} different rows"
+            )
+
+
+def _gap(total: float, bound: float) -> float | None:
+    if bound > total + 1e-6 * max(abs(total), 1):
+        raise RunError(
+            f"the search's bound, {bound:g}, is above a checked cost of {total:g}, so none is given"
+        )
+    return max(total - bound, 0) / max(abs(total), 1e-9) if math.isfinite(bound) else None
+
+
+def _plant_warnings(catalogue: Catalogue) -> Iterator[str]:
+    if catalogue.plant.is_timed:
+        yield "each mode is a steady state: stores idle, and no start costs, run times or demand charges count"
+    named, added = (
+        groups_named_by_copy(catalogue.site),
+        set(catalogue.plant.groups) - set(catalogue.site.groups),
+    )
+    if named and added:
+        yield (
+            f"the plant's constraints, emissions or reserves name {', '.join(sorted(named))}, but cannot name"
+            " the units that the study adds; if they should, put those units in the plant file with existing = 0"
+        )
+    for name, family in catalogue.families.items():
+        if family.worst_error > _POOR_FIT:
+            yield f"families.{name}: the fit misses a catalogue figure by {family.worst_error:.0%}"

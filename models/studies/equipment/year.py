@@ -1,0 +1,59 @@
+"""All modes side by side in one problem, tied together by the design."""
+
+from collections.abc import Sequence
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.studies.equipment.catalogue import Catalogue, Counts, Option
+from plantdispatch.models.studies.equipment.lifting import decision_name
+from plantdispatch.models.studies.equipment.modes import Mode
+
+
+class Year:
+    """Its cost is the design's total for a year. `workshop` is for the lifted plant.
+
+    With `counts` it is exactly that design. Without, the counts are free, and it is a relaxation of them all.
+    """
+
+    def __init__(
+        self, catalogue: Catalogue, workshop: Workshop, modes: Sequence[Mode], counts: Counts | None = None
+    ) -> None:
+        absences = {} if counts is None else catalogue.absences(counts)
+        self.case = Case(workshop, [mode.period(workshop.plant, absences, mode.hours) for mode in modes])
+        self._draft = self.case.draft
+        self.count_columns = [self._add_count(option) for option in catalogue.options]
+        self.value_columns = [self._share(decision_name(variable)) for variable in catalogue.variables]
+        for number, (option, column) in enumerate(zip(catalogue.options, self.count_columns, strict=True)):
+            if counts is None:
+                self._run_only_what_is_bought(option, column)
+            else:
+                self._draft.narrow(column, counts[number], counts[number])
+        names = [*(option.name for option in catalogue.options), *(v.name for v in catalogue.variables)]
+        columns = dict(zip(names, self.count_columns + self.value_columns, strict=True))
+        for rule in catalogue.rules:
+            self._draft.add_row({columns[name]: a for name, a in rule.terms.items()}, rule.lower, rule.upper)
+
+    def _add_count(self, option: Option) -> int:
+        count = self._draft.add_column(option.min_count, option.max_count, option.upkeep)
+        bought = self._draft.add_column(0, option.max_count, option.capital * option.recovery_factor)
+        self._draft.add_row({count: 1, bought: -1}, upper=option.paid_for)
+        return count
+
+    def _share(self, name: str) -> int:
+        first, *others = (self.case.column(name, step) for step in range(len(self.case.periods)))
+        for column in others:
+            self._draft.add_row({column: 1, first: -1}, 0, 0)
+        return first
+
+    def _run_only_what_is_bought(self, option: Option, count: int) -> None:
+        """A unit that cannot be switched off runs exactly if it is bought."""
+        case = self.case
+        for members in (case.plant.groups[group] for group in option.groups):
+            switchable = case.plant.units[members[0]].form.switchable
+            for step in range(len(case.periods)):
+                running = [case.column(f"{unit}.on", step) for unit in members if case.is_stated(unit)]
+                for column in running:
+                    self._draft.lower[column] = 0
+                out = len(members) - len(case.available(members, step))
+                least = -option.max_count if switchable else -out
+                self._draft.add_row(dict.fromkeys(running, 1.0) | {count: -1.0}, least, 0)

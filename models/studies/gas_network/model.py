@@ -1,0 +1,172 @@
+"""The network as one MILP, after Yousefpour and Taheri.
+
+Every pipe starts at a regulated pressure, so its pressure limit is a limit on its flow, which Weymouth's
+equation gives exactly for each route and diameter. Nothing is approximated.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import highspy
+
+from plantdispatch.models.errors import RunError
+from plantdispatch.models.studies.gas_network.schema import Layout, NetworkStudy, Station
+
+GAP = 1e-7
+_Status = highspy.HighsModelStatus
+
+
+class _Choice(NamedTuple):
+    name: str  # of a station type, a source or a consumer
+    pipe: str
+    chosen: Any  # a binary variable
+
+
+@dataclass(frozen=True)
+class Found:
+    layout: Layout
+    cost: float
+    bound: float
+
+
+def branch_pipe(study: NetworkStudy, site: str, consumer: str) -> str | None:
+    """The cheapest pipe that holds the consumer's pressure. Its flow is known, so this needs no search."""
+    length, demand = study.sites[site].consumers[consumer], study.consumers[consumer].demand
+    fitting = [
+        name
+        for name, pipe in study.branch_pipes.items()
+        if not study.pressures
+        or demand
+        <= study.gas.most_flow(
+            study.pressures.station_outlet, study.min_pressure(consumer), length, pipe.diameter
+        )
+    ]
+    return min(fitting, key=lambda name: study.branch_pipes[name].cost, default=None)
+
+
+class NetworkModel:
+    def __init__(self, study: NetworkStudy) -> None:
+        self._study = study
+        self._highs = highspy.Highs()
+        options = {"output_flag": False, "threads": 1, "mip_rel_gap": GAP, "mip_feasibility_tolerance": 1e-9}
+        for key, value in options.items():
+            self._highs.setOptionValue(key, value)
+        self._demand = sum(consumer.demand for consumer in study.consumers.values())
+        self._drawn: dict[str, list[Any]] = defaultdict(list)  # by source, as are the next
+        self._installed: dict[str, list[Any]] = defaultdict(list)
+        self._types = {site: self._add_types(site) for site in study.sites}
+        self._branches = {site: self._add_branches(site) for site in study.sites}
+        self._feeders = {site: self._add_feeders(site) for site in study.sites}
+        self._serve_everyone()
+        self._limit_sources()
+
+    def solve(self, seconds: float) -> Found | None:
+        """None when it is proven that no layout meets the limits."""
+        self._highs.setOptionValue("time_limit", seconds)
+        self._highs.run()
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if status == _Status.kInfeasible:
+            return None
+        if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
+            raise RunError(f"no layout was found in {seconds:g} s ({status.name}); raise --time-limit")
+        return Found(self._layout(), info.objective_function_value, max(info.mip_dual_bound, 0.0))
+
+    def _add_types(self, site: str) -> list[_Choice]:
+        land = self._study.sites[site].cost
+        types = [
+            _Choice(name, "", self._highs.addBinary(land + kind.cost))
+            for name, kind in self._study.station_types.items()
+        ]
+        self._highs.addConstr(self._count(types) <= 1)
+        return types
+
+    def _add_branches(self, site: str) -> list[_Choice]:
+        study = self._study
+        branches = [
+            _Choice(name, pipe, self._highs.addBinary(study.branch_cost(site, name, pipe)))
+            for name in study.sites[site].consumers
+            if (pipe := branch_pipe(study, site, name)) is not None
+        ]
+        for branch in branches:
+            self._highs.addConstr(branch.chosen <= self._count(self._types[site]))
+        return branches
+
+    def _add_feeders(self, site: str) -> list[_Choice]:
+        """Flows are stated as shares of the whole demand, which keeps them near 1 in any units."""
+        study, highs = self._study, self._highs
+        feeders: list[_Choice] = []
+        flows, capacities = [], []
+        for source in study.sites[site].sources:
+            limits = self._feeder_limits(site, source)
+            pipes = [_Choice(source, p, highs.addBinary(study.feeder_cost(site, source, p))) for p in limits]
+            flow, capacity = highs.addVariable(), highs.addVariable()
+            highs.addConstr(flow <= highs.qsum(limits[c.pipe] / self._demand * c.chosen for c in pipes))
+            highs.addConstr(capacity <= self._largest_station / self._demand * self._count(pipes))
+            self._drawn[source].append(flow)
+            self._installed[source].append(capacity)
+            feeders += pipes
+            flows.append(flow)
+            capacities.append(capacity)
+        types, branches = self._types[site], self._branches[site]
+        built = highs.qsum(study.station_types[c.name].capacity / self._demand * c.chosen for c in types)
+        load = highs.qsum(study.consumers[c.name].demand / self._demand * c.chosen for c in branches)
+        highs.addConstr(self._count(feeders) == self._count(types))
+        highs.addConstr(highs.qsum(capacities) == built)
+        highs.addConstr(highs.qsum(flows) == load)
+        highs.addConstr(load <= built)
+        return feeders
+
+    @property
+    def _largest_station(self) -> float:
+        return max(kind.capacity for kind in self._study.station_types.values())
+
+    def _feeder_limits(self, site: str, source: str) -> dict[str, float]:
+        """The most flow through each pipe, but for those that cost more than another and carry no more."""
+        study, limits = self._study, {"": 0.0}
+        for name, pipe in sorted(study.feeder_pipes.items(), key=lambda item: item[1].cost):
+            most = math.inf
+            if study.pressures:
+                ends = study.source_pressure(source), study.pressures.min_station_inlet
+                most = study.gas.most_flow(*ends, study.sites[site].sources[source], pipe.diameter)
+            if (most := min(most, self._largest_station, self._demand)) > max(limits.values()):
+                limits[name] = most
+        return {name: most for name, most in limits.items() if most}
+
+    def _serve_everyone(self) -> None:
+        ways: dict[str, list[_Choice]] = {name: [] for name in self._study.consumers}
+        for branches in self._branches.values():
+            for branch in branches:
+                ways[branch.name].append(branch)
+        for branches in ways.values():
+            self._highs.addConstr(self._count(branches) == 1)
+
+    def _limit_sources(self) -> None:
+        for name, source in self._study.sources.items():
+            for limit, shares in (
+                (source.max_flow, self._drawn),
+                (source.max_station_capacity, self._installed),
+            ):
+                if limit is not None and shares[name]:
+                    self._highs.addConstr(self._highs.qsum(shares[name]) <= limit / self._demand)
+
+    def _count(self, choices: list[_Choice]) -> Any:
+        return self._highs.qsum(choice.chosen for choice in choices)
+
+    def _layout(self) -> Layout:
+        values = self._highs.getSolution().col_value
+
+        def taken(choices: list[_Choice]) -> list[_Choice]:
+            return [choice for choice in choices if values[choice.chosen.index] > 0.5]
+
+        return {
+            site: Station(
+                type=kind.name,
+                source=feeder.name,
+                pipe=feeder.pipe,
+                consumers={branch.name: branch.pipe for branch in taken(self._branches[site])},
+            )
+            for site in self._study.sites
+            for kind, feeder in zip(taken(self._types[site]), taken(self._feeders[site]), strict=True)
+        }
