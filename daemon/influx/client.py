@@ -172,6 +172,8 @@ def _unreached(error: BaseException) -> str:
             return f"its certificate is not trusted ({cause.verify_message}); check url and ca_file"
         if isinstance(cause, ssl.SSLError):
             return f"TLS failed ({cause.reason}); check ca_file, and whether url should begin with http://"
+        if isinstance(cause, FileNotFoundError | PermissionError) and isinstance(error, ApiException):
+            return f"ca_file cannot be read: {cause.strerror}"
         if isinstance(cause, socket.gaierror):
             return "its host name is not known; check url"
         if isinstance(cause, ConnectionRefusedError):

@@ -21,7 +21,7 @@ def probe(settings: InfluxSettings) -> Probe:
             _try_writing(client)
         except InfluxError as error:
             return Probe(False, _wrong_version(client, str(error)) or str(error))
-        if fault := _fault_in_database(client):
+        if fault := _type_conflict(client):
             return Probe(False, fault)
         target = settings.table.database or settings.table.bucket
         return Probe(True, f"{f'InfluxDB {_version(client)}'.strip()} takes writes to {target!r}")
@@ -53,12 +53,9 @@ def _wrong_version(client: InfluxClient, failure: str) -> str | None:
     return None
 
 
-def _fault_in_database(client: InfluxClient) -> str | None:
+def _type_conflict(client: InfluxClient) -> str | None:
     """What an empty write cannot show. Credentials that may only write leave it unknown."""
     with suppress(InfluxError, KeyError):
-        policy = client.table.retention_policy
-        if policy and policy not in [row["name"] for row in client.query("SHOW RETENTION POLICIES")]:
-            return f"the database has no retention policy {policy!r}; create it, or leave the key out"
         for measurement in MEASUREMENTS:
             for row in client.query(f"SHOW FIELD KEYS FROM {measurement}"):
                 wanted = "string" if row["fieldKey"] in TEXT_FIELDS else "float"

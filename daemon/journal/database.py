@@ -26,7 +26,7 @@ class ForeignJournalError(JournalError):
 class Database:
     """Each transaction has its own connection, so a long read never holds up a commit.
 
-    The file is opened when first needed, and again after it has gone missing or been repaired.
+    The file is opened when first needed, and again after it has been repaired.
     """
 
     def __init__(self, path: Path, *, read_only: bool = False) -> None:
@@ -83,9 +83,10 @@ class Database:
 
     def _open(self) -> None:
         """While one connection stays open, closing another does not checkpoint the whole log."""
-        if not self.path.exists():
-            self.close()
         with self._opening:
+            if self._keeper and not self.path.exists():
+                self.damage = "its file has been deleted"
+                raise self._damaged()
             if self._keeper is None:
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 self._keeper = create(self.path)

@@ -70,7 +70,9 @@ class Upkeep:
             return
         lost = f"rows were lost from: {', '.join(done.losses)}" if done.losses else "no row was lost"
         text = f"the journal was rebuilt with {done.cycles:,} cycles; {lost}; see {done.kept_as}"
-        self._announce("error" if done.losses else "warning", SOURCE, text)
+        if done.kept_as is None:
+            text = "a new journal has been begun; restore a backup to have the earlier cycles"
+        self._announce("error" if done.losses or not done.kept_as else "warning", SOURCE, text)
 
     def _report(self) -> None:
         scribe = self._journal.scribe

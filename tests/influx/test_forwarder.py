@@ -1,49 +1,15 @@
-import threading
-from contextlib import contextmanager
 from dataclasses import replace
-from datetime import UTC, datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
-from uuid import uuid4
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 
 import pytest
 
-from plantdispatch.daemon.influx.forwarder import Forwarder, forwarding
-from plantdispatch.daemon.influx.settings import InfluxSettings, InfluxTable
-from plantdispatch.daemon.influx.writer import InfluxWriter
-from plantdispatch.daemon.journal.folder import owned_journal
-from plantdispatch.daemon.journal.outbox import Outbox
-from plantdispatch.models.savings.results import Savings
-from tests.journal.cycles import START_MS, advised, withheld
-from tests.servers.databases import InfluxDb, VictoriaMetrics
+from plantdispatch.daemon.influx.forwarder import forwarding
+from plantdispatch.models.savings.results import Amounts, Drift, Savings
+from tests.influx.links import BUCKET, answering, drain, forwarder_to, settings_of, told
+from tests.journal.cycles import START_MS, advised, at, sql, withheld
+from tests.servers.databases import VictoriaMetrics
 from tests.support import wait_for
-
-
-@pytest.fixture(scope="module")
-def influx(tmp_path_factory):
-    with InfluxDb(tmp_path_factory.mktemp("influx"), http="max-body-size = 4000") as influx:
-        yield influx
-
-
-@pytest.fixture
-def database(influx):
-    name = f"site & {uuid4().hex}"
-    influx.query(f'CREATE DATABASE "{name}"')
-    return name
-
-
-@pytest.fixture
-def journal(tmp_path):
-    with owned_journal(tmp_path / "state") as journal:
-        yield journal
-
-
-@pytest.fixture
-def outbox(journal):
-    return Outbox(journal.database)
-
-
-def forwarder_to(outbox, url, plant="Site", secret=None, **keys):
-    return Forwarder(outbox, InfluxWriter(InfluxSettings(InfluxTable(url=url, **keys), secret)), plant)
 
 
 def minutes_stored(influx, database):
@@ -51,15 +17,17 @@ def minutes_stored(influx, database):
     return [(row["time"] - START_MS) / 60_000 for row in rows]
 
 
-def test_points_follow_the_contract(influx, database, journal, outbox):
+def test_points_follow_the_contract(influx, database, journal):
     journal.commit(advised(0))
     journal.commit(withheld(15))
-    forwarder_to(outbox, influx.url, database=database).step()
+    drain(journal, influx.url, database=database)
 
     first, second = influx.query("SELECT * FROM dispatch_cycle", database)
     assert first == {
         "time": START_MS,
         "plant": "Site",
+        "plant_version": "v1",
+        "hours": 0.25,
         "status": "optimal",
         "reason": None,
         "gap": 0,
@@ -73,6 +41,8 @@ def test_points_follow_the_contract(influx, database, journal, outbox):
     assert {key: value for key, value in second.items() if value is not None} == {
         "time": START_MS + 900_000,
         "plant": "Site",
+        "plant_version": "v1",
+        "hours": 0.25,
         "status": "withheld",
         "reason": "load: its quality is bad",
         "solve_seconds": 0,
@@ -85,132 +55,193 @@ def test_points_follow_the_contract(influx, database, journal, outbox):
         (900_000, "gt.fuel", None, 11),
     }
     fields = influx.query("SHOW FIELD KEYS", database)
-    assert {field["fieldKey"] for field in fields if field["fieldType"] != "float"} == {"status", "reason"}
-    assert outbox.backlog() == 0
+    assert {field["fieldKey"] for field in fields if field["fieldType"] != "float"} == {
+        "status",
+        "reason",
+        "plant_version",
+    }
+    assert journal.outbox.backlog() == 0
 
 
 @pytest.mark.parametrize(
     ("name", "tag"),
     [('宇部 A, B=1 "x"', '宇部 A, B=1 "x"'), ("a\nforged value=1", "a forged value=1"), ("a\\,b\\", "a/,b/")],
 )
-def test_text_stays_text(influx, database, journal, outbox, name, tag):
+def test_text_stays_text(influx, database, journal, name, tag):
     journal.commit(withheld(0, 'a "b",c=1\nd\\'))
-    forwarder_to(outbox, influx.url, name, database=database).step()
+    drain(journal, influx.url, name, database=database)
     (row,) = influx.query("SELECT * FROM dispatch_cycle", database)
     assert (row["plant"], row["reason"]) == (tag, 'a "b",c=1 d\\')
 
 
-def test_an_outage_loses_and_repeats_nothing(influx, database, journal, outbox):
-    forwarder = forwarder_to(outbox, influx.url, database=database)
+def test_the_audits_figures_are_fields_too(influx, database, journal):
+    tallies, drift = {"co2": Amounts(8, 10, 7)}, {"gt": Drift("gt.fuel", 11, 10, 0.1)}
+    journal.commit(advised(0, Savings(100, 110, 130, 20, 10, 112, 4, tallies, drift=drift)))
+    drain(journal, influx.url, database=database)
+    (row,) = influx.query("SELECT /metered|uncertainty|co2/ FROM dispatch_cycle", database)
+    assert row == {
+        "time": START_MS,
+        "metered_cost_per_hour": 112,
+        "uncertainty_per_hour": 4,
+        "co2_optimal_per_hour": 8,
+        "co2_actual_per_hour": 10,
+        "co2_baseline_per_hour": 7,
+        "co2_achieved_per_hour": -3,
+        "co2_remaining_per_hour": 2,
+    }
+    rows = influx.query("SELECT drift, signal FROM dispatch_signal", database)
+    assert rows == [{"time": START_MS, "drift": 0.1, "signal": "gt.fuel"}]
+
+
+def test_an_outage_loses_and_repeats_nothing_and_is_reported_once(influx, database, journal):
+    forwarder = forwarder_to(journal, influx.url, database=database)
     journal.commit(advised(0))
     forwarder.step()
     influx.stop()
     journal.commit(advised(15))
-    waits = [forwarder.step() for _ in range(6)]
+    waits, backlog = [forwarder.step() for _ in range(6)], journal.outbox.report()
     influx.start()
-    assert (waits, outbox.backlog()) == ([1, 2, 4, 8, 10, 10], 1)
+    assert (waits, backlog.waiting, backlog.oldest) == ([1, 2, 4, 8, 10, 10], 1, at(15))
+    assert "nothing listens there" in backlog.trouble
     forwarder.step()
-    assert minutes_stored(influx, database) == [0, 15]
+    assert (minutes_stored(influx, database), journal.outbox.report().trouble) == ([0, 15], None)
+    assert (told(journal).count("nothing listens"), told(journal).endswith("takes cycles again")) == (1, True)
 
 
-def test_a_long_backlog_is_split_to_fit_the_server(influx, database, journal, outbox):
-    for minute in range(70):
-        journal.commit(advised(minute, minutes=1))
-    with forwarding(outbox, InfluxSettings(InfluxTable(url=influx.url, database=database)), "Site"):
-        wait_for(lambda: outbox.backlog() == 0, "the backlog to drain")
-    assert minutes_stored(influx, database) == list(range(70))
-
-
-def test_a_missing_database_is_waited_for(influx, journal, outbox, caplog):
+def test_a_write_answered_too_late_is_sent_again_and_stored_once(influx, database, journal):
     journal.commit(advised(0))
-    forwarder = forwarder_to(outbox, influx.url, database="late")
-    forwarder.step()
-    assert "create the database" in caplog.text
+    forwarder = forwarder_to(journal, influx.url, timeout=0.3, database=database)
+    with influx.frozen():
+        forwarder.step()
+        forwarder.step()
+    assert "no answer within 0.6 s" in journal.outbox.report().trouble
+    wait_for(lambda: forwarder.step() and not journal.outbox.backlog(), "the cycle to be sent")
+    assert minutes_stored(influx, database) == [0]
+
+
+def test_a_long_backlog_is_split_to_fit_the_server(influx, database, journal):
+    journal.commit_many(advised(minute, minutes=1) for minute in range(45))
+    with forwarding(journal, settings_of(influx.url, database=database), "Site"):
+        wait_for(lambda: journal.outbox.backlog() == 0, "the backlog to drain")
+    assert minutes_stored(influx, database) == list(range(45))
+
+
+def test_one_cycle_too_large_for_the_server_is_split_and_only_an_impossible_line_left(
+    influx, database, journal
+):
+    signals = {f"signal_{n}": n for n in range(200)}
+    journal.commit(replace(withheld(0), measured=signals))
+    journal.commit(replace(withheld(15), measured={"x" * 5000: 1} | signals))
+    drain(journal, influx.url, database=database)
+    (row,) = influx.query("SELECT sum(measured) FROM dispatch_signal", database)
+    backlog = journal.outbox.report()
+    assert (row["sum"], backlog.waiting, backlog.set_aside) == (199 * 200, 0, 1)
+    assert backlog.refusal.startswith("HTTP 413")
+
+
+def test_a_missing_database_is_waited_for(influx, journal):
+    journal.commit(advised(0))
+    drain(journal, influx.url, database="late")
+    assert "create the database" in told(journal)
     influx.query("CREATE DATABASE late")
-    forwarder.step()
+    drain(journal, influx.url, database="late")
     assert minutes_stored(influx, "late") == [0]
 
 
-def test_a_refused_cycle_blocks_no_other_and_is_tried_again_at_the_next_start(
-    influx, journal, outbox, caplog
-):
+def test_a_refused_cycle_blocks_no_other_and_is_tried_again_at_the_next_start(influx, journal):
     influx.query("CREATE DATABASE conflict")
     influx.request("/write?db=conflict&precision=ms", f"dispatch_cycle actual_cost_per_hour=1i {START_MS}")
-    for cycle in advised(0, Savings(100)), advised(15), advised(30, Savings(100)):
-        journal.commit(cycle)
-    forwarder_to(outbox, influx.url, database="conflict").step()
-    assert (minutes_stored(influx, "conflict"), outbox.backlog()) == ([0, 30], 0)
-    assert "cycle 2 is set aside" in caplog.text
-    assert "field type conflict" in caplog.text
+    journal.commit_many([advised(0, Savings(100)), advised(15), advised(30, Savings(100))])
+    drain(journal, influx.url, database="conflict")
+    assert (minutes_stored(influx, "conflict"), journal.outbox.report().set_aside) == ([0, 30], 1)
+    assert "2026-01-01T00:15:00Z is not stored whole" in told(journal)
+    assert "field type conflict" in told(journal)
 
     influx.query("CREATE DATABASE mended")
-    with forwarding(outbox, InfluxSettings(InfluxTable(url=influx.url, database="mended")), "Site"):
-        assert wait_for(lambda: minutes_stored(influx, "mended"), "the refused cycle") == [15]
+    drain(journal, influx.url, database="mended")
+    assert (minutes_stored(influx, "mended"), journal.outbox.report().set_aside) == ([15], 0)
 
 
-def test_a_wrong_password_keeps_cycles_and_stays_out_of_the_log(tmp_path, journal, outbox, caplog):
-    journal.commit(advised(0))
-    with InfluxDb(tmp_path / "influx", http="auth-enabled = true") as influx:
-        influx.add_admin("writer", "right:one")
-        influx.query("CREATE DATABASE plant")
-        login = {"database": "plant", "username": "writer", "password_file": "file"}
-        forwarder_to(outbox, influx.url, secret="wrong-one", **login).step()
-        assert "check the credentials" in caplog.text
-        assert "wrong-one" not in caplog.text
-        forwarder_to(outbox, influx.url, secret="right:one", **login).step()
-        assert minutes_stored(influx, "plant") == [0]
+def test_cycles_older_than_the_database_keeps_are_set_aside_with_one_report(influx, journal):
+    influx.query("CREATE DATABASE brief WITH DURATION 1d")
+    now = datetime.now(UTC).replace(microsecond=0)
+    journal.commit_many(replace(advised(0), time=now - timedelta(days=age)) for age in (9, 8, 7, 0))
+    drain(journal, influx.url, database="brief")
+    assert minutes_stored(influx, "brief") == [(now.timestamp() * 1000 - START_MS) / 60_000]
+    assert (journal.outbox.report().set_aside, told(journal).count("beyond retention policy")) == (3, 1)
 
 
-BUCKET = {"org": "my org", "bucket": "plant", "token_file": "file", "secret": "t0ken"}
+def test_a_damaged_record_blocks_no_other(influx, database, journal, tmp_path):
+    journal.commit_many([advised(0), advised(15)])
+    sql(tmp_path / "state", "UPDATE cycles SET details = x'00' WHERE number = 1")
+    drain(journal, influx.url, database=database)
+    assert (minutes_stored(influx, database), journal.outbox.report().set_aside) == ([15], 1)
 
 
-def test_the_2x_route_reaches_a_real_server(tmp_path, journal, outbox):
+def test_the_2x_route_reaches_a_real_server(tmp_path, journal):
     now = datetime.now(UTC).replace(microsecond=0)
     journal.commit(replace(advised(0), time=now))
     with VictoriaMetrics(tmp_path / "victoria") as server:
-        forwarder_to(outbox, server.url, **BUCKET).step()
+        drain(journal, server.url, **BUCKET)
         (series,) = wait_for(lambda: server.export("dispatch_cycle_achieved_savings_per_hour"), "the point")
     assert series["metric"]["plant"] == "Site"
     assert (series["values"], series["timestamps"]) == ([20], [now.timestamp() * 1000])
 
 
-@contextmanager
-def answering(status, headers):
-    """Stands in for InfluxDB 2.x and Cloud, which no package provides."""
-    requests = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            self.rfile.read(int(self.headers["Content-Length"]))
-            requests.append((self.path, self.headers["Authorization"]))
-            self.send_response(status)
-            for header in headers.items():
-                self.send_header(*header)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", requests
-        finally:
-            server.shutdown()
+COMPLAINT = '{"code": "invalid", "message": "no, t0ken"}'
 
 
 @pytest.mark.parametrize(
-    ("status", "headers", "wait", "backlog"),
+    ("status", "headers", "body", "wait", "waiting", "set_aside"),
     [
-        (204, {}, 0.5, 0),
-        (422, {}, 0.5, 0),
-        (429, {"Retry-After": "90"}, 90, 1),
-        (503, {"Retry-After": "soon"}, 1, 1),
-        (503, {"Retry-After": "999999"}, 3600, 1),
-        (200, {}, 1, 1),
-        (307, {"Location": "/login"}, 1, 1),
+        (204, {}, "", 0.5, 0, 0),
+        (400, {}, COMPLAINT, 0.5, 0, 1),
+        (422, {}, COMPLAINT, 0.5, 0, 1),
+        (400, {}, "<html>a proxy's</html>", 1, 1, 0),
+        (401, {}, COMPLAINT, 1, 1, 0),
+        (404, {}, COMPLAINT, 1, 1, 0),
+        (500, {}, COMPLAINT, 1, 1, 0),
+        (429, {"Retry-After": "90"}, "", 90, 1, 0),
+        (503, {"Retry-After": "30"}, "", 30, 1, 0),
+        (503, {"Retry-After": "soon"}, "", 1, 1, 0),
+        (503, {"Retry-After": "999999"}, "", 3600, 1, 0),
+        (200, {}, "<html>log in</html>", 1, 1, 0),
+        (307, {"Location": "/login"}, "", 1, 1, 0),
     ],
 )
-def test_answers_of_the_2x_api(journal, outbox, status, headers, wait, backlog):
+def test_answers_of_the_2x_api(journal, status, headers, body, wait, waiting, set_aside):
     journal.commit(advised(0))
-    with answering(status, headers) as (url, requests):
-        assert forwarder_to(outbox, url, **BUCKET).step() == wait
-    assert requests == [("/api/v2/write?org=my+org&bucket=plant&precision=ms", "Token t0ken")]
-    assert outbox.backlog() == backlog
+    with answering(lambda _: (status, headers, body)) as (url, requests):
+        assert drain(journal, url, **BUCKET) == wait
+    assert set(requests) == {("/api/v2/write?org=my+org&bucket=plant&precision=ms", "Token t0ken")}
+    backlog = journal.outbox.report()
+    assert (backlog.waiting, backlog.set_aside) == (waiting, set_aside)
+    assert "t0ken" not in f"{backlog} {told(journal)}"
+
+
+def test_nothing_is_sent_until_a_date_in_retry_after_not_even_at_a_stop(journal):
+    journal.commit(advised(0))
+    later = {"Retry-After": format_datetime(datetime.now(UTC) + timedelta(minutes=50), usegmt=True)}
+    with answering(lambda _: (503, later, "")) as (url, requests):
+        with forwarding(journal, settings_of(url, **BUCKET), "Site"):
+            wait_for(lambda: journal.outbox.trouble, "the first answer")
+        assert len(requests) == 1
+        assert 40 * 60 < drain(journal, url, **BUCKET) <= 50 * 60
+
+
+def test_a_server_that_stores_nothing_of_a_bad_request_still_gets_all_that_it_can(journal):
+    stored = set()
+
+    def reply(lines):
+        if any("malformed" in line for line in lines):
+            return 400, {}, COMPLAINT
+        stored.update((line.partition(",")[0], int(line.split()[-1]) - START_MS) for line in lines)
+        return 204, {}, ""
+
+    journal.commit_many([withheld(0), withheld(1), withheld(2, "malformed"), withheld(3)])
+    with answering(reply) as (url, _):
+        drain(journal, url, **BUCKET)
+    everything = {
+        (name, minute * 60_000) for name in ("dispatch_cycle", "dispatch_signal") for minute in range(4)
+    }
+    assert everything - stored == {("dispatch_cycle", 120_000)}

@@ -32,3 +32,13 @@ def withheld(minute, reason="load: its quality is bad"):
 def sql(folder, statement):
     with closing(sqlite3.connect(folder / "journal.sqlite")) as database, database:
         return database.execute(statement).fetchall()
+
+
+def overwrite_page(folder, number):
+    with (folder / "journal.sqlite").open("r+b") as file:
+        file.seek((number - 1) * 4096)
+        file.write(b"\xa5" * 4096)
+
+
+def root_page(folder, table):
+    return sql(folder, f"SELECT rootpage FROM sqlite_master WHERE name = '{table}'")[0][0]

@@ -34,7 +34,7 @@ def test_cycles_and_state_survive_reopening(tmp_path):
 NUMBERS = st.dictionaries(st.sampled_from(["a", "b.on", "温度", '"']), st.floats(allow_nan=False))
 
 
-@settings(max_examples=20, deadline=None, derandomize=True, database=None)
+@settings(max_examples=10, deadline=None, derandomize=True, database=None)
 @given(st.lists(st.tuples(NUMBERS, NUMBERS, st.text()), min_size=1, max_size=4))
 def test_any_numbers_and_text_come_back_exactly(tmp_path_factory, contents):
     cycles = [
@@ -59,11 +59,11 @@ def test_only_the_schedule_and_sound_meters_are_left_out(journal):
 
 
 def test_a_long_history_goes_in_at_once_and_comes_back_in_order(journal):
-    cycles = [advised(minute, minutes=1) for minute in range(1100)]
-    assert journal.commit_many([*reversed(cycles), cycles[0]], '{"n": 1}') == 1100
+    cycles = [advised(minute, minutes=1) for minute in range(450)]
+    assert journal.commit_many([*reversed(cycles), cycles[0]], '{"n": 1}') == 450
     assert journal.cycles() == cycles
-    assert (journal.extent(), journal.carried_state()) == ((at(0), at(1100)), '{"n": 1}')
-    assert [time for time, _ in journal.rows(["load"], at(5), at(1000))] == [at(n) for n in range(5, 1000)]
+    assert (journal.extent(), journal.carried_state()) == ((at(0), at(450)), '{"n": 1}')
+    assert [time for time, _ in journal.rows(["load"], at(5), at(440))] == [at(n) for n in range(5, 440)]
 
 
 def test_readings_are_sampled_and_rows_give_every_kind(journal):

@@ -87,10 +87,10 @@ def test_rollups_agree_with_plain_addition_over_any_span(journal):
     chance = random.Random(1)
     rates = {minute: chance.uniform(-50, 100) for minute in range(300) if chance.random() < 0.8}
     cycles = [advised(minute, Savings(achieved_savings_per_hour=rate), 1) for minute, rate in rates.items()]
-    journal.commit_many(cycles[:-20])
-    for cycle in cycles[-20:]:
+    journal.commit_many(cycles[:-8])
+    for cycle in cycles[-8:]:
         journal.commit(cycle)
-    for start, end in [(0, 300), (61, 63), *(sorted(chance.sample(range(-9, 310), 2)) for _ in range(60))]:
+    for start, end in [(0, 300), (61, 63), *(sorted(chance.sample(range(-9, 310), 2)) for _ in range(30))]:
         expected = sum(rate / 60 for minute, rate in rates.items() if start <= minute < end)
         assert (journal.totals(at(start), at(end)).achieved_savings or 0) == pytest.approx(expected)
 

@@ -2,9 +2,19 @@
 
 import base64
 import json
+import os
+import signal
+import ssl
 import subprocess
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from ipaddress import ip_address
 from urllib.parse import urlencode
-from urllib.request import ProxyHandler, Request, build_opener
+from urllib.request import HTTPSHandler, ProxyHandler, Request, build_opener
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
 
 from tests.servers.debian import debian_program
 from tests.support import free_port, wait_for
@@ -35,6 +45,7 @@ class _Database:
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.headers = {}
+        self._handlers = []
 
     def __enter__(self):
         self.start()
@@ -56,9 +67,18 @@ class _Database:
         self._process.kill()
         self._process.wait()
 
+    @contextmanager
+    def frozen(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            os.waitpid(self._process.pid, os.WUNTRACED)
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
+
     def request(self, path, body=None):
         request = Request(self.url + path, body and body.encode(), self.headers)
-        with build_opener(ProxyHandler({})).open(request, timeout=60) as answer:
+        with build_opener(ProxyHandler({}), *self._handlers).open(request, timeout=60) as answer:
             return answer.read().decode()
 
     def _answers(self):
@@ -73,8 +93,13 @@ class _Database:
 class InfluxDb(_Database):
     """InfluxDB 1.6. `http` holds more lines for that table of its configuration."""
 
-    def __init__(self, folder, http=""):
+    def __init__(self, folder, http="", tls=False):
         super().__init__(folder)
+        if tls:
+            self.certificate = _self_signed(folder)
+            self.url = self.url.replace("http", "https")
+            self._handlers = [HTTPSHandler(context=ssl.create_default_context(cafile=self.certificate))]
+            http += '\nhttps-enabled = true\nhttps-certificate = "cert.pem"\nhttps-private-key = "key.pem"'
         config = _INFLUX_CONFIG.format(backup_port=free_port(), port=self.port, http=http)
         (folder / "influxdb.conf").write_text(config)
         self.command = [debian_program("influxdb", "influxd"), "run", "-config", "influxdb.conf"]
@@ -91,10 +116,26 @@ class InfluxDb(_Database):
         (result,) = json.loads(answer)["results"]
         assert "error" not in result, result
         return [
-            dict(zip(series["columns"], row, strict=True))
+            series.get("tags", {}) | dict(zip(series["columns"], row, strict=True))
             for series in result.get("series", [])
             for row in series["values"]
         ]
+
+
+def _self_signed(folder):
+    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+    name, day = x509.Name.from_rfc4514_string("CN=test"), timedelta(days=1)
+    draft = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
+    address = x509.SubjectAlternativeName([x509.IPAddress(ip_address("127.0.0.1"))])
+    certificate, pem = (
+        draft.add_extension(address, False).sign(key, hashes.SHA256()),
+        serialization.Encoding.PEM,
+    )
+    (folder / "cert.pem").write_bytes(certificate.public_bytes(pem))
+    (folder / "key.pem").write_bytes(
+        key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    )
+    return folder / "cert.pem"
 
 
 class VictoriaMetrics(_Database):

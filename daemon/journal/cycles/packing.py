@@ -38,9 +38,11 @@ class Packer:
         """None if the record is damaged."""
         primer, numbers, details = packed
         try:
-            text = zlib.decompressobj(zdict=self._sample(primer)).decompress(details)
-            vector = unpack_vector(numbers)
-            return None if vector is None else join(Parts(self.slots.groups(vector), text))
+            inflater = zlib.decompressobj(zdict=self._sample(primer))
+            text, vector = inflater.decompress(details), unpack_vector(numbers)
+            if vector is None or not inflater.eof:
+                return None
+            return join(Parts(self.slots.groups(vector), text))
         except (zlib.error, ValueError, TypeError):
             return None
 

@@ -22,9 +22,10 @@ class Backup:
     last: datetime | None
 
 
-def back_up(journal: Database, target: Path, *, overwrite: bool = False) -> Backup:
+def back_up(journal: Database, place: str, *, overwrite: bool = False) -> Backup:
     """Into a folder, the copy is named after the time. It appears whole or not at all."""
-    if target.is_dir():
+    target = Path(place)
+    if target.is_dir() or place.endswith(os.sep):
         target = target / f"journal-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.sqlite"
     _check_target(journal.path, target, overwrite=overwrite)
     try:

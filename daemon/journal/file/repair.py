@@ -20,7 +20,7 @@ _COMPANIONS = ("", "-wal", "-shm")
 
 @dataclass(frozen=True)
 class Repair:
-    kept_as: Path
+    kept_as: Path | None  # None if there was no file left to keep
     cycles: int  # saved
     losses: list[str]  # the tables that lost rows
 
@@ -30,6 +30,7 @@ def repair(database: Database, finish: Callable[[sqlite3.Connection], None]) -> 
     path = database.path
     kept = path.with_name(f"{path.stem}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z{path.suffix}")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         with _scratch(path.with_suffix(".rebuilding")) as rebuilt:
             cycles, losses = _rebuild(path, rebuilt, finish)
             with database.replacing():
@@ -39,7 +40,7 @@ def repair(database: Database, finish: Callable[[sqlite3.Connection], None]) -> 
                 rebuilt.replace(path)
     except (sqlite3.Error, OSError) as error:
         raise JournalError(f"{path}: the journal is damaged, and cannot be rebuilt yet: {error}") from error
-    return Repair(kept, cycles, losses)
+    return Repair(kept if kept.exists() else None, cycles, losses)
 
 
 def _rebuild(path: Path, target: Path, finish: Callable[[sqlite3.Connection], None]) -> tuple[int, list[str]]:
@@ -65,7 +66,7 @@ def _readable(path: Path) -> Iterator[sqlite3.Connection]:
         create(patched).close()
         header = bytearray(patched.read_bytes()[:_HEADER_BYTES])
         header[_PAGE_COUNT] = bytes(4)
-        for ending in ("", "-wal"):
+        for ending in ("", "-wal") if path.exists() else ():  # a log means nothing without its file
             with suppress(FileNotFoundError):
                 shutil.copyfile(f"{path}{ending}", f"{patched}{ending}")
         with patched.open("r+b") as file:
