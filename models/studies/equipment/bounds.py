@@ -1,62 +1,128 @@
-"""The least that any design within a range of counts can cost: the linear relaxation of the whole year."""
+"""The least that any design within a range of counts can cost: the linear relaxation of the whole year.
+
+Left as it is, it would run every unit for a fraction of the time at full load. Two things tighten it, and
+both hold for every design: units that a mode cannot do without are switched on, and each mode gets a floor
+from its own exact optimum.
+"""
 
 import math
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from plantdispatch.models.solver.highs import UnboundedError
 from plantdispatch.models.solver.problem import Floats, Problem
+from plantdispatch.models.solver.progress import Effort
 from plantdispatch.models.solver.relaxation import Relaxation, Sized, size
+from plantdispatch.models.solver.search import minimise
 from plantdispatch.models.studies.equipment.catalogue import Counts
+from plantdispatch.models.studies.equipment.costing import Costing
+from plantdispatch.models.studies.equipment.tiers import Tiers
 from plantdispatch.models.studies.equipment.year import Year
 
+WHOLE = 1e-6
 _TANGENT_ROUNDS = 3
+_FLOOR_NODES = 300
+_FLOOR_MARGIN = 1e-7
 
 
 @dataclass(frozen=True)
 class Bound:
     cost: float  # infinite if no design in the range can serve every mode
-    counts: Floats  # fractional
-    slopes: Floats  # the least that the cost rises for each unit that a count moves from `counts`
+    counts: Floats  # of each tier; fractional
+    slopes: Floats  # the least that the cost rises for each unit that a tier moves from `counts`
     mode_costs: Floats  # with `counts`, the least that each mode costs in a year
 
 
 class Bounds:
-    def __init__(self, year: Year) -> None:
-        self._columns = year.count_columns
-        self._modes, self._width = len(year.case.periods), year.case.model.width
-        self._relaxation = Relaxation(_without_guesses(year.case.problem()))
-        self._problem = self._relaxation.problem
-        self._tangent_rounds = _TANGENT_ROUNDS if self._problem.curves else 0
+    def __init__(self, costing: Costing, tiers: Tiers) -> None:
+        self._costing = costing
+        year = Year(costing.catalogue, costing.workshop, costing.modes)
+        self._columns = [year.sum_column(tier) for tier in tiers.tiers]
+        self.whole_range = tuple(tiers.of(counts) for counts in costing.catalogue.count_range)
+        self._modes, self._width = len(costing.modes), year.case.model.width
+        self._first_tie = self._modes * len(year.case.model.rows)
+        self._stated = year.case.problem()
+        self._relaxation = Relaxation(_without_guesses(self._stated))
+        self._problem, self._model = self._relaxation.problem, self._relaxation.model
 
     def within(self, least: Counts, most: Counts) -> Bound:
         lower, upper = self._problem.lower.copy(), self._problem.upper.copy()
         lower[self._columns], upper[self._columns] = least, most
-        model = self._relaxation.model
-        model.set_bounds(lower, upper)
+        self._model.set_bounds(lower, upper)
         try:
-            if not self._solve():
-                return self._bare(math.inf, least)
+            if not self._model.solve():
+                return self._bare(math.inf, np.array(least))
         except UnboundedError:
-            return self._bare(-math.inf, least)
-        point = model.point()
+            return self._bare(-math.inf, self._any_counts())
+        point, slopes = self._model.point(), self._model.reduced_costs()
         costs = self._problem.cost * point
         mode_costs = costs[: self._modes * self._width].reshape(self._modes, self._width).sum(axis=1)
-        return Bound(
-            float(costs.sum()), point[self._columns], model.reduced_costs()[self._columns], mode_costs
-        )
+        return Bound(float(costs.sum()), point[self._columns], slopes[self._columns], mode_costs)
 
-    def _solve(self) -> bool:
-        """The first answers add tangents, which hold for every design, where the plant is likely to run."""
-        model = self._relaxation.model
-        while (solved := model.solve()) and self._tangent_rounds:
-            self._tangent_rounds -= 1
-            self._relaxation.add_tangents(model.point(), list(range(len(self._problem.curves))))
-        return solved
+    def tighten(self, deadline: float) -> None:
+        curves = list(range(len(self._problem.curves)))
+        for _ in range(_TANGENT_ROUNDS if curves else 0):
+            if self._solve_whole():
+                self._relaxation.add_tangents(self._model.point(), curves)
+        while self._solve_whole() and self._settle_switches(self._model.point(), deadline):
+            pass
+        if self._solve_whole():
+            self._add_floors(deadline)
 
-    def _bare(self, cost: float, least: Counts) -> Bound:
-        return Bound(cost, np.array(least, dtype=float), np.zeros(len(least)), np.full(self._modes, cost))
+    def _solve_whole(self) -> bool:
+        return math.isfinite(self.within(*self.whole_range).cost)
+
+    def _settle_switches(self, point: Floats, deadline: float) -> bool:
+        """Round up each fractional switch that cannot be rounded down. Gives whether there was one."""
+        problem, settled = self._problem, False
+        for column in np.flatnonzero(problem.integer & (np.abs(point - np.round(point)) > WHOLE)).tolist():
+            if time.monotonic() > deadline:
+                return False
+            upper = problem.upper.copy()
+            upper[column] = math.floor(point[column])
+            self._model.set_bounds(problem.lower, upper)
+            if not self._model.solve():
+                problem.lower[column], settled = math.ceil(point[column]), True
+        return settled
+
+    def _add_floors(self, deadline: float) -> None:
+        """A mode that may rent any equipment, at the relaxation's prices, pays at least its exact optimum."""
+        stated, point = self._stated, self._model.point()
+        prices = self._model.row_duals()[: stated.height]
+        prices[: self._first_tie] = 0
+        rent = np.bincount(stated.entry_column, stated.entry_value * prices[stated.entry_row], stated.width)
+        for number in range(self._modes):
+            own = slice(number * self._width, (number + 1) * self._width)
+            costs = (stated.cost - rent)[own]
+            floor = self._exact_optimum(number, costs, deadline - time.monotonic())
+            if math.isfinite(floor) and (floor := floor - _FLOOR_MARGIN * abs(floor)) > costs @ point[own]:
+                used, scale = np.flatnonzero(costs), np.abs(costs).max()
+                row = (used + own.start).tolist(), (costs[used] / scale).tolist(), floor / scale, math.inf
+                self._model.add_rows([row])
+
+    def _exact_optimum(self, number: int, costs: Floats, seconds: float) -> float:
+        """A bound on one mode alone, at other costs."""
+        if seconds <= 0 or not costs.any():
+            return -math.inf
+        costing = self._costing
+        problem = Year(costing.catalogue, costing.workshop, [costing.modes[number]]).case.problem()
+        problem = replace(problem, cost=np.append(costs, np.zeros(problem.width - len(costs))))
+        try:
+            return minimise(problem, Effort(seconds / (self._modes - number), nodes=_FLOOR_NODES)).bound
+        except UnboundedError:
+            return -math.inf
+
+    def _any_counts(self) -> Floats:
+        """With no bound to guide it, the search still needs counts that lie in the range."""
+        self._model.set_cost(np.zeros(self._problem.width))
+        self._model.solve()
+        self._model.set_cost(self._problem.cost)
+        return self._model.point()[self._columns]
+
+    def _bare(self, cost: float, counts: Floats) -> Bound:
+        return Bound(cost, counts, np.zeros(len(counts)), np.full(self._modes, cost))
 
 
 def _without_guesses(problem: Problem) -> Sized:

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from plantdispatch.models.errors import InputError
-from plantdispatch.models.studies.equipment.bounds import Bound, Bounds
+from plantdispatch.models.studies.equipment.bounds import WHOLE, Bound, Bounds
 from plantdispatch.models.studies.equipment.catalogue import Counts
 from plantdispatch.models.studies.equipment.costing import Costed, Costing
-from plantdispatch.models.studies.equipment.year import Year
+from plantdispatch.models.studies.equipment.tiers import Tiers
 
 MOST_ENUMERATED = 50_000
-_WHOLE = 1e-6
+_SHARE_FOR_TIGHTENING = 0.3
 _ROUNDING = 1e-9  # a bound must clear the cutoff by this share, so that rounding never loses a design
 
 
@@ -72,66 +72,72 @@ def enumerate_designs(costing: Costing, wanted: int, deadline: float) -> Ranking
 
 
 class _Branch(NamedTuple):
-    """The designs whose counts all lie between `least` and `most`."""
+    """The designs whose tiers all lie between `least` and `most`."""
 
     bound: float
     least: Counts
     most: Counts
 
-    def narrowed(self, option: int, least: int, most: int) -> "_Branch":
-        return self._replace(
-            least=(*self.least[:option], least, *self.least[option + 1 :]),
-            most=(*self.most[:option], most, *self.most[option + 1 :]),
-        )
+    def at_least(self, tier: int, count: int, slope: float = 0.0) -> "_Branch":
+        least = (*self.least[:tier], count, *self.least[tier + 1 :])
+        return _Branch(self.bound + max(slope, 0), least, self.most)
+
+    def at_most(self, tier: int, count: int, slope: float = 0.0) -> "_Branch":
+        most = (*self.most[:tier], count, *self.most[tier + 1 :])
+        return _Branch(self.bound + max(-slope, 0), self.least, most)
 
 
 def search_designs(costing: Costing, wanted: int, deadline: float) -> Ranking:
-    """Branches on counts alone. Modes are solved, each by itself, only for designs that no bound rules out."""
-    catalogue, ranking = costing.catalogue, Ranking(wanted)
-    bounds = Bounds(Year(catalogue, costing.workshop, costing.modes))
-    branch: _Branch | None = _Branch(-math.inf, *catalogue.count_range)
-    waiting: list[_Branch] = []
-    while branch and branch.bound < ranking.cutoff:
-        if time.monotonic() > deadline:
-            ranking.stop(min([branch, *waiting]).bound)
-            break
-        ranking.branches += 1
-        dive, others = _explore(branch, bounds.within(branch.least, branch.most), costing, ranking)
-        for other in others:
-            heapq.heappush(waiting, other)
-        branch = dive or (heapq.heappop(waiting) if waiting else None)
-    return ranking
+    """Branches on counts alone. Only a design that no bound rules out has its modes solved, one by one."""
+    return _Search(costing, wanted).run(deadline)
 
 
-def _explore(
-    branch: _Branch, bound: Bound, costing: Costing, ranking: Ranking
-) -> tuple[_Branch | None, list[_Branch]]:
-    """The branch to follow at once, and those that wait."""
-    if bound.cost >= ranking.cutoff:
-        return None, []
-    branch = branch._replace(bound=bound.cost)
-    fractions = np.abs(bound.counts - np.round(bound.counts))
-    if fractions.max(initial=0) > _WHOLE:
-        # Rounding up the dearest part-bought option reaches a design that works soonest.
-        capitals = np.array([option.capital + 1 for option in costing.catalogue.options])
-        option = int(np.argmax(np.where(fractions > _WHOLE, bound.counts % 1 * capitals, -1)))
-        below = math.floor(bound.counts[option])
-        fewer = branch.narrowed(option, branch.least[option], below)
-        return branch.narrowed(option, below + 1, branch.most[option]), [fewer]
-    counts = tuple(round(count) for count in bound.counts.tolist())
-    if costing.catalogue.may_allow(counts):
-        ranking.offer(costing.unless_above(counts, bound.mode_costs, ranking.cutoff))
-    return None, [other for other in _all_but(branch, counts, bound) if other.bound < ranking.cutoff]
+class _Search:
+    def __init__(self, costing: Costing, wanted: int) -> None:
+        self._costing, self._ranking = costing, Ranking(wanted)
+        self._tiers = Tiers(costing.catalogue)
+        self._bounds = Bounds(costing, self._tiers)
+        self._waiting: list[_Branch] = []
 
+    def run(self, deadline: float) -> Ranking:
+        ranking, now = self._ranking, time.monotonic()
+        self._bounds.tighten(now + _SHARE_FOR_TIGHTENING * (deadline - now))
+        branch: _Branch | None = _Branch(-math.inf, *self._bounds.whole_range)
+        while branch and branch.bound < ranking.cutoff:
+            if time.monotonic() > deadline:
+                ranking.stop(min([branch, *self._waiting]).bound)
+                break
+            ranking.branches += 1
+            branch = self._explore(branch) or (heapq.heappop(self._waiting) if self._waiting else None)
+        return ranking
 
-def _all_but(branch: _Branch, counts: Counts, bound: Bound) -> Iterator[_Branch]:
-    """Branches that share no design, and together hold all of `branch` but `counts`."""
-    for option in sorted(range(len(counts)), key=lambda option: counts[option] == branch.least[option]):
-        count, slope = counts[option], float(bound.slopes[option])
-        if count > branch.least[option]:
-            fewer = branch.narrowed(option, branch.least[option], count - 1)
-            yield fewer._replace(bound=bound.cost + max(-slope, 0))
-        if count < branch.most[option]:
-            more = branch.narrowed(option, count + 1, branch.most[option])
-            yield more._replace(bound=bound.cost + max(slope, 0))
-        branch = branch.narrowed(option, count, count)
+    def _explore(self, branch: _Branch) -> _Branch | None:
+        """Gives the part of it to follow at once, if there is one."""
+        bound, ranking = self._bounds.within(branch.least, branch.most), self._ranking
+        if bound.cost >= ranking.cutoff:
+            return None
+        branch = branch._replace(bound=bound.cost)
+        fractions = np.abs(bound.counts - np.round(bound.counts))
+        if fractions.max(initial=0) > WHOLE:
+            tier = int(np.argmax(np.where(fractions > WHOLE, fractions * np.add(self._tiers.capitals, 1), -1)))
+            below = math.floor(bound.counts[tier])
+            heapq.heappush(self._waiting, branch.at_most(tier, below))
+            return branch.at_least(tier, below + 1)  # more equipment reaches a design that works soonest
+        counts = tuple(map(round, bound.counts[: len(self._costing.catalogue.options)].tolist()))
+        if self._costing.catalogue.may_allow(counts):
+            ranking.offer(self._costing.unless_above(counts, bound.mode_costs, ranking.cutoff))
+        for other in self._all_but(branch, counts, bound):
+            heapq.heappush(self._waiting, other)
+        return None
+
+    def _all_but(self, branch: _Branch, counts: Counts, bound: Bound) -> Iterator[_Branch]:
+        """Any other design has fewer of some option, or else more of some sort of equipment."""
+        slopes, reached = bound.slopes.tolist(), self._tiers.of(counts)
+        for option, count in enumerate(counts):
+            if count > branch.least[option]:
+                yield branch.at_most(option, count - 1, slopes[option])
+                branch = branch.at_least(option, count)
+        for total in self._tiers.totals:
+            if reached[total] < branch.most[total]:
+                yield branch.at_least(total, reached[total] + 1, slopes[total])
+                branch = branch.at_most(total, reached[total])

@@ -33,6 +33,14 @@ class Year:
         for rule in catalogue.rules:
             self._draft.add_row({columns[name]: a for name, a in rule.terms.items()}, rule.lower, rule.upper)
 
+    def sum_column(self, options: Sequence[int]) -> int:
+        """A column that adds up the counts of some options."""
+        if len(options) == 1:
+            return self.count_columns[options[0]]
+        column = self._draft.add_column()
+        self._draft.add_row({self.count_columns[number]: 1.0 for number in options} | {column: -1.0}, 0, 0)
+        return column
+
     def _add_count(self, option: Option) -> int:
         count = self._draft.add_column(option.min_count, option.max_count, option.upkeep)
         bought = self._draft.add_column(0, option.max_count, option.capital * option.recovery_factor)
