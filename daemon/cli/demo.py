@@ -1,38 +1,74 @@
 """`plantdispatch demo`."""
 
 import asyncio
+from datetime import timedelta
+from importlib.resources import files
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, warn
 from plantdispatch.daemon.cli.simulate import Seed, Speed, announce, check_speed, run_until_interrupted
+from plantdispatch.daemon.web.listening import LOOPBACK, Address, free_address
+from plantdispatch.models.errors import InputError
 
 _USUAL_PORT = 8080
 
+PlantChoice = Annotated[str, typer.Argument(help="A plant file, or the name of an example such as ube.")]
 Port = Annotated[
     int | None,
     typer.Option(min=1, max=65535, help=f"The dashboard's port. Default: {_USUAL_PORT}, or any free one."),
 ]
 
 
-def demo(port: Port = None, speed: Speed = 60.0, seed: Seed = 0, as_json: JsonFlag = False) -> None:
-    """Run a simulated CHP plant, the service and the dashboard together."""
+def demo(
+    plant: PlantChoice = "demo",
+    port: Port = None,
+    days: Annotated[int, typer.Option(min=0, max=366, help="Days of simulated history to open with.")] = 3,
+    interval: Annotated[str, typer.Option(help="The time between cycles.")] = "5s",
+    speed: Speed = 1.0,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a simulated plant, the service and the dashboard together."""
     check_speed(speed)
+    every, path, dashboard = _interval(interval), _plant_file(plant), _dashboard(port)
+
+    def ready(endpoint: str) -> None:
+        url = f"http://{dashboard}/"
+        text = f"Dashboard: {url}\nThe plant is simulated, and its tags are served at {endpoint}"
+        announce({"url": url, "endpoint": endpoint}, text, as_json=as_json)
 
     async def serve(stop: asyncio.Event) -> None:
-        from plantdispatch.daemon.simulator.demo import run_demo
-        from plantdispatch.daemon.web.listening import LOOPBACK, Address, free_address
+        from plantdispatch.daemon.simulator.demo import Demo, run_demo
+        from plantdispatch.models.plant.loader import load_plant
 
-        dashboard = Address(LOOPBACK, port) if port else free_address(_USUAL_PORT)
-        if dashboard.port != (port or _USUAL_PORT):
-            warn([f"port {_USUAL_PORT} is taken, so the dashboard uses {dashboard.port}"])
-
-        def ready(endpoint: str) -> None:
-            url = f"http://{dashboard}/"
-            text = f"Dashboard: {url}\nThe plant is simulated, and its tags are served at {endpoint}"
-            announce({"url": url, "endpoint": endpoint}, text, as_json=as_json)
-
-        await run_demo(dashboard, stop, speed=speed, seed=seed, on_ready=ready)
+        await run_demo(Demo(load_plant(path), dashboard, every, days, speed, seed), stop, ready)
 
     run_until_interrupted(serve)
+
+
+def _plant_file(choice: str) -> Path:
+    example = Path(str(files("plantdispatch.config")), "plants", f"{choice}.toml")
+    return example if choice.isidentifier() and example.is_file() else Path(choice)
+
+
+def _interval(text: str) -> timedelta:
+    from plantdispatch.models.durations import HOUR, parse_duration
+
+    try:
+        span = parse_duration(text)
+    except ValueError as error:
+        raise InputError(f"--interval: {error}") from None
+    if not timedelta(seconds=1) <= span <= HOUR:
+        raise InputError(f"--interval: must be from 1s to 1h, not {text}")
+    return span
+
+
+def _dashboard(port: int | None) -> Address:
+    address = Address(LOOPBACK, port) if port else free_address(_USUAL_PORT)
+    address.listen("the dashboard").close()  # fail before the slow start
+    if address.port != (port or _USUAL_PORT):
+        warn([f"port {_USUAL_PORT} is taken, so the dashboard uses {address.port}"])
+    return address

@@ -15,7 +15,9 @@ from plantdispatch.models.errors import InputError
 
 _HIGHEST_SPEED = 3600
 
-Speed = Annotated[float, typer.Option(help="How many times faster than real time the plant's day passes.")]
+Speed = Annotated[
+    float, typer.Option(help="How many times faster than real time loads, weather and operators move.")
+]
 Seed = Annotated[int, typer.Option(help="Chooses the weather, the meter noise and the operators' slips.")]
 
 
@@ -31,14 +33,15 @@ def simulate(
     check_speed(speed)
 
     async def serve(stop: asyncio.Event) -> None:
+        from plantdispatch.daemon.simulator.model import SimulatedPlant
         from plantdispatch.daemon.simulator.runner import Simulator
         from plantdispatch.daemon.web.listening import Address
         from plantdispatch.models.plant.loader import load_plant
 
         addresses = Address.on_loopback(listen, "--listen"), Address.on_loopback(service, "--service")
         site = load_plant(plant)
-        simulator = Simulator(site, *addresses, speed=speed, seed=seed)
-        async with simulator.serving():
+        simulator = Simulator(SimulatedPlant(site, seed=seed), *addresses)
+        async with simulator.serving(speed):
             text = (
                 f"Simulating {site.name} at {simulator.endpoint}\n"
                 f"Its operators follow advice from http://{addresses[1]} whenever there is some."

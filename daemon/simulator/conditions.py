@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Collection, Iterable
-from datetime import datetime
+from datetime import UTC, datetime
 from random import Random
 
+from plantdispatch.daemon.outlook.tariffs import Tariffs
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.formula.tree import Formula, names_in
 from plantdispatch.models.plant.description import Plant
@@ -19,22 +20,33 @@ _DRIFT_HOURS = (1.7, 7.3, 61.0)  # no common period, so no two days are alike
 
 
 class Conditions:
-    """The inputs of a plant. Those not in `varying`, and those of no known nature, keep their usual value."""
+    """An input follows its tariff, or swings if it is `varying` and of a known nature, or stays as usual."""
 
     def __init__(self, plant: Plant, varying: Collection[str], seed: int) -> None:
         self._plant = plant
-        self.usual = {name: _usual_value(plant, name) for name in plant.inputs}
+        self._tariffs = Tariffs(plant)
+        self._tariffs.check()
+        self._pace: tuple[datetime, float] | None = None
+        today = self._tariffs.at(datetime.now(UTC)).values
+        self.usual = {name: _usual_value(plant, name, today.get(name)) for name in plant.inputs}
         self._swings = {name: swing for name, swing in _swings(plant).items() if name in varying}
         self._phases = {name: _phases(Random(f"{seed} {name}")) for name in self._swings}
 
+    def hasten(self, since: datetime, speed: float) -> None:
+        self._pace = (since, speed)
+
     def at(self, time: datetime) -> dict[str, float]:
+        self._tariffs.refresh()
+        since, speed = self._pace or (time, 1.0)
+        return self.usual | self._swung(since + speed * (time - since)) | self._tariffs.at(time).values
+
+    def _swung(self, time: datetime) -> dict[str, float]:
         local = time.astimezone(self._plant.timezone)
         hour = local.hour + local.minute / 60 + local.second / 3600
-        swung = {
+        return {
             name: believable(self._plant, name, swing(self.usual[name], hour, self._drift(name, time)))
             for name, swing in self._swings.items()
         }
-        return self.usual | swung
 
     def _drift(self, name: str, time: datetime) -> float:
         hours = time.timestamp() / 3600
@@ -52,10 +64,12 @@ def demand_inputs(plant: Plant) -> set[str]:
     return _named_in(bus.demand for bus in plant.buses.values())
 
 
-def _usual_value(plant: Plant, name: str) -> float:
+def _usual_value(plant: Plant, name: str, tariff: float | None) -> float:
     spec = plant.inputs[name]
     if spec.default is not None:
         return spec.default
+    if tariff is not None:
+        return tariff
     if spec.min is None or spec.max is None:
         raise InputError(
             f"{plant.source}: inputs.{name}: the simulator needs a usual value; give default, or min and max"

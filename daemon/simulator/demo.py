@@ -1,55 +1,89 @@
-"""The demo: the example plant simulated, with the service and dashboard on top."""
+"""The demo: a plant simulated, with the service and dashboard on top."""
 
 import asyncio
 from collections.abc import Callable, Coroutine
 from contextlib import suppress
-from importlib.resources import files
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from plantdispatch.daemon.journal.settings import JournalSettings
+from plantdispatch.daemon.opcua.settings import OpcUaSettings
+from plantdispatch.daemon.service.intervals import interval_start
 from plantdispatch.daemon.service.runner import run_service
-from plantdispatch.daemon.service.settings import Service, load_service
+from plantdispatch.daemon.service.settings import Service
+from plantdispatch.daemon.simulator.history import Past
+from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.runner import Simulator, is_set_within
 from plantdispatch.daemon.web.listening import Address, free_address
+from plantdispatch.daemon.web.settings import DashboardSettings
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.tags import Tag
 
-_SERVICE_FILE = """
-format = 1
-plant = "demo.toml"
-interval = "2s"
-
-[opcua]
-endpoint = "opc.tcp://{opcua}"
-security = "none"
-
-[dashboard]
-listen = "{dashboard}"
-"""
+_CREW_DELAY = timedelta(minutes=5)
 _READY_POLL_SECONDS = 0.1
 
 
-async def run_demo(
-    dashboard: Address, stop: asyncio.Event, *, speed: float, seed: int, on_ready: Callable[[str], None]
-) -> None:
+@dataclass(frozen=True)
+class Demo:
+    plant: Plant
+    dashboard: Address
+    interval: timedelta
+    days: int
+    speed: float
+    seed: int
+
+
+async def run_demo(demo: Demo, stop: asyncio.Event, on_ready: Callable[[str], None]) -> None:
     """Run until `stop` is set. `on_ready` gets the OPC UA endpoint once the dashboard answers."""
-    dashboard.listen("the dashboard").close()  # fail before the slow start
-    opcua = free_address()
+    model = SimulatedPlant(instrumented(demo.plant), seed=demo.seed, delay=_CREW_DELAY)
+    simulator = Simulator(model, free_address(), demo.dashboard)
     with TemporaryDirectory(prefix="plantdispatch-demo-") as folder:
-        service = _demo_service(Path(folder), opcua, dashboard)
-        simulator = Simulator(service.plant, opcua, dashboard, speed=speed, seed=seed)
-        async with simulator.serving():
+        if demo.days:
+            now = interval_start(datetime.now(UTC), demo.interval)
+            await asyncio.to_thread(Past(model, now, demo.days).record, Path(folder), stop.is_set)
+        if stop.is_set():
+            return
+        service = _service(demo, model.plant, Path(folder), simulator.endpoint)
+        async with simulator.serving(demo.speed):
             await _together(
                 stop,
                 simulator.run(stop),
                 run_service(service, simulated=True, stop=stop),
-                _when_answering(dashboard, stop, lambda: on_ready(simulator.endpoint)),
+                _when_answering(demo.dashboard, stop, lambda: on_ready(simulator.endpoint)),
             )
 
 
-def _demo_service(folder: Path, opcua: Address, dashboard: Address) -> Service:
-    (folder / "demo.toml").write_bytes((files("plantdispatch.config") / "plants" / "demo.toml").read_bytes())
-    (folder / "service.toml").write_text(_SERVICE_FILE.format(opcua=opcua, dashboard=dashboard))
-    return load_service(folder / "service.toml")
+def _service(demo: Demo, plant: Plant, folder: Path, endpoint: str) -> Service:
+    return Service(
+        source=Path(plant.source),
+        plant=plant,
+        interval=demo.interval,
+        state_dir=folder,
+        opcua=OpcUaSettings(endpoint=endpoint, security="none"),
+        dashboard=DashboardSettings(listen=str(demo.dashboard)),
+        journal=JournalSettings(),
+        influxdb=None,
+        write_back=None,
+        horizon=None,
+        solve_timeout=None,
+    )
+
+
+def instrumented(plant: Plant) -> Plant:
+    """A plant file that names no OPC UA node is given a meter on everything."""
+    if any(tag.node for tag in plant.tags.values()):
+        return plant
+    metered = [
+        name
+        for name, signal in plant.signals.items()
+        if signal.role not in ("available", "peak", "rate")
+        and not signal.closed
+        and name not in plant.tariffs
+    ]
+    return replace(plant, tags={name: Tag(node=f"ns=2;s={name}") for name in metered})
 
 
 async def _together(stop: asyncio.Event, *parts: Coroutine[Any, Any, object]) -> None:

@@ -11,6 +11,7 @@ from asyncua.ua.object_ids import ObjectIdNames
 from plantdispatch.daemon.opcua.nodes import UnknownNodeError, resolve_node
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.tags import with_backups
 
 APPLICATION_URI = "urn:plantdispatch:simulator"
 _STANDARD_URI = "http://opcfoundation.org/UA/"
@@ -24,7 +25,7 @@ class AddressSpace:
 
 def address_space(plant: Plant) -> AddressSpace:
     """Numbered namespaces keep their numbers, and named ones come after them."""
-    written = {signal: tag.node for signal, tag in plant.tags.items() if tag.node}
+    written = {signal: tag.node for signal, tag in with_backups(plant.tags).items() if tag.node}
     if not written:
         raise InputError(
             f"{plant.source}: tags: no tag has a node, so there is nothing to serve; "

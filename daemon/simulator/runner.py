@@ -2,53 +2,61 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from plantdispatch.daemon.simulator.advice import read_advice
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.server import TagServer
 from plantdispatch.daemon.web.listening import Address
-from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.errors import InputError, RunError
 
 _SECONDS_A_STEP = 1.0
 _log = logging.getLogger(__name__)
 
 
 class Simulator:
-    """`speed` is how many times faster than the wall clock the plant's day goes by."""
-
-    def __init__(self, plant: Plant, listen: Address, service: Address, *, speed: float, seed: int) -> None:
-        self._server = TagServer(plant, listen)
+    def __init__(self, model: SimulatedPlant, listen: Address, service: Address) -> None:
+        self._server = TagServer(model.plant, listen)
         self.endpoint = self._server.endpoint
-        self._model = SimulatedPlant(plant, seed=seed)
+        self._model = model
         self._service = service
-        self._speed = speed
-        self._began = (datetime.now(UTC), time.monotonic())
-        self._advised = False
+        self._said = "the simulated operators hold their setpoints"
+        self._carried_out: set[int] = set()
 
     @asynccontextmanager
-    async def serving(self) -> AsyncIterator[None]:
-        """The tags can be read inside this block; `run` keeps them moving."""
-        async with self._server.serving(await asyncio.to_thread(self._model.step, self._plant_time())):
+    async def serving(self, speed: float) -> AsyncIterator[None]:
+        """The tags can be read inside this block; `run` keeps them moving.
+
+        `speed` hastens loads, weather and operators. Tariffs and stores keep to the service's clock.
+        """
+        now = datetime.now(UTC)
+        self._model.conditions.hasten(now, speed)
+        self._model.crew.delay /= speed
+        async with self._server.serving(await asyncio.to_thread(self._model.step, now)):
             yield
 
     async def run(self, stop: asyncio.Event) -> None:
         while not await is_set_within(stop, _SECONDS_A_STEP):
-            await self._server.publish(await asyncio.to_thread(self._step))
+            try:
+                await self._server.publish(await asyncio.to_thread(self._step))
+            except (InputError, RunError) as error:
+                self._say(f"the simulated plant stands still, because it has no possible operation: {error}")
 
     def _step(self) -> dict[str, float]:
         advice = read_advice(self._service)
-        if bool(advice) != self._advised:
-            self._advised = bool(advice)
-            _log.info("the simulated operators %s", "follow advice" if advice else "hold their setpoints")
-        return self._model.step(self._plant_time(), advice)
+        for number in advice.accepted.keys() - self._carried_out:
+            self._model.crew.carry_out(advice.accepted[number], advice.values, self._model.truth)
+            self._carried_out.add(number)
+        readings = self._model.step(datetime.now(UTC), advice.values)
+        self._say(f"the simulated operators {'follow advice' if advice.values else 'hold their setpoints'}")
+        return readings
 
-    def _plant_time(self) -> datetime:
-        wall, monotonic = self._began
-        return wall + timedelta(seconds=self._speed * (time.monotonic() - monotonic))
+    def _say(self, news: str) -> None:
+        if news != self._said:
+            self._said = news
+            _log.info("%s", news)
 
 
 async def is_set_within(event: asyncio.Event, seconds: float) -> bool:

@@ -4,17 +4,26 @@ from collections.abc import Mapping
 
 from plantdispatch.models.plant.conversion import conversion_for
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.tags import signal_of, with_backups
 
 
 class Transmitters:
     def __init__(self, plant: Plant) -> None:
-        self._conversions = {s: conversion_for(plant, s) for s, tag in plant.tags.items() if tag.node}
-        self._states = {s for s in self._conversions if plant.signals[s].role in ("on", "available")}
+        self._conversions = {
+            key: conversion_for(plant, key) for key, tag in with_backups(plant.tags).items() if tag.node
+        }
+        self._states = {
+            s for s in self._conversions if plant.signals[signal_of(s)].role in ("on", "available")
+        }
         self._counts: dict[str, float] = {}
 
     def raw(self, readings: Mapping[str, float], hours: float) -> dict[str, float | bool]:
         """`hours` is the time since the last call, over which counters have counted."""
-        return {signal: self._raw(signal, reading, hours) for signal, reading in readings.items()}
+        return {
+            key: self._raw(key, readings[signal_of(key)], hours)
+            for key in self._conversions
+            if signal_of(key) in readings
+        }
 
     def _raw(self, signal: str, reading: float, hours: float) -> float | bool:
         conversion = self._conversions[signal]

@@ -1,25 +1,98 @@
 """The web application: API, page and guards put together."""
 
+from importlib.util import find_spec
 from pathlib import Path
 
-from fastapi import FastAPI
+from fastapi import APIRouter, Depends, FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import FileResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel
 
 from plantdispatch.daemon.service.view import ServiceView
-from plantdispatch.daemon.web.api import plant, savings, state
-from plantdispatch.daemon.web.guards import guard
+from plantdispatch.daemon.web.access.gate import Gate
+from plantdispatch.daemon.web.access.guards import Guard
+from plantdispatch.daemon.web.api import (
+    actions,
+    diagram,
+    health,
+    live,
+    plant,
+    savings,
+    schedule,
+    session,
+    state,
+    trends,
+    what_if,
+)
+from plantdispatch.daemon.web.api.dependencies import signed_in
+from plantdispatch.daemon.web.settings import DashboardSettings
+from plantdispatch.models.errors import InputError, RunError
 
 _STATIC = Path(__file__).with_name("static")
+_DESCRIPTION = (
+    "Where the service has a users file, send HTTP Basic credentials or a session cookie. "
+    "Every POST needs Content-Type: application/json. Times are RFC 3339."
+)
 
 
-def build_app(view: ServiceView) -> FastAPI:
-    # FastAPI's own documentation pages load their scripts from the internet, so only the schema is served.
+class Problem(BaseModel):
+    detail: str
+
+
+def build_app(view: ServiceView, settings: DashboardSettings) -> FastAPI:
+    # FastAPI's own documentation pages load their scripts from the internet; api.html takes their place.
     app = FastAPI(
-        title="plantdispatch", version="1", openapi_url="/api/v1/openapi.json", docs_url=None, redoc_url=None
+        title="plantdispatch",
+        version="1",
+        description=_DESCRIPTION,
+        openapi_url="/api/v1/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+        redirect_slashes=False,
+        responses={"4XX": {"model": Problem, "description": "Refused, with the cause"}},
+        exception_handlers={InputError: _bad_input, RunError: _cannot, RequestValidationError: _malformed},
     )
     app.state.view = view
-    app.middleware("http")(guard)
-    for topic in (state, plant, savings):
-        app.include_router(topic.router)
+    app.state.gate = Gate(settings, view.journal.database.path.parent) if settings.users_file else None
+    if settings.is_exposed:
+        app.add_middleware(GZipMiddleware, minimum_size=20_000, compresslevel=1)
+    app.add_middleware(Guard, settings=settings)
+    for router in (state.router, session.router, _for_viewers()):
+        app.include_router(router)
+    app.add_api_route("/plotly.min.js", _chart_script, include_in_schema=False)
     app.mount("/", StaticFiles(directory=_STATIC, html=True))
     return app
+
+
+def _for_viewers() -> APIRouter:
+    router = APIRouter(prefix="/api/v1", dependencies=[Depends(signed_in)])
+    for topic in (live, plant, diagram, schedule, trends, savings, health, what_if, actions):
+        router.include_router(topic.router)
+    return router
+
+
+def _chart_script() -> FileResponse:
+    package = find_spec("plotly")
+    assert package and package.origin
+    script = Path(package.origin).parent / "package_data" / "plotly.min.js"
+    return FileResponse(script, headers={"Cache-Control": "max-age=86400"})
+
+
+async def _bad_input(_: Request, error: Exception) -> Response:
+    return _problem(str(error), 422)
+
+
+async def _cannot(_: Request, error: Exception) -> Response:
+    return _problem(str(error), 503)
+
+
+async def _malformed(_: Request, error: RequestValidationError) -> Response:
+    """In words, and without the input, which may be a password."""
+    faults = (f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}" for each in error.errors())
+    return _problem("\n".join(faults), 422)
+
+
+def _problem(detail: str, status: int) -> Response:
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status)

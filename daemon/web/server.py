@@ -28,12 +28,10 @@ class _EmbeddedServer(uvicorn.Server):
         return self._stop.is_set() or await super().on_tick(counter)
 
 
-async def serve_dashboard(view: ServiceView, settings: DashboardSettings | str, stop: asyncio.Event) -> None:
+async def serve_dashboard(view: ServiceView, settings: DashboardSettings, stop: asyncio.Event) -> None:
     """Serve until `stop` is set. Raises RunError for a taken port."""
-    if isinstance(settings, str):
-        settings = DashboardSettings(listen=settings)
     config = uvicorn.Config(
-        build_app(view),
+        build_app(view, settings),
         log_config=None,
         log_level="warning",
         access_log=False,

@@ -1,32 +1,66 @@
 """What every request must pass, and what every response carries."""
 
 import re
-from collections.abc import Awaitable, Callable
 
-from fastapi import Request, Response
 from fastapi.responses import JSONResponse
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from plantdispatch.daemon.web.listening import is_loopback
+from plantdispatch.daemon.web.settings import DashboardSettings
 
-_HOST = re.compile(r"(?:\[([0-9a-fA-F:]+)\]|([^:\[\]]+))(?::\d+)?")
+_HOST = re.compile(r"(?:\[([0-9a-f:]+)\]|([^:\[\]]+))(?::\d+)?")
+_LARGEST_BODY_BYTES = 65_536
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    # The chart library writes its own style sheet. Scripts come only from files served here.
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; "
+        "object-src 'none'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
     "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
     "Cache-Control": "no-store",
 }
 
 
-async def guard(request: Request, respond: Callable[[Request], Awaitable[Response]]) -> Response:
-    if _names_this_machine(request.headers.get("host", "")):
-        response = await respond(request)
-    else:
-        response = JSONResponse({"detail": "open the dashboard as 127.0.0.1 or localhost"}, 400)
-    response.headers.update(_HEADERS)
-    return response
+class Guard:
+    def __init__(self, app: ASGIApp, settings: DashboardSettings) -> None:
+        self._app = app
+        self._hosts = {settings.address.host.lower(), *settings.hosts} - {"0.0.0.0", "::"}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        refusal = self._refusal(scope["method"], Headers(scope=scope))
+        answer = JSONResponse({"detail": refusal[1]}, refusal[0]) if refusal else self._app
+        await answer(scope, receive, send_with_headers)
+
+    def _refusal(self, method: str, headers: Headers) -> tuple[int, str] | None:
+        # Any web site can point its own name at this address, so the socket alone keeps nobody out.
+        found = _HOST.fullmatch(headers.get("host", "").lower())
+        if not found or not (is_loopback(host := found[1] or found[2]) or host in self._hosts):
+            return 400, "the dashboard does not answer to this name; it must be in dashboard.hosts"
+        return None if method in ("GET", "HEAD") else _change_refusal(method, headers)
 
 
-def _names_this_machine(host: str) -> bool:
-    """Any web site can point its own name at loopback, so a loopback socket alone keeps nobody out."""
-    found = _HOST.fullmatch(host)
-    return found is not None and is_loopback(found[1] or found[2])
+def _change_refusal(method: str, headers: Headers) -> tuple[int, str] | None:
+    own_origins = [None, *(f"{scheme}://{headers['host'].lower()}" for scheme in ("http", "https"))]
+    if headers.get("origin") not in own_origins or headers.get("sec-fetch-site", "none") not in (
+        "same-origin",
+        "none",
+    ):
+        return 403, "requests from other sites are refused"
+    # No form can send this type, and no script on another site may without asking first.
+    if method == "POST" and headers.get("content-type", "").partition(";")[0].strip() != "application/json":
+        return 415, "send Content-Type: application/json"
+    if "transfer-encoding" in headers:
+        return 411, "send a Content-Length"
+    if int(headers.get("content-length", 0)) > _LARGEST_BODY_BYTES:
+        return 413, f"the request is larger than {_LARGEST_BODY_BYTES} bytes"
+    return None

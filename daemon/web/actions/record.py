@@ -16,4 +16,5 @@ class Action:
     until: datetime
     note: str = ""
     values: dict[str, float] = field(default_factory=dict)  # the signals that it sets
+    text: str = ""  # what it does, in words
     id: int = 0  # given by the journal

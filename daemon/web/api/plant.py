@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from fastapi import APIRouter
 
 from plantdispatch.daemon.web.api.dependencies import View
-from plantdispatch.models.plant.description import Plant, Role
+from plantdispatch.models.formula.tree import Name
+from plantdispatch.models.plant.description import Plant, Role, Unit, amount_unit
 
-router = APIRouter(prefix="/api/v1")
+router = APIRouter()
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,14 @@ class SignalSummary:
     owner: str
     role: Role
     unit: str
-    setpoint: bool  # an operator sets it, where other variables follow
+    tagged: bool  # it is read from the control system
+
+
+@dataclass(frozen=True)
+class UnitSummary:
+    name: str
+    switchable: bool
+    setpoints: list[str]
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,11 @@ class PlantSummary:
     timezone: str
     simulated: bool
     interval_seconds: float
+    objective: str
+    price_unit: str  # what marginal prices are counted in: the currency, unless the objective is not cost
     bus_units: dict[str, str]
+    tally_units: dict[str, str]  # of an emission or primary energy summed over time
+    units: list[UnitSummary]
     signals: list[SignalSummary]
 
 
@@ -42,15 +54,31 @@ def plant(view: View) -> PlantSummary:
         timezone=site.timezone.key,
         simulated=view.simulated,
         interval_seconds=view.interval.total_seconds(),
+        objective=site.advice.objective,
+        price_unit=price_unit(site),
         bus_units={name: bus.unit for name, bus in site.buses.items()},
+        tally_units={name: amount_unit(tally.unit) for name, tally in site.tallies.items()},
+        units=[UnitSummary(n, unit.form.switchable, setpoints_of(unit)) for n, unit in site.units.items()],
         signals=_signals(site),
     )
 
 
+def price_unit(site: Plant) -> str:
+    return site.currency if site.advice.objective == "cost" else site.advice.objective
+
+
+def setpoints_of(unit: Unit) -> list[str]:
+    """Where the file names none, what the unit makes stands for it, or else its first variable."""
+    if unit.form.setpoints:
+        return [f"{unit.name}.{key}" for key in unit.form.setpoints]
+    made = [signal for signal in unit.signals if Name(signal) in unit.form.produces.values()]
+    return (made or list(unit.signals))[:1]
+
+
 def _signals(site: Plant) -> list[SignalSummary]:
-    setpoints = {f"{unit.name}.{key}" for unit in site.units.values() for key in unit.form.setpoints}
+    tagged = {name for name, tag in site.tags.items() if tag.node}
     return [
-        SignalSummary(name, signal.owner, signal.role, signal.unit, name in setpoints)
+        SignalSummary(name, signal.owner, signal.role, signal.unit, name in tagged)
         for name, signal in site.signals.items()
         if not signal.closed
     ]

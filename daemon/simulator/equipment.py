@@ -1,0 +1,60 @@
+"""How the simulated plant answers its setpoints."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+from plantdispatch.models.dispatch.optimiser import Optimiser
+from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.formula.tree import Name
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.schema import Input, Store
+
+_SECONDS_TO_SOLVE = 5.0
+
+
+class Equipment:
+    """`usual` holds the inputs at which a plant with no baseline is first set up."""
+
+    def __init__(self, plant: Plant, usual: Mapping[str, float]) -> None:
+        self._plant = plant
+        self._optimiser = Optimiser(_with_store_valves(plant), _SECONDS_TO_SOLVE)
+        steady = self._optimiser.solve(usual, explain=False).values
+        self._steady = {s: steady[s] for unit in plant.units.values() for s in (unit.on, *unit.signals)}
+
+    def operation(
+        self, given: Mapping[str, float], setpoints: Mapping[str, float], hours: float
+    ) -> dict[str, float]:
+        """`given` holds inputs, availability and levels. Stores' flows can be kept up for `hours`."""
+        if not setpoints and self._plant.baseline:
+            with suppress(InputError, RunError):
+                if not (baseline := self._optimiser.baseline(given)).imbalances:
+                    return baseline.values
+        valves = {
+            _valve(name, side): min(setpoints.get(f"{name}.{side}", 0.0), most)
+            for name, store in self._plant.stores.items()
+            for side, most in _possible_flows(store, given[f"{name}.level"], hours).items()
+        }
+        return self._optimiser.follow({**given, **valves}, setpoints or self._steady).values
+
+
+def _with_store_valves(plant: Plant) -> Plant:
+    """A steady state knows nothing of levels, so each store's limits become inputs that do."""
+    valves, stores = {}, {}
+    for name, store in plant.stores.items():
+        limits = {f"max_{side}": Name(_valve(name, side)) for side, _, _ in store.sides}
+        valves |= {limit.name: Input(default=0.0) for limit in limits.values()}
+        stores[name] = store.model_copy(update=limits)
+    return replace(plant, inputs={**plant.inputs, **valves}, stores=stores)
+
+
+def _valve(store: str, side: str) -> str:
+    return f"{store}__{side}_valve"
+
+
+def _possible_flows(store: Store, level: float, hours: float) -> dict[str, float]:
+    left = store.level_after(level, hours, 0, 0)
+    return {
+        "charge": max(store.capacity - left, 0) / store.charge_efficiency / hours,
+        "discharge": max(left - store.min_level, 0) * store.discharge_efficiency / hours,
+    }

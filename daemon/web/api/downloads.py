@@ -1,0 +1,31 @@
+"""Tables as CSV files."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
+
+from fastapi.responses import StreamingResponse
+
+_ROWS_A_CHUNK = 1000
+
+
+def csv_download(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> StreamingResponse:
+    disposition = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    chunks = _chunks(chain([header], rows))
+    # Taken now, so that a journal that cannot be read gives an error and not an empty file.
+    first = next(chunks)
+    mark = "" if first.isascii() else "\ufeff"  # without it, Excel takes UTF-8 for the local code page
+    return StreamingResponse(chain([mark + first], chunks), media_type="text/csv", headers=disposition)
+
+
+def _chunks(rows: Iterator[Sequence[object]]) -> Iterator[str]:
+    while chunk := list(islice(rows, _ROWS_A_CHUNK)):
+        text = io.StringIO()
+        csv.writer(text).writerows(map(_inert, row) for row in chunk)
+        yield text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet would run text that begins like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

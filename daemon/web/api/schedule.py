@@ -1,0 +1,64 @@
+"""The look-ahead."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from fastapi import APIRouter
+
+from plantdispatch.daemon.web.api.dependencies import View
+from plantdispatch.daemon.web.diagram.flows import value_of
+from plantdispatch.models.dispatch.results import Step
+from plantdispatch.models.formula.tree import names_in
+from plantdispatch.models.plant.description import Plant
+
+router = APIRouter()
+
+
+@dataclass(frozen=True)
+class Price:
+    signal: str
+    bus: str
+    values: list[float | None]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each list has one entry a step. A store's level is the one at the step's end."""
+
+    is_timed: bool  # whether the plant has anything to plan ahead for
+    edges: list[datetime]  # each step's start, and the last one's end
+    values: dict[str, list[float | None]]
+    forecasts: dict[str, list[float | None]]  # the inputs that are not prices
+    available: dict[str, list[bool]]
+    prices: list[Price]
+    imbalances: list[dict[str, float]]
+
+
+@router.get("/schedule")
+def schedule(view: View) -> Schedule:
+    """The planned hours, this interval first. It has no steps while advice is withheld."""
+    plant, cycle = view.plant, view.current()
+    steps = cycle.schedule if cycle.solution else []
+    priced = {
+        n for m in plant.markets.values() for _, _, price, _ in m.sides if price for n in names_in(price)
+    }
+    return Schedule(
+        is_timed=plant.is_timed,
+        edges=[*(step.time for step in steps), *(s.time + timedelta(hours=s.hours) for s in steps[-1:])],
+        values={
+            name: [step.values.get(name) for step in steps] for step in steps[:1] for name in step.values
+        },
+        forecasts={name: [s.inputs.get(name) for s in steps] for name in plant.inputs if name not in priced},
+        available={n: [bool(s.inputs.get(u.available, 1)) for s in steps] for n, u in plant.units.items()},
+        prices=_prices(plant, steps),
+        imbalances=[step.imbalances for step in steps],
+    )
+
+
+def _prices(plant: Plant, steps: list[Step]) -> list[Price]:
+    return [
+        Price(f"{name}.{side}", market.bus, [value_of(price, step.inputs) for step in steps])
+        for name, market in plant.markets.items()
+        for side, _, price, _ in market.sides
+        if price is not None
+    ]

@@ -1,0 +1,106 @@
+"""Any signal over any span, from the journal."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+from fastapi.responses import StreamingResponse
+
+from plantdispatch.daemon.journal.cycles.trends import Trend
+from plantdispatch.daemon.journal.totals import RATES
+from plantdispatch.daemon.service.view import ServiceView
+from plantdispatch.daemon.web.api.dependencies import Span, View
+from plantdispatch.daemon.web.api.downloads import csv_download
+from plantdispatch.daemon.web.api.plant import price_unit
+from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.plant.description import Plant, amount_unit
+
+router = APIRouter()
+
+Signals = Annotated[
+    list[str],
+    Query(alias="signal", max_length=200, description="A name from /api/v1/series. Repeat it for more"),
+]
+_OF_SIGNALS = ("measured", "recommended", "input")
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    group: str
+    unit: str
+    kinds: tuple[str, ...]
+
+    @property
+    def journalled_as(self) -> str:
+        return self.name.removesuffix(".marginal_price") if "marginal_price" in self.kinds else self.name
+
+
+@router.get("/series")
+def series(view: View) -> list[Series]:
+    """Everything that has a trend, signals that have since left the plant file included."""
+    present = _of_plant(view.plant)
+    recorded = {
+        name for kind, names in view.journal.series().items() if kind in _OF_SIGNALS for name in names
+    }
+    gone = sorted(recorded - set(view.plant.signals))
+    return present + [Series(name, "No longer in the plant", "", _OF_SIGNALS) for name in gone]
+
+
+@router.get("/trends")
+def trends(
+    view: View, names: Signals, span: Span, points: Annotated[int, Query(ge=2, le=5000)] = 600
+) -> list[Trend]:
+    """Each signal thinned to about `points`, each with its mean, low and high, so no spike is lost."""
+    found = []
+    for each in _chosen(view, names):
+        trend = view.journal.trend(each.journalled_as, *span, points)
+        lines = {kind: line for kind, line in trend.lines.items() if kind in each.kinds}
+        found.append(replace(trend, signal=each.name, lines=lines))
+    return found
+
+
+@router.get("/trends.csv", response_class=StreamingResponse)
+def trends_csv(view: View, names: Signals, span: Span) -> StreamingResponse:
+    """One row for every journalled interval, in plant time with its offset."""
+    chosen, zone = _chosen(view, names), view.plant.timezone
+    columns = {
+        f"{each.name} {kind}" if len(each.kinds) > 1 else each.name: (kind, each.journalled_as)
+        for each in chosen
+        for kind in each.kinds
+    }
+    rows = (
+        [time.astimezone(zone).isoformat(), *(groups.get(kind, {}).get(n) for kind, n in columns.values())]
+        for time, groups in view.journal.rows({each.journalled_as for each in chosen}, *span)
+    )
+    return csv_download("trends", ["time", *columns], rows)
+
+
+def _chosen(view: ServiceView, names: list[str]) -> list[Series]:
+    known = {each.name: each for each in series(view)}
+    for name in names:
+        if name not in known:
+            raise InputError(f"signal: '{name}' has no trend; {suggestion(name, known)}")
+    return [known[name] for name in dict.fromkeys(names)]
+
+
+def _of_plant(plant: Plant) -> list[Series]:
+    found = []
+    for name, signal in plant.signals.items():
+        kinds = ("measured", "input" if signal.role in ("input", "available") else "recommended")
+        if not signal.closed:
+            found.append(
+                Series(name, "Inputs" if signal.role == "input" else signal.owner, signal.unit, kinds)
+            )
+    for name, bus in plant.buses.items():
+        unit = "/".join(filter(None, [price_unit(plant), amount_unit(bus.unit)]))
+        found.append(Series(f"{name}.marginal_price", "Marginal prices", unit, ("marginal_price",)))
+    money = f"{plant.currency}/h" if plant.currency else "per hour"
+    found += [
+        Series(rate, "Costs and savings", money, ("figure",)) for rate in (*RATES, "metered_cost_per_hour")
+    ]
+    return [
+        *found,
+        Series("solve_seconds", "Solver", "s", ("solver",)),
+        Series("gap", "Solver", "", ("solver",)),
+    ]

@@ -1,0 +1,1 @@
+"""The plant diagram, laid out from the plant file."""

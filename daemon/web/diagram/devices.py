@@ -1,0 +1,70 @@
+"""The boxes of the diagram, and their joins to the buses."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.steam import boiling_point
+
+_MOST_COPIES_DRAWN = 6
+_MOST_GENERATORS_WIRED = 6
+_NEARLY_CRITICAL_BAR = 220.0
+
+Direction = Literal["in", "out"]
+
+
+@dataclass(frozen=True)
+class Port:
+    bus: str
+    direction: Direction  # of a positive flow, seen from the device
+    wired: bool = True  # else its flow is written in the box, with no line
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+    kind: Literal["unit", "market", "store"]
+    members: tuple[str, ...]  # several where many copies of a unit share one box
+    ports: tuple[Port, ...]
+
+    def wired(self, *directions: Direction) -> list[str]:
+        return [port.bus for port in self.ports if port.wired and port.direction in directions]
+
+    @property
+    def buses(self) -> list[str]:
+        return self.wired("in", "out")
+
+
+def devices_of(plant: Plant) -> list[Device]:
+    boxes: dict[str, tuple[str, ...]] = {}
+    for group, names in plant.groups.items():
+        boxes |= {group: names} if len(names) > _MOST_COPIES_DRAWN else {name: (name,) for name in names}
+    generators = sum(any(map(plant.is_electric, plant.units[m[0]].form.produces)) for m in boxes.values())
+    return [
+        *(Device(name, "market", (name,), (Port(m.bus, "out"),)) for name, m in plant.markets.items()),
+        *(
+            Device(name, "unit", members, _ports(plant, members[0], generators <= _MOST_GENERATORS_WIRED))
+            for name, members in boxes.items()
+        ),
+        *(Device(name, "store", (name,), (Port(s.bus, "out"),)) for name, s in plant.stores.items()),
+    ]
+
+
+def is_water(plant: Plant, bus: str) -> bool:
+    spec = plant.buses[bus]
+    if spec.pressure is None or spec.temperature is None:
+        return spec.dryness == 0
+    return spec.temperature < boiling_point(min(spec.pressure, _NEARLY_CRITICAL_BAR))
+
+
+def _ports(plant: Plant, unit: str, wire_generators: bool) -> tuple[Port, ...]:
+    """Nearly everything uses power or feedwater, and a line for each would bury the steam pipes."""
+    form = plant.units[unit].form
+    if all(map(plant.is_electric, [*form.consumes, *form.produces])):
+        return (*(Port(bus, "in") for bus in form.consumes), *(Port(bus, "out") for bus in form.produces))
+    services = {bus for bus in form.consumes if plant.is_electric(bus) or is_water(plant, bus)}
+    unwired = services | {bus for bus in form.produces if plant.is_electric(bus) and not wire_generators}
+    return (
+        *(Port(bus, "in", bus not in unwired) for bus in form.consumes),
+        *(Port(bus, "out", bus not in unwired) for bus in form.produces),
+    )

@@ -1,0 +1,41 @@
+"""What flows through each of the diagram's joins."""
+
+from collections.abc import Mapping
+
+from plantdispatch.daemon.web.diagram.devices import Device, Port
+from plantdispatch.models.formula.evaluation import evaluate
+from plantdispatch.models.formula.tree import Formula
+from plantdispatch.models.plant.description import Plant, Unit
+
+_SIDES = {"market": ("buy", "sell"), "store": ("discharge", "charge")}
+
+
+def flow(plant: Plant, device: Device, port: Port, values: Mapping[str, float]) -> float | None:
+    """None where `values` do not settle it. A market's or store's is what it gives the bus, net."""
+    if device.kind == "unit":
+        parts = [_unit_flow(plant.units[name], port, values) for name in device.members]
+        return None if None in parts else sum(part or 0.0 for part in parts)
+    given, taken = (_side(plant, f"{device.name}.{side}", values) for side in _SIDES[device.kind])
+    if given is None or taken is None:
+        # Only one side is ever open, so a flow on the metered side settles the other.
+        return given or (-taken if taken else None)
+    return given - taken
+
+
+def value_of(formula: Formula | None, values: Mapping[str, float]) -> float | None:
+    try:
+        return None if formula is None else evaluate(formula, values)
+    except (KeyError, ArithmeticError, ValueError):
+        return None
+
+
+def _side(plant: Plant, signal: str, values: Mapping[str, float]) -> float | None:
+    return 0.0 if plant.signals[signal].closed else values.get(signal)
+
+
+def _unit_flow(unit: Unit, port: Port, values: Mapping[str, float]) -> float | None:
+    readings = [values[signal] for signal in unit.signals if signal in values]
+    idle = bool(readings) and not any(readings) and unit.form.switchable
+    if values.get(unit.on, not idle) == 0:
+        return 0.0
+    return value_of((unit.form.consumes if port.direction == "in" else unit.form.produces)[port.bus], values)

@@ -1,0 +1,126 @@
+"""Where everything stands on a grid. Headers run across in tiers, and devices sit in the bands between.
+
+Band N lies just above tier N. Two things share a column only where their lines cannot meet.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import mean
+
+from plantdispatch.daemon.web.diagram.devices import Device, devices_of
+from plantdispatch.daemon.web.diagram.tiers import pressures, tiers
+from plantdispatch.models.plant.description import Plant
+
+_Height = tuple[int, float]  # a tier, and a place in it; a band comes before its tier's first bus
+
+
+@dataclass(frozen=True)
+class Box:
+    device: Device
+    band: int
+    column: int
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str
+    tier: int
+    row: int  # within its tier
+    first: int  # columns
+    last: int
+    label: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    boxes: list[Box]
+    headers: list[Header]
+
+
+def lay_out(plant: Plant) -> Layout:
+    devices = devices_of(plant)
+    grid = _Grid(tiers(plant, devices))
+    waiting = grid.place_widest_band(devices)
+    while waiting:
+        device = max(waiting, key=grid.readiness)
+        waiting.remove(device)
+        grid.place(device, near=grid.middle_of_neighbours(device))
+    labels = {bus: grid.place_label(bus) for bus in grid.tiers}
+    left = min([*labels.values(), *(box.column for box in grid.boxes)])
+    boxes = [Box(box.device, box.band, box.column - left) for box in grid.boxes]
+    spans = {bus: [column - left for column in (label, *grid.joins[bus])] for bus, label in labels.items()}
+    return Layout(boxes, _headers(grid.tiers, spans, pressures(plant)))
+
+
+class _Grid:
+    def __init__(self, bus_tiers: dict[str, int]) -> None:
+        self.tiers = bus_tiers
+        self.boxes: list[Box] = []
+        self.joins: dict[str, list[int]] = {bus: [] for bus in bus_tiers}
+        self._heights = {bus: (tier, float(place)) for place, (bus, tier) in enumerate(bus_tiers.items())}
+        self._taken: dict[int, list[tuple[_Height, _Height]]] = defaultdict(list)
+
+    def place_widest_band(self, devices: Sequence[Device]) -> list[Device]:
+        """It sets the drawing's width, so it goes first, header by header. Returns the other devices."""
+        counts = Counter(map(self._band, devices))
+        widest = [device for device in devices if self._band(device) == max(counts, key=counts.__getitem__)]
+        sources = [device.buses[:1] for device in widest]
+        for column, device in enumerate(sorted(widest, key=lambda device: sources.index(device.buses[:1]))):
+            self.place(device, near=column)
+        return [device for device in devices if device not in widest]
+
+    def readiness(self, device: Device) -> tuple[bool, bool, int]:
+        """Those with placed neighbours go first: units before markets and stores, long lines before short."""
+        top, bottom = self._reach(device)
+        return any(self.joins[bus] for bus in device.buses), device.kind == "unit", bottom[0] - top[0]
+
+    def middle_of_neighbours(self, device: Device) -> float:
+        """The bus with the shortest header counts, so that a boiler stands over its own turbines."""
+        joined = [self.joins[bus] for bus in device.buses if self.joins[bus]]
+        return mean(min(joined, key=lambda columns: max(columns) - min(columns))) if joined else 0
+
+    def place(self, device: Device, near: float) -> None:
+        column = self._take(self._reach(device), near)
+        self.boxes.append(Box(device, self._band(device), column))
+        for bus in device.buses:
+            self.joins[bus].append(column)
+
+    def place_label(self, bus: str) -> int:
+        tier, place = self._heights[bus]
+        return self._take(((tier, place - 0.5), (tier, place)), near=min(self.joins[bus], default=0))
+
+    def _take(self, reach: tuple[_Height, _Height], near: float) -> int:
+        """The free column nearest to `near`, and within the drawing if there is one."""
+        used = [column for column, reaches in self._taken.items() if reaches] or [0]
+        columns = range(min(*used, round(near)) - 1, max(*used, round(near)) + 2)
+        free = [c for c in columns if all(reach[1] <= top or low <= reach[0] for top, low in self._taken[c])]
+        column = min(free, key=lambda c: (abs(c - near) + (0 if c in used or c == near else 3), -c))
+        self._taken[column].append(reach)
+        return column
+
+    def _band(self, device: Device) -> int:
+        """Below what it draws on; a source stands above what it feeds."""
+        taken, fed = ([self.tiers[bus] for bus in device.wired(side)] for side in ("in", "out"))
+        if taken and fed and max(fed) > min(taken):
+            return max(tier for tier in taken if tier < max(fed)) + 1
+        return min(fed) if fed else min(taken, default=-1) + 1
+
+    def _reach(self, device: Device) -> tuple[_Height, _Height]:
+        band = self._band(device)
+        heights = [(band, -3.0), (band, -2.0), *(self._heights[bus] for bus in device.buses)]
+        return min(heights), max(heights)
+
+
+def _headers(
+    bus_tiers: dict[str, int], spans: dict[str, list[int]], pressure: dict[str, float]
+) -> list[Header]:
+    """Headers share a row where they do not overlap, and none stands above one of higher pressure."""
+    headers: list[Header] = []
+    for bus, tier in bus_tiers.items():
+        first, last = min(spans[bus]), max(spans[bus])
+        earlier = [header for header in headers if header.tier == tier]
+        under = [header.row + 1 for header in earlier if header.first <= last and first <= header.last]
+        beside = [h.row for h in earlier if bus in pressure and pressure.get(h.name, 0) > pressure[bus]]
+        headers.append(Header(bus, tier, max([0, *under, *beside]), first, last, spans[bus][0]))
+    return headers

@@ -1,0 +1,49 @@
+import { element, render } from "../../dom.js";
+import { picture as latest } from "../../feed.js";
+import { button, choice, note, panel, waiting, withheld } from "../../widgets/layout.js";
+import { drawing } from "./drawing.js";
+import { openFaceplate } from "./faceplate.js";
+
+const MODES = [["measured", "Measured"], ["recommended", "Recommended"], ["difference", "Difference"]];
+const EXPLANATIONS = {
+  measured: "Flows as metered; a dash has no meter.",
+  recommended: "Flows as recommended.",
+  difference: "Recommended less measured.",
+};
+
+let chosenMode = "measured";
+let fitted = false;
+
+export const diagram = { id: "plant", title: "Plant", topic: "diagram", open };
+
+function open(root) {
+  const { plant } = latest();
+  const [signals, units] = [plant.signals, plant.units].map((list) => new Map(list.map((each) => [each.name, each])));
+  let faceplate = null;
+
+  function show(picture) {
+    const { detail, advised } = picture;
+    const mode = advised ? chosenMode : "measured";
+    const headers = new Map(detail?.headers.map((header) => [header.name, header]));
+    const view = { ...picture, mode, signals, units, headers };
+    const sheet = detail && drawing(detail, view, (box) => (faceplate = openFaceplate(box)));
+    const tools = element(
+      "div",
+      { class: "toolbar" },
+      note(`${EXPLANATIONS[mode]} Each bus shows its marginal price.`),
+      advised && choice("Flows", MODES, mode, (next) => change(() => (chosenMode = next))),
+      button("Fit to screen", () => change(() => (fitted = !fitted)), { "aria-pressed": String(fitted), class: "toggle" }),
+    );
+    const body = sheet ? element("div", { class: fitted ? "sheet fitted" : "sheet", "data-key": "sheet" }, sheet) : waiting(picture);
+    render(root, panel("Plant", tools, element("div", { hidden: advised }, !advised && withheld(picture)), body));
+    faceplate?.(picture);
+  }
+
+  function change(setting) {
+    setting();
+    show(latest());
+  }
+
+  root.addEventListener("close", () => document.querySelector("dialog.faceplate")?.close());
+  return show;
+}
