@@ -13,6 +13,7 @@ _MOST_FAULTS_NAMED = 5
 class Screened:
     measured: dict[str, float]
     faults: dict[str, str]
+    holds: dict[str, float]
     warnings: list[str]
     reason: str | None  # why advice must be withheld
 
@@ -33,12 +34,15 @@ def screen(plant: Plant, snapshot: Snapshot) -> Screened:
             faults[name] = "has no tag, no column and no default"
         else:
             warnings.append(f"{name} has no tag or column; its default of {spec.default:g} is used")
+    holds = {name: value for name, value in snapshot.holds.items() if name in plant.decisions}
+    gone = (name for name in snapshot.holds if name not in holds)
+    warnings += [f"the hold on {name} is ignored: the plant file has no such decision" for name in gone]
     needed = [
         name
         for name in faults
         if name in plant.signals and plant.signals[name].role in ("input", "available")
     ]
-    return Screened(measured, faults, warnings, _reason(needed, faults) if needed else None)
+    return Screened(measured, faults, holds, warnings, _reason(needed, faults) if needed else None)
 
 
 def _reason(needed: list[str], faults: dict[str, str]) -> str:

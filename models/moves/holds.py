@@ -15,8 +15,7 @@ _NODES = 50
 
 def possible_holds(workshop: Workshop, period: Period, effort: Effort) -> tuple[dict[str, float], list[str]]:
     """The nearest holds that can be kept, and a warning for each that had to change."""
-    plant = workshop.plant
-    wanted = {name: value for name, value in period.holds.items() if name in plant.decisions}
+    plant, wanted = workshop.plant, period.holds
     stops = {name: value for name, value in wanted.items() if name.endswith(".on") and not value}
     case = Case(workshop, [replace(period, holds=stops)], singled_out=plant.units, linked=True)
     scales = {name: scale for name, (_, scale) in signal_ranges(case).items()}
@@ -31,9 +30,4 @@ def possible_holds(workshop: Workshop, period: Period, effort: Effort) -> tuple[
         for name, value in wanted.items()
         if abs(holds[name] - value) > TOLERANCE
     ]
-    gone = [
-        f"the hold on {name} is ignored: the plant has no such decision"
-        for name in period.holds
-        if name not in wanted
-    ]
-    return holds, warnings + gone
+    return holds, warnings

@@ -33,4 +33,6 @@ class MoveMemory:
     """What keeps moves steady from one cycle to the next."""
 
     steps: dict[str, list[str]] = field(default_factory=dict)  # each id's changes, as "SIGNAL ACTION"
-    streaks: dict[str, int] = field(default_factory=dict)  # cycles in a row that a start or stop was advised
+    streaks: dict[str, int] = field(
+        default_factory=dict
+    )  # cycles in a row that a move, a start or a stop came up

@@ -107,11 +107,8 @@ def _with_metering(plant: Plant, savings: Savings, actual: Actual, sides: Mappin
     if savings.achieved_savings_per_hour is None and savings.remaining_savings_per_hour is None:
         return replace(savings, metered_cost_per_hour=metered)
     other = sides["baseline"].values or sides["optimal"].values or {}
-    return replace(
-        savings,
-        metered_cost_per_hour=metered,
-        uncertainty_per_hour=uncertainty_per_hour(plant, actual, other),
-    )
+    doubt = uncertainty_per_hour(plant, actual, other) + plant.savings.accuracy * abs(booked)
+    return replace(savings, metered_cost_per_hour=metered, uncertainty_per_hour=doubt)
 
 
 def _amounts(signal: str, sides: Mapping[str, Side]) -> Amounts:

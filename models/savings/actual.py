@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 from plantdispatch.models.dispatch.results import Period
 from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.savings.balancing import balance, broken
+from plantdispatch.models.savings.balancing import balance, broken, meter_error
 from plantdispatch.models.savings.completion import Completion, Nearest
 from plantdispatch.models.savings.meters.comparison import Comparison, compare
 from plantdispatch.models.savings.meters.readings import Readings, Sorter
-from plantdispatch.models.savings.meters.reconciliation import Reconciliation, reconcile
-from plantdispatch.models.savings.network import Networks
+from plantdispatch.models.savings.meters.reconciliation import SUSPECT_SCORE, Reconciliation, reconcile
+from plantdispatch.models.savings.network import Network, Networks
 from plantdispatch.models.solver.progress import Effort
 
 _MOST_MISFIT = 0.1  # of a signal's scale
@@ -28,11 +28,18 @@ class Actual:
     meter_error: float  # what the accuracy of the held meters leaves open, in money per hour
     imbalances: dict[str, float]
     misfit: str | None
-    breaches: list[str]  # what the plant does that the advice may not
+    unavailable: list[str]  # units that run though marked so
+    unmet: list[str]  # constraints, caps and reserves
     reconciliation: Reconciliation
     comparison: Comparison
     metered_cost_per_hour: float | None
     set_aside: str | None = None  # a setpoint's meter that all the others contradict
+
+    @property
+    def breaches(self) -> list[str]:
+        """What the plant does that the advice may not."""
+        running = [f"{name} runs though it is marked unavailable" for name in self.unavailable]
+        return running + [f"{name} is not met" for name in self.unmet]
 
     @property
     def settled(self) -> dict[str, float]:
@@ -47,7 +54,7 @@ class Actual:
 class ActualModel:
     def __init__(self, workshop: Workshop, effort: Effort) -> None:
         self._workshop, self._plant = workshop, workshop.plant
-        self._effort = replace(effort, seconds=effort.seconds / 2, nodes=_NODES)
+        self._effort = replace(effort, nodes=_NODES)
         self.sorter, self.networks = Sorter(workshop), Networks(workshop.plant)
 
     def operation(
@@ -76,20 +83,17 @@ class ActualModel:
         network = self.networks.at(nearest.values)
         balanced = None if nearest.imbalances else balance(network, nearest.values, readings, steering)
         values = _tidy(balanced.values) if balanced else nearest.values
-        cost, comparison = network.cost.at(values), compare(network, values, readings)
-        out = [u.name for u in network.units if not period.inputs[u.available]]
-        breaches = [f"{name} runs though it is marked unavailable" for name in out]
-        passed = dict.fromkeys(
-            [*(c.label for c in broken(network.constraints, values)), *nearest.short_reserves]
-        )
+        comparison = compare(network, values, readings)
+        unmet = [*(limit.label for limit in broken(network.constraints, values)), *nearest.short_reserves]
         return Actual(
             readings,
             values,
-            cost,
-            2 * balanced.deviation_of(network.cost) if balanced else self._plant.savings.accuracy * abs(cost),
+            network.cost.at(values),
+            meter_error(network, balanced, readings) if balanced else _rough_error(network, values),
             nearest.imbalances,
             _misfit(nearest, values, readings, steering),
-            breaches + [f"{name} is not met" for name in passed],
+            [unit.name for unit in network.units if not period.inputs[unit.available]],
+            list(dict.fromkeys(unmet)),
             reconcile(network, values, readings, measured),
             comparison,
             network.cost.at(comparison.metered) if comparison.metered else None,
@@ -104,6 +108,10 @@ def _steered(completion: Completion, readings: Readings) -> tuple[Nearest, list[
     nearest = completion.nearest(steering)
     if not steering and not _agrees(nearest, readings, pattern.steering):
         nearest = completion.nearest(steering := pattern.steering)
+    if not _agrees(nearest, readings, pattern.spare, SUSPECT_SCORE):
+        venting = completion.nearest(more := [*steering, *pattern.spare])
+        if _agrees(venting, readings, more):
+            nearest, steering = venting, more
     fuels = readings.of(pattern.fuel_meters)
     if any(abs(nearest.values[name] - flow) > _MOST_BIAS * flow for name, flow in fuels.items()):
         refuelled = completion.nearest([*steering, *fuels], completion.vented(nearest))
@@ -112,9 +120,11 @@ def _steered(completion: Completion, readings: Readings) -> tuple[Nearest, list[
     return nearest, steering
 
 
-def _agrees(nearest: Nearest, readings: Readings, names: Sequence[str]) -> bool:
+def _agrees(nearest: Nearest, readings: Readings, names: Sequence[str], score: float = 2.0) -> bool:
     meters = readings.meters(readings.of(names)).items()
-    return all(abs(nearest.values[name] - reading) <= 2 * deviation for name, (reading, deviation) in meters)
+    return all(
+        abs(nearest.values[name] - reading) <= score * deviation for name, (reading, deviation) in meters
+    )
 
 
 def _misfit(
@@ -130,6 +140,10 @@ def _misfit(
         if abs(values[name] - reading) > _MOST_MISFIT * readings.scales[name]
     ]
     return f"the measurements do not fit the model: {'; '.join(misses)}" if misses else None
+
+
+def _rough_error(network: Network, values: Mapping[str, float]) -> float:
+    return network.plant.savings.accuracy * abs(network.cost.at(values))
 
 
 def _tidy(values: Mapping[str, float]) -> dict[str, float]:

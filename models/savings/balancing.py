@@ -36,6 +36,20 @@ def balance(
     return strict if strict and _strain(strict) <= _strain(plain) + SUSPECT_SCORE**2 else plain
 
 
+def meter_error(network: Network, balanced: Fit, readings: Readings) -> float:
+    """What the accuracy of the held meters leaves open in the cost, 19 times in 20.
+
+    Where a vent has no meter, noise can add a surplus and never take one away. Its cost is in doubt too.
+    """
+    error, values = 2 * balanced.deviation_of(network.cost), balanced.values
+    for vent in (f"{name}.vent" for name, bus in network.plant.buses.items() if bus.vent):
+        if vent not in readings.flows and values[vent] > TOLERANCE:
+            shut = _within(network, {**values, vent: 0.0}, balanced.meters, network.limits)
+            if shut and _strain(shut) <= _strain(balanced) + SUSPECT_SCORE**2:
+                error += abs(network.cost.at(values) - network.cost.at(shut.values))
+    return error
+
+
 def broken(limits: Sequence[Expression], values: Mapping[str, float]) -> list[Expression]:
     return [limit for limit in limits if limit.at(values) > TOLERANCE]
 

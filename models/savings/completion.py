@@ -47,6 +47,8 @@ class Completion:
         sides = (f"{name}.{side}" for name in self._plant.stores for side in ("charge", "discharge"))
         self._store_flows = [name for name in sides if name not in readings.flows]
         self._has_choices = bool(self._unseen or self._store_flows or readings.pattern.open)
+        running = (unit for unit in units if readings.switches.get(unit.on) != 0)
+        self._has_followers = any(not readings.pattern.settled.issuperset(unit.signals) for unit in running)
         self._vents = [f"{name}.vent" for name, bus in self._plant.buses.items() if bus.vent]
 
     def nearest(self, steering: Sequence[str], most_vented: Mapping[str, float] | None = None) -> Nearest:
@@ -73,6 +75,7 @@ class Completion:
             case.draft.narrow(case.column(name), 0, most + TOLERANCE / 10)
         setpoints = readings.of(readings.pattern.setpoints)
         running_rules, other_rules = self._rule_breaches(case)
+        dumping = self._needless_dumping(case) if self._has_followers else {}
         goals = [
             distance_from(case, setpoints, readings.scales),
             distance_from(case, readings.of(steering), readings.scales),
@@ -81,7 +84,7 @@ class Completion:
                 for p in ("constraints.", "reserves.", "caps.")
                 for c, w in open_relations(case, p).items()
             },
-            running_rules,
+            *([running_rules, dumping] if setpoints else [dumping, running_rules]),
             *([other_rules, *policy_goals(case)] if as_usual else []),
             *self._over_time(case, self._usual if as_usual else {}),
         ]
@@ -92,6 +95,16 @@ class Completion:
         values = {name: float(point[case.column(name)]) for name in working} | operation.values
         short = [n for n in plant.reserves if point[case.column(f"reserves.{n}:shortfall")] > TOLERANCE]
         return Nearest(self._period.inputs | values, operation.imbalances, [f"reserves.{n}" for n in short])
+
+    def _needless_dumping(self, case: Case) -> Terms:
+        """More than usual, on the buses where the meters settle every unit once the vent is shut."""
+        readings, terms = self._readings, {}
+        unsettled = {bus for name in readings.unmeasured for bus in self._plant.buses_of(name)}
+        for vent in self._vents:
+            if vent not in readings.held and self._plant.signals[vent].owner not in unsettled:
+                terms[more := case.draft.add_column()] = 1 / readings.scales[vent]
+                case.draft.add_row({case.column(vent): 1, more: -1}, upper=self._usual.get(vent, 0.0))
+        return terms
 
     def _rule_breaches(self, case: Case) -> tuple[Terms, Terms]:
         """Of the rules that say only what runs, and of the others."""

@@ -9,8 +9,9 @@ from dataclasses import dataclass, field, replace
 
 from plantdispatch.models.dispatch.results import Period, Plan
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.schedule.rolling import commitments, with_starts_ordered
-from plantdispatch.models.schedule.standing import Commitment, Standing
+from plantdispatch.models.schedule.planner import commitments
+from plantdispatch.models.schedule.rolling import with_starts_ordered
+from plantdispatch.models.schedule.standing import Commitment, Run, Standing
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Book:
     drawn: dict[str, float] = field(default_factory=dict)  # from each store so far, less what was put in
     paid: dict[str, float] = field(default_factory=dict)  # for that
     schedule: list[Commitment] = field(default_factory=list)
+    free_starts: list[str] = field(default_factory=list)  # units taken to be running already, if it runs them
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,17 @@ class Ledgers:
     first_levels: dict[str, float] = field(default_factory=dict)  # what each look-ahead must leave in a store
 
     def opened(self, plant: Plant, real: Standing, present: Period) -> "Ledgers":
-        """Every side begins where the real plant stood when it was first seen."""
-        books = {side: self.books.get(side, Book(real)) for side in ("optimal", "actual", "baseline")}
+        """Every side begins where the real plant stood when it was first seen.
+
+        The real plant pays no start for the units it was found running, so nor does the baseline for those
+        it would have had running in their place.
+        """
+        first = {
+            "optimal": Book(real),
+            "actual": Book(real),
+            "baseline": Book(real, free_starts=[*real.runs]),
+        }
+        books = first | self.books
         return replace(
             self,
             books={
@@ -75,10 +86,15 @@ class Ledgers:
         """
         assert side.values is not None
         book = self.books[name]
-        after, money = book.standing.after(plant, hours, side.values)
+        running = {unit: Run(True) for unit in book.free_starts if side.values.get(f"{unit}.on")}
+        standing = replace(book.standing, runs=book.standing.runs | running)
+        after, money = standing.after(plant, hours, side.values)
         levels, drawn, paid = {}, {}, {}
         for key, store in plant.stores.items():
-            before, reached = book.standing.level(plant, key), after.levels[key]
+            before = standing.level(plant, key)
+            reached = store.level_after(
+                before, hours, side.values[f"{key}.charge"], side.values[f"{key}.discharge"]
+            )
             levels[key] = min(max(reached, 0.0), max(store.capacity, before))
             drawn[key] = book.drawn.get(key, 0.0) + before - levels[key]
             paid[key] = drawn[key] * self.store_values[key]

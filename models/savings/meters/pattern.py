@@ -22,6 +22,7 @@ class Pattern:
     setpoints: list[str]  # meters of units and stores that can be set independently
     steering: list[str]  # meters of markets and vents that settle something the setpoints do not
     fuel_meters: list[str]  # as `steering`, but believed only when far off: their bias would pass for savings
+    spare: list[str]  # meters of other markets, which would steer if a vent with no meter were open
     settled: frozenset[str]  # variables that their own unit's meters settle
     open: list[str]  # variables and store flows that nothing settles
 
@@ -35,24 +36,32 @@ def find_pattern(plant: Plant, measured: frozenset[str], stopped: frozenset[str]
     ]
     own: Rows = [set(curve.names) for curve in network.curves] + [{name} for name in setpoints]
     names = list(dict.fromkeys([*variables, *network.variables]))
-    rows = own + [set(balance.names) for balance in network.balances.values()] + _shut(plant, measured)
-    steering, fuel_meters = [], []
+    unshut = own + [set(balance.names) for balance in network.balances.values()] + _one_way(plant, measured)
+    rows = unshut + [{f"{bus}.vent"} for bus in plant.buses if f"{bus}.vent" not in measured]
+    steering, fuel_meters, spare = [], [], []
     for meters, is_fuel in _site_meters(plant, measured):
-        if _rank(more := rows + [{name} for name in meters], names) == _rank(rows, names):
-            continue
-        if is_fuel and setpoints:
+        if not _adds(meters, rows, names):
+            spare += meters if not is_fuel and _adds(meters, unshut, names) else []
+        elif is_fuel and setpoints:
             fuel_meters += meters
         else:
             steering += meters
-            rows = more
-    roles = ("variable", "charge", "discharge")
+            rows += [{name} for name in meters]
+    settled = frozenset(variables).difference(_loose(own, variables))
     return Pattern(
-        setpoints,
-        steering,
-        fuel_meters,
-        frozenset(variables).difference(_loose(own, variables)),
-        [n for n in _loose(rows, names) if n in plant.signals and plant.signals[n].role in roles],
+        setpoints, steering, fuel_meters, spare, settled, _open(plant, _loose(rows, names), measured)
     )
+
+
+def _adds(meters: Iterable[str], rows: Rows, names: Sequence[str]) -> bool:
+    return _rank(rows + [{name} for name in meters], names) > _rank(rows, names)
+
+
+def _open(plant: Plant, loose: Collection[str], measured: Collection[str]) -> list[str]:
+    variables = [name for name, s in plant.decisions.items() if s.role == "variable" and name in loose]
+    stores = [(f"{name}.charge", f"{name}.discharge") for name in plant.stores]
+    flows = [name for sides in stores if any(side in loose for side in sides) for name in sides]
+    return variables + [name for name in flows if name not in measured]
 
 
 def setpoints_of(unit: Unit, measured: Collection[str]) -> list[str]:
@@ -62,17 +71,16 @@ def setpoints_of(unit: Unit, measured: Collection[str]) -> list[str]:
     preferred += [name for flow in form.produces.values() for name in names if name in names_in(flow)]
     rows, chosen = [names_in(e.difference) for e in form.equations if e.sense == "="], []
     for name in dict.fromkeys([*preferred, *names]):
-        if name in measured and _rank([*rows, {name}], names) > _rank(rows, names):
+        if name in measured and _adds([name], rows, names):
             rows.append({name})
             chosen.append(name)
     return chosen
 
 
-def _shut(plant: Plant, measured: Collection[str]) -> Rows:
+def _one_way(plant: Plant, measured: Collection[str]) -> Rows:
     """Buying and selling are one decision, as are charging and discharging, so one side of each is shut."""
-    rows = [{f"{n}.vent"} for n, bus in plant.buses.items() if bus.vent and f"{n}.vent" not in measured]
     pairs = [(f"{n}.buy", f"{n}.sell") for n, m in plant.markets.items() if m.buy_price and m.sell_price]
-    rows += [{buy if sell in measured and buy not in measured else sell} for buy, sell in pairs]
+    rows = [{buy if sell in measured and buy not in measured else sell} for buy, sell in pairs]
     for name in plant.stores:
         rows += [{side} for side in (f"{name}.charge", f"{name}.discharge") if side not in measured][:1]
     return rows

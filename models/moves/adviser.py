@@ -1,0 +1,132 @@
+"""From the advice and the actual operation to the few moves worth making."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from functools import cache
+
+from plantdispatch.models.dispatch.results import Solution
+from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.durations import format_duration
+from plantdispatch.models.moves.changes import changes_to
+from plantdispatch.models.moves.effects import Effect, Effects
+from plantdispatch.models.moves.grouping import Group, group_movers
+from plantdispatch.models.moves.naming import named, steps_of, title_of
+from plantdispatch.models.moves.reasons import benefit, necessity, peak_savings, what_changes
+from plantdispatch.models.moves.results import Change, Move, MoveMemory
+from plantdispatch.models.moves.situation import Situation
+from plantdispatch.models.moves.steadiness import Steadiness
+from plantdispatch.models.moves.wording import clock
+from plantdispatch.models.savings.meters.reconciliation import SUSPECT_SCORE
+from plantdispatch.models.savings.network import Networks
+from plantdispatch.models.solver.progress import Effort
+
+_NO_LOSS = 1e-6  # of the cost
+_CONFIRMING_READINGS = 6
+
+
+def find_moves(
+    workshop: Workshop, networks: Networks, effort: Effort, situation: Situation, memory: MoveMemory
+) -> tuple[list[Move], MoveMemory]:
+    """Required moves first, then by worth."""
+    target, streaks = Steadiness(workshop, effort, situation).target(memory.streaks)
+    moves = [*_present_moves(situation, networks, target), *_starts_to_prepare(situation)]
+    moves.sort(key=lambda move: (not move.required, move.due is None, -(move.worth_per_hour or 0.0)))
+    moves = named(moves, memory.steps)
+    streaks |= {move.id: memory.streaks.get(move.id, 0) + 1 for move in moves}
+    put = [move for move in moves if streaks[move.id] >= _CONFIRMING_READINGS or _is_plain(situation, move)]
+    return put, MoveMemory({move.id: steps_of(move.changes) for move in moves}, streaks)
+
+
+def _is_plain(situation: Situation, move: Move) -> bool:
+    """Whether it is more than one noisy reading could suggest."""
+    actual = situation.actual
+    meters = actual.readings.meters({c.signal: actual.values[c.signal] for c in move.changes})
+    return move.required or any(
+        change.action in ("start", "stop")
+        or abs(change.target - meters[change.signal].reading)
+        > SUSPECT_SCORE * meters[change.signal].deviation
+        for change in _evidence(move)
+    )
+
+
+def _evidence(move: Move) -> list[Change]:
+    return [change for change in move.changes if change.measured is not None] or move.changes
+
+
+def _present_moves(situation: Situation, networks: Networks, target: Solution) -> Iterator[Move]:
+    changes = changes_to(situation, target.values)
+    if not changes:
+        return
+    effects = Effects(situation, networks, target, changes)
+    effect_of = cache(effects.of)
+
+    def is_sound(group: Group) -> bool:
+        effect = effect_of(group)
+        at_no_loss = effect.worth >= -_NO_LOSS * abs(target.cost_per_hour)
+        excused = _pays_otherwise(situation, group, effect) or necessity(situation, group)
+        return effect.is_possible and bool(at_no_loss or excused)
+
+    is_whole = necessity(situation, ()) or situation.advice.objective != "cost" or not effects.can_split
+    groups = [tuple(changes)] if is_whole else group_movers(effects, list(changes), is_sound)
+    for group in groups:
+        effect = (
+            effects.of_all(group)
+            if len(groups) == 1 and (is_whole or not is_sound(group))
+            else effect_of(group)
+        )
+        if move := _move(situation, group, [change for name in group for change in changes[name]], effect):
+            yield move
+
+
+def _move(situation: Situation, group: Group, changes: list[Change], effect: Effect) -> Move | None:
+    """None where it is not worth making, or where nothing shows that it is not made already."""
+    readings = situation.actual.readings
+    if readings.open_units.issuperset(group) and all(change.measured is None for change in changes):
+        return None
+    title = title_of(situation.plant, changes)
+    is_worth_it = effect.worth >= situation.least_worth and effect.worth > _NO_LOSS * abs(
+        situation.advice.cost_per_hour
+    )
+    if cause := necessity(situation, group):
+        worth = effect.worth if is_worth_it and not situation.actual.misfit else None
+        return Move("", title, changes, worth, cause, required=True)
+    if is_worth_it or _pays_otherwise(situation, group, effect):
+        return Move(
+            "", title, changes, effect.worth if is_worth_it else None, benefit(situation, group, effect)
+        )
+    return None
+
+
+def _pays_otherwise(situation: Situation, group: Group, effect: Effect) -> bool:
+    """Whether its gain is one that this interval's money does not show."""
+    plant, now = situation.plant, situation.actual.values
+    if situation.advice.objective != "cost" or any(peak_savings(situation, effect)):
+        return True
+    if stores := plant.stores.keys() & set(group):
+        flows = [f"{name}.{side}" for name in stores for side in ("charge", "discharge")]
+        scales = situation.actual.readings.scales
+        return any(
+            abs(effect.values[n] - now[n]) > 2 * plant.savings.accuracy_of(n) * scales[n] for n in flows
+        )
+    units = (plant.units[name] for name in group)
+    return effect.worth < 0 and any(
+        unit.is_timed and effect.values[unit.on] != now[unit.on] for unit in units
+    )
+
+
+def _starts_to_prepare(situation: Situation) -> Iterator[Move]:
+    """Starts whose lead time has begun."""
+    plant, period = situation.plant, situation.period
+    for name, unit in plant.units.items():
+        if not unit.form.start_lead or situation.actual.values[unit.on] or situation.advice.values[unit.on]:
+            continue
+        step = next((step for step in situation.later if step.values[unit.on]), None)
+        if step and step.time < period.time + timedelta(hours=period.hours) + unit.form.start_lead:
+            time = clock(plant, step.time, period.time)
+            title = f"Prepare {name} to start at {time}"
+            reason = (
+                f"{name} takes {format_duration(unit.form.start_lead)} to start, and the schedule runs it"
+                f" from {time}{what_changes(situation, step, unit.form.produces)}."
+            )
+            change = Change(unit.on, "start", situation.actual.readings.switches.get(unit.on), 1.0, "", title)
+            yield Move("", title, [change], None, reason, due=step.time)

@@ -1,0 +1,56 @@
+"""What each unit and store must do to get from the actual operation to a target."""
+
+from collections.abc import Mapping
+
+from plantdispatch.models.moves.results import Change
+from plantdispatch.models.moves.situation import Situation
+from plantdispatch.models.moves.wording import amount, number
+from plantdispatch.models.plant.description import Unit
+from plantdispatch.models.savings.meters.pattern import setpoints_of
+
+
+def changes_to(situation: Situation, target: Mapping[str, float]) -> dict[str, list[Change]]:
+    """By unit or store. A held signal, and a change that a meter could hardly show, are left out."""
+    plant = situation.plant
+    found = {name: _unit_changes(situation, unit, target) for name, unit in plant.units.items()}
+    for name in plant.stores:
+        found[name] = _settings(situation, [f"{name}.charge", f"{name}.discharge"], target)
+    return {name: changes for name, changes in found.items() if changes}
+
+
+def _unit_changes(situation: Situation, unit: Unit, target: Mapping[str, float]) -> list[Change]:
+    readings, is_on = situation.actual.readings, target[unit.on]
+    if is_on == situation.actual.values[unit.on] or unit.on in situation.period.holds:
+        switch = []
+    else:
+        text = f"{'Start' if is_on else 'Stop'} {unit.name}"
+        switch = [
+            Change(unit.on, "start" if is_on else "stop", readings.switches.get(unit.on), is_on, "", text)
+        ]
+    if not is_on or (not switch and not situation.actual.values[unit.on]):
+        return switch
+    setpoints = setpoints_of(unit, readings.flows) or setpoints_of(unit, unit.signals)
+    return switch + _settings(situation, setpoints, target)
+
+
+def _settings(situation: Situation, signals: list[str], target: Mapping[str, float]) -> list[Change]:
+    actual = situation.actual
+    if not situation.period.holds.keys().isdisjoint(signals[:1]):
+        return []
+    shown = {name: actual.readings.flows.get(name, actual.values[name]) for name in signals}
+    return [
+        _setting(situation, name, now, target[name])
+        for name, (now, deviation) in actual.readings.meters(shown).items()
+        if name not in situation.period.holds
+        and abs(target[name] - now) > deviation
+        and (actual.misfit or abs(target[name] - actual.values[name]) > deviation)
+    ]
+
+
+def _setting(situation: Situation, signal: str, now: float, target: float) -> Change:
+    unit, measured = situation.plant.signals[signal].unit, situation.actual.readings.flows.get(signal)
+    if measured is None:
+        text = f"Set {signal} to {amount(target, unit)}"
+    else:
+        text = f"{'Raise' if target > now else 'Lower'} {signal} from {number(now)} to {amount(target, unit)}"
+    return Change(signal, "raise" if target > now else "lower", measured, target, unit, text)

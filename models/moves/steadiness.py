@@ -1,0 +1,114 @@
+"""Whether the advice's starts and stops are worth putting to an operator, or come from meter noise.
+
+A start or a stop is put at once if it would still pay with the demands read wrongly by twice their meters'
+accuracy. Otherwise it waits until it has been advised many times in a row.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.objectives import objective_goals, objective_signals
+from plantdispatch.models.dispatch.results import Solution
+from plantdispatch.models.dispatch.steady import solve_steady
+from plantdispatch.models.dispatch.verification import TOLERANCE
+from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.formula.tree import names_in
+from plantdispatch.models.moves.situation import Situation
+from plantdispatch.models.solver.progress import Effort
+
+CONFIRMING_CYCLES = 20  # noise on a knife's edge repeats itself so often once in a million tries
+_NODES = 10  # these solves are many, and need no proof
+
+Shift = Mapping[str, float]  # demands, as they might really be
+
+
+class Steadiness:
+    def __init__(self, workshop: Workshop, effort: Effort, situation: Situation) -> None:
+        self._workshop, self._plant = workshop, workshop.plant
+        self._effort = replace(effort, seconds=effort.seconds / 10, nodes=_NODES)
+        self._situation, self._advice, self._period = situation, situation.advice, situation.period
+        actual, inputs = situation.actual, situation.period.inputs
+        # What runs now, but for what an outage or a hold settles.
+        self._running = {
+            unit.on: actual.values[unit.on]
+            for name, unit in self._plant.units.items()
+            if unit.form.switchable
+            and inputs[unit.available]
+            and (unit.on in actual.readings.switches or name not in actual.readings.open_units)
+            and not any(signal in self._period.holds for signal in (unit.on, *unit.signals))
+        }
+
+    def target(self, streaks: Mapping[str, int]) -> tuple[Solution, dict[str, int]]:
+        """The operation for the moves to aim at, and for how many cycles each switch has been advised."""
+        switches = [f"{n} {x:g}" for n in self._running if (x := self._advice.values[n]) != self._running[n]]
+        streaks = {switch: streaks.get(switch, 0) + 1 for switch in switches}
+        if not switches or (kept := self._solve({}, self._running)) is None:
+            return self._advice, streaks
+        if self._plant.is_timed and self._gain(self._advice, kept) <= 0:
+            return self._advice, streaks  # it is for the sake of later hours
+        if min(streaks.values()) >= CONFIRMING_CYCLES and (
+            self._plant.is_timed or self._pays(self._advice, kept)
+        ):
+            return self._advice, streaks
+        firm = (option for option in self._options() if self._pays(option, kept) and self._is_firm(option))
+        return next(firm, kept), streaks
+
+    def _options(self) -> Iterator[Solution]:
+        """The advice; then what suits higher or lower demands, which may keep the sound part of it."""
+        yield self._advice
+        tried = [self._running, self._switches(self._advice)]
+        for shift in [] if self._plant.is_timed else self._shifts()[:2]:
+            if (best := self._solve(shift, {})) and self._switches(best) not in tried:
+                tried.append(self._switches(best))
+                if option := self._solve({}, tried[-1]):
+                    yield option
+
+    def _is_firm(self, option: Solution) -> bool:
+        switches = self._switches(option)
+        return all(
+            self._gain(self._solve(shift, switches), self._solve(shift, self._running)) > 0
+            for shift in self._shifts()
+        )
+
+    def _pays(self, option: Solution, kept: Solution) -> bool:
+        least = self._situation.least_worth if self._plant.advice.objective == "cost" else 0.0
+        return self._gain(option, kept) > least
+
+    def _shifts(self) -> list[Shift]:
+        """All measured demands up, all down, and then each alone."""
+        plant, inputs = self._plant, self._period.inputs
+        demands = {name for bus in plant.buses.values() for name in names_in(bus.demand)}
+        names = [name for name in self._situation.measured if name in demands and inputs[name]]
+        return [
+            {name: inputs[name] * (1 + sign * 2 * plant.savings.accuracy_of(name)) for name in shifted}
+            for shifted in [names] * bool(names) + [[name] for name in names if len(names) > 1]
+            for sign in (1, -1)
+        ]
+
+    def _gain(self, option: Solution | None, kept: Solution | None) -> float:
+        """Meeting demand outranks any cost."""
+        if option is None or kept is None:
+            return -math.inf if option is None else math.inf
+        missed, missed_now = (sum(map(abs, solution.imbalances.values())) for solution in (option, kept))
+        if abs(missed - missed_now) > 10 * TOLERANCE * (1 + missed):
+            return math.copysign(math.inf, missed_now - missed)
+        signals = objective_signals(self._plant, self._plant.advice.objective)
+        gain = round(sum(kept.values[name] - option.values[name] for name in signals), 6)
+        return gain or kept.cost_per_hour - option.cost_per_hour
+
+    def _switches(self, solution: Solution) -> dict[str, float]:
+        return {name: solution.values[name] for name in self._running}
+
+    def _solve(self, shift: Shift, switches: Mapping[str, float]) -> Solution | None:
+        plant, period, advised = self._plant, self._period, self._advice.values
+        stores = [f"{name}.{side}" for name in plant.stores for side in ("charge", "discharge")]
+        holds = {**{name: advised[name] for name in stores}, **switches, **period.holds}
+        try:
+            case = Case(self._workshop, [replace(period, inputs={**period.inputs, **shift}, holds=holds)])
+            goals = objective_goals(case, plant.advice.objective)
+            return solve_steady(case, goals, self._effort, now=self._running, hints=[advised], explain=False)
+        except (InputError, RunError):
+            return None

@@ -1,0 +1,125 @@
+"""Start costs, demand charges and stored energy, on all three sides."""
+
+import pytest
+from pytest import approx
+
+from tests.savings.plants import Site, chp, costs, gains, tank
+
+STARTS = {"gt": "start_cost = 200"}
+
+
+def run(plant, rows, *, foresight=False, hours=1.0):
+    site = Site(plant, hours, with_moves=False)
+    inputs = [{name: value for name, value in row.items() if name in plant.inputs} for row in rows]
+    ahead = [
+        {"ahead": inputs[n + 1 :], "outlook_is_final": True} if foresight else {} for n in range(len(rows))
+    ]
+    return [site.cycle(row, **fields).savings for row, fields in zip(rows, ahead, strict=True)]
+
+
+def total(figures, intervals):
+    return tuple(map(sum, zip(*map(figures, intervals), strict=True)))
+
+
+def test_each_side_pays_once_for_its_own_start():
+    intervals = run(chp(**STARTS), [{"gt.power": power} for power in (0, 0, 8, 8)])
+    assert [s.optimal_cost_per_hour for s in intervals] == approx([1172.5, 972.5, 972.5, 972.5])
+    assert [s.actual_cost_per_hour for s in intervals] == approx([1450, 1450, 1172.5, 972.5])
+    assert total(gains, intervals) == approx((2 * 477.5 - 200, 2 * 477.5))
+
+
+def test_a_start_costs_the_same_in_a_short_interval():
+    intervals = run(chp(**STARTS), [{"gt.power": 0}, {"gt.power": 8}], hours=0.25)
+    assert intervals[1].actual_cost_per_hour * 0.25 == approx(972.5 * 0.25 + 200)
+
+
+@pytest.mark.parametrize(
+    "baseline", ['rules = ["gt.power = power_demand / 2"]', 'policy = "power-following"']
+)
+def test_the_baseline_pays_for_its_starts(baseline):
+    power = 4 if "rules" in baseline else 8
+    rows = [{"gt.power": 0, "power_demand": 0}, {"gt.power": power, "power_demand": 8}]
+    intervals = run(chp(f"[baseline]\n{baseline}", **STARTS), rows)
+    assert intervals[1].baseline_cost_per_hour == approx(1272.5 - 62.5 * power + 200)
+    assert total(gains, intervals)[0] == approx(0)
+
+
+def test_no_start_is_charged_for_how_the_plant_or_its_baseline_was_found():
+    found_off = run(chp('[baseline]\nrules = ["gt.power = 4"]', **STARTS), [{"gt.power": 0}])[0]
+    assert found_off.baseline_cost_per_hour == approx(1222.5)
+    assert costs(run(chp(**STARTS), [{"grid.buy": 2}])[0]) == approx((972.5, 972.5, 1450))
+
+
+def test_a_start_in_an_interval_that_does_not_count_falls_on_no_side_later():
+    site = Site(chp(**STARTS), with_moves=False)
+    site.cycle({"gt.power": 0})
+    site.cycle({"gt.power": 8, "price": 100}, substitutions={"price": "held"})
+    assert gains(site.cycle({"gt.power": 8}).savings) == (approx(477.5), 0)
+
+
+def test_each_side_pays_for_its_own_peak():
+    rows = [{"gt.power": 5, "power_demand": demand} for demand in (10, 12, 11)]
+    running = [3 * (1472.5 - 62.5 * power) + 300 for power in (8, 5)] + [3 * 1450 + 300]
+    expected = [cost + 1000 * peak for cost, peak in zip(running, (4, 7, 12), strict=True)]
+    assert total(costs, run(chp(grid="demand_charge = 1000"), rows)) == approx(expected)
+
+
+def test_a_peak_that_was_set_before_the_first_cycle_is_no_saving():
+    savings = run(chp(grid="demand_charge = 1000"), [{"gt.power": 5, "grid.peak": 15}])[0]
+    assert costs(savings) == approx((972.5, 1160, 1450))
+
+
+@pytest.mark.parametrize(
+    "meters", [["chiller.cold", "tank.discharge"], ["chiller.cold"], ["tank.discharge"], ["grid.buy"]]
+)
+def test_emptying_a_tank_is_no_saving(meters):
+    readings = {"chiller.cold": 5, "tank.discharge": 3, "grid.buy": 1.25}
+    intervals = run(tank(), [{name: readings[name] for name in meters}] * 3)  # the third finds it empty
+    assert [s.actual_cost_per_hour for s in intervals] == approx([200] * 3)
+    assert total(gains, intervals) == approx((0, 0))
+
+
+def test_filling_a_tank_is_no_loss_but_what_it_wastes_is():
+    assert gains(run(tank(), [{"tank.charge": 4}])[0])[0] == approx(0)
+    lossy = tank(store="charge_efficiency = 0.8\ndischarge_efficiency = 0.8")
+    rows = [{"tank.charge": 2.5, "tank.discharge": 0}, {"tank.charge": 0, "tank.discharge": 1.6}]
+    assert total(gains, run(lossy, rows))[0] == approx(-25 * (2.5 - 1.6))
+
+
+def test_shifting_load_to_cheap_hours_saves_the_difference_in_the_bill():
+    rows = [{"price": 40, "chiller.cold": 12}, {"price": 120, "chiller.cold": 4}]
+    assert total(gains, run(tank(), rows, foresight=True)) == approx((4 * (30 - 10), 0))
+
+
+def test_advice_that_is_ignored_cannot_empty_the_same_tank_again_and_again():
+    prices = [40] + [120] * 8 + [40] * 2
+    rows = [
+        {"price": p, "chiller.cold": 8, "tank.charge": 0, "tank.discharge": 0, "tank.level": 6}
+        for p in prices
+    ]
+    achieved, remaining = total(gains, run(tank(), rows, foresight=True))
+    assert achieved == approx(0)
+    assert -1e-6 <= remaining <= 12 * (30 - 10)  # one whole tank
+
+
+def test_a_store_that_nothing_measures_earns_nothing():
+    plant = chp("""
+[stores.battery]
+bus = "power"
+capacity = 4
+max_charge = 2
+max_discharge = 2
+[baseline]
+rules = ["gt.power = 8", "battery.charge = 0"]""")
+    intervals = run(plant, [{"gt.power": 8, "price": price} for price in (50, 150)], foresight=True)
+    assert total(gains, intervals) == approx((0, 2 * 100))
+    assert "battery.discharge" in intervals[0].unmeasured
+
+
+def test_the_value_of_a_store_can_be_stated():
+    assert gains(run(tank(store="value = 40"), [{"tank.discharge": 3}])[0])[0] == approx(3 * (25 - 40))
+
+
+def test_energy_stored_while_it_was_free_is_not_charged_for_later():
+    rows = [{"price": 0, "chiller.cold": 12}, {"price": 100, "chiller.cold": 4}]
+    assert total(gains, run(tank(), rows))[0] == approx(4 * 25)
