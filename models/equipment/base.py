@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from datetime import timedelta
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -15,6 +15,8 @@ from plantdispatch.models.plant.fields import FormulaField, Identifier, Moment, 
 from plantdispatch.models.plant.schema import PlantFile
 
 MOST_COPIES = 500
+
+Purpose = Literal["dumping", "firing"]  # heat thrown away inside a unit, or fuel burnt for heat alone
 
 
 class Outage(Table):
@@ -73,11 +75,19 @@ class Custom(Equipment):
         """Where the equation with this number, counted from 1, stands in the unit's table."""
         return f"equations[{number}]"
 
+    def variables_for(self, purpose: Purpose) -> list[str]:
+        """What a baseline policy should count as a vent, or as an auxiliary boiler."""
+        return []
+
 
 class Lowered(Custom):
     """A library kind's form. The user's own equations come first; the text of each other is its key."""
 
     own_equations: int = 0
+    purposes: dict[str, Purpose] = Field(default_factory=dict)
+
+    def variables_for(self, purpose: Purpose) -> list[str]:
+        return [name for name, served in self.purposes.items() if served == purpose]
 
     def equation_key(self, number: int) -> str:
         is_own = number <= self.own_equations

@@ -3,18 +3,20 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from pydantic import PlainValidator
 
-from plantdispatch.models.formula.parser import parse_formula
+from plantdispatch.models.formula.parser import NAME, parse_formula
 from plantdispatch.models.formula.tree import Call, Formula, Name, Number, names_in, rewrite
-from plantdispatch.models.plant.quantities import convert, is_convertible, line_between
+from plantdispatch.models.plant.quantities import UnknownUnitError, convert, is_convertible, line_between
 
 _NUMBER_AND_UNIT = re.compile(
     r"\s*((?>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?))\s*((?:[^\W\d]|[%°℃℉$€£]|1/).*?)\s*"
 )
 _FORMULA_AND_UNIT = re.compile(r"([^\[\]]+)\[\s*([^\[\]]+?)\s*\]\s*")
+
+Converter: TypeAlias = Callable[[str, str], tuple[float, float]]  # as `line_between`
 
 
 @dataclass(frozen=True)
@@ -22,24 +24,42 @@ class Amount:
     formula: Formula
     unit: str = ""
 
-    def in_unit(self, target: str, input_units: Mapping[str, str]) -> Formula:
-        """With no unit stated, an input or a sum of inputs is converted; arithmetic is left alone."""
+    def in_unit(self, target: str, units: Mapping[str, str], line: Converter = line_between) -> Formula:
+        """With no unit stated, a name or a sum of names is converted by `units`; arithmetic is left alone."""
         if self.unit:
-            return scaled(self.formula, *line_between(self.unit, target))
+            return self._stated(target, units, line)
         if not _is_sum_of_names(self.formula):
             return self.formula
-        return rewrite(self.formula, lambda node: _converted(node, target, input_units))
+        lines = {name: _line_of(name, units, target, line) for name in sorted(names_in(self.formula))}
+        if len(lines) > 1 and any(shift for _, shift in lines.values()):  # temperatures, or differences?
+            raise ValueError(f"say what this sum gives: end it with a unit, such as [{target}]")
+        return rewrite(self.formula, lambda x: scaled(x, *lines[x.name]) if isinstance(x, Name) else x)
 
-    def check_unmistakable(self, target: str, input_units: Mapping[str, str]) -> None:
+    def check_unmistakable(self, target: str, units: Mapping[str, str]) -> None:
         """Arithmetic on an input in °F could give °F or °C, and only its writer knows which."""
-        if self.unit or _is_sum_of_names(self.formula):
+        if self.unit:
             return
         for name in sorted(names_in(self.formula)):
-            unit = input_units.get(name, "")
-            if unit and is_convertible(unit, target) and line_between(unit, target) != (1, 0):
+            if not (unit := units.get(name, "")):
+                continue
+            if _is_sum_of_names(self.formula):
+                _named(name, line_between, unit, target)
+            elif is_convertible(unit, target) and line_between(unit, target) != (1, 0):
                 raise ValueError(
                     f"{name} is in {unit}, so say what the formula gives: end it with [{unit}] or [{target}]"
                 )
+
+    def _stated(self, target: str, units: Mapping[str, str], line: Converter) -> Formula:
+        try:
+            if not target:
+                raise ValueError(
+                    f"there is no unit here to convert {self.unit} to; give the bus or input one"
+                )
+            return scaled(self.formula, *line(self.unit, target))
+        except ValueError:
+            if (word := re.match(NAME, self.unit)) and word[0] in units:
+                raise ValueError(f"'{word[0]}' is not a unit; write * between factors") from None
+            raise
 
 
 def parse_amount(source: object) -> Amount:
@@ -79,13 +99,19 @@ def scaled(formula: Formula, factor: float, shift: float = 0.0) -> Formula:
     return Call("+", (formula, Number(shift))) if shift else formula
 
 
-def _converted(node: Formula, target: str, input_units: Mapping[str, str]) -> Formula:
-    if not isinstance(node, Name) or not (unit := input_units.get(node.name)):
-        return node
+def _line_of(name: str, units: Mapping[str, str], target: str, line: Converter) -> tuple[float, float]:
+    """A unit that is not known is only a label."""
     try:
-        return scaled(node, *line_between(unit, target))
+        return _named(name, line, units[name], target) if target and units.get(name) else (1.0, 0.0)
+    except UnknownUnitError:
+        return 1.0, 0.0
+
+
+def _named(name: str, line: Converter, unit: str, target: str) -> tuple[float, float]:
+    try:
+        return line(unit, target)
     except ValueError as error:
-        raise type(error)(f"{node.name}: {error}") from None
+        raise type(error)(f"{name}: {error}") from None
 
 
 def _is_sum_of_names(formula: Formula) -> bool:
@@ -101,4 +127,3 @@ AmountField = Annotated[Amount, PlainValidator(parse_amount)]
 Figure = Annotated[Amount, PlainValidator(parse_figure)]
 Celsius = Annotated[float, PlainValidator(figure_in("degC"))]
 Bar = Annotated[float, PlainValidator(figure_in("bar", unit_needed=True))]
-KilojoulesPerKg = Annotated[float, PlainValidator(figure_in("kJ/kg", unit_needed=True))]

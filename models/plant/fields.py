@@ -7,13 +7,17 @@ from typing import Annotated
 from pydantic import AfterValidator, PlainValidator
 
 from plantdispatch.models.formula.parser import NAME, parse_formula, parse_relation
-from plantdispatch.models.formula.tree import Formula, Relation
+from plantdispatch.models.formula.tree import Call, Formula, Name, Relation
 
 
 def _check_name(name: str) -> str:
     if not re.fullmatch(NAME, name):
         raise ValueError("a name has only letters, digits and _, and does not begin with a digit")
     return name
+
+
+def _parse_unless_converted(source: object) -> Formula:
+    return source if isinstance(source, Name | Call) else parse_formula(source)
 
 
 def _parse_moment(value: object) -> datetime:
@@ -26,6 +30,6 @@ def _parse_moment(value: object) -> datetime:
 
 
 Identifier = Annotated[str, AfterValidator(_check_name)]
-FormulaField = Annotated[Formula, PlainValidator(parse_formula)]
+FormulaField = Annotated[Formula, PlainValidator(_parse_unless_converted)]
 RelationField = Annotated[Relation, PlainValidator(parse_relation)]
 Moment = Annotated[datetime, PlainValidator(_parse_moment)]

@@ -36,7 +36,7 @@ _RESPELLINGS = (
 _GAUGE = re.compile(r"(bar|psi|[kM]Pa|kgf?/cm\^?2) ?(?:[gG]|\(g\)|gauge)")
 # A "ton" is short, long, metric or of refrigeration, and an MBtu a thousand or a million, by who wrote it.
 _AMBIGUOUS = re.compile(r"\b(tons?|MBtu|MBTU|Mlb)\b")
-_PLAIN = re.compile(r"(?:1/)?(?:[^\W\d]\w*(?:\^-?\d)?|[%°/*() ]){1,12}+")
+_PLAIN = re.compile(r"(?:1/)?(?:[^\W\d]\w*(?:\^-?\d)?|[%°/*() ]){1,24}+")
 
 
 class Scale(NamedTuple):
@@ -61,6 +61,19 @@ def line_between(source: str, target: str) -> tuple[float, float]:
         raise ValueError(f"{source} is {given.dimension}, but {needed} is needed")
     factor, shift = given.factor / wanted.factor, (given.shift - wanted.shift) / wanted.factor
     return float(f"{factor:.14g}"), float(f"{shift:.14g}")
+
+
+def line_between_prices(source: str, target: str) -> tuple[float, float]:
+    """Between two units of the form MONEY/AMOUNT. No exchange rate is known, so the money must agree."""
+    (money, slash, per), (currency, _, wanted) = _spelt(source).partition("/"), _spelt(target).partition("/")
+    if not slash or (currency and money.strip() != currency):
+        is_foreign = money.strip() in _CURRENCIES and currency in _CURRENCIES and bool(slash)
+        raise (ValueError if is_foreign else UnknownUnitError)(f"{source} is not a price in {target}")
+    for amount in (per, f"({per})*h"):  # per MW means per MW for an hour
+        if is_convertible(wanted, amount):
+            return convert(1, wanted, amount), 0.0
+    given, needed = scale_of(per).dimension, scale_of(wanted).dimension
+    raise ValueError(f"{source} is the price of {given}, but that of {needed}, such as {target}, is needed")
 
 
 def convert(value: float, source: str, target: str) -> float:

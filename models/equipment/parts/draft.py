@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from pydantic import Field
 
-from plantdispatch.models.equipment.base import Custom, Equipment, Lowered, Variable
+from plantdispatch.models.equipment.base import Custom, Equipment, Lowered, Purpose, Variable
 from plantdispatch.models.equipment.parts.parameters import Reader
-from plantdispatch.models.equipment.parts.ports import Port, Water, port
+from plantdispatch.models.equipment.parts.ports import Port, Water, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call, term
 from plantdispatch.models.files import Table
 from plantdispatch.models.formula.tree import ZERO, Name, Relation, Sense
@@ -25,6 +25,8 @@ class Draft:
     consumes: dict[str, Term] = field(default_factory=dict)
     produces: dict[str, Term] = field(default_factory=dict)
     setpoints: list[str] = field(default_factory=list)
+    purposes: dict[str, Purpose] = field(default_factory=dict)
+    wants_switch: bool = False  # for a kind that is usually left on, but here cannot idle at zero
 
     def variable(self, name: str, unit: str, low: Term | float = 0, high: Term | float | None = None) -> Term:
         most = None if high is None else term(high).formula
@@ -82,8 +84,7 @@ class Auxiliary(Table):
     def draw(self, reader: Reader, draft: Draft, load: Term, usual_bus: str | None) -> None:
         if (bus := self.bus or usual_bus) is None:
             raise reader.fault("bus", "is missing; add the power bus that feeds it")
-        supply = port(reader, "bus", bus)
-        supply.electric_kilowatts()
+        supply = power_port(reader, bus, "bus")
         full = reader.size("full_load", self.full_load, supply.unit, may_be_zero=True)
         idle = reader.size("no_load", self.no_load, supply.unit, may_be_zero=True)
         reader.check_order("no_load", idle, "full_load", full)
@@ -109,6 +110,9 @@ class Machine(Equipment):
                 raise reader.fault("auxiliary", "needs a full load to refer to; give max_flow")
             self.auxiliary.draw(reader.within("auxiliary"), draft, load, getattr(self, "power_bus", None))
         shared = {key: getattr(self, key) for key in Equipment.model_fields}
+        shared["setpoints"] = self.setpoints or draft.setpoints
+        if draft.wants_switch and "switchable" not in self.model_fields_set:
+            shared["switchable"] = True
         return Lowered.model_construct(
             variables=draft.variables,
             equations=[*self.equations, *draft.equations],
@@ -116,4 +120,5 @@ class Machine(Equipment):
             consumes={bus: flow.formula for bus, flow in draft.consumes.items()},
             produces={bus: flow.formula for bus, flow in draft.produces.items()},
             cost=self.cost,
-        ).model_copy(update=shared | {"setpoints": self.setpoints or draft.setpoints})
+            purposes=draft.purposes,
+        ).model_copy(update=shared)

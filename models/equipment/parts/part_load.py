@@ -8,6 +8,7 @@ from plantdispatch.models.equipment.parts.terms import Term, term
 from plantdispatch.models.plant.amounts import Amount
 
 HIGHEST_EFFICIENCY = 1.12  # a condensing boiler, on the lower heating value
+HIGHEST_ELECTRIC_EFFICIENCY = 0.7
 HIGHEST_COP = 40.0
 
 

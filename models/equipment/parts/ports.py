@@ -58,12 +58,18 @@ class Port:
             return self.factor_to("kW")
         enthalpy = self.steam().enthalpy
         if water is None and self.bus.return_temp is not None:
-            water = water_enthalpy(self.bus.return_temp)
+            water = self.water_at(self.bus.return_temp)
         if water is None:
             raise self.fault("needs a return_temp: that of its feedwater, condensate or return water")
         if abs(enthalpy - water) < 1:
             raise self.fault("carries no heat: it is as hot as its return water")
         return self.kilograms_per_second() * abs(enthalpy - water)
+
+    def water_at(self, temperature: float) -> float:
+        """In a water circuit a few kelvin carry all the heat, so the pressure's share must cancel."""
+        supply = self.steam()
+        pressed = Steam.at(supply.pressure, temperature)
+        return pressed.enthalpy if supply.is_water and pressed.is_water else water_enthalpy(temperature)
 
     def steam(self) -> Steam:
         if steam := self.bus.steam():
@@ -106,6 +112,13 @@ def port(reader: Reader, key: str, name: str) -> Port:
         scale_of(found.unit)
     except ValueError as error:
         raise found.fault(f"cannot be converted: {error}") from None
+    return found
+
+
+def power_port(reader: Reader, name: str, key: str = "power_bus") -> Port:
+    """Checked at once, so that a wrong bus is not reported as a wrong rating."""
+    found = port(reader, key, name)
+    found.electric_kilowatts()
     return found
 
 

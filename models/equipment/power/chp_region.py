@@ -16,7 +16,7 @@ from plantdispatch.models.equipment.parts.polygons import (
     simple_polygon,
     turn,
 )
-from plantdispatch.models.equipment.parts.ports import Port, port
+from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added
 from plantdispatch.models.files import Table
 from plantdispatch.models.plant.amounts import Figure
@@ -36,8 +36,7 @@ class ChpRegion(Machine):
     fuel: FormulaField | None = None
 
     def build(self, reader: Reader, draft: Draft) -> Term:
-        grid, header = port(reader, "power_bus", self.power_bus), port(reader, "heat_bus", self.heat_bus)
-        grid.electric_kilowatts()
+        grid, header = power_port(reader, self.power_bus), port(reader, "heat_bus", self.heat_bus)
         powers, heats = self._figures(reader, "power", grid), self._figures(reader, "heat", header)
         power = draft.setpoint("power", grid.unit, min(powers), max(powers))
         heat = draft.setpoint("heat", header.unit, min(heats), max(heats))

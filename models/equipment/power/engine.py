@@ -7,9 +7,14 @@ from plantdispatch.models.equipment.parts.correction import Correction, correcte
 from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Shape
 from plantdispatch.models.equipment.parts.draft import Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Reader, Share
-from plantdispatch.models.equipment.parts.part_load import HIGHEST_EFFICIENCY, PartLoad, part_load
-from plantdispatch.models.equipment.parts.ports import port
-from plantdispatch.models.equipment.parts.terms import Term, added, term
+from plantdispatch.models.equipment.parts.part_load import (
+    HIGHEST_EFFICIENCY,
+    HIGHEST_ELECTRIC_EFFICIENCY,
+    PartLoad,
+    part_load,
+)
+from plantdispatch.models.equipment.parts.ports import port, power_port
+from plantdispatch.models.equipment.parts.terms import Term, added
 from plantdispatch.models.files import Table
 from plantdispatch.models.plant.amounts import AmountField
 
@@ -34,9 +39,11 @@ class Engine(Machine):
     exhaust: Circuit | None = None
 
     def build(self, reader: Reader, draft: Draft) -> Term:
-        grid, supply = port(reader, "power_bus", self.power_bus), port(reader, "fuel_bus", self.fuel_bus)
+        grid, supply = power_port(reader, self.power_bus), port(reader, "fuel_bus", self.fuel_bus)
         rated = reader.size("rated_power", self.rated_power, grid.unit)
-        electric = part_load(reader, "efficiency", self.efficiency, self.curve, self.min_load, 0.7)
+        electric = part_load(
+            reader, "efficiency", self.efficiency, self.curve, self.min_load, HIGHEST_ELECTRIC_EFFICIENCY
+        )
         top = rated * corrected_by(reader, "derating", self.derating)
         power = draft.setpoint("power", grid.unit, electric.min_load * rated, top)
         fuel_per_power = grid.electric_kilowatts() / supply.fuel_kilowatts()
@@ -75,6 +82,8 @@ class Engine(Machine):
 
 def _recover(reader: Reader, draft: Draft, name: str, circuit: Circuit, kilowatts: Term) -> None:
     sink = port(reader, "bus", circuit.bus)
-    shed = draft.setpoint(f"{name}_bypass", sink.unit) if circuit.bypass else term(0)
-    delivered = kilowatts / sink.heat_kilowatts() - shed
+    delivered = kilowatts / sink.heat_kilowatts()
+    if circuit.bypass:
+        delivered -= draft.setpoint(f"{name}_bypass", sink.unit)
+        draft.purposes[f"{name}_bypass"] = "dumping"
     draft.produce(sink, draft.outcome(f"{name}.efficiency", name, sink.unit, delivered))

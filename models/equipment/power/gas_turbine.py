@@ -11,8 +11,13 @@ from plantdispatch.models.equipment.parts.correction import Thermometer
 from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Curve, Shape
 from plantdispatch.models.equipment.parts.draft import Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Reader, Share, Slope
-from plantdispatch.models.equipment.parts.part_load import PartLoad, check_ratios, lowest_load, part_load
-from plantdispatch.models.equipment.parts.ports import Port, port
+from plantdispatch.models.equipment.parts.part_load import (
+    HIGHEST_ELECTRIC_EFFICIENCY,
+    PartLoad,
+    lowest_load,
+    part_load,
+)
+from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call, term
 from plantdispatch.models.equipment.power.data_sheet import DataSheet
 from plantdispatch.models.equipment.steam.heat_recovery import HeatRecovery
@@ -47,7 +52,7 @@ class GasTurbine(Machine):
     heat_recovery: HeatRecovery | None = None
 
     def build(self, reader: Reader, draft: Draft) -> Term:
-        power, fuel = port(reader, "power_bus", self.power_bus), port(reader, "fuel_bus", self.fuel_bus)
+        power, fuel = power_port(reader, self.power_bus), port(reader, "fuel_bus", self.fuel_bus)
         reader.one_of(self, "rated_power", "data_sheet")
         if self.intake_temp and not (self.data_sheet or self.model_fields_set.intersection(_SLOPES)):
             raise reader.fault("intake_temp", "has no effect; add power_slope, or a data_sheet")
@@ -114,12 +119,15 @@ class GasTurbine(Machine):
     def _performance(self, reader: Reader) -> PartLoad:
         reader.one_of(self, "efficiency", "heat_rate")
         if self.efficiency:
-            return part_load(reader, "efficiency", self.efficiency, self.curve, self.min_load, 0.7)
+            return part_load(
+                reader, "efficiency", self.efficiency, self.curve, self.min_load, HIGHEST_ELECTRIC_EFFICIENCY
+            )
         assert self.heat_rate
         if not self.heat_rate.unit:
             raise reader.fault("heat_rate", 'needs its unit, as in "10500 kJ/kWh" or "9950 Btu/kWh"')
         efficiency = 1 / reader.size("heat_rate", self.heat_rate, "1")
-        check_ratios(reader, "heat_rate, as an efficiency", [efficiency.constant or 0], 0.7)
+        if (share := efficiency.constant or 0) > HIGHEST_ELECTRIC_EFFICIENCY:
+            raise reader.fault("heat_rate", f"is an efficiency of {share:.0%}, which is not believable")
         return PartLoad(efficiency, self.min_load or 0.0)
 
     def _generate(self, reader: Reader, draft: Draft, power: Port, min_load: float, top: Term) -> Term:

@@ -2,7 +2,7 @@
 
 from plantdispatch.models.equipment.parts.draft import NOTHING, Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
-from plantdispatch.models.equipment.parts.ports import Port, port
+from plantdispatch.models.equipment.parts.ports import Port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call
 from plantdispatch.models.plant.amounts import AmountField
 
@@ -21,12 +21,13 @@ class Hydro(Machine):
     spill: bool = True
 
     def build(self, reader: Reader, draft: Draft) -> Term:
-        grid = port(reader, "power_bus", self.power_bus)
+        grid = power_port(reader, self.power_bus)
         rated = reader.size("rated_power", self.rated_power, grid.unit)
         least = reader.size("min_power", self.min_power, grid.unit, may_be_zero=True)
         reader.check_order("min_power", least, "rated_power", rated)
         most = call("max", 0, call("min", rated, self._offered(reader, grid) or rated))
         power = draft.setpoint("power", grid.unit, least if self.spill else call("max", least, most), most)
+        draft.wants_switch = least.constant != 0
         draft.produce(grid, power)
         return power / rated
 

@@ -27,6 +27,7 @@ class DuctBurner(Table):
         least = reader.size("min_fuel", self.min_fuel, fuel.unit, may_be_zero=True)
         reader.check_order("min_fuel", least, "max_fuel", most)
         flow = draft.setpoint("duct_fuel", fuel.unit, high=most)
+        draft.purposes["duct_fuel"] = "firing"
         if least.constant != 0:
             lit = draft.choice("_duct_lit")
             draft.relate(f"{reader.path}min_fuel", flow, ">=", least * lit)
@@ -55,6 +56,7 @@ class HeatRecovery(SteamRaiser):
         unfired = exhaust_kilowatts * (self.efficiency / kilowatts) - lost
         if self.bypass:
             bypassed = draft.setpoint("bypass", header.unit)
+            draft.purposes["bypass"] = "dumping"
             if self.duct_burner:
                 draft.relate(f"{reader.path}bypass", bypassed, "<=", unfired)
             unfired -= bypassed

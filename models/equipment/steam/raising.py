@@ -30,9 +30,12 @@ class SteamRaiser(Table):
             return header.heat_kilowatts()
         feed = water_from(reader, "feedwater", self.feedwater_bus, self.feedwater_temp)
         draft.take_water(feed, output * header.kilograms_per_second() * (1 + self.blowdown))
-        steam, heat = header.steam(), header.heat_kilowatts(feed.enthalpy if feed else None)
-        if feed and feed.enthalpy > steam.enthalpy:
+        steam, cold = header.steam(), feed.enthalpy if feed else None
+        if self.feedwater_temp is not None:
+            cold = header.water_at(self.feedwater_temp)
+        if cold is not None and cold > steam.enthalpy:
             raise header.fault("is colder than the feedwater")
+        heat = header.heat_kilowatts(cold)
         if not self.blowdown:
             return heat
         with reader.blaming("blowdown"):

@@ -11,7 +11,7 @@ from pydantic import Field
 from plantdispatch.models.equipment.parts.correction import Correction, corrected_by
 from plantdispatch.models.equipment.parts.draft import NOTHING, Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
-from plantdispatch.models.equipment.parts.ports import Port, port
+from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added, term
 from plantdispatch.models.equipment.steam.section import Section
 from plantdispatch.models.plant.amounts import AmountField
@@ -32,7 +32,7 @@ class SteamTurbine(Machine):
     condensate_bus: str | None = None
 
     def build(self, reader: Reader, draft: Draft) -> Term:
-        inlet, grid = port(reader, "inlet_bus", self.inlet_bus), port(reader, "power_bus", self.power_bus)
+        inlet, grid = port(reader, "inlet_bus", self.inlet_bus), power_port(reader, self.power_bus)
         least = reader.size("min_steam", self.min_steam, inlet.unit, may_be_zero=True)
         most = reader.size("max_steam", self.max_steam, inlet.unit)
         reader.check_order("min_steam", least, "max_steam", most)

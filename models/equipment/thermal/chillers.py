@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from plantdispatch.models.equipment.parts.draft import Auxiliary, Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
-from plantdispatch.models.equipment.parts.ports import Port, port
+from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term
 from plantdispatch.models.equipment.thermal.duty import Duty
 
@@ -44,7 +44,7 @@ class ElectricChiller(_Chiller):
     power_bus: str
 
     def drive(self, reader: Reader) -> _Drive:
-        grid = port(reader, "power_bus", self.power_bus)
+        grid = power_port(reader, self.power_bus)
         return _Drive(grid, "power", grid.electric_kilowatts())
 
 

@@ -19,5 +19,6 @@ class CoolingTower(Machine):
         top = reader.size("capacity", self.capacity, source.unit)
         top *= corrected_by(reader, "capacity_correction", self.capacity_correction)
         shed = draft.setpoint(source.medium, source.unit, self.min_load * top, top)
+        draft.purposes[source.medium] = "dumping"
         draft.consume(source, shed)
         return shed / top

@@ -2,7 +2,7 @@
 
 from plantdispatch.models.equipment.parts.draft import Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Reader
-from plantdispatch.models.equipment.parts.ports import port
+from plantdispatch.models.equipment.parts.ports import port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added
 from plantdispatch.models.equipment.thermal.duty import Duty
 
@@ -30,7 +30,7 @@ class HeatPump(Machine):
         for name, mode in modes.items():
             inner = reader.within(name)
             served.append(mode.serve(inner, draft, name, port(inner, "bus", mode.bus), chosen.get(name)))
-        grid = port(reader, "power_bus", self.power_bus)
+        grid = power_port(reader, self.power_bus)
         drive = added(mode.drive_kilowatts for mode in served) / grid.electric_kilowatts()
         draft.consume(grid, draft.outcome("cop", "power", grid.unit, drive))
         return added(mode.load for mode in served)

@@ -8,14 +8,13 @@ from plantdispatch.models.equipment.parts.draft import Draft
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
 from plantdispatch.models.equipment.parts.part_load import load_points
 from plantdispatch.models.equipment.parts.passage import Passage
-from plantdispatch.models.equipment.parts.ports import Port, port
+from plantdispatch.models.equipment.parts.ports import Port, power_port
 from plantdispatch.models.equipment.parts.terms import Term
 from plantdispatch.models.equipment.power.hydro import GRAVITY
 from plantdispatch.models.plant.amounts import Amount, AmountField
 
 
 class Pump(Passage):
-    switchable: bool = True
     power_bus: str
     max_flow: AmountField
     power: AmountOrPoints | None = None
@@ -24,10 +23,11 @@ class Pump(Passage):
     efficiency: Efficiency | None = None
 
     def build(self, reader: Reader, draft: Draft) -> Term:
-        (source, sink), grid = self.ends(reader), port(reader, "power_bus", self.power_bus)
+        (source, sink), grid = self.ends(reader), power_port(reader, self.power_bus)
         least, most = self.limits(reader, source)
         assert most
         flow = draft.setpoint("flow", source.unit, least, most)
+        draft.wants_switch = least.constant != 0 or isinstance(self.power, tuple)
         key = reader.one_of(self, "power", "head")
         if (self.head is None) != (self.efficiency is None):
             raise reader.fault("", "head and efficiency go together")
