@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 
 from plantdispatch.models.dispatch.case import Case, with_outages
@@ -16,14 +16,13 @@ from plantdispatch.models.dispatch.verification import TOLERANCE
 from plantdispatch.models.dispatch.workshop import Workshop
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.schedule.apart import each_alone
+from plantdispatch.models.schedule.effort import FORECAST_GAP, schedule_effort
 from plantdispatch.models.schedule.peaks import link_peaks
 from plantdispatch.models.schedule.ramps import link_ramps
 from plantdispatch.models.schedule.standing import Commitment, Run, Standing
 from plantdispatch.models.schedule.stores import link_stores, store_warnings
 from plantdispatch.models.schedule.switching import link_switching
 from plantdispatch.models.solver.progress import Effort
-
-PLAN_GAP = 2e-5
 
 
 @dataclass(frozen=True)
@@ -58,9 +57,11 @@ def schedule(workshop: Workshop, outlook: Outlook, effort: Effort, *, as_baselin
     starts = (
         [case.guess([_running_at(outlook.previous, p.time) for p in periods])] if outlook.previous else []
     )
-    answer = solve_case(case, goals, replace(effort, linear_gap=PLAN_GAP), starts)
+    answer = solve_case(case, goals, schedule_effort(case, effort, is_final=outlook.is_final), starts)
     steps, warnings = _read_steps(case, answer, standing)
     status, gap = verdict(answer, any(step.imbalances for step in steps))
+    if status == "optimal" and (gap or 0) > FORECAST_GAP:
+        status = "feasible"
     warnings += [*store_warnings(plant, standing, steps, outlook.final_levels), *proof_warnings(case, answer)]
     if (answer.point[timing] > TOLERANCE).any():
         warnings.append(

@@ -4,24 +4,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from plantdispatch.models.dispatch.case import Case, Pin
-from plantdispatch.models.dispatch.explanation import Explainer
-from plantdispatch.models.dispatch.objectives import objective_goals
-from plantdispatch.models.dispatch.policies import policy_goals, policy_units
 from plantdispatch.models.dispatch.results import Period, Plan, Solution, Step
-from plantdispatch.models.dispatch.steady import solve_steady
 from plantdispatch.models.dispatch.workshop import Workshop
 from plantdispatch.models.durations import HOUR
 from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.schedule.apart import as_step, each_alone
+from plantdispatch.models.schedule.coarsening import coarsened
 from plantdispatch.models.schedule.edges import at_least_an_hour, cut_where_needed
-from plantdispatch.models.schedule.peaks import most_to_buy
+from plantdispatch.models.schedule.effort import most_steps
 from plantdispatch.models.schedule.planner import Outlook, Schedule, carried_values, commitments, schedule
+from plantdispatch.models.schedule.present import settle_present
 from plantdispatch.models.schedule.standing import Standing
 from plantdispatch.models.solver.progress import Effort
 
 __all__ = ["Outlook", "advise", "at_least_an_hour", "commitments", "preview", "with_starts_ordered"]
+_PREVIEW_NODES = 30
 
 
 def advise(
@@ -34,12 +32,9 @@ def advise(
 ) -> tuple[Solution, Plan]:
     """The MILP plans commitment and stores; the present step is then settled alone, to full precision."""
     plant, standing = workshop.plant, outlook.standing.at(workshop.plant, outlook.periods[0].time)
-    outlook = replace(outlook, periods=cut_where_needed(plant, outlook.periods, standing), standing=standing)
-    planning = replace(effort, seconds=0.7 * effort.seconds, nodes=100)
-    ahead = schedule(workshop, outlook, planning, as_baseline=as_baseline)
-    solution = _settle_present(
-        ahead, standing, replace(effort, seconds=0.3 * effort.seconds), now, as_baseline
-    )
+    planning, settling = (replace(effort, seconds=share * effort.seconds) for share in (0.7, 0.3))
+    ahead = _plan_ahead(workshop, replace(outlook, standing=standing), planning, as_baseline)
+    solution = settle_present(ahead, standing, settling, now, as_baseline=as_baseline)
     after, charges = standing.after(plant, outlook.periods[0].hours, solution.values)
     plan, proven = ahead.plan, ahead.plan.status == solution.status == "optimal"
     notices = [*_shortages(plant, plan.steps[1:]), *_start_ups(plant, after, plan)]
@@ -58,8 +53,8 @@ def advise(
 
 def preview(workshop: Workshop, periods: Sequence[Period], advice: Solution, effort: Effort) -> list[Step]:
     """The schedule of a plant whose periods nothing ties together. The first step is the advice."""
-    present, *later = cut_where_needed(workshop.plant, periods, Standing())
-    brief = replace(effort, seconds=effort.seconds / len(periods), nodes=0)
+    present, *later = _steps(workshop, periods, Standing())
+    brief = replace(effort, seconds=effort.seconds / len(periods), nodes=_PREVIEW_NODES)
     try:
         return [as_step(present, advice), *each_alone(workshop, later, advice.values, brief).steps]
     except (InputError, RunError):
@@ -74,6 +69,31 @@ def with_starts_ordered(plant: Plant, standing: Standing, plan: Plan) -> Standin
     )
 
 
+def _plan_ahead(workshop: Workshop, outlook: Outlook, effort: Effort, as_baseline: bool) -> Schedule:
+    """A later period with no answer, such as a hold that the forecast weather rules out, must not stop advice."""
+    plant, (present, *later) = workshop.plant, outlook.periods
+    try:
+        steps = _steps(workshop, outlook.periods, outlook.standing)
+        return schedule(workshop, replace(outlook, periods=steps), effort, as_baseline=as_baseline)
+    except (InputError, RunError) as error:
+        if as_baseline or not later:  # a short-sighted baseline would inflate the savings
+            raise
+        warning = f"the hours ahead cannot be planned, so the present is taken to last: {error}"
+    steps = _steps(workshop, at_least_an_hour(plant, present), outlook.standing)
+    levels = {name: outlook.standing.level(plant, name) for name in plant.stores}
+    near = schedule(
+        workshop, Outlook(steps, outlook.standing, levels), replace(effort, seconds=effort.seconds / 4)
+    )
+    return replace(
+        near, plan=replace(near.plan, status="feasible", gap=None, warnings=[warning, *near.plan.warnings])
+    )
+
+
+def _steps(workshop: Workshop, periods: Sequence[Period], standing: Standing) -> list[Period]:
+    plant, most = workshop.plant, most_steps(workshop, periods[0])
+    return cut_where_needed(plant, coarsened(plant, periods, most) if most else periods, standing)
+
+
 def _starts_due(plant: Plant, standing: Standing, plan: Plan) -> dict[str, datetime]:
     next_cycle = plan.steps[0].time + plan.steps[0].hours * HOUR
     due = {}
@@ -83,42 +103,6 @@ def _starts_due(plant: Plant, standing: Standing, plan: Plan) -> dict[str, datet
             if start is not None and start < next_cycle + unit.form.start_lead:
                 due[name] = start
     return due
-
-
-def _settle_present(
-    ahead: Schedule, standing: Standing, effort: Effort, now: Mapping[str, float], as_baseline: bool
-) -> Solution:
-    plant, case = ahead.case.plant, _present_case(ahead, standing, as_baseline)
-    goals = policy_goals(case) if as_baseline else objective_goals(case, plant.advice.objective)
-    hints = [ahead.plan.steps[0].values]
-    solution = solve_steady(case, goals, effort, now=now, hints=hints, explain=not as_baseline)
-    if not solution.marginal_prices or goals:
-        return solution
-    # Only the whole schedule knows what stored energy and a new peak are worth.
-    prices = Explainer(ahead.case, ahead.answer.outcomes[-1]).marginal_prices(plant.buses)
-    return replace(solution, marginal_prices=prices)
-
-
-def _present_case(ahead: Schedule, standing: Standing, as_baseline: bool) -> Case:
-    """The first period, with everything held that the later ones depend on."""
-    plant, first = ahead.case.plant, ahead.plan.steps[0]
-    timed = [unit for unit in plant.units.values() if unit.is_timed]
-    apart = [unit.name for unit in timed] + (policy_units(plant) if as_baseline else [])
-    case = Case(
-        ahead.case.workshop, ahead.case.periods[:1], with_rules=as_baseline, singled_out=apart, linked=True
-    )
-    held = {unit.on: first.values[unit.on] for unit in timed}
-    ramped = [f"{unit.name}.{key}" for unit in timed for key in unit.form.ramp_per_hour]
-    for name in (*ramped, *(f"{store}.{side}" for store in plant.stores for side in ("charge", "discharge"))):
-        held[name] = float(ahead.answer.point[ahead.case.column(name)])
-    for name, value in held.items():
-        case.pins.append(Pin(f"{name} = {value:g}, for the sake of the schedule", case.column(name), value))
-    for name, market in plant.markets.items():
-        if market.demand_charge:
-            case.draft.narrow(
-                case.column(f"{name}.buy"), 0, most_to_buy(plant, name, ahead.plan.steps, standing)
-            )
-    return case
 
 
 def _shortages(plant: Plant, steps: Sequence[Step]) -> Iterator[str]:

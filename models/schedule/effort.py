@@ -1,0 +1,39 @@
+"""How hard a schedule is searched. The limits count work, not seconds, so every machine gives one answer."""
+
+from dataclasses import replace
+
+from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.dispatch.results import Period
+from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.solver.progress import Effort
+
+PLAN_GAP = 2e-5
+FORECAST_GAP = 1e-3  # far below any forecast's error; the last tenth of the proof takes most of the time
+_LOOSE_GAP = 3e-3  # about what relaxing many curves loses in any case
+_FEW_CHOICES = 60
+_CURVES_IN_HORIZON = 200
+_MANY_CURVES = 100
+_FEWEST_STEPS = 8
+_CURVE_NODES = 50_000  # nodes times curves
+
+
+def schedule_effort(case: Case, effort: Effort, *, is_final: bool) -> Effort:
+    problem = case.problem()
+    is_small = (problem.integer & (problem.lower < problem.upper)).sum() <= _FEW_CHOICES
+    effort = replace(effort, linear_gap=PLAN_GAP if is_final or is_small else FORECAST_GAP)
+    if not problem.curves:
+        return effort
+    if is_small:
+        return replace(effort, nodes=_CURVE_NODES * (4 if is_final else 0.1) // len(problem.curves) + 50)
+    # Splitting curves one step at a time gains next to nothing over many steps.
+    if is_final:
+        return replace(effort, nodes=3 if len(problem.curves) <= _CURVES_IN_HORIZON else 0)
+    return replace(
+        effort, nodes=0, curved_gap=_LOOSE_GAP if len(problem.curves) > _MANY_CURVES else FORECAST_GAP
+    )
+
+
+def most_steps(workshop: Workshop, present: Period) -> int | None:
+    """The longest horizon, in steps, that is planned in about a second or two. None is no limit."""
+    curves = len(workshop.model().problem(workshop.parameters(present.inputs)).curves)
+    return max(_CURVES_IN_HORIZON // curves, _FEWEST_STEPS) if curves else None
