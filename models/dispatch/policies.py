@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.equipment.base import Purpose
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.solver.problem import Terms
@@ -71,13 +72,17 @@ def _heat_following(case: Case, step: int) -> list[Terms]:
         for bus, sign in counted:
             for column, coefficient in case.flow(name, bus, step).items():
                 auxiliary[column] += sign * coefficient
+    auxiliary.update({case.column(signal, step): 1.0 for signal in _stated(case, "firing")})
     auxiliary.update(
         {case.column(f"{n}.buy", step): 1.0 for n, market in plant.markets.items() if market.bus in heat}
     )
-    return [
-        {case.column(f"{bus}.vent", step): 1.0 for bus in sorted(heat) if plant.buses[bus].vent},
-        auxiliary,
-    ]
+    dumped = [*(f"{bus}.vent" for bus in sorted(heat) if plant.buses[bus].vent), *_stated(case, "dumping")]
+    return [{case.column(signal, step): 1.0 for signal in dumped}, auxiliary]
+
+
+def _stated(case: Case, purpose: Purpose) -> list[str]:
+    units = [unit for name, unit in case.plant.units.items() if case.is_stated(name)]
+    return [f"{unit.name}.{key}" for unit in units for key in unit.form.variables_for(purpose)]
 
 
 def _fed_by(plant: Plant, units: Iterable[str]) -> set[str]:

@@ -15,6 +15,7 @@ Row = tuple[Sequence[int], Sequence[float], float, float]
 _Status = highspy.HighsModelStatus
 _LARGEST_COST = 1e4  # smaller costs are scaled up to this, clear of HiGHS's dual tolerance
 _FEW_INTEGERS = 60
+_MANY_ROWS = 600
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -60,7 +61,8 @@ class LinearModel:
         self._scales: list[float] = self._scale.tolist()
         self._columns = np.arange(problem.width, dtype=np.int32)
         self._row_scales = [1.0] * problem.height
-        self._highs.setOptionValue("presolve", "off")
+        # Presolve pays only on a large model's first solve; later ones start from the kept basis.
+        self._highs.setOptionValue("presolve", "on" if problem.height > _MANY_ROWS else "off")
         status = self._highs.passModel(
             problem.width,
             problem.height,

@@ -49,6 +49,8 @@ class Problem:
     curves: tuple[Curve, ...] = ()
     gated: tuple[int, ...] = ()  # columns that no row forces to 0 with their switch
     pairs: tuple[Pair, ...] = ()
+    periods: int = 1  # of a schedule: the first columns are this many blocks of one layout
+    period_width: int = 0
 
     @property
     def width(self) -> int:
@@ -88,17 +90,21 @@ def stack(problems: Sequence[Problem], weights: Sequence[float]) -> Problem:
         row_lower=joined("row_lower"),
         row_upper=joined("row_upper"),
         row_switch=switches(first.row_switch),
-        curves=tuple(_moved(c, shift) for p, shift in zip(problems, shifts, strict=True) for c in p.curves),
+        curves=tuple(
+            moved_curve(c, shift) for p, shift in zip(problems, shifts, strict=True) for c in p.curves
+        ),
         gated=tuple(column + shift for shift in shifts for column in first.gated),
         pairs=tuple(
             Pair(pair.first + shift, pair.second + shift, pair.lazy)
             for problem, shift in zip(problems, shifts, strict=True)
             for pair in problem.pairs
         ),
+        periods=len(problems),
+        period_width=first.width,
     )
 
 
-def _moved(curve: Curve, shift: int) -> Curve:
+def moved_curve(curve: Curve, shift: int) -> Curve:
     return curve._replace(
         output=curve.output + shift,
         arguments=tuple(column + shift for column in curve.arguments),

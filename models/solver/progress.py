@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from plantdispatch.models.solver.problem import Floats
 
@@ -17,12 +17,18 @@ class Effort:
     absolute_gap: float = 1e-7
     nodes: float = math.inf  # of the search over curves; unlike seconds, the same on every machine
 
+    @property
+    def is_brief(self) -> bool:
+        """A good point is wanted soon, as in a look-ahead, with whatever bound comes with it."""
+        return self.nodes == 0
+
 
 class Progress:
     def __init__(self, cost: Floats, effort: Effort, gap: float, deadline: float) -> None:
         self._cost = cost
         self.effort = effort
         self.gap = gap
+        self.nodes = effort.nodes
         self._deadline = deadline
         self.point: Floats | None = None
         self.objective = math.inf
@@ -38,6 +44,10 @@ class Progress:
             return False
         self.point, self.objective = point, objective
         return True
+
+    def within(self, cost: Floats, nodes: float) -> "Progress":
+        """For the search of a part, by the same deadline."""
+        return Progress(cost, replace(self.effort, nodes=nodes), self.gap, self._deadline)
 
     def raise_bound(self, bound: float) -> None:
         self.bound = min(max(self.bound, bound), self.objective)

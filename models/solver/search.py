@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plantdispatch.models.solver.highs import UnboundedError
+from plantdispatch.models.solver.lineups import search_lineups
 from plantdispatch.models.solver.problem import Draft, Floats, Problem
 from plantdispatch.models.solver.progress import Effort, Progress
 from plantdispatch.models.solver.relaxation import Relaxation, Sized, size
@@ -15,6 +16,9 @@ from plantdispatch.models.solver.slp import COARSE, FINE, Slp
 from plantdispatch.models.solver.tree import Tree
 
 _FEW_INTEGERS = 40  # up to here the tree alone is quicker than calling HiGHS's MILP solver
+_FEW_PER_PERIOD = 7
+_TOO_MANY_TO_PROVE = 200
+_NODES_WHEN_BRIEF = 30
 _MOST_MILP_ROUNDS = 4
 
 
@@ -98,18 +102,35 @@ def _search(
             slp, known, progress.objective, math.inf if known is None else -math.inf, known is None
         )
     progress.offer(known)
-    for start in starts:
-        progress.offer(slp.settle(start, COARSE))
-    relaxation = Relaxation(sized)
-    choices = int((sized.problem.integer & (sized.problem.lower < sized.problem.upper)).sum())
-    if choices > _FEW_INTEGERS:
-        _milp_rounds(relaxation, slp, progress)
-    if not (progress.is_proven or progress.is_out_of_time) or choices <= _FEW_INTEGERS:
-        Tree(sized, relaxation, slp, progress).search()
-    if progress.point is not None and problem.curves:
+    _improve(sized, slp, progress, starts)
+    if progress.point is not None and problem.curves and not effort.is_brief:
         progress.offer(slp.settle(progress.point, FINE, 4 * COARSE), on_tie=True)
     bound = min(progress.bound, progress.objective)
     return Outcome(slp, progress.point, progress.objective, bound, progress.is_proven)
+
+
+def _improve(sized: Sized, slp: Slp, progress: Progress, starts: Sequence[Floats]) -> None:
+    problem, relaxation = sized.problem, Relaxation(sized)
+    choices = int((problem.integer & (problem.lower < problem.upper)).sum())
+    many_units = choices > max(_FEW_INTEGERS, _FEW_PER_PERIOD * problem.periods)
+    if many_units and problem.periods > 1:
+        search_lineups(relaxation, slp, progress, starts)
+    if progress.point is None or not many_units or problem.periods == 1:
+        for start in starts:
+            progress.offer(slp.settle(start, COARSE))
+    elif progress.effort.is_brief and choices > _TOO_MANY_TO_PROVE:
+        return
+    if choices > _FEW_INTEGERS:
+        if not progress.is_proven:
+            _milp_rounds(relaxation, slp, progress)
+        is_hopeless = choices > _TOO_MANY_TO_PROVE and progress.point is not None
+        if progress.is_proven or progress.is_out_of_time or is_hopeless:
+            return
+    elif not problem.curves:
+        progress.nodes = math.inf
+    if progress.effort.is_brief:
+        progress.nodes = max(progress.nodes, _NODES_WHEN_BRIEF)
+    Tree(sized, relaxation, slp, progress).search()
 
 
 def _milp_rounds(relaxation: Relaxation, slp: Slp, progress: Progress) -> None:

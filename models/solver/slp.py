@@ -1,8 +1,8 @@
 """Successive linear programming on the true curves, after Takiguchi and Kaneko's system at Ube Industries.
 
 With the running units fixed, each curve is replaced by its tangent and the LP may move each argument only
-so far. That limit is halved after two small gains in a row and doubled after three large ones. The search
-stops when the limit or the LP's move has become negligible.
+so far. That limit is halved after two small gains in a row and doubled after three large ones; a step
+that loses is undone. The search stops when the limit, the LP's move or its promise has become negligible.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from plantdispatch.models.solver.highs import LinearModel
 from plantdispatch.models.solver.problem import Draft, Floats, Problem
 from plantdispatch.models.solver.ranges import Ranges
 
-FINE = 1e-6  # limits and moves are fractions of each argument's range
+FINE = 2e-6  # limits and moves are fractions of each argument's range
 COARSE = 3e-3
 _FIRST_LIMIT = 0.125
 _MOST_STEPS = 150
@@ -31,7 +31,9 @@ class MoveLimit:
         large = gain >= promised / 2
         self.small_gains = 0 if large else self.small_gains + 1
         self.large_gains = self.large_gains + 1 if large else 0
-        if gain <= 0 or self.small_gains == 2:
+        if gain <= 0:
+            self.size, self.small_gains = self.size / 4, 0
+        elif self.small_gains == 2:
             self.size, self.small_gains = self.size / 2, 0
         elif self.large_gains == 3:
             self.size, self.large_gains = min(self.size * 2, 1.0), 0
@@ -150,7 +152,7 @@ class Slp:
             if gain > 0 or move < precision:
                 point, errors = trial, trial_errors
             limit.record(float(gain), float(promised))
-            if min(move, limit.size) < precision or promised <= 1e-13 * abs(cost @ point):
+            if min(move, limit.size) < precision or promised <= 0.3 * precision**2 * abs(cost @ point):
                 break
         return point, limit.size
 

@@ -63,14 +63,16 @@ class Tree:
         self._sizes = np.ones(0) if sized.scale is None else sized.scale[outputs]
         self._outputs = outputs
 
-    def search(self) -> None:
+    def search(self, lower: Floats | None = None, upper: Floats | None = None) -> None:
+        """Within the problem's own bounds, or the narrower ones given."""
         progress, problem = self._progress, self._problem
-        waiting = [_Node(progress.bound, 0, problem.lower.copy(), problem.upper.copy())]
+        lower, upper = problem.lower if lower is None else lower, problem.upper if upper is None else upper
+        waiting = [_Node(progress.bound, 0, lower.copy(), upper.copy())]
         diving: _Node | None = None
         nodes = 0
         while diving or waiting:
             node = diving or heapq.heappop(waiting)
-            out_of_effort = nodes >= progress.effort.nodes and progress.point is not None
+            out_of_effort = nodes >= progress.nodes and progress.point is not None
             if out_of_effort or (progress.is_out_of_time and nodes > 0):
                 heapq.heappush(waiting, node)
                 break

@@ -77,3 +77,7 @@ def test_the_planes_of_a_product_enclose_it():
     x, y = np.meshgrid(np.linspace(-2, 3, 21), np.linspace(1, 5, 21))
     assert all((a * x + b * y + c <= x * y + 1e-12).all() for (a, b), c in below)
     assert all((a * x + b * y + c >= x * y - 1e-12).all() for (a, b), c in above)
+
+
+def test_a_step_that_loses_shrinks_the_limit_at_once():
+    assert sizes_after([-0.5]) == [0.125 / 4]
