@@ -34,7 +34,7 @@ def check(
     if connect and not is_service:
         raise InputError(f"--connect: {file} is a plant file; give the service file that names the servers")
     plant, findings = _service(file, connect) if is_service else (_plant(file), [])
-    warnings, kind = review(plant), "service" if is_service else "plant"
+    warnings, kind = [*_file_notes(plant), *review(plant)], "service" if is_service else "plant"
     counts = {
         key: len(getattr(plant, key)) for key in ("inputs", "buses", "units", "markets", "stores", "tags")
     }
@@ -66,6 +66,14 @@ def _plant(file: Path) -> "Plant":
     for signal in plant.tags:
         conversion_for(plant, signal)
     return plant
+
+
+def _file_notes(plant: "Plant") -> list[str]:
+    if not (plant.tariffs or plant.forecasts):
+        return []
+    from plantdispatch.daemon.outlook.lookout import Lookout
+
+    return Lookout(plant, None).check()
 
 
 def _service(file: Path, connect: bool) -> tuple["Plant", list["Finding"]]:

@@ -3,11 +3,12 @@
 import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.cells import cell_len
-from rich.console import Console
+
+if TYPE_CHECKING:
+    from rich.console import Console
 
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
@@ -16,8 +17,10 @@ EXIT_UNBALANCED = 3
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
-def console(*, stderr: bool = False) -> Console:
+def console(*, stderr: bool = False) -> "Console":
     """Markup is off, so that users' text stays text."""
+    from rich.console import Console
+
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
 
 
@@ -45,6 +48,8 @@ def number(value: float) -> str:
 
 def columns(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """Rows as lines that are never cut to the terminal's width. `align` has a < or > for each column."""
+    from rich.cells import cell_len
+
     widths = [max(cell_len(cell) for cell in column) for column in zip(*rows, strict=True)]
 
     def padded(cell: str, width: int, side: str) -> str:

@@ -1,6 +1,7 @@
 """`plantdispatch solve`."""
 
 from dataclasses import asdict
+from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +16,7 @@ from plantdispatch.models.errors import InputError, RunError
 if TYPE_CHECKING:
     from plantdispatch.models.dispatch.optimiser import Optimiser
     from plantdispatch.models.dispatch.results import Solution
+    from plantdispatch.models.plant.description import Plant
 
 _SETTING = "SIGNAL=VALUE"
 
@@ -36,6 +38,9 @@ def solve(
         list[str] | None,
         typer.Option(metavar=_SETTING, help="Change this too, and compare with the case without it."),
     ] = None,
+    at: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Take tariffs and outages at this time.")
+    ] = None,
     objective: Annotated[Aim | None, typer.Option(help="What to minimise; cost settles ties.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each search.")] = 30.0,
     export: Annotated[Path | None, typer.Option(metavar="FILE", help="Write a .lp or .mps model.")] = None,
@@ -52,6 +57,7 @@ def solve(
     given, pinned = parse_settings("--set", settings), parse_settings("--fix", fix)
     changed = parse_settings("--what-if", what_if)
     plant = load_plant(plant_file)
+    given = (_conditions_at(plant, at, {*given, *changed}) if at else {}) | given
     optimiser, aim = Optimiser(plant, time_limit), objective.value if objective else None
     inputs = given | {name: value for name, value in changed.items() if name not in plant.decisions}
     fixed = pinned | {name: value for name, value in changed.items() if name in plant.decisions}
@@ -85,6 +91,23 @@ def solve(
         print("\n".join(lines))
     if solution.imbalances:
         raise typer.Exit(EXIT_UNBALANCED)
+
+
+def _conditions_at(plant: "Plant", text: str, given: set[str]) -> dict[str, float]:
+    from plantdispatch.daemon.outlook.tariffs import Tariffs
+
+    try:
+        moment = datetime.now(UTC) if text == "now" else datetime.fromisoformat(text)
+        moment = moment.replace(tzinfo=moment.tzinfo or plant.timezone).astimezone(UTC)
+        prices = Tariffs(plant).at(moment)
+    except (ValueError, OverflowError):
+        raise InputError(f"--at: {text!r} is not now, or a time such as 2027-08-02T14:00") from None
+    if faults := [
+        f"--at {text}: {name}: {fault}" for name, fault in prices.faults.items() if name not in given
+    ]:
+        raise InputError("\n".join(faults))
+    out = [unit for unit in plant.units.values() if unit.in_outage(moment, moment + timedelta(seconds=1))]
+    return prices.values | {unit.available: 0.0 for unit in out}
 
 
 def _baseline(optimiser: "Optimiser", inputs: dict[str, float]) -> "Solution | None":

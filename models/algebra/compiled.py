@@ -7,14 +7,18 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
 
-from plantdispatch.models.algebra.statement import CurveNote, Expression, Statement, linear_parts
+from plantdispatch.models.algebra.statement import (
+    LARGEST_NUMBER,
+    CurveNote,
+    Expression,
+    Statement,
+    linear_parts,
+)
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.formula.evaluation import Evaluator, evaluator
 from plantdispatch.models.formula.tree import Call, Formula, Name, Number, names_in, negated
 from plantdispatch.models.solver.problem import Curve, Floats, Pair, Problem
 from plantdispatch.models.solver.shapes import Exponential, Logarithm, Power, Product, Shape
-
-_LARGEST_NUMBER = 1e14
 
 
 class UndefinedError(InputError):
@@ -75,11 +79,11 @@ class StepModel:
             value = work(inputs)
         except (ArithmeticError, ValueError):
             value = math.nan
-        if abs(value) < _LARGEST_NUMBER:
+        if abs(value) < LARGEST_NUMBER:
             return value
         given = ", ".join(f"{name} = {inputs[name]:g}" for name in sorted(names_in(formula)))
         cause = "is undefined (a division by 0, or a root or log of too small a number)"
-        cause = cause if math.isnan(value) else "is too large"
+        cause = cause if math.isnan(value) else f"is beyond {LARGEST_NUMBER:g}"
         raise UndefinedError(f"{self._source}: {place}: the formula {cause}{' at ' + given if given else ''}")
 
     def _curves_for(self, exponents: list[float]) -> tuple[Curve, ...]:

@@ -3,6 +3,7 @@
 Its rows are linear. Curves, exclusive pairs and gates are noted beside it for the solver.
 """
 
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 from pyomo.core import Any as AnySet
@@ -10,10 +11,11 @@ from pyomo.core import ConcreteModel, Constraint, Integers, Objective, Param, Re
 from pyomo.repn.standard_repn import generate_standard_repn
 
 from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import Formula, Number, Sense, names_in
+from plantdispatch.models.formula.tree import Formula, Sense, names_in
 
 Expression: TypeAlias = Any  # a number, or a Pyomo parameter, variable or expression
 ONE = "one"
+LARGEST_NUMBER = 1e14
 
 
 class CurveNote(NamedTuple):
@@ -67,13 +69,11 @@ class Statement:
 
     def parameter(self, formula: Formula, place: str) -> Expression:
         """A formula of inputs alone, evaluated anew for each interval."""
-        if isinstance(formula, Number):
-            return formula.value
         if not names_in(formula):
-            try:
-                return evaluate(formula, {})
-            except (ArithmeticError, ValueError):
-                pass  # as a parameter, it is reported with its place
+            # A bad constant becomes a parameter, and is then reported with its place.
+            with suppress(ArithmeticError, ValueError):
+                if abs(value := evaluate(formula, {})) < LARGEST_NUMBER:
+                    return value
         if formula not in self.parameters:
             key = f"p{len(self.parameters)}"
             self.parameters[formula] = key, place

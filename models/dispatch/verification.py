@@ -115,7 +115,8 @@ class Verifier:
             if not known[unit.on] and any(known[name] for name in variables):
                 yield f"{unit.name} is off but has a flow"
         for bus, (supply, use) in self._bus_totals(known).items():
-            if miss := _miss(supply, "=", use + imbalances.get(bus, 0.0)):
+            excess = imbalances.get(bus, 0.0)
+            if miss := _miss(supply + max(-excess, 0), "=", use + max(excess, 0)):
                 yield f"the balance of {bus} is missed by {miss:.3g}"
 
 

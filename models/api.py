@@ -1,0 +1,18 @@
+"""The public Python API. These names keep working from release to release; other modules may change."""
+
+from plantdispatch.models.dispatch.optimiser import Optimiser
+from plantdispatch.models.dispatch.results import Period, Plan, Solution, Step
+from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.plant.loader import build_plant, load_plant
+
+__all__ = [
+    "InputError",
+    "Optimiser",
+    "Period",
+    "Plan",
+    "RunError",
+    "Solution",
+    "Step",
+    "build_plant",
+    "load_plant",
+]
