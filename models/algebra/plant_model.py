@@ -60,6 +60,8 @@ class _PlantModel:
         statement, form, place = self.statement, unit.form, f"units.{unit.group}"
         statement.variable(unit.on, lower=0 if form.switchable else copies, upper=copies, integer=True)
         lower = Lowering(statement, unit.on)
+        for key, formula in form.written_formulas().items():
+            lower(formula, f"{place}.{key}")  # first, so that a fault is reported at the key as written
         for key, limits in form.variables.items():
             name = f"{unit.name}.{key}"
             positive = isinstance(limits.min, Number) and limits.min.value >= 0

@@ -54,12 +54,14 @@ def bus_scales(case: Case, step: int = 0) -> dict[str, float]:
 
 def _easings(case: Case) -> Iterator[tuple[Problem, list[Terms]]]:
     """First demand may go unmet, as it really can. Only then may any bus, or a timing rule, give."""
+    by_step = [bus_scales(case, step) for step in range(len(case.periods))]
+    scales = {bus: max(each[bus] for each in by_step) for bus in case.plant.buses}
     for desperate in (False, True):
         problem = case.problem()
         imbalance: dict[int, float] = {}
         for step, period in enumerate(case.periods):
             demands = case.demands(step)
-            for bus, scale in bus_scales(case, step).items():
+            for bus, scale in scales.items():
                 served = bool(demands[bus])
                 # Later steps count a little less, so that a shortage is put off where it can be.
                 weight = period.hours * (1 - 1e-4 * step) / scale * (1 if served else _WITHOUT_DEMAND_WEIGHT)

@@ -18,7 +18,7 @@ from plantdispatch.models.dispatch.workshop import Workshop
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.audit import Objective
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.schedule.planner import plan_from_state
+from plantdispatch.models.schedule.whole import plan_from_state
 from plantdispatch.models.solver.progress import Effort
 
 _NONE: Mapping[str, float] = MappingProxyType({})

@@ -112,25 +112,42 @@ def _search(
 def _improve(sized: Sized, slp: Slp, progress: Progress, starts: Sequence[Floats]) -> None:
     problem, relaxation = sized.problem, Relaxation(sized)
     choices = int((problem.integer & (problem.lower < problem.upper)).sum())
-    many_units = choices > max(_FEW_INTEGERS, _FEW_PER_PERIOD * problem.periods)
-    if many_units and problem.periods > 1:
-        search_lineups(relaxation, slp, progress, starts)
-    if progress.point is None or not many_units or problem.periods == 1:
-        for start in starts:
-            progress.offer(slp.settle(start, COARSE))
-    elif progress.effort.is_brief and choices > _TOO_MANY_TO_PROVE:
-        return
     if choices > _FEW_INTEGERS:
-        if not progress.is_proven:
-            _milp_rounds(relaxation, slp, progress)
-        is_hopeless = choices > _TOO_MANY_TO_PROVE and progress.point is not None
+        _many_choices(relaxation, slp, progress, starts, choices)
+        is_hopeless = progress.point is not None and (
+            choices > _TOO_MANY_TO_PROVE or progress.effort.is_brief
+        )
         if progress.is_proven or progress.is_out_of_time or is_hopeless:
             return
-    elif not problem.curves:
-        progress.nodes = math.inf
+    else:
+        _settle_each(starts, slp, progress)
+        if not problem.curves:
+            progress.nodes = math.inf
     if progress.effort.is_brief:
         progress.nodes = max(progress.nodes, _NODES_WHEN_BRIEF)
     Tree(sized, relaxation, slp, progress).search()
+
+
+def _many_choices(
+    relaxation: Relaxation, slp: Slp, progress: Progress, starts: Sequence[Floats], choices: int
+) -> None:
+    periods = relaxation.problem.periods
+    by_lineups = periods > 1 and choices > _FEW_PER_PERIOD * periods
+    if by_lineups:
+        search_lineups(relaxation, slp, progress, starts)
+    if not by_lineups or progress.point is None:
+        _settle_each(starts, slp, progress)
+    elif progress.effort.is_brief and choices > _TOO_MANY_TO_PROVE:
+        return
+    if not progress.is_proven:
+        _milp_rounds(relaxation, slp, progress)
+    if periods > 1 and not by_lineups and not progress.is_proven and progress.point is None:
+        search_lineups(relaxation, slp, progress, starts)
+
+
+def _settle_each(starts: Sequence[Floats], slp: Slp, progress: Progress) -> None:
+    for start in starts:
+        progress.offer(slp.settle(start, COARSE))
 
 
 def _milp_rounds(relaxation: Relaxation, slp: Slp, progress: Progress) -> None:
