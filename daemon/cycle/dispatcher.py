@@ -18,10 +18,11 @@ from plantdispatch.models.moves.holds import possible_holds
 from plantdispatch.models.moves.situation import Situation
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.account import Interval, settle
-from plantdispatch.models.savings.actual import Actual, ActualModel
+from plantdispatch.models.savings.actual.model import Actual, ActualModel
 from plantdispatch.models.savings.baseline import run_baseline
 from plantdispatch.models.savings.findings import meter_warnings, with_findings
 from plantdispatch.models.savings.meters.drift import follow_drift
+from plantdispatch.models.savings.prices import steady_prices
 from plantdispatch.models.schedule.planner import Outlook, commitments
 from plantdispatch.models.schedule.rolling import advise, preview, with_starts_ordered
 
@@ -128,7 +129,15 @@ class Dispatcher:
         if plan is None and actual and _beats(actual, advice):
             advice, _ = self._best(outlook, now, actual.values)
         interval = Interval(
-            present.hours, advice, baseline, actual, why_not, observation.void, bool(present.holds)
+            present.hours,
+            advice,
+            baseline,
+            actual,
+            steady_prices(self._workshop, present, advice, self._side_effort),
+            why_not,
+            observation.void,
+            bool(present.holds),
+            snapshot.looks_ahead,
         )
         return _Solved(outlook, plan, interval)
 

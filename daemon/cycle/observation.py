@@ -6,7 +6,7 @@ from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.models.dispatch.results import Period
 from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.actual import Actual, ActualModel
+from plantdispatch.models.savings.actual.model import Actual, ActualModel
 
 
 class Observation:
@@ -36,7 +36,11 @@ class Observation:
 
     def actual(self, usual: Mapping[str, float]) -> tuple[Actual | None, str | None]:
         """The nearest operation, and why its cost does not count if a meter is missing."""
-        bad = [name for name in (*self._cycle.faults, *self._cycle.substitutions) if name in self._plant.decisions]
+        bad = [
+            name
+            for name in (*self._cycle.faults, *self._cycle.substitutions)
+            if name in self._plant.decisions
+        ]
         if self._readings is None:
             return None, _no_reading(bad) or "no setpoint is measured"
         try:

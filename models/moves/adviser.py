@@ -7,7 +7,7 @@ from functools import cache
 from plantdispatch.models.dispatch.results import Solution
 from plantdispatch.models.dispatch.workshop import Workshop
 from plantdispatch.models.durations import format_duration
-from plantdispatch.models.moves.changes import changes_to
+from plantdispatch.models.moves.changes import changes_to, digestible, is_slight
 from plantdispatch.models.moves.effects import Effect, Effects
 from plantdispatch.models.moves.grouping import Group, group_movers
 from plantdispatch.models.moves.naming import named, steps_of, title_of
@@ -16,7 +16,6 @@ from plantdispatch.models.moves.results import Change, Move, MoveMemory
 from plantdispatch.models.moves.situation import Situation
 from plantdispatch.models.moves.steadiness import Steadiness
 from plantdispatch.models.moves.wording import clock
-from plantdispatch.models.savings.meters.reconciliation import SUSPECT_SCORE
 from plantdispatch.models.savings.network import Networks
 from plantdispatch.models.solver.progress import Effort
 
@@ -39,18 +38,7 @@ def find_moves(
 
 def _is_plain(situation: Situation, move: Move) -> bool:
     """Whether it is more than one noisy reading could suggest."""
-    actual = situation.actual
-    meters = actual.readings.meters({c.signal: actual.values[c.signal] for c in move.changes})
-    return move.required or any(
-        change.action in ("start", "stop")
-        or abs(change.target - meters[change.signal].reading)
-        > SUSPECT_SCORE * meters[change.signal].deviation
-        for change in _evidence(move)
-    )
-
-
-def _evidence(move: Move) -> list[Change]:
-    return [change for change in move.changes if change.measured is not None] or move.changes
+    return move.required or not all(is_slight(situation, change) for change in move.changes)
 
 
 def _present_moves(situation: Situation, networks: Networks, target: Solution) -> Iterator[Move]:
@@ -74,7 +62,9 @@ def _present_moves(situation: Situation, networks: Networks, target: Solution) -
             if len(groups) == 1 and (is_whole or not is_sound(group))
             else effect_of(group)
         )
-        if move := _move(situation, group, [change for name in group for change in changes[name]], effect):
+        if move := _move(
+            situation, group, digestible(situation, [c for name in group for c in changes[name]]), effect
+        ):
             yield move
 
 

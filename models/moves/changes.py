@@ -8,6 +8,8 @@ from plantdispatch.models.moves.wording import amount, number
 from plantdispatch.models.plant.description import Unit
 from plantdispatch.models.savings.meters.pattern import setpoints_of
 
+_SHORT_LIST = 6
+
 
 def changes_to(situation: Situation, target: Mapping[str, float]) -> dict[str, list[Change]]:
     """By unit or store. A held signal, and a change that a meter could hardly show, are left out."""
@@ -16,6 +18,28 @@ def changes_to(situation: Situation, target: Mapping[str, float]) -> dict[str, l
     for name in plant.stores:
         found[name] = _settings(situation, [f"{name}.charge", f"{name}.discharge"], target)
     return {name: changes for name, changes in found.items() if changes}
+
+
+def is_slight(situation: Situation, change: Change) -> bool:
+    """Whether one noisy reading could suggest it."""
+    noise = 2 * situation.plant.savings.accuracy_of(change.signal)
+    return change.action in ("raise", "lower") and _size(situation, change) <= noise
+
+
+def digestible(situation: Situation, changes: list[Change]) -> list[Change]:
+    """A long list has its largest changes first and loses the slight ones, which the next move will trim."""
+    if len(changes) <= _SHORT_LIST:
+        return changes
+    ranked = sorted(changes, key=lambda change: -_size(situation, change))
+    return ranked[:_SHORT_LIST] + [
+        change for change in ranked[_SHORT_LIST:] if not is_slight(situation, change)
+    ]
+
+
+def _size(situation: Situation, change: Change) -> float:
+    """As a share of the signal's scale, which makes a start or a stop 1."""
+    actual = situation.actual
+    return abs(change.target - actual.values[change.signal]) / actual.readings.scales[change.signal]
 
 
 def _unit_changes(situation: Situation, unit: Unit, target: Mapping[str, float]) -> list[Change]:
@@ -43,8 +67,12 @@ def _settings(situation: Situation, signals: list[str], target: Mapping[str, flo
         for name, (now, deviation) in actual.readings.meters(shown).items()
         if name not in situation.period.holds
         and abs(target[name] - now) > deviation
-        and (actual.misfit or abs(target[name] - actual.values[name]) > deviation)
+        and (actual.misfit or _is_beyond(target[name] - actual.values[name], target[name] - now, deviation))
     ]
+
+
+def _is_beyond(from_balanced: float, from_reading: float, deviation: float) -> bool:
+    return abs(from_balanced) > deviation and from_balanced * from_reading > 0
 
 
 def _setting(situation: Situation, signal: str, now: float, target: float) -> Change:

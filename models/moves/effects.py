@@ -10,7 +10,7 @@ from plantdispatch.models.dispatch.verification import TOLERANCE
 from plantdispatch.models.formula.evaluation import evaluate
 from plantdispatch.models.moves.situation import Situation
 from plantdispatch.models.savings.meters.least_squares import fit
-from plantdispatch.models.savings.network import Networks, net_purchase, purchase_values
+from plantdispatch.models.savings.network import Networks, inflow, net_purchase, purchase_values
 
 _LEFT_OVER = 0.02  # of a move's largest flow on a bus, which the plant's controls will take up
 
@@ -18,9 +18,14 @@ _LEFT_OVER = 0.02  # of a move's largest flow on a bus, which the plant's contro
 @dataclass(frozen=True)
 class Effect:
     values: Mapping[str, float]
-    running_saving: float  # per hour
-    worth: float  # per hour, with stored energy and a share of each start
-    is_possible: bool
+    running_saving: float  # money per hour, as are the next two
+    stored: float  # what it leaves more in the stores
+    starting: float  # its start costs, spread over the planned run
+    is_possible: bool = True
+
+    @property
+    def worth(self) -> float:
+        return self.running_saving + self.stored - self.starting
 
 
 class Effects:
@@ -72,11 +77,11 @@ class Effects:
             )
             and self._keeps_reserves(movers)
         )
-        return Effect(values, saving, saving + self._over_time(movers), is_possible)
+        return Effect(values, saving, self._stored(movers), self._starting(movers), is_possible)
 
     def of_all(self, movers: Collection[str]) -> Effect:
         saving = self._situation.actual.cost_per_hour - self._target.cost_per_hour
-        return Effect(self._aim, saving, saving + self._over_time(movers), is_possible=True)
+        return Effect(self._aim, saving, self._stored(movers), self._starting(movers))
 
     def _own(self, name: str) -> dict[str, float]:
         unit = self._plant.units.get(name)
@@ -140,18 +145,21 @@ class Effects:
                 return False
         return True
 
-    def _over_time(self, movers: Collection[str]) -> float:
-        worth = 0.0
-        for name in movers:
-            if store := self._plant.stores.get(name):
-                kept = [
-                    store.level_after(0, 1, v[f"{name}.charge"], v[f"{name}.discharge"])
-                    for v in (self._now, self._aim)
-                ]
-                worth += self._situation.store_values[name] * (kept[1] - kept[0])
-            elif self._aim[f"{name}.on"] > self._now[f"{name}.on"]:
-                worth -= self._plant.units[name].form.start_cost / self._planned_hours(name)
-        return worth
+    def _stored(self, movers: Collection[str]) -> float:
+        return sum(
+            sign * self._situation.store_values[name] * inflow(self._plant, name, values)
+            for name in movers
+            if name in self._plant.stores
+            for sign, values in ((1, self._aim), (-1, self._now))
+        )
+
+    def _starting(self, movers: Collection[str]) -> float:
+        units = (unit for name, unit in self._plant.units.items() if name in movers)
+        return sum(
+            u.form.start_cost / self._planned_hours(u.name)
+            for u in units
+            if self._aim[u.on] > self._now[u.on]
+        )
 
     def _planned_hours(self, name: str) -> float:
         run = takewhile(lambda step: step.values[f"{name}.on"], self._situation.later)

@@ -86,11 +86,12 @@ def _objective(situation: Situation) -> Iterator[str]:
 def _trade(situation: Situation, movers: Collection[str], effect: Effect) -> Iterator[str]:
     """The market's price against the plant's own, or else what is bought less."""
     plant, now, saving = situation.plant, situation.actual.values, effect.running_saving
-    if saving <= 0 or not plant.stores.keys().isdisjoint(movers):
+    saving += effect.stored
+    if saving <= 0 or abs(effect.stored) > saving:
         return
     spent = {name: _spent(plant, name, effect.values) - _spent(plant, name, now) for name in plant.markets}
     bought = {name: net_purchase(effect.values, name) - net_purchase(now, name) for name in plant.markets}
-    made = {bus for name in movers for bus in plant.units[name].form.produces}
+    made = {bus for name in movers if name in plant.units for bus in plant.units[name].form.produces}
     largest = sorted(
         (n for n in plant.markets if abs(spent[n]) > _NOTABLE * saving), key=lambda n: -abs(spent[n])
     )
@@ -98,6 +99,8 @@ def _trade(situation: Situation, movers: Collection[str], effect: Effect) -> Ite
     least = saving / 2 if len(largest) == 1 else 1.5 * saving
     if rivals := [name for name in largest if plant.markets[name].bus in made and abs(spent[name]) > least]:
         yield _against_market(plant, rivals[0], now, bought[rivals[0]], spent[rivals[0]], saving)
+    elif effect.stored:
+        return  # the purchases alone would not tell the whole story
     elif any(spent[name] < 0 for name in largest):
         flows = [
             f"{amount(abs(bought[n]), plant.buses[plant.markets[n].bus].unit)}"
@@ -116,8 +119,10 @@ def _against_market(
     flow, theirs = amount(abs(bought), plant.buses[bus].unit), price(plant, spent / bought, bus)
     ours = (spent + saving) / bought
     own = price(plant, ours, bus) if ours > 1e-9 * abs(spent / bought) else "nothing"
-    is_sold = net_purchase(now, name) + bought / 2 < 0
-    trade = f"Selling {bus} to {name} earns" if is_sold else f"Buying {bus} from {name} costs"
+    least, most = sorted((net_purchase(now, name), net_purchase(now, name) + bought))
+    trade = f"Selling {bus} to {name} earns" if least < -1e-6 else f"Buying {bus} from {name} costs"
+    if least < -1e-6 and most > 1e-6:
+        trade = f"Bought and sold, {bus} at {name} averages"
     if bought > 0:
         return f"{trade} only {theirs}, and the plant's last {flow} costs it {own} to make."
     return f"{trade} {theirs}, and the plant can make {flow} more for {own}."

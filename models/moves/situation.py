@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from plantdispatch.models.dispatch.results import Period, Solution, Step
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.actual import Actual
+from plantdispatch.models.savings.actual.model import Actual
 from plantdispatch.models.schedule.standing import Standing
 
 _USUAL_LEAST_WORTH = 0.002  # of the advice's cost

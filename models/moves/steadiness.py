@@ -15,20 +15,18 @@ from plantdispatch.models.dispatch.steady import solve_steady
 from plantdispatch.models.dispatch.verification import TOLERANCE
 from plantdispatch.models.dispatch.workshop import Workshop
 from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.formula.evaluation import evaluate
 from plantdispatch.models.formula.tree import names_in
 from plantdispatch.models.moves.situation import Situation
 from plantdispatch.models.solver.progress import Effort
 
 CONFIRMING_CYCLES = 20  # noise on a knife's edge repeats itself so often once in a million tries
-_NODES = 10  # these solves are many, and need no proof
-
-Shift = Mapping[str, float]  # demands, as they might really be
 
 
 class Steadiness:
     def __init__(self, workshop: Workshop, effort: Effort, situation: Situation) -> None:
         self._workshop, self._plant = workshop, workshop.plant
-        self._effort = replace(effort, seconds=effort.seconds / 10, nodes=_NODES)
+        self._effort = replace(effort, seconds=effort.seconds / 5, nodes=0)  # these solves need no proof
         self._situation, self._advice, self._period = situation, situation.advice, situation.period
         actual, inputs = situation.actual, situation.period.inputs
         # What runs now, but for what an outage or a hold settles.
@@ -45,7 +43,7 @@ class Steadiness:
         """The operation for the moves to aim at, and for how many cycles each switch has been advised."""
         switches = [f"{n} {x:g}" for n in self._running if (x := self._advice.values[n]) != self._running[n]]
         streaks = {switch: streaks.get(switch, 0) + 1 for switch in switches}
-        if not switches or (kept := self._solve({}, self._running)) is None:
+        if not switches or (kept := self._solve(0, self._running)) is None:
             return self._advice, streaks
         if self._plant.is_timed and self._gain(self._advice, kept) <= 0:
             return self._advice, streaks  # it is for the sake of later hours
@@ -53,40 +51,44 @@ class Steadiness:
             self._plant.is_timed or self._pays(self._advice, kept)
         ):
             return self._advice, streaks
-        firm = (option for option in self._options() if self._pays(option, kept) and self._is_firm(option))
+        firm = (
+            option for option in self._options() if self._pays(option, kept) and self._is_firm(option, kept)
+        )
         return next(firm, kept), streaks
 
     def _options(self) -> Iterator[Solution]:
-        """The advice; then what suits higher or lower demands, which may keep the sound part of it."""
+        """The advice; then what suits higher demands, which may keep the sound part of it."""
         yield self._advice
-        tried = [self._running, self._switches(self._advice)]
-        for shift in [] if self._plant.is_timed else self._shifts()[:2]:
-            if (best := self._solve(shift, {})) and self._switches(best) not in tried:
-                tried.append(self._switches(best))
-                if option := self._solve({}, tried[-1]):
-                    yield option
+        if not self._plant.is_timed and (best := self._solve(1, {})):
+            switches = self._switches(best)
+            is_new = switches not in (self._running, self._switches(self._advice))
+            if is_new and (option := self._solve(0, switches)):
+                yield option
 
-    def _is_firm(self, option: Solution) -> bool:
-        switches = self._switches(option)
-        return all(
-            self._gain(self._solve(shift, switches), self._solve(shift, self._running)) > 0
-            for shift in self._shifts()
+    def _is_firm(self, option: Solution, kept: Solution) -> bool:
+        """Demands that err together are solved for. Those that err apart are judged from marginal prices."""
+        plant, switches = self._plant, self._switches(option)
+        prices, prices_now = option.marginal_prices, kept.marginal_prices
+        swings = (
+            (prices[name] - prices_now[name])
+            * (evaluate(bus.demand, self._inputs(1)) - evaluate(bus.demand, self._inputs(0)))
+            for name, bus in plant.buses.items()
+            if name in prices and name in prices_now
+        )
+        return self._gain(option, kept) > math.hypot(*swings) and all(
+            self._gain(self._solve(sign, switches), self._solve(sign, self._running)) > 0 for sign in (1, -1)
         )
 
     def _pays(self, option: Solution, kept: Solution) -> bool:
         least = self._situation.least_worth if self._plant.advice.objective == "cost" else 0.0
         return self._gain(option, kept) > least
 
-    def _shifts(self) -> list[Shift]:
-        """All measured demands up, all down, and then each alone."""
+    def _inputs(self, sign: int) -> dict[str, float]:
+        """With every measured demand as read, or higher or lower by twice its meter's accuracy."""
         plant, inputs = self._plant, self._period.inputs
         demands = {name for bus in plant.buses.values() for name in names_in(bus.demand)}
-        names = [name for name in self._situation.measured if name in demands and inputs[name]]
-        return [
-            {name: inputs[name] * (1 + sign * 2 * plant.savings.accuracy_of(name)) for name in shifted}
-            for shifted in [names] * bool(names) + [[name] for name in names if len(names) > 1]
-            for sign in (1, -1)
-        ]
+        measured = demands.intersection(self._situation.measured)
+        return inputs | {n: inputs[n] * (1 + sign * 2 * plant.savings.accuracy_of(n)) for n in measured}
 
     def _gain(self, option: Solution | None, kept: Solution | None) -> float:
         """Meeting demand outranks any cost."""
@@ -102,13 +104,15 @@ class Steadiness:
     def _switches(self, solution: Solution) -> dict[str, float]:
         return {name: solution.values[name] for name in self._running}
 
-    def _solve(self, shift: Shift, switches: Mapping[str, float]) -> Solution | None:
+    def _solve(self, sign: int, switches: Mapping[str, float]) -> Solution | None:
         plant, period, advised = self._plant, self._period, self._advice.values
         stores = [f"{name}.{side}" for name in plant.stores for side in ("charge", "discharge")]
         holds = {**{name: advised[name] for name in stores}, **switches, **period.holds}
         try:
-            case = Case(self._workshop, [replace(period, inputs={**period.inputs, **shift}, holds=holds)])
+            case = Case(self._workshop, [replace(period, inputs=self._inputs(sign), holds=holds)])
             goals = objective_goals(case, plant.advice.objective)
-            return solve_steady(case, goals, self._effort, now=self._running, hints=[advised], explain=False)
+            return solve_steady(
+                case, goals, self._effort, now=self._running, hints=[advised], explain=not sign
+            )
         except (InputError, RunError):
             return None

@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from plantdispatch.models.dispatch.results import Solution
+from plantdispatch.models.dispatch.results import Plan, Solution
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.actual import Actual
-from plantdispatch.models.savings.ledgers import Ledgers, Side
+from plantdispatch.models.savings.actual.model import Actual
+from plantdispatch.models.savings.hindsight import with_hindsight
+from plantdispatch.models.savings.ledgers import Ledgers, Prices, Side
 from plantdispatch.models.savings.results import Amounts, Savings, difference
 from plantdispatch.models.savings.uncertainty import uncertainty_per_hour
+from plantdispatch.models.schedule.planner import commitments
+from plantdispatch.models.schedule.rolling import with_starts_ordered
 
 _ROUNDING = 1e-9  # of a cost
 _SEARCH_TOLERANCE = 1e-6
@@ -22,9 +25,11 @@ class Interval:
     advice: Solution
     baseline: Side
     actual: Actual | None
+    price_of: Prices
     why_no_actual: str | None = None
     void: str | None = None  # why nothing but the advice's cost counts
     is_held: bool = False  # whether operators' holds bind the advice
+    looks_ahead: bool = False
 
 
 def settle(plant: Plant, interval: Interval, ledgers: Ledgers) -> tuple[Savings, Ledgers]:
@@ -47,9 +52,8 @@ def settle(plant: Plant, interval: Interval, ledgers: Ledgers) -> tuple[Savings,
         savings = _with_metering(plant, savings, interval.actual, sides)
     if savings.achieved_savings_per_hour is None and savings.remaining_savings_per_hour is None:
         sides["actual"] = Side()
-    return replace(
-        savings, tallies={name: _amounts(f"{name}.rate", sides) for name in plant.tallies}
-    ), ledgers
+    tallies = {name: _amounts(f"{name}.rate", sides) for name in plant.tallies}
+    return replace(savings, tallies=tallies), ledgers
 
 
 def _sides(interval: Interval) -> dict[str, Side]:
@@ -66,13 +70,27 @@ def _booked(
     plant: Plant, interval: Interval, sides: Mapping[str, Side], ledgers: Ledgers
 ) -> tuple[dict[str, Side], Ledgers]:
     """An interval that will not count is booked too, so that its starts fall on no side later."""
-    prices = interval.advice.marginal_prices if interval.advice.objective == "cost" else {}
-    ledgers, booked = ledgers.valued(plant, prices), dict(sides)
-    for name, side in sides.items():
+    before, ledgers, booked = ledgers, ledgers.valued(plant, interval.price_of), dict(sides)
+    if not interval.looks_ahead:
+        booked["baseline"], ledgers = with_hindsight(
+            plant, interval.hours, sides["baseline"], sides["actual"], ledgers
+        )
+    for name, side in booked.items():
         if side.values is not None:
-            ledgers, extra = ledgers.booked(plant, name, side, interval.hours, prices)
+            ledgers, extra = ledgers.booked(plant, name, side, interval.hours, interval.price_of)
             booked[name] = replace(side, cost_per_hour=side.cost_per_hour + extra)
-    return booked, ledgers
+    if booked["actual"].values is None:
+        ledgers = ledgers.bridged("actual", "baseline" if booked["baseline"].values else "optimal", before)
+    elif booked["baseline"].values is None:
+        ledgers = ledgers.bridged("baseline", "actual", before)
+    plan = booked["baseline"].plan
+    return booked, _with_baseline_plan(plant, ledgers, plan) if plan else ledgers
+
+
+def _with_baseline_plan(plant: Plant, ledgers: Ledgers, plan: Plan) -> Ledgers:
+    book = ledgers.books["baseline"]
+    standing = with_starts_ordered(plant, book.standing, plan)
+    return ledgers.with_book("baseline", replace(book, standing=standing, schedule=commitments(plant, plan)))
 
 
 def _saving(dearer: float | None, cheaper: float | None) -> float | None:

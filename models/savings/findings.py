@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.actual import Actual
+from plantdispatch.models.savings.actual.model import Actual
 from plantdispatch.models.savings.results import Drift, Savings
 
 

@@ -4,14 +4,14 @@ Each side pays for its own starts and its own peak. Each is charged for what it 
 credited for what it puts in, at one fixed value, so that emptying a tank is no saving.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
 from plantdispatch.models.dispatch.results import Period, Plan
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.schedule.planner import commitments
-from plantdispatch.models.schedule.rolling import with_starts_ordered
 from plantdispatch.models.schedule.standing import Commitment, Run, Standing
+
+Prices = Callable[[str], float]  # a bus's marginal cost, with the stores idle and no demand charge
 
 
 @dataclass(frozen=True)
@@ -63,21 +63,23 @@ class Ledgers:
             },
         )
 
-    def valued(self, plant: Plant, prices: Mapping[str, float]) -> "Ledgers":
+    def valued(self, plant: Plant, price_of: Prices) -> "Ledgers":
         """At the file's value, or else the cost of refilling when that was first seen to be above 0."""
-        values = {}
-        for name, store in plant.stores.items():
-            refill = max(prices.get(store.bus, 0.0), 0.0) / store.charge_efficiency
-            values[name] = (self.store_values.get(name) or refill) if store.value is None else store.value
+        values = {
+            name: store.value
+            if store.value is not None
+            else self.store_values.get(name) or max(price_of(store.bus), 0.0) / store.charge_efficiency
+            for name, store in plant.stores.items()
+        }
         return replace(self, store_values=values)
 
     def seeing_levels(self, plant: Plant, measured: Mapping[str, float]) -> "Ledgers":
         levels = {key: measured[key] for name in plant.stores if (key := f"{name}.level") in measured}
         book = self.books["actual"]
-        return self._with("actual", replace(book, standing=book.standing.seeing(plant, levels)))
+        return self.with_book("actual", replace(book, standing=book.standing.seeing(plant, levels)))
 
     def booked(
-        self, plant: Plant, name: str, side: Side, hours: float, prices: Mapping[str, float]
+        self, plant: Plant, name: str, side: Side, hours: float, price_of: Prices
     ) -> tuple["Ledgers", float]:
         """The ledgers after one side's interval, and what that adds to its running cost, per hour.
 
@@ -100,15 +102,26 @@ class Ledgers:
             paid[key] = drawn[key] * self.store_values[key]
             beyond = levels[key] - reached
             on_bus = beyond * store.discharge_efficiency if beyond > 0 else beyond / store.charge_efficiency
-            money += paid[key] - book.paid.get(key, 0.0) + on_bus * prices.get(store.bus, 0.0)
-        after = replace(after, levels=levels)
-        if side.plan:
-            book = Book(
-                with_starts_ordered(plant, after, side.plan), drawn, paid, commitments(plant, side.plan)
-            )
-        else:
-            book = Book(after, drawn, paid)
-        return self._with(name, book), money / hours
+            money += paid[key] - book.paid.get(key, 0.0)
+            money += on_bus * price_of(store.bus) if abs(on_bus) > 1e-6 else 0.0
+        return self.with_book(name, Book(replace(after, levels=levels), drawn, paid)), money / hours
 
-    def _with(self, side: str, book: Book) -> "Ledgers":
+    def bridged(self, unknown: str, known: str, before: "Ledgers") -> "Ledgers":
+        """An unknown side is let off the starts and the peak that the known side has just paid for.
+
+        That interval counts for nothing, so they would otherwise fall on one side alone in a later one.
+        """
+        book, was, now = self.books[unknown], before.books[known].standing, self.books[known].standing
+        started = [n for n, run in now.runs.items() if run.on and not (n in was.runs and was.runs[n].on)]
+        risen = {
+            n: peak
+            for n, peak in now.peaks.items()
+            if peak > max(was.peaks.get(n, 0), book.standing.peaks.get(n, 0))
+        }
+        standing = replace(book.standing, peaks=book.standing.peaks | risen)
+        return self.with_book(
+            unknown, replace(book, standing=standing, free_starts=sorted({*book.free_starts, *started}))
+        )
+
+    def with_book(self, side: str, book: Book) -> "Ledgers":
         return replace(self, books=self.books | {side: book})

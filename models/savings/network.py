@@ -84,7 +84,7 @@ class Network:
     def constraints(self) -> list[Expression]:
         """What the plant is told not to pass."""
         plant = self.plant
-        found = [e for name, r in plant.constraints.items() for e in _as_limits(f"constraints.{name}", r)]
+        found = [e for name, r in plant.constraints.items() for e in as_limits(f"constraints.{name}", r)]
         return found + [e for n, t in plant.tallies.items() for e in _between(f"{n}.rate", None, t.cap)]
 
     @cached_property
@@ -124,6 +124,11 @@ def net_purchase(values: Mapping[str, float], market: str) -> float:
     return values[f"{market}.buy"] - values[f"{market}.sell"]
 
 
+def inflow(plant: Plant, store: str, values: Mapping[str, float]) -> float:
+    """What a store's flows add to its content in an hour."""
+    return plant.stores[store].level_after(0, 1, values[f"{store}.charge"], values[f"{store}.discharge"])
+
+
 def purchase_values(market: str, net: float) -> dict[str, float]:
     return {f"{market}.buy": max(net, 0.0), f"{market}.sell": max(-net, 0.0)}
 
@@ -132,7 +137,7 @@ def _times(factor: Formula, signal: str) -> Formula:
     return Call("*", (factor, Name(signal)))
 
 
-def _as_limits(label: str, relation: Relation) -> list[Expression]:
+def as_limits(label: str, relation: Relation) -> list[Expression]:
     above = [Expression(label, relation.difference)] if relation.sense != ">=" else []
     return above + ([Expression(label, negated(relation.difference))] if relation.sense != "<=" else [])
 
@@ -149,7 +154,7 @@ def _unit_limits(unit: Unit) -> Iterator[Expression]:
         yield from _between(f"{unit.name}.{key}", variable.min, variable.max)
     for number, relation in enumerate(unit.form.equations, 1):
         if relation.sense != "=":
-            yield from _as_limits(f"{unit.name}.equations[{number}]", relation)
+            yield from as_limits(f"{unit.name}.equations[{number}]", relation)
 
 
 def _site_limits(plant: Plant) -> Iterator[Expression]:

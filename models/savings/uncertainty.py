@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from plantdispatch.models.formula.evaluation import evaluate
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.actual import Actual
+from plantdispatch.models.savings.actual.model import Actual
 from plantdispatch.models.savings.network import net_purchase
 
 

@@ -57,10 +57,8 @@ def test_independent_moves_are_ranked_and_add_up_to_the_remaining_savings():
 
 def test_two_swaps_on_one_header_are_two_moves():
     costs = {"a": 10, "b": 20, "c": 30, "d": 45}
-    units = "".join(
-        f'[units.{name}]\nvariables.steam = {{ max = 10 }}\nproduces.steam = "steam"\ncost = "{cost} * steam"\n'
-        for name, cost in costs.items()
-    )
+    unit = '[units.{}]\nvariables.steam.max = 10\nproduces.steam = "steam"\ncost = "{} * steam"\n'
+    units = "".join(unit.format(name, cost) for name, cost in costs.items())
     moves = moves_of(
         plant_from("buses.steam.demand = 20\n" + units),
         {"a.steam": 7, "b.steam": 5, "c.steam": 3, "d.steam": 5},

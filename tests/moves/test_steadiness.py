@@ -47,6 +47,11 @@ def test_a_plant_at_its_best_gets_no_move_at_all_from_noise():
     assert [move for cycle in noisy_day(chp(), chp_meters(8.0), 0.5) for move in cycle.moves] == []
 
 
+def test_a_small_change_is_put_once_several_readings_agree():
+    site = Site(chp(), 1 / 60)
+    assert [len(site.cycle({"gt.power": 7.8}).moves) for _ in range(7)] == [0] * 5 + [1, 1]
+
+
 def test_a_clear_case_is_put_at_once():
     assert switches(Site(boilers()).cycle({"demand": 45, "good.steam": 40, "poor.steam": 5})) == ["Stop poor"]
     assert switches(Site(boilers()).cycle({"demand": 54, "good.steam": 50, "poor.steam": 0})) == [

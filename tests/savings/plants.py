@@ -90,13 +90,13 @@ buses.steam = {{ unit = "t/h", demand = "demand", vent = {vent} }}
 {extra}""")
 
 
-def tank(extra="", store=""):
+def tank(extra="", store="", grid=""):
     """Cooling costs a quarter of the power price. Without advice the tank stands idle."""
     return plant_from(f"""
 currency = "USD"
 inputs = {{ load = {{ default = 8 }}, price = {{ default = 100 }} }}
 buses = {{ power = {{ unit = "MW" }}, cold = {{ unit = "MW", demand = "load" }} }}
-markets.grid = {{ bus = "power", buy_price = "price" }}
+markets.grid = {{ bus = "power", buy_price = "price"{grid} }}
 [units.chiller]
 variables = {{ power = {{}}, cold = {{ max = 20 }} }}
 equations = ["cold = 4 * power"]

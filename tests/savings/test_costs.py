@@ -111,6 +111,12 @@ def test_no_steam_is_taken_to_be_dumped_for_the_sake_of_a_rule(rule):
     assert costs(savings) == approx((1700, 100 + 900 + 750, 1850))
 
 
+def test_steam_that_the_baseline_dumps_is_not_taken_to_be_saved_without_a_meter():
+    plant = chp('[baseline]\nrules = ["gt.power = 5", "boiler.heat = 10"]')
+    assert gains(savings_of(plant, {"gt.power": 5}))[0] == 0
+    assert gains(savings_of(plant, {"gt.power": 5, "heat.vent": 0}))[0] == approx(4 * 37.5)
+
+
 def test_the_grid_meter_shows_a_turbine_that_runs_on_to_the_vent():
     savings = savings_of(chp(), {"boiler.heat": 0, "grid.buy": 2, "heat_demand": 5})
     assert savings.actual_cost_per_hour == approx(30 * 22 + 200)

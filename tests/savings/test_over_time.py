@@ -50,6 +50,13 @@ def test_no_start_is_charged_for_how_the_plant_or_its_baseline_was_found():
     assert costs(run(chp(**STARTS), [{"grid.buy": 2}])[0]) == approx((972.5, 972.5, 1450))
 
 
+def test_a_baseline_with_no_look_ahead_is_not_beaten_by_its_own_short_sight():
+    plant = chp('[baseline]\nrules = ["gt.power <= 8"]', gt="start_cost = 2000")
+    rows = [{"gt.power": 0}, {"gt.power": 8}, {"gt.power": 8}, {"gt.power": 8, "price": 40}, {"gt.power": 8}]
+    achieved = [savings.achieved_savings_per_hour for savings in run(plant, rows)]
+    assert achieved == approx([0, 477.5 - 2000, 0, -2.5, 0])
+
+
 def test_a_start_in_an_interval_that_does_not_count_falls_on_no_side_later():
     site = Site(chp(**STARTS), with_moves=False)
     site.cycle({"gt.power": 0})
@@ -62,6 +69,30 @@ def test_each_side_pays_for_its_own_peak():
     running = [3 * (1472.5 - 62.5 * power) + 300 for power in (8, 5)] + [3 * 1450 + 300]
     expected = [cost + 1000 * peak for cost, peak in zip(running, (4, 7, 12), strict=True)]
     assert total(costs, run(chp(grid="demand_charge = 1000"), rows)) == approx(expected)
+
+
+def test_a_start_and_a_peak_during_a_bad_reading_fall_on_no_side_later():
+    plant = chp('[baseline]\nrules = ["gt.power = power_demand / 2"]', grid="demand_charge = 1000", **STARTS)
+    rows = [{"gt.power": 0, "power_demand": 0}, {"gt.on": 1, "gt.power": 0.3}, {"gt.power": 5}]
+    assert [savings.achieved_savings_per_hour for savings in run(plant, rows)] == [0, None, 0]
+
+
+def test_a_peak_set_while_the_baseline_has_no_answer_is_no_saving_later():
+    plant = chp('[baseline]\nrules = ["gt.power = 5"]', grid="demand_charge = 1000", **STARTS)
+    rows = [{"gt.power": 0, "gt.available": 0}, {"gt.power": 5}]
+    first, second = (savings.achieved_savings_per_hour for savings in run(plant, rows))
+    assert first is None and second <= 0
+
+
+@pytest.mark.parametrize(
+    "extra", ['[emissions.co2]\nfactors = { "grid.buy" = 0.5 }\n[advice]\nobjective = "co2"', "[advice]"]
+)
+def test_a_store_is_valued_in_money_and_without_the_demand_charge(extra):
+    plant = tank(extra, grid=", demand_charge = 1000")
+    assert run(plant, [{"tank.discharge": 3, "grid.peak": 2, "load": 8}])[
+        0
+    ].achieved_savings_per_hour == approx(0)
+    assert run(plant, [{"tank.charge": 2}])[0].achieved_savings_per_hour == approx(-1000 * 2 / 4)
 
 
 def test_a_peak_that_was_set_before_the_first_cycle_is_no_saving():

@@ -46,10 +46,11 @@ class Completion:
         self._unseen = [unit for unit in units if unit.form.switchable and unit.on not in readings.switches]
         sides = (f"{name}.{side}" for name in self._plant.stores for side in ("charge", "discharge"))
         self._store_flows = [name for name in sides if name not in readings.flows]
-        self._has_choices = bool(self._unseen or self._store_flows or readings.pattern.open)
         running = (unit for unit in units if readings.switches.get(unit.on) != 0)
         self._has_followers = any(not readings.pattern.settled.issuperset(unit.signals) for unit in running)
         self._vents = [f"{name}.vent" for name, bus in self._plant.buses.items() if bus.vent]
+        may_dump = self._has_followers and any(usual.get(v) for v in self._vents if v not in readings.held)
+        self._has_choices = bool(self._unseen or self._store_flows or readings.pattern.open or may_dump)
 
     def nearest(self, steering: Sequence[str], most_vented: Mapping[str, float] | None = None) -> Nearest:
         """The setpoints come first, and then the `steering` meters."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 from plantdispatch.models.dispatch.results import Period
 from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.savings.balancing import balance, broken, meter_error
-from plantdispatch.models.savings.completion import Completion, Nearest
+from plantdispatch.models.savings.actual.balancing import balance, broken, meter_error
+from plantdispatch.models.savings.actual.completion import Completion, Nearest
 from plantdispatch.models.savings.meters.comparison import Comparison, compare
 from plantdispatch.models.savings.meters.readings import Readings, Sorter
 from plantdispatch.models.savings.meters.reconciliation import SUSPECT_SCORE, Reconciliation, reconcile
