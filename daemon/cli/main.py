@@ -5,14 +5,18 @@ A command's module imports its heavy libraries inside the command, so that `--he
 
 import sys
 from importlib import import_module
-from pkgutil import iter_modules
 from typing import Annotated
 
 import typer
 
-from plantdispatch.daemon import cli
 from plantdispatch.daemon.cli.output import EXIT_BAD_INPUT, EXIT_FAILED, report_error
 from plantdispatch.models.errors import InputError, RunError
+
+# Each is a function in the module of its name.
+_COMMANDS = (
+    *("demo", "check", "solve", "plan", "replay", "sweep", "fit", "study"),
+    *("run", "simulate", "browse", "certificate", "password", "backup"),
+)
 
 app = typer.Typer(
     help="Tells an industrial utility plant which units to run and at what setpoints.",
@@ -38,12 +42,8 @@ def _group(
     pass
 
 
-# A module adds a command by defining a function of its own name.
-for _module in iter_modules(cli.__path__):
-    if _module.name != "main" and (
-        _command := getattr(import_module(f"{cli.__name__}.{_module.name}"), _module.name, None)
-    ):
-        app.command()(_command)
+for _name in _COMMANDS:
+    app.command()(getattr(import_module(f"plantdispatch.daemon.cli.{_name}"), _name))
 
 
 def main() -> None:

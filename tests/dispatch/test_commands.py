@@ -1,3 +1,5 @@
+import os
+
 import pyscipopt
 import pytest
 from pytest import approx
@@ -104,3 +106,18 @@ def test_check_takes_a_service_file_and_looks_into_its_plant(plant):
     assert cli_json("check", service)["kind"] == "service"
     plant.write_text(plant.read_text().replace("max_buy", "max_by"))
     assert "markets.grid.max_by: unknown key" in cli_json("check", service, status=2)["error"]
+
+
+def test_solve_takes_the_tariff_and_outages_of_a_time(plant):
+    outage = "outages = [{ start = 2027-01-04T00:00:00, end = 2027-01-05T00:00:00 }]\n[units.boiler]"
+    tariff = '[tariffs.price]\nprice = 100\nrates = [{ price = 200, hours = "08:00-20:00" }]\n'
+    plant.write_text(plant.read_text().replace("[units.boiler]", outage) + tariff)
+    assert cli_json("solve", plant, "--at", "2027-01-03T09:00")["cost_per_hour"] == approx(300 + 2 * 200)
+    assert cli_json("solve", plant, "--at", "2027-01-04T07:00")["cost_per_hour"] == approx(4 * 40 + 6 * 100)
+
+
+def test_help_loads_no_heavy_library():
+    done = run_cli("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "typer" in loaded
+    assert loaded.isdisjoint({"numpy", "pandas", "pydantic", "pyomo", "asyncua", "fastapi"})
