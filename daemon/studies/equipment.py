@@ -117,8 +117,8 @@ def _work(selection: Selection) -> str:
     work = selection.search
     branches = f" in {work.branches:,} branches" if work.branches else ""
     return (
-        f"The {work.method} method tried {work.designs_tried:,} design(s){branches} over {work.modes:,} mode(s),"
-        f" with {work.solves:,} solves, in {work.seconds:.1f} s."
+        f"The {work.method} method tried {work.designs_tried:,} design(s){branches}"
+        f" over {work.modes:,} mode(s), with {work.solves:,} solves, in {work.seconds:.1f} s."
     )
 
 

@@ -1,7 +1,7 @@
 """What a study is asked, and its answer in a form that prints as text, JSON or a page."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,7 @@ class Sheet:
     grids: Sequence[Grid]
     charts: Sequence[Chart]
     notes: Sequence[str] = ()
-    warnings: Sequence[str] = field(default_factory=list)
+    warnings: Sequence[str] = ()
 
     @property
     def published(self) -> dict[str, Any]:
@@ -77,7 +77,7 @@ def with_unit(label: str, unit: str) -> str:
 
 def proof(status: str, gap: float | None) -> str:
     if status == "optimal":
-        return "proven optimal"
+        return "proven optimal" if (gap or 0) < 1e-6 else f"proven optimal within {100 * (gap or 0):.2g}%"
     return "not proven optimal" if gap is None else f"at most {100 * gap:.2g}% above the optimum"
 
 

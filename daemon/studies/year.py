@@ -25,6 +25,7 @@ from plantdispatch.models.studies.equipment.modes import (
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy, HistoryTable
 
 _HOURS_IN_A_LEAP_YEAR = 8784
+_MOST_ROWS = 50_000
 
 
 class YearReader:
@@ -82,6 +83,11 @@ class YearReader:
         )
         paths = [self._path.parent / name for name in table.files]
         history = read_history(plant, paths, ReadOptions(settings, max_gap=table.max_gap, step=table.step))
+        if len(history) > _MOST_ROWS:
+            raise InputError(
+                f"{self._path}: history: has {len(history):,} rows, and each is solved for every design that"
+                f' is listed; average them to {_MOST_ROWS:,} or fewer with step = "1h"'
+            )
         tariffs, fallbacks = Tariffs(plant), Fallbacks(plant)
         self.warnings += [*history.notes, *tariffs.check()]
         for snapshot in history:

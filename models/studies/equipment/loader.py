@@ -91,6 +91,7 @@ class _Builder:
                 " is paid for, or false if every design is built new"
             )
         for group in groups:
+            self._check_availability_is_unused(place, group)
             self._make_copies(place, group, max(most, existing))
         paid_for = existing if self._study.retrofit else 0
         factor = self._study.recovery_factor(table.life_years)
@@ -112,13 +113,26 @@ class _Builder:
             raise ValueError(f"units.{group}.count: must be a whole number of 1 or more, not {count!r}")
         return count
 
+    def _check_availability_is_unused(self, place: str, group: str) -> None:
+        """The search's bounds rest on this: a unit that stands idle is as good as absent."""
+        site = self._site
+        users = {f"constraints.{name}": names_in(r.difference) for name, r in site.constraints.items()}
+        users |= {name: set(tally.factors) for name, tally in site.tallies.items()}
+        for user, signals in users.items():
+            if used := signals & {site.units[unit].available for unit in site.groups.get(group, ())}:
+                raise ValueError(
+                    f"{place}: {site.source}: {user}: uses {min(used)}, which a study sets to take out"
+                    " what is not bought; write it without, or set switchable = false"
+                )
+
     def _make_copies(self, place: str, group: str, copies: int) -> None:
         if copies <= (self._written_count(group) or 1):
             return
         if group in groups_named_by_copy(self._site):
             raise ValueError(
-                f"{place}.max_count: constraints, emissions or reserves in {self._site.source} name {group},"
-                f" and would miss new copies; write count = {copies} there, cover each copy, and give existing"
+                f"{place}.max_count: constraints, emissions or reserves in {self._site.source} name"
+                f" {group}, and would miss new copies; write count = {copies} there, cover each copy,"
+                " and give existing"
             )
         self._units[group] = self._units[group] | {"count": copies}
 

@@ -14,6 +14,8 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.studies.equipment.catalogue import Catalogue
 
 HOURS_IN_A_YEAR = 8760.0
+_MOST_ROWS_SEARCHED = 200
+_USUAL_TYPICAL_MODES = 48
 _ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 
 
@@ -68,7 +70,15 @@ def merged(rows: Iterable[Mode]) -> list[Mode]:
     return list(modes.values())
 
 
-def typical(rows: Sequence[Mode], most: int) -> list[Mode]:
+def sampled(year: Sequence[Mode], wanted: int | None) -> list[Mode] | None:
+    """The modes to search in place of a history's rows. None if they are few enough to search them all."""
+    worked = [mode for mode in year if mode.hours]
+    if len(worked) <= (wanted or _MOST_ROWS_SEARCHED):
+        return None
+    return _typical(worked, wanted or _USUAL_TYPICAL_MODES) + [mode for mode in year if not mode.hours]
+
+
+def _typical(rows: Sequence[Mode], most: int) -> list[Mode]:
     """One real row for each cluster, with the cluster's hours; and each input's extremes, with none.
 
     Real rows, because a design that fails an averaged row may serve every real one.

@@ -100,7 +100,7 @@ class HistoryTable(FileSettings):
     files: list[str] = Field(min_length=1)
     step: Duration | None = None
     max_gap: Duration | None = None
-    typical_modes: int = Field(48, ge=1)
+    typical_modes: int | None = Field(None, ge=1)
 
     @model_validator(mode="after")
     def _check_spans(self) -> Self:
@@ -116,6 +116,7 @@ class EquipmentStudy(StudyFile):
     retrofit: bool | None = None
     designs: int = Field(5, ge=1, le=1000)
     method: Method = "hierarchical"
+    gap: float = Field(0.0, ge=0, le=0.1)
     inputs: Inputs = Field(default_factory=dict)
     modes: dict[str, ModeTable] = Field(default_factory=dict)
     history: HistoryTable | None = None

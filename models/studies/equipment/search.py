@@ -24,6 +24,7 @@ _ROUNDING = 1e-9  # a bound must clear the cutoff by this share, so that roundin
 @dataclass
 class Ranking:
     wanted: int
+    gap: float = 0.0  # a design that would beat the last one listed by less than this share may be missed
     best: list[Costed] = field(default_factory=list)
     bound: float = math.inf  # on every design, listed or not
     is_proven: bool = True  # that each design's operation is optimal
@@ -33,10 +34,10 @@ class Ranking:
 
     @property
     def cutoff(self) -> float:
-        """A design that costs this much is not listed."""
+        """A design that must cost this much is not looked at."""
         if len(self.best) < self.wanted:
             return math.inf
-        return self.best[-1].total + _ROUNDING * abs(self.best[-1].total)
+        return self.best[-1].total + (_ROUNDING - self.gap) * abs(self.best[-1].total)
 
     def offer(self, costed: Costed) -> None:
         self.tried += 1
@@ -55,20 +56,18 @@ def _rank(costed: Costed) -> tuple[float, int, Counts]:
     return float(f"{costed.total:.10g}"), sum(costed.design.counts), costed.design.counts
 
 
-def enumerate_designs(costing: Costing, wanted: int, deadline: float) -> Ranking:
+def enumerate_designs(costing: Costing, ranking: Ranking, deadline: float) -> None:
     choices = list(islice(costing.catalogue.every_choice(), MOST_ENUMERATED + 1))
     if len(choices) > MOST_ENUMERATED:
         raise InputError(
             f"{costing.catalogue.source}: there are more than {MOST_ENUMERATED:,} designs, too many to"
             " enumerate; use the method hierarchical"
         )
-    ranking = Ranking(wanted)
     for counts in choices:
         if time.monotonic() > deadline:
             ranking.stop(-math.inf)
             break
         ranking.offer(costing.in_full(counts))
-    return ranking
 
 
 class _Branch(NamedTuple):
@@ -87,19 +86,19 @@ class _Branch(NamedTuple):
         return _Branch(self.bound + max(-slope, 0), self.least, most)
 
 
-def search_designs(costing: Costing, wanted: int, deadline: float) -> Ranking:
+def search_designs(costing: Costing, ranking: Ranking, deadline: float) -> None:
     """Branches on counts alone. Only a design that no bound rules out has its modes solved, one by one."""
-    return _Search(costing, wanted).run(deadline)
+    _Search(costing, ranking).run(deadline)
 
 
 class _Search:
-    def __init__(self, costing: Costing, wanted: int) -> None:
-        self._costing, self._ranking = costing, Ranking(wanted)
+    def __init__(self, costing: Costing, ranking: Ranking) -> None:
+        self._costing, self._ranking = costing, ranking
         self._tiers = Tiers(costing.catalogue)
         self._bounds = Bounds(costing, self._tiers)
         self._waiting: list[_Branch] = []
 
-    def run(self, deadline: float) -> Ranking:
+    def run(self, deadline: float) -> None:
         ranking, now = self._ranking, time.monotonic()
         self._bounds.tighten(now + _SHARE_FOR_TIGHTENING * (deadline - now))
         branch: _Branch | None = _Branch(-math.inf, *self._bounds.whole_range)
@@ -109,7 +108,7 @@ class _Search:
                 break
             ranking.branches += 1
             branch = self._explore(branch) or (heapq.heappop(self._waiting) if self._waiting else None)
-        return ranking
+        ranking.bound = min(ranking.bound, ranking.cutoff)
 
     def _explore(self, branch: _Branch) -> _Branch | None:
         """Gives the part of it to follow at once, if there is one."""
@@ -119,7 +118,9 @@ class _Search:
         branch = branch._replace(bound=bound.cost)
         fractions = np.abs(bound.counts - np.round(bound.counts))
         if fractions.max(initial=0) > WHOLE:
-            tier = int(np.argmax(np.where(fractions > WHOLE, fractions * np.add(self._tiers.capitals, 1), -1)))
+            tier = int(
+                np.argmax(np.where(fractions > WHOLE, fractions * np.add(self._tiers.capitals, 1), -1))
+            )
             below = math.floor(bound.counts[tier])
             heapq.heappush(self._waiting, branch.at_most(tier, below))
             return branch.at_least(tier, below + 1)  # more equipment reaches a design that works soonest

@@ -1,4 +1,4 @@
-"""An equipment study from its catalogue and modes to the best few designs, each set against the existing plant."""
+"""From a catalogue and a year to the best few designs, each set against the existing plant."""
 
 import math
 import time
@@ -13,7 +13,7 @@ from plantdispatch.models.studies.equipment.catalogue import Catalogue
 from plantdispatch.models.studies.equipment.costing import Costing
 from plantdispatch.models.studies.equipment.diagnosis import why_no_design
 from plantdispatch.models.studies.equipment.loader import groups_named_by_copy
-from plantdispatch.models.studies.equipment.modes import Mode, typical
+from plantdispatch.models.studies.equipment.modes import Mode, sampled
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy
 from plantdispatch.models.studies.equipment.search import Ranking, enumerate_designs, search_designs
 
@@ -79,11 +79,9 @@ class Selector:
         self._study, self._catalogue, self._year, self._seconds = study, catalogue, year, seconds
         self._effort = Effort(seconds=max(min(seconds, _LONGEST_SOLVE), 1.0))
         self._appraiser = Appraiser(catalogue, year, self._effort.seconds)
-        self._modes, self._solves = list(year), 0
-        worked = [mode for mode in year if mode.hours]
-        self._is_sampled = bool(study.history and len(worked) > study.history.typical_modes)
-        if study.history and self._is_sampled:
-            self._modes = typical(worked, study.history.typical_modes) + [m for m in year if not m.hours]
+        sample = sampled(year, study.history.typical_modes) if study.history else None
+        self._modes, self._is_sampled = sample or list(year), bool(sample)
+        self._solves = 0
 
     def select(self) -> Selection:
         began = time.monotonic()
@@ -126,7 +124,8 @@ class Selector:
     def _search(self) -> Ranking:
         costing = Costing(self._catalogue, self._modes, self._effort)
         method = search_designs if self._study.method == "hierarchical" else enumerate_designs
-        ranking = method(costing, self._study.designs, time.monotonic() + self._seconds)
+        ranking = Ranking(self._study.designs, self._study.gap)
+        method(costing, ranking, time.monotonic() + self._seconds)
         self._solves += costing.solves
         if ranking.best:
             return ranking
@@ -162,13 +161,13 @@ class Selector:
 
     def _search_warnings(self, ranking: Ranking) -> Iterator[str]:
         if not ranking.is_complete:
-            yield f"the search stopped after {self._seconds:g} s, so a better design may exist; see --time-limit"
+            yield f"the search stopped after {self._seconds:g} s, so a better design may exist"
         if not ranking.is_proven:
             yield "the operation of some design was not proven optimal, so its cost may be too high"
         if self._is_sampled:
             yield (
-                f"designs were ranked on {len(self._modes)} typical and extreme rows, so a better one may exist;"
-                f" the costs shown come from all {len(self._year):,} different rows"
+                f"designs were ranked on {len(self._modes)} typical and extreme rows, so a better one may"
+                f" exist; the costs shown come from all {len(self._year):,} different rows"
             )
 
 
@@ -182,15 +181,15 @@ def _gap(total: float, bound: float) -> float | None:
 
 def _plant_warnings(catalogue: Catalogue) -> Iterator[str]:
     if catalogue.plant.is_timed:
-        yield "each mode is a steady state: stores idle, and no start costs, run times or demand charges count"
+        yield "each mode is a steady state: stores idle, and start costs and demand charges are left out"
     named, added = (
         groups_named_by_copy(catalogue.site),
         set(catalogue.plant.groups) - set(catalogue.site.groups),
     )
     if named and added:
         yield (
-            f"the plant's constraints, emissions or reserves name {', '.join(sorted(named))}, but cannot name"
-            " the units that the study adds; if they should, put those units in the plant file with existing = 0"
+            f"the plant's constraints, emissions or reserves name {', '.join(sorted(named))}, but none of"
+            " the study's units; to cover those too, move them to the plant file and give existing = 0"
         )
     for name, family in catalogue.families.items():
         if family.worst_error > _POOR_FIT:

@@ -92,4 +92,4 @@ def _capacity_violations(study: NetworkStudy, stations: dict[str, BuiltStation])
 def _pressure_violations(stations: dict[str, BuiltStation], consumers: dict[str, Run]) -> Iterator[str]:
     for end, run in [*((site, station.feeder) for site, station in stations.items()), *consumers.items()]:
         if run.min_pressure and (run.pressure or 0.0) < run.min_pressure * (1 - _TOLERANCE):
-            yield f"the pressure at {end} is {run.pressure:.5g} bar, below its limit of {run.min_pressure:.5g}"
+            yield f"the pressure at {end} is {run.pressure:.6g} bar, below {run.min_pressure:.6g}"
