@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from plantdispatch.models.durations import Duration
 from plantdispatch.models.files import Table
-from plantdispatch.models.formula.tree import ZERO
+from plantdispatch.models.formula.tree import ZERO, Formula
 from plantdispatch.models.plant.fields import FormulaField, Identifier, Moment, RelationField
 from plantdispatch.models.plant.schema import PlantFile
 
@@ -79,12 +79,20 @@ class Custom(Equipment):
         """What a baseline policy should count as a vent, or as an auxiliary boiler."""
         return []
 
+    def written_formulas(self) -> dict[str, Formula]:
+        """Formulas of inputs that are buried in the form. Evaluated first, a fault in one names its key."""
+        return {}
+
 
 class Lowered(Custom):
     """A library kind's form. The user's own equations come first; the text of each other is its key."""
 
     own_equations: int = 0
     purposes: dict[str, Purpose] = Field(default_factory=dict)
+    formulas: dict[str, FormulaField] = Field(default_factory=dict)
+
+    def written_formulas(self) -> dict[str, Formula]:
+        return self.formulas
 
     def variables_for(self, purpose: Purpose) -> list[str]:
         return [name for name, served in self.purposes.items() if served == purpose]

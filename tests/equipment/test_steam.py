@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from plantdispatch.models.dispatch.optimiser import Optimiser
+from plantdispatch.models.errors import InputError
 from tests.equipment.bench import (
     BOILING_3_BAR,
     BOILING_10_BAR,
@@ -53,10 +54,25 @@ def test_a_fit_is_least_squares_through_the_rating(curve, degree):
         assert bench.flows(heat=heat)["gas"] == by_hand(-np.polyval(fit, heat))
 
 
+@pytest.mark.parametrize("curve", ["table", "straight", "quadratic"])
+def test_a_capacity_that_an_input_brings_to_zero_gives_nothing(curve):
+    changes = (
+        f'{POINTS}curve = "{curve}"\ncapacity = "offered"\nauxiliary = {{ bus = "power", full_load = 1 }}'
+    )
+    bench = Bench(changes, base=BOILER)
+    assert bench.flows({"offered": 0}) == {}
+    assert bench.flows({"offered": 18_000}, heat=18) == by_hand({"heat": 18, "gas": -20, "power": -1})
+
+
 MIX = """
 fuel_bus = "-"
 fuels = { coal = { max_share = 0.7, efficiency_factor = 0.95 }, oil = { max_flow = 1.5 } }
 """
+
+
+def test_a_formula_that_fails_at_some_input_is_reported_at_its_key():
+    with pytest.raises(InputError, match=r"units\.u\.capacity: .* at air = -1"):
+        Bench('capacity = "sqrt(air)"', base=BOILER).solve({"air": -1})
 
 
 def test_a_fuel_mix_keeps_its_shares_and_limits():
@@ -207,6 +223,12 @@ def test_a_reversible_line_cannot_hide_a_surplus_by_sending_both_ways():
     [
         (BOILER, 'capacity = "20 t/h"', "u.capacity: t/h is a mass flow, but a power"),
         (BOILER, 'capacity = "-"', "u.capacity: is missing"),
+        (BOILER, 'efficiency = "75 + air"', "u.efficiency: must be above 0 and at most 1.12, not 90"),
+        (
+            BOILER,
+            POINTS.replace("0.88", "0.6") + 'curve = "straight"',
+            'u.efficiency: curve = "straight" misses',
+        ),
         (BOILER, "capcity = 3", "u.capcity: unknown key; did you mean 'capacity'?"),
         (BOILER, 'heat_bus = "plain"', "u.heat_bus: buses.plain needs a pressure"),
         (BOILER, "feedwater_temp = 80", "u.feedwater_temp: needs heat_bus in a mass flow"),
@@ -227,6 +249,11 @@ def test_a_reversible_line_cannot_hide_a_surplus_by_sending_both_ways():
             "u.exhaust.power: a flow of 50 gives",
         ),
         (TURBINE, "exhaust = { power = [[120, 1], [150, 8]] }", "u.exhaust.power: with the other limits"),
+        (
+            TURBINE,
+            TURBINE.replace("0.7", '0.7, pressure = "2 bar"'),
+            "u.exhaust.pressure: is below the 4 bar",
+        ),
         (TURBINE, "extractions = [{ efficiency = 0.7 }]", "u.extractions[1].bus: is missing"),
         (TURBINE, 'condensate_bus = "water"', "u.condensate_bus: is for a condensing turbine"),
         (TURBINE, EXTRACTION.replace("rated_temp = 15,", ""), "u.cooling_water: slope and rated_temp go"),

@@ -13,6 +13,7 @@ from plantdispatch.models.plant.amounts import Amount, parse_amount, parse_figur
 Shape = Literal["table", "straight", "quadratic"]
 Points: TypeAlias = tuple[tuple[Amount, Amount], ...]
 _MOST_POINTS = 50
+_MOST_MISFIT = 0.05
 
 
 def _parse_points(source: object) -> Points:
@@ -50,6 +51,16 @@ class Curve:
         """A table's heights, or a polynomial's coefficients from the constant up."""
         if self._is_table:
             return list(ys)
+        fit = self._fit(ys)
+        misses = [abs(sum(c * x**n for n, c in enumerate(fit)) - y) for x, y in zip(self.xs, ys, strict=True)]
+        if max(misses) > _MOST_MISFIT * max(ys):
+            raise ValueError(
+                f'curve = "{self.shape}" misses the point at {self.xs[misses.index(max(misses))]:g} by more'
+                f' than {_MOST_MISFIT:.0%} of full scale; use curve = "table", or fewer points'
+            )
+        return fit
+
+    def _fit(self, ys: Sequence[float]) -> list[float]:
         end, top = self.xs[-1], ys[-1]
         runs, rises = [x - end for x in self.xs], [y - top for y in ys]
         square, cube, fourth = (sum(run**power for run in runs) for power in (2, 3, 4))

@@ -121,4 +121,5 @@ class Machine(Equipment):
             produces={bus: flow.formula for bus, flow in draft.produces.items()},
             cost=self.cost,
             purposes=draft.purposes,
+            formulas=reader.formulas,
         ).model_copy(update=shared)

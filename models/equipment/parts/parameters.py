@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated
 
 from pydantic import AfterValidator, PlainValidator
 
 from plantdispatch.models.equipment.parts.terms import Term, term
 from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import Formula, names_in
+from plantdispatch.models.formula.tree import Call, Formula, names_in
 from plantdispatch.models.plant.amounts import Amount, figure_in
 from plantdispatch.models.plant.names import INPUT_MARK, Scope
 from plantdispatch.models.plant.schema import PlantFile
@@ -52,6 +52,7 @@ class Reader:
 
     site: PlantFile
     path: str = ""
+    formulas: dict[str, Formula] = field(default_factory=dict)  # each that was read, by its key
 
     def within(self, key: str) -> Reader:
         return replace(self, path=f"{self.path}{key}.")
@@ -73,7 +74,10 @@ class Reader:
         units = {name: spec.unit for name, spec in self.site.inputs.items()}
         with self.blaming(key):
             amount.check_unmistakable(unit, units)
-            return self.own_formula(key, amount.in_unit(unit, units), ())
+            value = self.own_formula(key, amount.in_unit(unit, units), ())
+        if isinstance(amount.formula, Call) and value.constant is None:
+            self.formulas[f"{self.path}{key}"] = value.formula
+        return value
 
     def own_formula(self, key: str, formula: Formula, signals: Sequence[str]) -> Term:
         """A formula of inputs and of some of the unit's own signals."""
@@ -83,8 +87,21 @@ class Reader:
         bound = scope.bind(formula, "")
         if scope.faults:
             raise self.fault(key, scope.faults[0].removeprefix(": "))
-        with self.blaming(key):
+        try:
             return Term(bound) if names_in(bound) else term(evaluate(bound, {}))
+        except (ValueError, ArithmeticError):
+            raise self.fault(
+                key, "has no value: look for a division by 0, or a root or log below 0"
+            ) from None
+
+    def at_defaults(self, value: Term) -> float | None:
+        """What a formula usually comes to, so that it can be checked like a number."""
+        inputs = self.site.inputs.items()
+        defaults = {INPUT_MARK + name: spec.default for name, spec in inputs if spec.default is not None}
+        try:
+            return evaluate(value.formula, defaults)
+        except (KeyError, ValueError, ArithmeticError):
+            return None
 
     def size(self, key: str, amount: Amount, unit: str, *, may_be_zero: bool = False) -> Term:
         size = self.value(key, amount, unit)

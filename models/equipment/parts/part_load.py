@@ -33,8 +33,8 @@ def part_load(
         if shape == "quadratic":
             raise reader.fault("curve", f"needs {key} as points: [[load, {key}], ...]")
         ratio = reader.value(key, given, "1")
-        if ratio.constant is not None:
-            check_ratios(reader, key, [ratio.constant], highest)
+        if (usual := reader.at_defaults(ratio)) is not None:
+            check_ratios(reader, key, [usual], highest)
         return PartLoad(ratio, min_load or 0.0)
     loads, ratios = load_points(reader, key, given)
     check_ratios(reader, key, ratios, highest)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from plantdispatch.models.formula.evaluation import evaluate
 from plantdispatch.models.formula.tree import Call, Formula, Number
 
+_LEAST_DIVISOR = 1e-8
+
 
 @dataclass(frozen=True)
 class Term:
@@ -30,8 +32,11 @@ class Term:
         return self if other.constant == 1 else other if self.constant == 1 else call("*", self, other)
 
     def __truediv__(self, other: Term | float) -> Term:
+        """Every divisor is a rating or an efficiency, which an input may bring down to 0."""
         divisor = term(other).constant
-        return call("/", self, other) if divisor is None else self * (1 / divisor)
+        return (
+            call("/", self, call("max", other, _LEAST_DIVISOR)) if divisor is None else self * (1 / divisor)
+        )
 
     def __sub__(self, other: Term | float) -> Term:
         return self + other * -1

@@ -14,6 +14,7 @@ from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
 from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added, term
 from plantdispatch.models.equipment.steam.section import Section
+from plantdispatch.models.formula.tree import Name
 from plantdispatch.models.plant.amounts import AmountField
 
 
@@ -65,25 +66,32 @@ class SteamTurbine(Machine):
         if self.extractions:
             draft.relate("extractions", steam, "=", added(outflows))
         state, powers = inlet.vapour() if inlet.bus.pressure else None, []
-        for place, (key, name, section) in enumerate(sections):
-            inner = reader.within(key)
-            header = port(inner, "bus", section.bus) if section.bus else None
-            pressure = header.bus.pressure if header and section.pressure is None else section.pressure
-            if sink := header or self._condensate(reader):
-                draft.produce(
-                    sink, outflows[place] * (inlet.kilograms_per_second() / sink.kilograms_per_second())
-                )
-            signal = "steam" if place == 0 else name if key == "exhaust" else f"_through{place}"
-            through = steam if place == 0 else outflows[place]
-            if signal.startswith("_"):
-                through = draft.outcome(key, signal, inlet.unit, added(outflows[place:]))
+        for place, (key, _, section) in enumerate(sections):
+            inner, through = reader.within(key), steam if place == 0 else outflows[place]
+            if 0 < place < len(self.extractions):  # one variable, so that a curve has one argument
+                through = draft.outcome(key, f"_through{place}", inlet.unit, added(outflows[place:]))
+            pressure = self._discharge(
+                reader, draft, key, section, outflows[place] * inlet.kilograms_per_second()
+            )
             expansion = section.expand(inner, through, state, pressure, ports)
-            if expansion.flows:
-                with inner.blaming("power" if section.power else "efficiency"):
-                    draft.narrow(signal, term(expansion.flows[0]), term(expansion.flows[-1]))
+            _keep_on_curve(inner, draft, "power" if section.power else "efficiency", through, expansion.flows)
             state = expansion.leaving
             powers.append(expansion.power)
         return powers
+
+    def _discharge(
+        self, reader: Reader, draft: Draft, key: str, section: Section, mass: Term
+    ) -> float | None:
+        """Gives the pressure at the outlet, if it is known."""
+        header = port(reader.within(key), "bus", section.bus) if section.bus else None
+        if sink := header or self._condensate(reader):
+            draft.produce(sink, mass / sink.kilograms_per_second())
+        received = header.bus.pressure if header else None
+        if section.pressure is None:
+            return received
+        if received and section.pressure < received:
+            raise reader.fault(f"{key}.pressure", f"is below the {received:g} bar of {section.bus}")
+        return section.pressure
 
     def _outflow(self, reader: Reader, draft: Draft, name: str, section: Section, inlet: Port) -> Term:
         least = reader.size("min_flow", section.min_flow, inlet.unit, may_be_zero=True)
@@ -104,3 +112,15 @@ class SteamTurbine(Machine):
         for key in ("cooling_water", "condensate_bus"):
             if self.exhaust.bus and getattr(self, key):
                 raise reader.fault(key, "is for a condensing turbine, whose exhaust has no bus")
+
+
+def _keep_on_curve(reader: Reader, draft: Draft, key: str, through: Term, flows: list[float]) -> None:
+    if not flows:
+        return
+    assert isinstance(through.formula, Name)
+    if through.formula.name.startswith("_"):  # a limit of a working variable would be reported by its name
+        draft.relate(f"{reader.path}{key} lowest flow", through, ">=", flows[0])
+        draft.relate(f"{reader.path}{key} highest flow", through, "<=", flows[-1])
+        return
+    with reader.blaming(key):
+        draft.narrow(through.formula.name, term(flows[0]), term(flows[-1]))
