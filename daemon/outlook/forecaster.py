@@ -87,7 +87,7 @@ class Forecaster:
             known = self._published(name, start, last)
             filed = UNKNOWN
             if name in self.files:
-                filed = self.files[name].course(start, last, end if self._replaying else math.inf)
+                filed = self.files[name].course(start, last, start if self._replaying else math.inf)
             learnt = self._learnt(name, slots, start, end, readings[name])
             expectations[name] = Expectation(readings[name], known, filed, learnt)
         return expectations

@@ -20,6 +20,7 @@ from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
 
 LONGEST_HORIZON = timedelta(days=14)
+_MOST_LAST_ROWS = 100  # a day of quarter hours, when the clocks go back too
 _NOTICE_SECONDS = 6 * 3600  # of a price file's end
 
 
@@ -97,7 +98,8 @@ class Lookout:
         record_end = max([end, *foresight.edges[-1:]])
         last = max(min(start + self._horizon, record_end), end)
         rows = [end, *(edge for edge in foresight.edges if end + 1e-3 < edge < last - 1e-3), last]
-        edges = sorted(set(rows)) if len(rows) <= MOST_STEPS else self._edges(start, end, last, expected)
+        few = len(rows) <= (_MOST_LAST_ROWS if last >= record_end else MOST_STEPS)
+        edges = sorted(set(rows)) if few else self._edges(start, end, last, expected)
         for name, course in foresight.courses().items():
             if name in expected:
                 expected[name] = replace(expected[name], known=course.or_else(expected[name].known))

@@ -15,7 +15,6 @@ from plantdispatch.models.dispatch.steady import proof_warnings, verdict
 from plantdispatch.models.dispatch.verification import TOLERANCE
 from plantdispatch.models.dispatch.workshop import Workshop
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.schedule.apart import each_alone
 from plantdispatch.models.schedule.effort import FORECAST_GAP, schedule_effort
 from plantdispatch.models.schedule.peaks import link_peaks
 from plantdispatch.models.schedule.ramps import link_ramps
@@ -126,14 +125,3 @@ def _in_turn(members: Sequence[str], standing: Standing) -> list[str]:
         return not run.on, -since if run.on else since
 
     return sorted(members, key=turn)
-
-
-def plan_from_state(
-    workshop: Workshop, periods: Sequence[Period], state: Mapping[str, float], effort: Effort
-) -> Plan:
-    plant = workshop.plant
-    if not plant.is_timed:
-        return each_alone(workshop, periods, state, effort)
-    standing = Standing(periods[0].time).seeing(plant, state)
-    levels = {name: standing.level(plant, name) for name in plant.stores}
-    return schedule(workshop, Outlook(periods, standing, levels, is_final=True), effort).plan

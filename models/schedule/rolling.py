@@ -70,10 +70,10 @@ def with_starts_ordered(plant: Plant, standing: Standing, plan: Plan) -> Standin
 
 
 def _plan_ahead(workshop: Workshop, outlook: Outlook, effort: Effort, as_baseline: bool) -> Schedule:
-    """A later period with no answer, such as a hold that the forecast weather rules out, must not stop advice."""
+    """A later period with no answer, as when forecast weather rules a hold out, must not stop advice."""
     plant, (present, *later) = workshop.plant, outlook.periods
     try:
-        steps = _steps(workshop, outlook.periods, outlook.standing)
+        steps = _steps(workshop, outlook.periods, outlook.standing, may_cut=not outlook.is_final)
         return schedule(workshop, replace(outlook, periods=steps), effort, as_baseline=as_baseline)
     except (InputError, RunError) as error:
         if as_baseline or not later:  # a short-sighted baseline would inflate the savings
@@ -89,9 +89,13 @@ def _plan_ahead(workshop: Workshop, outlook: Outlook, effort: Effort, as_baselin
     )
 
 
-def _steps(workshop: Workshop, periods: Sequence[Period], standing: Standing) -> list[Period]:
+def _steps(
+    workshop: Workshop, periods: Sequence[Period], standing: Standing, *, may_cut: bool = True
+) -> list[Period]:
+    """The last rows of a record are left whole, as a single plan leaves them."""
     plant, most = workshop.plant, most_steps(workshop, periods[0])
-    return cut_where_needed(plant, coarsened(plant, periods, most) if most else periods, standing)
+    steps = coarsened(plant, periods, most) if most else list(periods)
+    return cut_where_needed(plant, steps, standing) if may_cut else steps
 
 
 def _starts_due(plant: Plant, standing: Standing, plan: Plan) -> dict[str, datetime]:

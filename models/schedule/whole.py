@@ -44,7 +44,7 @@ def plan_from_state(
 
 
 def _from_pieces(workshop: Workshop, outlook: Outlook, effort: Effort, size: int) -> Plan:
-    """The pieces make a sound plan; where time allows, the whole is then searched for a better and a proof."""
+    """The pieces make a sound plan. Unless it is too long, the whole is then searched from there."""
     pieces = _piece_by_piece(workshop, outlook, effort, size)
     if len(outlook.periods) > _PIECES_PROVEN * size:
         return pieces
