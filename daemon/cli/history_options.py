@@ -45,15 +45,15 @@ def read_options(
             raise InputError(f"--{key.replace('_', '-')}{str(error).removeprefix(f': {key}')}") from None
     return ReadOptions(
         FileSettings.model_validate(stated),
-        max_gap=_parsed("--max-gap", max_gap, _duration),
+        max_gap=parsed("--max-gap", max_gap, _duration),
         on_change=on_change,
-        step=_parsed("--step", step, _duration),
-        start=_parsed("--from", start, _moment),
-        end=_parsed("--to", end, _moment),
+        step=parsed("--step", step, _duration),
+        start=parsed("--from", start, _moment),
+        end=parsed("--to", end, _moment),
     )
 
 
-def _parsed(option: str, text: Text, parse: Callable[[str], Parsed]) -> Parsed | None:
+def parsed(option: str, text: Text, parse: Callable[[str], Parsed]) -> Parsed | None:
     try:
         return None if text is None else parse(text)
     except ValueError as error:

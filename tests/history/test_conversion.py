@@ -49,7 +49,7 @@ def test_a_counter_over_a_quarter_hour(tag, later, rate):
     ("tag", "message"),
     [
         ('load = { unit = "kWh" }', "tags.load.unit: 'kWh' cannot be converted to 'MW'"),
-        ('load = { unit = "tons" }', "not a known unit"),
+        ('load = { unit = "tons" }', "has several meanings"),
         ('load = { unit = "9**9**9**9" }', "not a known unit"),
         ('price = { unit = "USD/MWh" }', "cannot be converted"),
         ('load = { timezone = "UTC" }', "add file"),

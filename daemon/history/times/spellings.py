@@ -8,7 +8,7 @@ _WORDS = {"년": "年", "월": "月", "일": "日", "오전": "午前", "오후"
 _YEAR_BEFORE_ERA = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988}
 _ERA = re.compile(r"^(令和|平成|r|h)(\d\d?|元)(?=[年./])")
 _WEEKDAY = re.compile(
-    r"((?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ju|ve|vi|sá)[^\W\d_]{0,8})\.?,? +(.*)"  # in four languages
+    r"((?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ju|ve|vi|sá)[^\W\d_]{0,8})\.?,? +(.*)"
 )
 _REWRITES = [
     (re.compile(pattern), replacement)

@@ -1,0 +1,1 @@
+"""What is replayed: snapshots from a source, mended, weighted and varied."""

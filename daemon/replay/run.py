@@ -1,0 +1,58 @@
+"""A replay from start to finish."""
+
+from collections.abc import Callable, Generator
+from contextlib import closing
+from dataclasses import replace
+
+from plantdispatch.daemon.replay.entries.course import Course
+from plantdispatch.daemon.replay.entries.record import Record
+from plantdispatch.daemon.replay.entries.variations import check_variations, varied_plant
+from plantdispatch.daemon.replay.options import ReplayOptions
+from plantdispatch.daemon.replay.running.cycles import Outcome, in_chunks, in_sequence, with_foresight_worth
+from plantdispatch.daemon.replay.tallying.summary import Summary
+from plantdispatch.models.errors import InputError
+from plantdispatch.models.plant.description import Plant
+
+
+class Replay:
+    """`Replay(plant, read_record(plant, paths), ReplayOptions(workers=4)).run()`
+
+    With more than one worker, a script needs Python's usual `if __name__ == "__main__":` guard.
+    """
+
+    def __init__(self, plant: Plant, record: Record, options: ReplayOptions | None = None) -> None:
+        self.options = options or ReplayOptions()
+        check_variations(plant, self.options.variations)
+        self.plant = varied_plant(plant, self.options.variations)
+        self._course = Course(plant, record, self.options)
+        self._is_independent = not plant.is_timed and record.journal is None
+        self.count, self.weights = self._course.count, self._course.weights
+        self.notes = [*record.notes, *self._course.notes]
+
+    def run(self, each: Callable[[Outcome], object] | None = None) -> Summary:
+        """Calls `each` with every interval in time order. Raises InputError if none can be solved."""
+        summary = Summary(self.plant, weights=self.weights, notes=self.notes)
+        with closing(self._outcomes()) as outcomes:
+            for outcome in outcomes:
+                summary.add(outcome)
+                if each and outcome.weight:
+                    each(outcome)
+        if not summary.intervals:
+            causes = (
+                f"  {skip.intervals:,} interval(s): {skip.text}" for skip in summary.skips.longest_first()
+            )
+            raise InputError("\n".join(["no interval could be solved:", *causes]))
+        summary.forecasts = self._course.forecast_scores()
+        return summary
+
+    def _outcomes(self) -> Generator[Outcome, None, None]:
+        plant, options, foresees = self.plant, self.options, self.options.perfect_foresight
+        entries = self._course.entries(perfect_foresight=foresees)
+        if self._is_independent:
+            return in_chunks(plant, options, entries, self.count)
+        outcomes = in_sequence(plant, options, entries)
+        if not (self._course.horizon and options.foresight_worth):
+            return outcomes
+        other_entries = self._course.entries(perfect_foresight=not foresees)
+        others = in_sequence(replace(plant, baseline=None), replace(options, policies=()), other_entries)
+        return with_foresight_worth(outcomes, others, others_foresee=not foresees)

@@ -1,0 +1,1 @@
+"""Solving the entries, in this process or in several."""

@@ -1,0 +1,80 @@
+"""Running the named policies beside the advice, each as a plant of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from plantdispatch.daemon.cycle.records import Cycle
+from plantdispatch.daemon.cycle.state import State
+from plantdispatch.models.dispatch.policies import chp_units
+from plantdispatch.models.dispatch.results import Period
+from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.errors import InputError
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.schema import Baseline, Policy
+from plantdispatch.models.savings.baseline import run_baseline
+from plantdispatch.models.savings.ledgers import Book, Ledgers, Side
+from plantdispatch.models.schedule.rolling import Outlook
+from plantdispatch.models.schedule.standing import Standing
+from plantdispatch.models.solver.progress import Effort
+
+POLICIES: tuple[Policy, ...] = ("conventional", "heat-following", "power-following")
+
+
+@dataclass(frozen=True)
+class Way:
+    """One way of running an interval, per hour."""
+
+    cost: float
+    tallies: dict[str, float]
+
+
+def suitable_policies(plant: Plant) -> tuple[Policy, ...]:
+    """They all need a unit that makes both power and heat."""
+    try:
+        return POLICIES if chp_units(plant) else ()
+    except InputError:
+        return ()
+
+
+def under_policy(plant: Plant, policy: Policy) -> Plant:
+    return replace(plant, baseline=Baseline(policy=policy, units=plant.baseline and plant.baseline.units))
+
+
+def way_of(plant: Plant, side: Side) -> Way | None:
+    if side.values is None:
+        return None
+    return Way(side.cost_per_hour, {name: side.values[f"{name}.rate"] for name in plant.tallies})
+
+
+class Policies:
+    def __init__(self, plant: Plant, policies: Sequence[Policy], time_limit: float) -> None:
+        self._plant, self._effort = plant, Effort(seconds=time_limit / 5)
+        self._workshops = {policy: Workshop(under_policy(plant, policy)) for policy in policies}
+        self._ledgers = Ledgers()
+
+    def restart(self) -> None:
+        self._ledgers = Ledgers()
+
+    def run(self, cycle: Cycle, before: State, after: State) -> dict[str, Way]:
+        """The policies that can balance the interval."""
+        if cycle.solution is None:
+            return {}
+        present, ways = Period(cycle.time, cycle.hours, cycle.inputs), {}
+        self._ledgers = replace(self._ledgers, store_values=after.ledgers.store_values)
+        for policy, workshop in self._workshops.items():
+            standing = self._standing(policy, cycle, before) if self._plant.is_timed else Standing()
+            side = run_baseline(workshop, Outlook([present], standing, {}, []), self._effort)
+            if self._plant.is_timed and side.values is not None:
+                self._ledgers, extra = self._ledgers.booked(self._plant, policy, side, cycle.hours, {})
+                side = replace(side, cost_per_hour=side.cost_per_hour + extra)
+            if way := way_of(self._plant, side):
+                ways[str(policy)] = way
+        return ways
+
+    def _standing(self, policy: str, cycle: Cycle, before: State) -> Standing:
+        """Each begins where the real plant stood when it was first seen."""
+        plant, books = self._plant, self._ledgers.books
+        book = books.get(policy) or Book(before.standing.at(plant, cycle.time).seeing(plant, cycle.measured))
+        book = replace(book, standing=book.standing.at(plant, cycle.time))
+        self._ledgers = replace(self._ledgers, books=books | {policy: book})
+        return book.standing

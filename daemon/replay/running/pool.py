@@ -1,0 +1,108 @@
+"""Work shared between this process and others, with its results in order."""
+
+import multiprocessing
+import os
+import signal
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from itertools import islice
+from threading import Thread
+from time import perf_counter
+from typing import TypeVar
+
+from plantdispatch.models.errors import RunError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+WORTH_SHARING_SECONDS = 3.0  # about twice what a process takes to load the solver
+_QUEUED_PER_HELPER = 2
+_FURTHEST_AHEAD = 4  # tasks done here while an earlier one is still out, which keeps memory flat
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_order(
+    work: Callable[[Task], Result], tasks: Iterable[Task], count: int, workers: int
+) -> Generator[Result, None, None]:
+    """Like `map`. This process is one of the `workers`, and starts others only if enough work is left.
+
+    Closing the generator ends them.
+    """
+    coming, began = iter(tasks), perf_counter()
+    for done, task in enumerate(coming, 1):
+        yield work(task)
+        helpers = min(workers, count - done) - 1
+        if helpers > 0 and (perf_counter() - began) / done * (count - done) > WORTH_SHARING_SECONDS:
+            with _pool(helpers) as pool:
+                yield from _shared(pool, helpers, work, coming, count - done)
+
+
+def _shared(
+    pool: Executor, helpers: int, work: Callable[[Task], Result], coming: Iterator[Task], left: int
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    while True:
+        out = sum(not future.done() for future in pending)
+        # Towards the end nothing waits in a queue while this process could be solving it.
+        wanted = min(_QUEUED_PER_HELPER * helpers, (left + out) * helpers // (helpers + 1)) - out
+        for task in islice(coming, max(wanted, 0)):
+            with _deaf_to_interrupts():
+                pending.append(pool.submit(work, task))
+            left -= 1
+        is_idle = not pending or not pending[0].done()
+        has_room = len(pending) < _QUEUED_PER_HELPER * helpers + _FURTHEST_AHEAD
+        if is_idle and has_room and (own := list(islice(coming, 1))):
+            pending.append(Future())
+            pending[-1].set_result(work(own[0]))
+            left -= 1
+        elif pending:
+            yield pending.popleft().result()
+        else:
+            return
+
+
+@contextmanager
+def _pool(helpers: int) -> Iterator[Executor]:
+    earlier = set(multiprocessing.active_children())
+    # Forking would copy the locks of the solver's and the progress bar's threads.
+    pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("spawn"), _start_helper)
+    try:
+        yield pool
+    except BrokenExecutor:
+        raise RunError("a worker process died, perhaps for want of memory; try --workers 1") from None
+    finally:
+        for process in set(multiprocessing.active_children()) - earlier:
+            process.kill()  # it holds nothing, and may be deep in a solve
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """A process started meanwhile inherits this, and so leaves Ctrl-C to its parent."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_helper() -> None:
+    """It ends when its parent does, however that comes about."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    if "fork" in multiprocessing.get_all_start_methods():
+        # Nothing forks here. But Pyomo's lock then has no name, which a killed helper would leave behind.
+        multiprocessing.set_start_method("fork", force=True)
+    Thread(target=watch, daemon=True).start()

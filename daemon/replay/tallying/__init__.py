@@ -1,0 +1,1 @@
+"""Adding up what a replay finds, one interval at a time."""

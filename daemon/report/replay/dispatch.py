@@ -1,0 +1,102 @@
+"""What supplied each bus, and what one more unit of it would have cost."""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+
+import numpy as np
+
+from plantdispatch.daemon.history.text.numbers import Floats
+from plantdispatch.daemon.replay.tallying.logbook import Column, Log
+from plantdispatch.daemon.replay.tallying.summary import Summary
+from plantdispatch.daemon.report.charts import COLOURS, GREY, INK, Chart
+from plantdispatch.daemon.report.page import Cell, Page
+from plantdispatch.daemon.report.replay.views import View
+from plantdispatch.models.plant.description import Plant, amount_unit
+
+_NOTHING = 1e-9
+_MOST_PRICES_DRAWN = 6
+
+
+def add_dispatch(page: Page, summary: Summary, views: Sequence[View]) -> None:
+    plant, log = summary.plant, summary.log
+    page.section("Dispatch")
+    page.text(
+        "What the advice draws on for each bus. Sales, venting and the charging of stores are below the axis."
+        " The rest of what stands above the demand line is used by the plant's own units."
+    )
+    colours = dict(zip([*plant.groups, *plant.stores], cycle(COLOURS), strict=False))
+    for bus in _served_buses(summary):
+        for view in views:
+            page.chart(_bus_chart(summary, view, bus, colours))
+    for name in plant.stores:
+        chart = views[-1].chart(f"Content of {name}", plant.signals[f"{name}.level"].unit, 220)
+        page.chart(chart.steps("", *views[-1].held(log.means[Column("signal", f"{name}.level")])))
+
+
+def _served_buses(summary: Summary) -> list[str]:
+    """Not those, such as a fuel's, that only a market feeds. Buses with a demand come first."""
+    made = {
+        column.bus for column in summary.log.means if column.kind == "output" and summary.log.amount(column)
+    }
+    demanded = [bus for bus in summary.plant.buses if summary.log.means[Column("demand", bus)].any()]
+    return demanded + [bus for bus in summary.plant.buses if bus in made and bus not in demanded]
+
+
+def _bus_chart(summary: Summary, view: View, bus: str, colours: dict[str, str]) -> Chart:
+    chart = view.chart(f"Supply of {bus}", summary.plant.buses[bus].unit)
+    greys = cycle((GREY, "#cbd2d9", "#616e7c"))
+    for name, flow in _flows(summary.plant, summary.log, bus):
+        colour = colours.get(name.partition(".")[0]) or next(greys)
+        if abs(flow[view.rows]).max() > _NOTHING:
+            chart.area(name, *view.held(flow), colour=colour, stack="below" if flow.sum() < 0 else "above")
+    if (demand := summary.log.means[Column("demand", bus)]).any():
+        chart.steps("demand", *view.held(demand), colour=INK)
+    return chart
+
+
+def _flows(plant: Plant, log: Log, bus: str) -> Iterator[tuple[str, Floats]]:
+    """Into the bus. Copies of a unit are taken together."""
+    for group, members in plant.groups.items():
+        if Column("output", members[0], bus) in log.means:
+            yield group, np.sum([log.means[Column("output", name, bus)] for name in members], axis=0)
+    signs = {"discharge": 1, "buy": 1, "charge": -1, "sell": -1, "vent": -1}
+    for name, signal in plant.decisions.items():
+        if signal.role in signs and plant.buses_of(name) == [bus]:
+            yield name, signs[signal.role] * log.means[Column("signal", name)]
+
+
+def add_prices(page: Page, summary: Summary, views: Sequence[View]) -> None:
+    plant, log = summary.plant, summary.log
+    prices = {bus: log.means[Column("price", bus)] for bus in plant.buses}
+    prices = {bus: price for bus, price in prices.items() if not np.isnan(price).all()}
+    page.section("Marginal prices")
+    if not prices:
+        page.text("No marginal price is known, because no interval could be balanced.")
+        return
+    page.text("What one more unit of each bus would have cost, with the same units running.")
+    units = {
+        bus: f"{objective_unit(plant)}/{amount_unit(plant.buses[bus].unit)}".strip("/") for bus in prices
+    }
+    rows = [[bus, units[bus], *_spread(price, log.hours)] for bus, price in prices.items()]
+    page.table(
+        "", ["Bus", "Unit", "Mean", "Low (5% of hours below)", "Median", "High (5% of hours above)"], rows
+    )
+    drawn = [bus for bus in _served_buses(summary) if bus in prices][:_MOST_PRICES_DRAWN]
+    for unit in dict.fromkeys(units[bus] for bus in drawn):
+        chart = views[0].chart("Marginal prices", unit, 260)
+        for bus in (bus for bus in drawn if units[bus] == unit):
+            chart.steps(bus, *views[0].held(prices[bus]))
+        page.chart(chart)
+
+
+def objective_unit(plant: Plant) -> str:
+    """Prices and worths are in the unit of what the advice minimises."""
+    return plant.currency if plant.advice.objective == "cost" else plant.advice.objective
+
+
+def _spread(prices: Floats, hours: Floats) -> list[Cell]:
+    known = ~np.isnan(prices)
+    quantiles = np.quantile(prices[known], [0.05, 0.5, 0.95], weights=hours[known], method="inverted_cdf")
+    figures = [np.average(prices[known], weights=hours[known]), *quantiles]
+    decimals = 0 if max(map(abs, figures)) >= 1000 else 2 if max(map(abs, figures)) >= 1 else 4
+    return [f"{round(figure, decimals) + 0.0:,.{decimals}f}" for figure in figures]

@@ -1,0 +1,83 @@
+"""The report's first screen, and the order of the rest."""
+
+from collections.abc import Iterator
+
+from plantdispatch.daemon.replay.options import ReplayOptions
+from plantdispatch.daemon.replay.running.policies import suitable_policies
+from plantdispatch.daemon.replay.tallying.published import Investment, references
+from plantdispatch.daemon.replay.tallying.summary import Summary
+from plantdispatch.daemon.replay.tallying.totals import COST, OPTIMAL, Compared
+from plantdispatch.daemon.replay.tallying.wording import conditions, figure_rows, period
+from plantdispatch.daemon.report.figures import WAY_NAMES, per_cent, whole
+from plantdispatch.daemon.report.page import Headline, Page
+from plantdispatch.daemon.report.replay.dispatch import add_dispatch, add_prices
+from plantdispatch.daemon.report.replay.money import add_indices, add_months
+from plantdispatch.daemon.report.replay.quality import add_data_quality
+from plantdispatch.daemon.report.replay.units import add_bottlenecks, add_units
+from plantdispatch.daemon.report.replay.views import views_of
+
+MODELLED = (
+    "These costs and savings are modelled. They come from the plant's model, run over recorded demands,"
+    " prices and weather, and are not read from bills."
+)
+_TERMS = (
+    "Optimal cost: the advised operation.",
+    "Baseline cost: the cheapest operation that keeps to the plant's usual rules, without advice.",
+    "Actual cost: the measured setpoints, priced by the same model, so its errors never pass for savings.",
+    "Modelled savings: what following all of the advice would have saved. They need no meters, and are not"
+    " money that was saved.",
+    "Each figure is summed over the hours in which it is known. Nothing is scaled up to fill a gap.",
+)
+
+
+def replay_report(
+    summary: Summary, origin: str, options: ReplayOptions, investment: Investment | None
+) -> Page:
+    plant = summary.plant
+    page = Page(f"{plant.name}: replay report", period(summary))
+    page.headlines(_headlines(summary))
+    page.notice(" ".join([MODELLED, *conditions(summary, options)]))
+    if unbalanced := summary.statuses["unbalanced"]:
+        page.notice(
+            f"In {unbalanced:,} interval(s) the plant could not meet its demands. Their costs cover only what"
+            " was served, and no savings are counted for them."
+        )
+    add_months(page, summary)
+    add_indices(page, summary, investment)
+    if suitable_policies(plant) and not options.policies:
+        page.text("To compare with conventional, heat-following and power-following too, add --compare all.")
+    views = views_of(summary)
+    add_dispatch(page, summary, views)
+    add_units(page, summary, views)
+    add_prices(page, summary, views)
+    add_bottlenecks(page, summary)
+    add_data_quality(page, summary)
+    page.section("All totals")
+    rows = [[row.meaning, whole(row.amount), row.unit, row.hours] for row in figure_rows(summary, investment)]
+    page.table("", ["Figure", "Total", "Unit", "Hours covered"], rows)
+    page.bullets([*_TERMS, f"Data: {origin}. Plant file version: {plant.version}."])
+    return page
+
+
+def _headlines(summary: Summary) -> Iterator[Headline]:
+    totals = summary.totals
+
+    def money(amount: float | None) -> str:
+        return f"{whole(amount)} {summary.plant.currency}"
+
+    for way in references(totals)[:1]:
+        compared = Compared(COST, OPTIMAL, way)
+        share = f"{share} against" if (share := per_cent(totals.reduction(compared))) else "Against"
+        against = WAY_NAMES[way][0].lower() + WAY_NAMES[way][1:]
+        remark = f"{share} {against}, over {whole(totals.hours_of(compared))} h"
+        yield Headline("Modelled savings", money(totals.get(compared)), remark)
+    for key, label in (("achieved_savings", "Achieved savings"), ("remaining_savings", "Still on the table")):
+        if (amount := totals.get(key)) is not None:
+            doubt = f"± {money(totals.get('uncertainty'))}, " if totals.get("uncertainty") else ""
+            yield Headline(
+                f"{label} (modelled)", money(amount), f"{doubt}over {whole(totals.hours_of(key))} h"
+            )
+    yield Headline("Cost with the advice", money(totals.get("optimal_cost")), f"over {whole(totals.hours)} h")
+    share = 100 * totals.hours / (totals.hours + totals.skipped_hours)
+    skipped = f"{summary.intervals:,} intervals solved, {summary.skipped:,} skipped"
+    yield Headline("Time replayed", per_cent(min(share, 99.9) if summary.skipped else share) or "", skipped)
