@@ -19,7 +19,7 @@ from plantdispatch.daemon.influx.client import (
 from plantdispatch.daemon.influx.points import cycle_lines
 from plantdispatch.daemon.influx.settings import InfluxSettings
 from plantdispatch.daemon.journal.database import JournalError
-from plantdispatch.daemon.journal.outbox import Outbox, Unsent
+from plantdispatch.daemon.journal.outbox import Unsent
 from plantdispatch.daemon.journal.store import Journal
 
 SOURCE = "influxdb"
@@ -163,10 +163,8 @@ def _gist(message: str) -> str:
 
 
 @contextmanager
-def forwarding(journal: Journal | Outbox, settings: InfluxSettings, plant_name: str) -> Iterator[Forwarder]:
+def forwarding(journal: Journal, settings: InfluxSettings, plant_name: str) -> Iterator[Forwarder]:
     """Forward from a thread, so that a slow database never delays a cycle."""
-    if isinstance(journal, Outbox):
-        journal = Journal(journal._database.path.parent)
     stop = threading.Event()
     forwarder = Forwarder(journal, InfluxClient(settings), plant_name)
     thread = threading.Thread(target=forwarder.run, args=(stop,), name="influxdb", daemon=True)

@@ -1,0 +1,1 @@
+"""Measurements in for a fit, and its results out."""

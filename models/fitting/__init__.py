@@ -1,0 +1,1 @@
+"""Estimating a curve's coefficients from measurements."""

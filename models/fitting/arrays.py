@@ -1,0 +1,69 @@
+"""Formulas evaluated on whole columns at once."""
+
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantdispatch.models.formula.tree import Formula, Name, Number
+
+Floats: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Columns: TypeAlias = Mapping[str, Floats]
+
+
+def _interpolate(x: Any, *points: Any) -> Any:
+    """The points may differ from row to row, as those of a curve that moves with the weather do."""
+    xs, ys = points[::2], points[1::2]
+    rises = (
+        np.clip((x - xs[n]) / (xs[n + 1] - xs[n]), 0, 1) * (ys[n + 1] - ys[n]) for n in range(len(xs) - 1)
+    )
+    return sum(rises, ys[0])
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": lambda *terms: reduce(np.add, terms),
+    "*": lambda *factors: reduce(np.multiply, factors),
+    "/": np.divide,
+    "^": np.power,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "abs": np.abs,
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+    "interp": _interpolate,
+}
+
+
+def column_of(formula: Formula, values: Mapping[str, Floats | float], rows: int) -> Floats:
+    """NaN in each row where the formula is undefined."""
+    with np.errstate(all="ignore"):
+        column = np.broadcast_to(_value(formula, values), rows)
+        return np.where(np.abs(column) < 1e100, column, np.nan)
+
+
+def _value(formula: Formula, values: Mapping[str, Floats | float]) -> Any:
+    if isinstance(formula, Number):
+        return formula.value
+    if isinstance(formula, Name):
+        return values[formula.name]
+    return _OPERATIONS[formula.function](*(_value(part, values) for part in formula.arguments))
+
+
+def level(values: Floats) -> float:
+    """How large a column's values get, wild readings aside. Never 0."""
+    return float(np.percentile(np.abs(values), 90) or np.abs(values).max() or 1.0)
+
+
+def spread(values: Floats) -> float:
+    """The width of a column's range, wild readings aside."""
+    low, high = np.percentile(values, [5, 95])
+    return float(high - low)
+
+
+def rms(values: Floats) -> Floats:
+    """Of each column."""
+    return np.asarray(np.sqrt(np.mean(np.square(values), axis=0)))

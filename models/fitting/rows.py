@@ -1,0 +1,117 @@
+"""Measurements, and which of them show a unit running steadily."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from plantdispatch.models.fitting.arrays import Floats, Mask, column_of, level
+from plantdispatch.models.formula.tree import Relation
+
+MOST_ROWS = 50_000
+_OFF_SHARE = 0.02  # of the usual flow: a stopped unit's meter seldom reads exactly 0
+_RAMP_SHARE = 0.1  # of the usual flow
+_RAMP_SECONDS = 300.0
+_LONGEST_STEP_SHOWING_RAMPS = 900.0
+
+
+@dataclass(frozen=True)
+class Rows:
+    columns: dict[str, Floats]  # NaN where there is no usable number
+    seconds: Floats | None = None  # each row's start since 1970, rising; None for a table with no times
+    left_out: Counter[str] = field(default_factory=Counter)  # by reason
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def only(self, kept: Mask | NDArray[np.intp] | slice) -> Self:
+        columns = {name: values[kept] for name, values in self.columns.items()}
+        return replace(self, columns=columns, seconds=None if self.seconds is None else self.seconds[kept])
+
+    def without(self, reasons: Iterable[tuple[str, Mask]]) -> Self:
+        """Each row is counted under the first reason that applies to it."""
+        kept, left_out = np.ones(len(self), bool), Counter(self.left_out)
+        for reason, rows in reasons:
+            left_out[reason] += int(np.sum(kept & rows))
+            kept &= ~rows
+        return replace(self.only(kept), left_out=+left_out)
+
+    def complete(self, names: Iterable[str]) -> Self:
+        return self.without((f"no usable {name}", np.isnan(self.columns[name])) for name in names)
+
+    def thinned(self, most: int = MOST_ROWS) -> Self:
+        """At random, since every nth row could fall in step with the plant's day."""
+        if len(self) <= most:
+            return self
+        return self.without(
+            [(f"not in the sample of {most:,}", np.random.default_rng(0).permutation(len(self)) >= most)]
+        )
+
+    def folds(self, count: int) -> NDArray[np.intp]:
+        """Each row's group. Neighbours in time err alike, so they are held out together."""
+        count, rows = min(count, len(self)), np.arange(len(self))
+        if self.seconds is None:
+            return np.random.default_rng(0).permutation(rows) % count
+        return rows * count // len(self)
+
+
+@dataclass(frozen=True)
+class Selection:
+    settle: timedelta = timedelta(minutes=30)  # left out after a start and before a stop; 0 keeps ramps too
+    conditions: Sequence[Relation] = ()
+
+
+def steady(rows: Rows, off: Mask, flows: Iterable[str], selection: Selection) -> Rows:
+    reasons = [("off", off)]
+    if rows.seconds is not None and selection.settle:
+        reasons.append(("starting or stopping", _near(rows.seconds, off, selection.settle.total_seconds())))
+        ramping = np.any([_ramping(rows.seconds, rows.columns[name], off) for name in flows], axis=0)
+        if np.sum(ramping & ~off) < np.sum(~off) / 2:  # or else such swings are how this unit runs
+            reasons.append(("ramping", ramping))
+    reasons += [(f"not {condition.text}", ~_holds(condition, rows)) for condition in selection.conditions]
+    return rows.without(reasons)
+
+
+def near_zero(flow: Floats) -> Mask:
+    """Against the flow when running, which may be in few of the rows. One wild reading must not set that."""
+    sizes = np.sort(np.abs(flow[~np.isnan(flow)]))
+    if not len(sizes):
+        return np.zeros(len(flow), bool)
+    usual = sizes[int(0.9 * (len(sizes) - 1))]
+    highest = sizes[int(0.99 * (len(sizes) - 1))]
+    is_seldom_on = np.quantile(sizes, 0.05) <= 0.2 * usual and usual < _OFF_SHARE * highest
+    return np.asarray(np.abs(flow) <= _OFF_SHARE * (highest if is_seldom_on else usual))
+
+
+def pooled(parts: Sequence[Rows]) -> Rows:
+    """The rows of like units together."""
+    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
+    rows = Rows(columns, None, sum((part.left_out for part in parts), Counter()))
+    if not (times := [part.seconds for part in parts if part.seconds is not None]):
+        return rows
+    seconds = np.concatenate(times)
+    return replace(rows, seconds=seconds).only(np.argsort(seconds, kind="stable"))
+
+
+def _near(seconds: Floats, off: Mask, settle: float) -> Mask:
+    """Rows that reach to within `settle` of one in which the unit is off."""
+    ends = np.append(seconds[1:], np.inf)
+    stopped_until = np.maximum.accumulate(np.where(off, ends, -np.inf))
+    stops_at = np.minimum.accumulate(np.where(off, seconds, np.inf)[::-1])[::-1]
+    return (seconds < stopped_until + settle) | (ends + settle > stops_at)
+
+
+def _ramping(seconds: Floats, flow: Floats, off: Mask) -> Mask:
+    running = flow[~off & ~np.isnan(flow)]
+    before = np.maximum(np.searchsorted(seconds, seconds - _RAMP_SECONDS, side="right") - 1, 0)
+    moved = np.abs(flow - flow[before]) > _RAMP_SHARE * (level(running) if len(running) else np.inf)
+    return moved & (seconds - seconds[before] <= _LONGEST_STEP_SHOWING_RAMPS)
+
+
+def _holds(condition: Relation, rows: Rows) -> Mask:
+    difference = column_of(condition.difference, rows.columns, len(rows))
+    return {"=": difference == 0, "<=": difference <= 0, ">=": difference >= 0}[condition.sense]

@@ -1,0 +1,1 @@
+"""Fitting the numbers in a unit's table, whatever its kind."""

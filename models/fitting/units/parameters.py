@@ -1,0 +1,129 @@
+"""The numbers in a unit's table that a fit may change, named by their keys."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from plantdispatch.models.fitting.writing import with_numbers
+from plantdispatch.models.formula.parser import NAME
+
+Path = tuple[str | int, ...]
+
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_QUANTITY = re.compile(rf"\s*((?>[-+]?{_NUMBER}))\s*((?:[^\W\d]|[%°℃℉]|1/).*)?")
+_TOKEN = re.compile(rf"\[[^\]]*\]|{NAME}|(?P<number>{_NUMBER})|\*\*|\S")
+# A custom unit's keys, a curve's, and those of the library that say how well or how much a unit performs.
+_PERFORMANCE = (
+    *(
+        "equations",
+        "y",
+        "efficiency",
+        "cop",
+        "heat_rate",
+        "power",
+        "fuel",
+        "water_flow",
+        "loss",
+        "exhaust_heat",
+    ),
+    *("heat_rate_slope", "exhaust_slope", "slope", "factors", "no_load_loss", "standing_loss", "heat_loss"),
+)
+_CAPACITY = ("max", "y", "rated_power", "capacity", "power", "power_slope", "slope", "factors")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str  # keys and counts from 1, joined by dots: "efficiency.2" is its second point
+    value: float
+    path: Path  # in the plant file
+    meaning: str = ""
+    span: tuple[int, int] | None = None  # where it stands, if in text
+    is_left: bool = False  # of an equals sign, where a number is usually a conversion factor
+
+    @property
+    def key(self) -> str:
+        return next(part for part in reversed(self.path) if isinstance(part, str))
+
+    @property
+    def performance_rank(self) -> int | None:
+        """Of two that do the same work, the one with the lower rank is fitted."""
+        return 2 * _PERFORMANCE.index(self.key) + self.is_left if self.key in _PERFORMANCE else None
+
+    @property
+    def may_set_capacity(self) -> bool:
+        return self.key in _CAPACITY
+
+    def is_named_by(self, name: str) -> bool:
+        return f"{self.name}.".startswith(f"{name}.")
+
+
+def parameters_in(value: object, path: Path, name: str, inputs: Sequence[str]) -> Iterator[Parameter]:
+    match value:
+        case dict():
+            for key, inner in value.items():
+                yield from parameters_in(inner, (*path, key), f"{name}.{key}".lstrip("."), inputs)
+        case list() if value and ("data_sheet" in path or (path[-1] == "y" and isinstance(value[0], list))):
+            yield Parameter(name, 1.0, path, "a factor on the whole table")
+        case list():
+            for place, item in enumerate(value):
+                if isinstance(item, list) and len(item) == 2:
+                    points = parameters_in(item[1], (*path, place, 1), f"{name}.{place + 1}", inputs)
+                    yield from (Parameter(p.name, p.value, p.path, f"at {item[0]}", p.span) for p in points)
+                else:
+                    yield from parameters_in(item, (*path, place), f"{name}.{place + 1}", inputs)
+        case str() if quantity := _QUANTITY.fullmatch(value):
+            yield Parameter(name, float(quantity[1]), path, quantity[2] or "", quantity.span(1))
+        case str():
+            for count, (start, end) in enumerate(_coefficients(value, inputs), 1):
+                around = f"{value[max(start - 12, 0) : start]}?{value[end : end + 12]}".strip()
+                yield Parameter(
+                    f"{name}.{count}", float(value[start:end]), path, around, (start, end), "=" in value[end:]
+                )
+        case float() | int() if not isinstance(value, bool):
+            yield Parameter(name, float(value), path)
+
+
+def with_values(document: Mapping[str, Any], values: Mapping[Parameter, float]) -> dict[str, Any]:
+    changed = deepcopy(dict(document))
+    for path in dict.fromkeys(parameter.path for parameter in values):
+        holder: Any = changed
+        for key in path[:-1]:
+            holder = holder[key]
+        here = {parameter.span: float(value) for parameter, value in values.items() if parameter.path == path}
+        holder[path[-1]] = _changed(holder[path[-1]], here)
+    return changed
+
+
+def _changed(old: object, values: Mapping[tuple[int, int] | None, float]) -> object:
+    if isinstance(old, str):
+        return with_numbers(old, {span: value for span, value in values.items() if span})
+    if isinstance(old, list):
+        return np.vectorize(lambda entry: float(f"{entry * values[None]:.14g}"))(old).tolist()
+    return values[None]
+
+
+def _coefficients(text: str, inputs: Sequence[str]) -> Iterator[tuple[int, int]]:
+    """Every number but exponents, interp's x values, and the 1 and the 15 of `(1 + k * (temp - 15))`."""
+    tokens = list(_TOKEN.finditer(text))
+    words = ["", "", "", *(token[0] for token in tokens), ""]
+    calls: list[tuple[str, int]] = []  # each open bracket's function, and the argument reached
+    for place, token in enumerate(tokens, 3):
+        word, before, after = words[place], words[place - 1], words[place + 1]
+        if word == "(":
+            calls.append((before, 0))
+        elif word in (",", ")") and calls:
+            function, argument = calls.pop()
+            calls += [(function, argument + 1)] if word == "," else []
+        elif token["number"]:
+            is_exponent = before in ("^", "**") or (before == "-" and words[place - 2] in ("^", "**"))
+            is_unity = word == "1" and before == "(" and after in ("+", "-")
+            is_reference = (
+                words[place - 3] == "(" and words[place - 2] in inputs and before in "+-" and after == ")"
+            )
+            is_knot = any(function == "interp" and argument % 2 for function, argument in calls)
+            if not (is_exponent or is_unity or is_reference or is_knot):
+                yield token.span()

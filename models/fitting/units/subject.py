@@ -1,0 +1,148 @@
+"""The unit being fitted: its table, its rows, and its form at any trial values."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, level
+from plantdispatch.models.fitting.model import Model, usual_noise
+from plantdispatch.models.fitting.rows import Rows, Selection, near_zero, pooled, steady
+from plantdispatch.models.fitting.units.parameters import Parameter, parameters_in, with_values
+from plantdispatch.models.formula.tree import names_in
+from plantdispatch.models.plant.description import Plant, Unit
+from plantdispatch.models.plant.loader import build_plant
+from plantdispatch.models.plant.quantities import is_convertible
+
+_TABLES_THAT_A_UNIT_USES = ("format", "currency", "timezone", "inputs", "buses", "curves")
+_THERMOMETER_NOISE = 0.3  # degrees
+
+
+def units_named(plant: Plant, name: str) -> list[Unit]:
+    """A table's name stands for all its copies."""
+    if name not in plant.units and name not in plant.groups:
+        remedy = suggestion(name, {*plant.units, *plant.groups})
+        raise InputError(f"--unit {name}: {plant.source} has no such unit; {remedy}")
+    return [plant.units[member] for member in plant.members([name])]
+
+
+def inputs_of(unit: Unit) -> list[str]:
+    """Those in its equations and its upper limits."""
+    formulas = [relation.difference for relation in unit.form.equations]
+    formulas += [variable.max for variable in unit.form.variables.values() if variable.max]
+    return sorted({name for formula in formulas for name in names_in(formula)} - set(unit.all_variables))
+
+
+def is_off(unit: Unit, rows: Rows) -> Mask:
+    """By its running signal, or because all its flows are nil. An unreadable signal is not trusted."""
+    flows = [rows.columns[name] for name in unit.signals if name in rows.columns]
+    idle = np.all([near_zero(flow) | np.isnan(flow) for flow in flows], axis=0) & ~np.all(
+        np.isnan(flows), axis=0
+    )
+    stopped = rows.columns[unit.on] == 0 if unit.on in rows.columns else False
+    return np.zeros(len(rows), bool) | idle | stopped
+
+
+def steady_rows(units: Sequence[Unit], rows: Rows, selection: Selection) -> Rows:
+    """Those of every metered copy, under the first one's names."""
+    metered = [[name in rows.columns for name in unit.signals] for unit in units]
+    parts = []
+    for unit in (
+        unit for unit, meters in zip(units, metered, strict=True) if meters == max(metered, key=sum)
+    ):
+        flows = [name for name in unit.signals if name in rows.columns]
+        running = steady(rows, is_off(unit, rows), flows[:1], selection)
+        running = running.complete([unit.on] if unit.on in rows.columns else [])
+        names = {name: name for name in inputs_of(unit)} | dict(
+            zip(unit.signals, units[0].signals, strict=True)
+        )
+        parts.append(
+            replace(running, columns={names[n]: v for n, v in running.columns.items() if n in names})
+        )
+    return pooled(parts)
+
+
+class Subject:
+    def __init__(
+        self, plant: Plant, document: Mapping[str, Any], unit: Unit, guesses: Mapping[str, float]
+    ) -> None:
+        """A guess may be of a key that the table leaves at its default."""
+        self.plant, self.unit, self._name = plant, unit, unit.name
+        self._document = {key: document[key] for key in _TABLES_THAT_A_UNIT_USES if key in document}
+        self._document["units"] = {unit.group: deepcopy(document["units"][unit.group])}
+        self.before = {parameter.name: parameter.value for parameter in self._find()}
+        for name in guesses.keys() - self.before.keys():
+            self._add_key(name, guesses[name])
+        self.parameters = {parameter.name: parameter for parameter in self._find()}
+        self.values = {
+            name: guesses.get(name, parameter.value) for name, parameter in self.parameters.items()
+        }
+        self._built = lru_cache(maxsize=256)(self._build)
+        self.unit = self._unit_with({})
+
+    def document(self, changes: Mapping[str, float]) -> dict[str, Any]:
+        """The tables that the unit uses, with every value settled so far."""
+        values = {self.parameters[name]: value for name, value in (self.values | dict(changes)).items()}
+        return with_values(self._document, {p: value for p, value in values.items() if value != p.value})
+
+    def model(
+        self,
+        names: Sequence[str],
+        outputs: list[str],
+        reads: Sequence[str],
+        rows: Rows,
+        predict: Callable[[Unit, Columns], list[Floats]],
+    ) -> Model:
+        settled = dict(self.values)
+
+        def predict_at(values: Floats, columns: Columns) -> Floats:
+            unit = self._built(tuple((settled | dict(zip(names, values.tolist(), strict=True))).items()))
+            if unit is None:
+                return np.full((len(next(iter(columns.values()))), len(outputs)), np.nan)
+            return np.column_stack(predict(unit, columns))
+
+        noise = {name: self._noise(name, rows.columns[name]) for name in reads}
+        return Model(list(names), np.array([self.values[name] for name in names]), outputs, noise, predict_at)
+
+    def _noise(self, name: str, values: Floats) -> float:
+        if name not in self.plant.inputs:
+            return self.plant.savings.accuracy_of(name) / 2 * level(values)
+        return (
+            _THERMOMETER_NOISE
+            if is_convertible(self.plant.inputs[name].unit, "degC")
+            else usual_noise(values)
+        )
+
+    def _build(self, values: tuple[tuple[str, float], ...]) -> Unit | None:
+        """None for values that the kind does not allow."""
+        try:
+            unit = self._unit_with(dict(values))
+        except InputError:
+            return None
+        return unit if len(unit.form.equations) == len(self.unit.form.equations) else None
+
+    def _unit_with(self, changes: Mapping[str, float]) -> Unit:
+        return build_plant(self.document(changes), self.plant.source).units[self._name]
+
+    def _find(self) -> Iterator[Parameter]:
+        table, inputs = self._document["units"][self.unit.group], list(self.plant.inputs)
+        yield from parameters_in(table, ("units", self.unit.group), "", inputs)
+        for name, curve in self._document.get("curves", {}).items():
+            if re.search(rf"\b{re.escape(name)}\s*\(", str(table)):
+                yield from parameters_in(curve["y"], ("curves", name, "y"), f"curves.{name}", inputs)
+
+    def _add_key(self, name: str, value: float) -> None:
+        table = self._document["units"][self.unit.group]
+        *parents, key = name.split(".")
+        for parent in parents:
+            table = table.get(parent) if isinstance(table, dict) else None
+        if not isinstance(table, dict) or key in table:
+            raise InputError(
+                f"--guess {name}: is not one number in the unit's table; {suggestion(name, self.before)}"
+            )
+        table[key] = value
