@@ -1,1 +1,1 @@
-"""Reading the control system over OPC UA."""
+"""The control system over OPC UA."""

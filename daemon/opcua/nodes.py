@@ -30,6 +30,14 @@ def resolve_node(node: str, namespaces: Sequence[str]) -> ua.NodeId:
     return found
 
 
+def node_name(node: ua.NodeId, namespaces: Sequence[str]) -> str:
+    """The spelling that outlasts a restart of the server."""
+    if not 0 < node.NamespaceIndex < len(namespaces):
+        return node.to_string()
+    uri = namespaces[node.NamespaceIndex].replace("%", "%25").replace(";", "%3B")
+    return f"nsu={uri};{node.to_string().partition(';')[2]}"
+
+
 def _namespace_index(uri: str, namespaces: Sequence[str]) -> int:
     for spelling in (uri, unquote(uri)):  # a URI's own semicolon is written %3B
         if spelling in namespaces:

@@ -17,12 +17,17 @@ class BadReadingError(Exception):
     """The value cannot be believed."""
 
 
+def good_value(reading: ua.DataValue) -> ua.Variant:
+    """The value, of whatever type, if its quality is Good."""
+    _check_status(reading.StatusCode.value if reading.StatusCode else 0)
+    if reading.Value is None or reading.Value.Value is None:
+        raise BadReadingError("it has no value")
+    return reading.Value
+
+
 def good_number(reading: ua.DataValue) -> float:
     """The value, if it is a finite number or a Boolean, and of Good quality."""
-    _check_status(reading.StatusCode.value if reading.StatusCode else 0)
-    variant = reading.Value
-    if variant is None or variant.Value is None:
-        raise BadReadingError("it has no value")
+    variant = good_value(reading)
     if not isinstance(variant.Value, int | float):
         kind = "an array" if isinstance(variant.Value, list) else f"of type {variant.VariantType.name}"
         raise BadReadingError(f"it is {kind}, not a number")

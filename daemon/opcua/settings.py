@@ -1,19 +1,55 @@
 """The `[opcua]` table of a service file."""
 
+import re
 from datetime import timedelta
+from pathlib import Path
+from typing import Self
 from urllib.parse import urlsplit
 
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from plantdispatch.daemon.service.addresses import check_url
+from plantdispatch.daemon.service.paths import beside, secret_beside
 from plantdispatch.models.durations import Duration
-from plantdispatch.models.files import Table
+from plantdispatch.models.errors import suggestion
+from plantdispatch.models.files import Table, validate
+from plantdispatch.models.plant.tags import Node
+
+POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
+_BROKEN_POLICIES = ("basic128rsa15", "basic256")
+_PUBLIC_FILES = ("certificate", "server_certificate", "trust_store", "user_certificate")
+_SECRET_FILES = ("private_key", "password_file", "user_private_key")
+_PAIRS = (("username", "password_file"), ("user_certificate", "user_private_key"))
 
 
 class OpcUaSettings(Table):
     endpoint: str
     security: str
     timeout: Duration = timedelta(seconds=5)  # for each request
+    heartbeat: Node | None = None
+    heartbeat_timeout: Duration = timedelta(seconds=30)
+    certificate: str | None = None
+    private_key: str | None = None
+    server_certificate: str | None = None
+    trust_store: str | None = None
+    username: str | None = None
+    password_file: str | None = None
+    user_certificate: str | None = None
+    user_private_key: str | None = None
+
+    @property
+    def is_secure(self) -> bool:
+        return self.security != "none"
+
+    def located(self, service_file: Path) -> Self:
+        """The same, with paths taken from the service file's folder."""
+        paths = {
+            key: str(locate(service_file, f"opcua.{key}", name))
+            for keys, locate in ((_PUBLIC_FILES, beside), (_SECRET_FILES, secret_beside))
+            for key in keys
+            if (name := getattr(self, key)) is not None
+        }
+        return self.model_copy(update=paths)
 
     @field_validator("endpoint")
     @classmethod
@@ -26,9 +62,13 @@ class OpcUaSettings(Table):
     @field_validator("security")
     @classmethod
     def _check_security(cls, security: str) -> str:
-        if security.lower() != "none":
-            raise ValueError(f'{security!r} is not supported; this release connects only with "none"')
-        return "none"
+        known = {name.lower(): name for name in ("none", *POLICIES)}
+        spelt = re.sub(r"[-_ ]", "", security).lower()  # the standard writes Aes128_Sha256_RsaOaep
+        if spelt in _BROKEN_POLICIES:
+            raise ValueError(f"{security} is no longer safe; choose from {', '.join(POLICIES)}")
+        if spelt not in known:
+            raise ValueError(f"{security!r} is not a security policy; {suggestion(security, known.values())}")
+        return known[spelt]
 
     @field_validator("timeout")
     @classmethod
@@ -36,3 +76,38 @@ class OpcUaSettings(Table):
         if not timedelta(seconds=1) <= timeout <= timedelta(minutes=1):
             raise ValueError('must be from "1s" to "60s"')
         return timeout
+
+    @field_validator("heartbeat_timeout")
+    @classmethod
+    def _check_heartbeat_timeout(cls, timeout: timedelta) -> timedelta:
+        if timeout < timedelta(seconds=1):
+            raise ValueError('must be "1s" or more')
+        return timeout
+
+    @model_validator(mode="after")
+    def _check_companions(self) -> Self:
+        if "heartbeat_timeout" in self.model_fields_set and not self.heartbeat:
+            raise ValueError("heartbeat_timeout needs heartbeat, the node of a value that keeps changing")
+        if self.is_secure:
+            self._check_security_keys()
+        elif stray := [key for key in ("username", *_PUBLIC_FILES, *_SECRET_FILES) if getattr(self, key)]:
+            raise ValueError(f'{stray[0]} needs a secure connection; set security = "{POLICIES[0]}"')
+        return self
+
+    def _check_security_keys(self) -> None:
+        if not (self.certificate and self.private_key):
+            raise ValueError("needs certificate and private_key; make them with `plantdispatch certificate`")
+        if bool(self.server_certificate) == bool(self.trust_store):
+            raise ValueError(
+                "needs either server_certificate or trust_store, to know the server from an impostor"
+            )
+        for first, second in _PAIRS:
+            if bool(getattr(self, first)) != bool(getattr(self, second)):
+                raise ValueError(f"{first} and {second} go together; give both or neither")
+        if self.username and self.user_certificate:
+            raise ValueError("log in with username or with user_certificate, not both")
+
+
+def unsecured(endpoint: str, argument: str) -> OpcUaSettings:
+    """For an address given on the command line. Raises InputError."""
+    return validate(OpcUaSettings, {"endpoint": endpoint, "security": "none"}, argument)

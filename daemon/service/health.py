@@ -2,9 +2,24 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 
-Level = Literal["info", "warning", "error"]
+from plantdispatch.daemon.journal.logs.events import Level
+
+_Grave = Literal[
+    "server-lost",
+    "heartbeat-stopped",
+    "solver-failed",
+    "withheld",
+    "unbalanced",
+    "journal",
+    "influxdb-refused",
+    "reload-failed",
+]
+Code = Literal[
+    _Grave, "bad-tag", "stand-in", "notice", "late", "clock", "influxdb", "write-back", "certificate"
+]
+CODES: tuple[Code, ...] = get_args(Code)
 
 
 @dataclass(frozen=True)
@@ -22,14 +37,18 @@ class TagHealth:
 class Alarm:
     """A trouble that lasts. The operations manual explains each code."""
 
-    code: str
+    code: Code
     subject: str  # the signal or bus, where one code can stand several times
     message: str
+
+    @property
+    def level(self) -> Level:
+        return "error" if self.code in get_args(_Grave) else "warning"
 
 
 @dataclass(frozen=True)
 class Event:
     time: datetime
     level: Level
-    kind: str  # an alarm's code, or started, stopped or reloaded
+    kind: str  # the part that it concerns
     message: str

@@ -1,43 +1,59 @@
-"""Each interval: read, solve, commit, publish."""
+"""Each interval: read, solve, commit, publish, write back."""
 
 import asyncio
 import logging
 import time
 from collections import Counter
-from dataclasses import replace
-from datetime import datetime, timedelta
-
-from pydantic import TypeAdapter, ValidationError
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 
 from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.cycle.state import State
-from plantdispatch.daemon.journal.database import JournalError
-from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.opcua.reader import ServerLostError, TagReader
-from plantdispatch.daemon.service.meters import Meters
-from plantdispatch.daemon.service.reporting import CycleLog
-from plantdispatch.daemon.service.solver import Solver
+from plantdispatch.daemon.journal.logs.writes import Write
+from plantdispatch.daemon.opcua.link import ServerLostError
+from plantdispatch.daemon.opcua.reader import TagReader
+from plantdispatch.daemon.service.adviser import Adviser, Outcome
+from plantdispatch.daemon.service.alarms import AlarmBoard, backlog_alarms, certificate_alarms, cycle_alarms
+from plantdispatch.daemon.service.health import Alarm
+from plantdispatch.daemon.service.intervals import steady_seconds
+from plantdispatch.daemon.service.punctuality import Punctuality
+from plantdispatch.daemon.service.recorder import Recorder
+from plantdispatch.daemon.service.settings import Service
+from plantdispatch.daemon.service.systemd import notify
 from plantdispatch.daemon.service.ticker import Ticker
 from plantdispatch.daemon.service.view import ServiceView
-from plantdispatch.models.durations import HOUR
+from plantdispatch.daemon.writeback.publisher import Publisher
+from plantdispatch.daemon.writeback.sending import DISABLED
 from plantdispatch.models.errors import InputError, RunError
 
 log = logging.getLogger(__name__)
 
-_STATE_JSON = TypeAdapter(State)
-_MOST_MISSED = 1000  # more than this is a step of the clock or a long pause, and is left as a gap
+_SPARE_SECONDS = 2
+_SECONDS_TO_WITHDRAW = 5
+
+
+@dataclass(frozen=True)
+class _Basis:
+    """What the present interval's advice was worked out from."""
+
+    snapshot: Snapshot
+    state: State
 
 
 class DispatchLoop:
-    def __init__(self, view: ServiceView, reader: TagReader, solver: Solver) -> None:
+    def __init__(self, service: Service, view: ServiceView, reader: TagReader, recorder: Recorder) -> None:
         self.statuses: Counter[str] = Counter()
-        self._view = view
-        self._reader = reader
-        self._meters = Meters(view.plant)
-        self._solver = solver
-        self._log = CycleLog(view.plant.currency)
-        self._state = _carried_state(view.journal)
-        self._journalled = view.journal.last_committed()  # the last interval that the state includes
+        self.adviser = Adviser(service, service.plant)
+        self.board = AlarmBoard(view, recorder.announce)
+        self._service, self._view, self.reader, self._recorder = service, view, reader, recorder
+        self._publisher = service.write_back and Publisher(service.write_back, reader.link, self._record)
+        self._punctuality = Punctuality(service.interval)
+        self._state = recorder.carried_state()
+        self._journalled = recorder.journal.last_committed()  # the last interval that the state includes
+        self._basis: _Basis | None = None
+        self._turn = asyncio.Lock()
         self._finished = time.monotonic()
 
     @property
@@ -47,78 +63,138 @@ class DispatchLoop:
 
     async def run(self) -> None:
         """Until cancelled."""
-        ticker = Ticker(self._view.interval)
-        previous = None
+        ticker = Ticker(self._service.interval)
         with ticker.running():
             while True:
-                start = await ticker.next_interval()
-                if previous:
-                    await self.record_missed(previous, start)
-                await self.run_cycle(start)
-                previous = start
+                await self.run_cycle(await ticker.next_interval())
 
     async def run_cycle(self, start: datetime) -> None:
-        cycle, state = await self._work_out(start)
-        if start != self._journalled:  # after a restart, one interval must not age the state twice
-            self._state = state
-        cycle = await self._commit(cycle)
-        self._journalled = start
-        self._view.publish(cycle)
-        self._log.report(cycle)
-        self._finished = time.monotonic()
+        async with self._turn:
+            began, again = time.monotonic(), start == self._journalled
+            alarms = self._record_missed(start)
+            outcome = await self._work_out(start)
+            if not again:  # after a restart, one interval must not age the state twice
+                self._state = outcome.state
+            cycle, repeated = await self._recorder.commit(outcome.cycle, self._state, outcome.snapshot)
+            self._journalled = start
+            self._publish(cycle)
+            self._view.metrics.time_cycle(time.monotonic() - began)
+            if repeated and not again:
+                text = "the journal already has cycles for this time, so new ones are shown but not recorded"
+                alarms.append(Alarm("clock", "behind", text))
+            self.board.update("cycle", cycle_alarms(outcome.cycle, outcome.cause))
+            if not again:  # nor may it take two steps
+                await self._write_back(cycle)
+            self.board.update("surroundings", [*alarms, *await self._standing_alarms()])
+            self._finished = time.monotonic()
 
-    async def record_missed(self, previous: datetime, start: datetime) -> None:
-        """Give each interval between the two its withheld cycle."""
-        missed = (start - previous) // self._view.interval - 1
-        if missed > 0:
-            log.warning("%d intervals passed with no cycle", missed)
-        if missed <= _MOST_MISSED:
-            reason = "no cycle ran in this interval, because the service was busy or paused"
-            for count in range(1, missed + 1):
-                await self._commit(self._withheld(previous + count * self._view.interval, reason))
+    async def revise(self) -> None:
+        """After an operator's action, work the present interval out again from the same readings.
 
-    async def _work_out(self, start: datetime) -> tuple[Cycle, State]:
-        try:
-            await self._solver.start()  # before the read, so that a replacement does not age the readings
-            readings = self._meters.convert(await self._reader.read(), time.monotonic())
-        except ServerLostError as lost:
-            self._meters.forget()
-            faults = dict.fromkeys(self._reader.nodes, "the OPC UA server cannot be read")
-            return replace(self._withheld(start, str(lost)), faults=faults), self._state
-        except (InputError, RunError) as error:
-            return self._withheld(start, str(error)), self._state
-        return await self._solve(
-            Snapshot(start, self._view.interval / HOUR, readings.values, readings.faults)
-        )
-
-    async def _solve(self, snapshot: Snapshot) -> tuple[Cycle, State]:
-        began = time.perf_counter()
-        try:
-            cycle, state = await self._solver.cycle(snapshot, self._state)
-        except (InputError, RunError) as error:
-            cycle = replace(self._withheld(snapshot.time, str(error)), faults=snapshot.faults)
-            state = self._state
-        return replace(cycle, solve_seconds=time.perf_counter() - began), state
-
-    async def _commit(self, cycle: Cycle) -> Cycle:
-        """The cycle, with a warning if it could not be stored: the advice is sound all the same."""
-        self.statuses[cycle.status] += 1
-        try:
-            await asyncio.to_thread(
-                self._view.journal.commit, cycle, _STATE_JSON.dump_json(self._state).decode()
+        The journal and the carried state keep the interval's first cycle.
+        """
+        async with self._turn:
+            shown, basis = self._view.current(), self._basis
+            left = (shown.time + self._service.interval - datetime.now(UTC)).total_seconds()
+            if not basis or basis.snapshot.time != shown.time or left < shown.solve_seconds + _SPARE_SECONDS:
+                return
+            outcome = await self.adviser.advise(basis.snapshot, await self._recorder.actions(), basis.state)
+            self._view.revise(outcome.cycle)
+            self.board.update("cycle", cycle_alarms(outcome.cycle, outcome.cause))
+            self._recorder.announce(
+                "info", "service", f"revised for an operator: {self._summary(outcome.cycle)}"
             )
-        except JournalError as error:
-            return replace(cycle, warnings=[*cycle.warnings, f"this cycle is not recorded: {error}"])
-        return cycle
+            if self._publisher and _setpoints(outcome.cycle) != _setpoints(shown):
+                await self._publisher.withdraw(self.adviser.plant)
 
-    def _withheld(self, start: datetime, reason: str) -> Cycle:
-        return Cycle(start, self._view.interval / HOUR, self._view.plant.version, reason=reason)
+    async def take_up(self, adviser: Adviser) -> None:
+        """Change to another plant's adviser, between cycles."""
+        async with self._turn:
+            former, self.adviser, self._basis = self.adviser, adviser, None
+        await former.close()
+
+    async def close(self) -> None:
+        try:
+            if self._publisher:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._publisher.withdraw(self.adviser.plant), _SECONDS_TO_WITHDRAW)
+        finally:
+            await self.adviser.close()
+
+    def _record_missed(self, start: datetime) -> list[Alarm]:
+        lapse = self._punctuality.lapse_before(start)
+        reason = "no cycle ran in this interval, because the service was busy or paused"
+        if cycles := [self.adviser.withheld(moment, reason) for moment in lapse.missed]:
+            self._recorder.commit_later(cycles)
+        for cycle in cycles:
+            self._count(cycle)
+        return lapse.alarms
+
+    async def _work_out(self, start: datetime) -> Outcome:
+        adviser, self._basis = self.adviser, None
+        try:
+            await adviser.solver.start()  # before the read, so that a replacement does not age the readings
+            snapshot = await adviser.read(self.reader, start)
+            read_at = steady_seconds()
+            outcome = await adviser.advise(snapshot, await self._recorder.actions(), self._state)
+        except ServerLostError as lost:
+            return adviser.without_server(start, lost, self._state)
+        except (InputError, RunError) as error:
+            return Outcome(adviser.withheld(start, str(error)), self._state, "solver-failed")
+        except Exception as error:  # one odd reading or action must not end the service
+            log.exception("the cycle failed")
+            reason = f"the cycle failed: {type(error).__name__}: {error}"
+            return Outcome(adviser.withheld(start, reason), self._state)
+        if (
+            steady_seconds() - read_at
+            > (self._service.solver_deadline + self._view.stale_after).total_seconds()
+        ):
+            return Outcome(
+                adviser.withheld(start, "the service was paused, and its readings are old"), self._state
+            )
+        self._basis = _Basis(snapshot, self._state)
+        return outcome
+
+    def _publish(self, cycle: Cycle) -> None:
+        self._view.plant, self._view.forecast_scores = self.adviser.plant, self.adviser.scores
+        self._view.publish_tags(self.adviser.tags)
+        self._view.publish(cycle)
+        self._count(cycle)
+        log.info("%s", summary := self._summary(cycle))
+        notify(f"STATUS={summary}")
+
+    def _count(self, cycle: Cycle) -> None:
+        self.statuses[cycle.status] += 1
+        self._view.metrics.count_cycle(cycle)
+
+    def _summary(self, cycle: Cycle) -> str:
+        currency = self.adviser.plant.currency
+        cost = f", {cycle.solution.cost_per_hour:,.2f} {currency}/h" if cycle.solution else ""
+        return f"{cycle.time:%Y-%m-%dT%H:%M:%SZ} {cycle.status}{cost}"
+
+    async def _write_back(self, cycle: Cycle) -> None:
+        if self._publisher:
+            obstacle = await self._publisher.publish(self.adviser.plant, cycle)
+            self._view.write_back = obstacle or "setpoints are being written"
+            alarm = Alarm("write-back", "", f"setpoints are not valid: {obstacle}")
+            self.board.update("write-back", [alarm] if obstacle not in (None, DISABLED) else [])
+
+    async def _record(self, writes: Sequence[Write]) -> None:
+        for write in writes:
+            if write.outcome != "sending":
+                self._view.metrics.count_write(write.outcome.partition(":")[0])
+        await self._recorder.record_writes(writes)
+
+    async def _standing_alarms(self) -> list[Alarm]:
+        alarms = [Alarm("journal", "", trouble)] if (trouble := self._recorder.trouble) else []
+        if session := self.reader.link.session:
+            alarms += certificate_alarms(session.certificates, datetime.now(UTC))
+        if self._service.influxdb and (backlog := await self._recorder.backlog()):
+            alarms += backlog_alarms(backlog)
+        return alarms
 
 
-def _carried_state(journal: Journal) -> State:
-    record = journal.carried_state()
-    try:
-        return _STATE_JSON.validate_json(record) if record else State()
-    except ValidationError:
-        log.warning("the state in the journal cannot be read; starting from none")
-        return State()
+def _setpoints(cycle: Cycle) -> dict[str, float] | None:
+    return (
+        {name: round(value, 6) for name, value in cycle.solution.values.items()} if cycle.solution else None
+    )

@@ -1,28 +1,41 @@
-"""Raw readings to signal values, by each tag's scale, offset, unit and counter."""
+"""Raw readings to believable values: scale, offset, unit, counters, range, and values that have frozen."""
+
+from collections.abc import Mapping
 
 from plantdispatch.daemon.opcua.reader import Readings
-from plantdispatch.models.plant.conversion import conversion_for
+from plantdispatch.daemon.service.health import TagHealth
+from plantdispatch.models.dispatch.inputs import reading_fault
+from plantdispatch.models.durations import format_duration
+from plantdispatch.models.errors import InputError
+from plantdispatch.models.plant.conversion import Conversion, conversion_to
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.tags import Tag, signal_of, with_backups
+
+COUNTER_STARTING = "a counter needs two readings in a row to give a rate"
 
 
 class Meters:
-    """Raises InputError for a tag whose unit cannot be converted."""
+    """Times are seconds on a clock that never steps. Raises InputError for a unit it cannot convert."""
 
     def __init__(self, plant: Plant) -> None:
-        self._conversions = {
-            signal: conversion_for(plant, signal) for signal, tag in plant.tags.items() if tag.node
-        }
+        tags = {key: tag for key, tag in with_backups(plant.tags).items() if tag.node}
+        self.nodes = {key: str(tag.node) for key, tag in tags.items()}
+        self._plant = plant
+        self._conversions = {key: _conversion(plant, key, tag) for key, tag in tags.items()}
         self._earlier: dict[str, float] = {}
         self._earlier_seconds = 0.0
+        self._steady: dict[str, tuple[float, float]] = {}  # a raw value, and since when
+        self._last_good: dict[str, float] = {}
 
     def convert(self, raw: Readings, seconds: float) -> Readings:
-        """`seconds` is when they were read, on a clock that never steps."""
         readings = Readings(faults=dict(raw.faults))
-        for signal, value in raw.values.items():
+        for key, value in raw.values.items():
+            self._note_change(key, value, seconds, raw.ages.get(key, 0.0))
             try:
-                readings.values[signal] = self._value(signal, value, (seconds - self._earlier_seconds) / 3600)
+                readings.values[key] = self._value(key, value, seconds)
+                self._last_good[key] = seconds
             except ValueError as fault:
-                readings.faults[signal] = str(fault)
+                readings.faults[key] = str(fault)
         self._earlier, self._earlier_seconds = raw.values, seconds
         return readings
 
@@ -30,10 +43,49 @@ class Meters:
         """After an outage, a counter's mean over the whole of it must not pass for the present flow."""
         self._earlier = {}
 
-    def _value(self, signal: str, raw: float, hours: float) -> float:
-        conversion = self._conversions[signal]
+    def health(self, readings: Readings, substitutions: Mapping[str, str], seconds: float) -> list[TagHealth]:
+        return [
+            TagHealth(
+                signal=key,
+                node=node,
+                value=readings.values.get(key),
+                quality="substituted"
+                if key in substitutions
+                else "bad"
+                if key in readings.faults
+                else "good",
+                detail=substitutions.get(key) or readings.faults.get(key),
+                age_seconds=seconds - self._last_good[key] if key in self._last_good else None,
+                unchanged_seconds=seconds - self._steady[key][1] if key in self._steady else None,
+            )
+            for key, node in self.nodes.items()
+        ]
+
+    def _note_change(self, key: str, value: float, seconds: float, age: float) -> None:
+        """Only a first reading is dated by its timestamp: some servers stamp a frozen value anew."""
+        if key not in self._steady:
+            self._steady[key] = (value, seconds - age)
+        elif self._steady[key][0] != value:
+            self._steady[key] = (value, seconds)
+
+    def _value(self, key: str, raw: float, seconds: float) -> float:
+        conversion = self._conversions[key]
+        if (limit := conversion.tag.frozen_after) and seconds - self._steady[key][1] > limit.total_seconds():
+            raise ValueError(f"it has not changed for over {format_duration(limit)}")
         if not conversion.tag.counter:
-            return conversion.value(raw)
-        if signal not in self._earlier:
-            raise ValueError("a counter needs two readings in a row to give a rate")
-        return conversion.rate(self._earlier[signal], raw, hours)
+            value = conversion.value(raw)
+        elif key in self._earlier and seconds > self._earlier_seconds:
+            value = conversion.rate(self._earlier[key], raw, (seconds - self._earlier_seconds) / 3600)
+        else:
+            raise ValueError(COUNTER_STARTING)
+        if fault := reading_fault(self._plant, signal_of(key), value):
+            raise ValueError(fault)
+        return value
+
+
+def _conversion(plant: Plant, key: str, tag: Tag) -> Conversion:
+    try:
+        return conversion_to(plant.signals[signal_of(key)].unit, tag)
+    except ValueError as error:
+        place = key.replace(":", ".")
+        raise InputError(f"{plant.source}: tags.{place}.unit: {error}; use scale instead") from None

@@ -19,6 +19,7 @@ from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.plant.description import Plant
 
 _LONGEST_START = timedelta(minutes=2)
+_FAILURES_THAT_BLAME_THE_STATE = 2
 _SHARE_FOR_SEARCH = 0.5  # of the deadline: a sound solver then gives its best answer well before the kill
 
 
@@ -30,6 +31,7 @@ class Solver:
         self.process: Process | None = None
         self._deadline = deadline
         self._niceness = niceness
+        self._failures = 0  # in a row
 
     async def start(self) -> None:
         """Have a worker ready. Raises InputError for a plant that it cannot model, or RunError."""
@@ -53,8 +55,15 @@ class Solver:
             raise
 
     async def cycle(self, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
-        request = (worker.run_cycle, (snapshot, state))
-        return cast(tuple[Cycle, State], await self._ask(request, self._deadline))
+        job = (
+            worker.run_cycle
+            if self._failures < _FAILURES_THAT_BLAME_THE_STATE
+            else worker.run_cycle_or_forget
+        )
+        self._failures += 1
+        answer = await self._ask((job, (snapshot, state)), self._deadline)
+        self._failures = 0
+        return cast(tuple[Cycle, State], answer)
 
     async def solve(self, inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Solution:
         return cast(Solution, await self._ask((worker.solve, (dict(inputs), dict(fixed))), self._deadline))

@@ -1,25 +1,23 @@
 """What the web layer may see of a running service."""
 
-import time
-from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import UTC, datetime, timedelta
 
 from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.journal.totals import Totals
 from plantdispatch.daemon.service.health import Alarm, Event, TagHealth
-from plantdispatch.daemon.service.intervals import interval_start
+from plantdispatch.daemon.service.intervals import interval_start, steady_seconds
 from plantdispatch.daemon.service.metrics import Metrics
 from plantdispatch.daemon.service.what_if import WhatIf, WhatIfDesk
 from plantdispatch.models.durations import HOUR, format_duration
 from plantdispatch.models.errors import RunError
+from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
 
 _LEAST_GRACE = timedelta(seconds=10)
 _MOST_GRACE = timedelta(minutes=2)
-_EVENTS_KEPT = 200
 
 
 class ServiceView:
@@ -32,14 +30,15 @@ class ServiceView:
         journal: Journal,
         *,
         simulated: bool = False,
-        clock: Callable[[], float] = time.monotonic,
+        clock: Callable[[], float] = steady_seconds,
     ) -> None:
         self.plant = plant
         self.interval = interval
         self.journal = journal
         self.simulated = simulated
         self.alarms: list[Alarm] = []
-        self.recent_events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
+        self.forecast_scores: list[ForecastScore] = []
+        self.write_back: str | None = None  # what it is doing, or why not; None if the service never writes
         self.count_backlog: Callable[[], int] | None = None
         self.refresh: Callable[[], object] = lambda: None  # asks for this interval's advice to be redone
         self.metrics = Metrics()
@@ -56,6 +55,11 @@ class ServiceView:
 
     def publish(self, cycle: Cycle) -> None:
         self._latest = (cycle, self._clock())
+
+    def revise(self, cycle: Cycle) -> None:
+        """Replace the latest cycle with one from the same readings, which are no fresher for it."""
+        if self._latest:
+            self._latest = (cycle, self._latest[1])
 
     def current(self) -> Cycle:
         """The latest cycle while it is fresh; otherwise a withheld one that says why."""
@@ -91,8 +95,11 @@ class ServiceView:
             return None
 
     def events(self, most: int = 50) -> list[Event]:
-        """Newest first."""
-        return list(self.recent_events)[::-1][:most]
+        """Newest first. None while the journal cannot be read."""
+        try:
+            return [Event(*astuple(event)) for event in self.journal.events.between(most=most)]
+        except RunError:
+            return []
 
     def metrics_text(self) -> str:
         """Prometheus's text format, to be served as `metrics.CONTENT_TYPE`."""

@@ -11,6 +11,7 @@ import sys
 import traceback
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, BinaryIO
 
 from plantdispatch.daemon.cycle.records import Cycle, Snapshot
@@ -26,6 +27,16 @@ ANSWER_LENGTH = struct.Struct("!Q")
 
 def run_cycle(dispatcher: "Dispatcher", snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
     return dispatcher.cycle(snapshot, state)
+
+
+def run_cycle_or_forget(dispatcher: "Dispatcher", snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
+    """A state that makes every cycle fail would outlive any restart, so it has to be dropped."""
+    try:
+        return dispatcher.cycle(snapshot, state)
+    except Exception:
+        cycle, state = dispatcher.cycle(snapshot, State())
+    warning = "the state carried from earlier cycles made the solver fail; run times and ledgers start anew"
+    return replace(cycle, warnings=[*cycle.warnings, warning]), state
 
 
 def solve(dispatcher: "Dispatcher", inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Solution:

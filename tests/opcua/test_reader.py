@@ -1,12 +1,11 @@
 import asyncio
-from datetime import timedelta
 
 import pytest
 from asyncua.ua import StatusCodes
 
-from plantdispatch.daemon.opcua.reader import ServerLostError, TagReader
+from plantdispatch.daemon.opcua.link import ServerLostError
+from plantdispatch.daemon.opcua.reader import TagReader
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.models.plant.tags import Tag
 from tests.servers.opcua import URI, OpcUaServer
 
 LOAD = f"nsu={URI};s=load"
@@ -20,9 +19,8 @@ def server():
         yield server
 
 
-def reader_of(server, nodes, seconds=30):
-    settings = OpcUaSettings(endpoint=server.endpoint, security="none", timeout=timedelta(seconds=seconds))
-    return TagReader(settings, {signal: Tag(node=node) for signal, node in nodes.items()})
+def reader_of(server, **more):
+    return TagReader(OpcUaSettings(endpoint=server.endpoint, security="none", timeout="30s", **more))
 
 
 def using(reader, steps):
@@ -36,12 +34,12 @@ def using(reader, steps):
 
 
 def read_once(server, **nodes):
-    reader = reader_of(server, nodes)
-    return using(reader, reader.read)
+    reader = reader_of(server)
+    return using(reader, lambda: reader.read(nodes))
 
 
 def test_both_node_forms_are_read_however_old_the_value(server):
-    readings = read_once(server, by_uri=LOAD, by_index="ns=2;s=load", column_only=None)
+    readings = read_once(server, by_uri=LOAD, by_index="ns=2;s=load")
     assert (readings.values, readings.faults) == ({"by_uri": 12.5, "by_index": 12.5}, {})
 
 
@@ -118,28 +116,23 @@ def test_an_absent_server_is_lost_even_with_no_tags_to_read():
         read_once(OpcUaServer())
 
 
-def test_a_frozen_server_is_lost_and_found_again(server):
-    reader = reader_of(server, {"load": LOAD}, seconds=2)
-
-    async def steps():
-        await reader.read()
-        with server.frozen(), pytest.raises(ServerLostError, match="did not answer in time"):
-            await reader.read()
-        return await reader.read()
-
-    assert using(reader, steps).values == {"load": 12.5}
+@pytest.mark.parametrize(("name", "complaint"), [("load", "has not changed"), ("absent", "no such node")])
+def test_readings_are_not_believed_before_a_first_heartbeat(server, name, complaint):
+    reader = reader_of(server, heartbeat=f"ns=2;s={name}", heartbeat_timeout="1s")
+    with pytest.raises(ServerLostError, match=f"the heartbeat at ns=2;s={name} .*{complaint}"):
+        using(reader, lambda: reader.read({"load": LOAD}))
 
 
 def test_a_restart_with_moved_namespaces_costs_no_reading_and_gives_no_other_tag():
     with OpcUaServer() as server:
         server.start({"load": 1.0})
-        reader = reader_of(server, {"load": LOAD})
+        reader = reader_of(server)
 
         async def steps():
-            before = await reader.read()
+            before = await reader.read({"load": LOAD})
             server.stop()
             server.start({"load": 2.0}, namespaces=("urn:other", URI))
             server.set_node("ns=2;s=load", 999.0)
-            return before.values, (await reader.read()).values
+            return before.values, (await reader.read({"load": LOAD})).values
 
         assert using(reader, steps) == ({"load": 1.0}, {"load": 2.0})

@@ -1,7 +1,6 @@
 """Programs from Debian packages, unpacked into a cache. Nothing is installed, and root is not needed."""
 
 import fcntl
-import functools
 import shutil
 import subprocess
 import tempfile
@@ -10,22 +9,34 @@ from pathlib import Path
 from tests.support import ROOT, unavailable
 
 CACHE = ROOT / ".cache" / "servers"
+_problems = {}
 
 
 def debian_program(package, name):
-    if problem := _problem_fetching(package, name):
-        unavailable(f"Debian's {package} package cannot be had: {problem}")
+    return debian_file(package, f"usr/bin/{name}")
+
+
+def debian_file(package, pattern):
+    name = Path(pattern).name
+    return cached(name, lambda: _fetch(package, pattern, name), f"Debian's {package} package")
+
+
+def cached(name, fetch, what):
+    """The path that `fetch` makes, once for all test processes."""
+    if name not in _problems:
+        _problems[name] = _problem_fetching(name, fetch)
+    if _problems[name]:
+        unavailable(f"{what} cannot be had: {_problems[name]}")
     return CACHE / name
 
 
-@functools.cache
-def _problem_fetching(package, name):
+def _problem_fetching(name, fetch):
     CACHE.mkdir(parents=True, exist_ok=True)
     with (CACHE / f"{name}.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # tests run in several processes
+        fcntl.flock(lock, fcntl.LOCK_EX)
         try:
             if not (CACHE / name).exists():
-                _fetch(package, name)
+                fetch()
         except subprocess.CalledProcessError as error:
             return error.stderr.strip()[-300:] or str(error)
         except (OSError, subprocess.TimeoutExpired) as error:
@@ -33,7 +44,7 @@ def _problem_fetching(package, name):
     return None
 
 
-def _fetch(package, name):
+def _fetch(package, pattern, name):
     with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
         folder = Path(scratch)
         try:
@@ -41,7 +52,7 @@ def _fetch(package, name):
         except subprocess.CalledProcessError:
             _download_with_own_lists(folder, package)
         _run(folder, "dpkg", "-x", *folder.glob("*.deb"), "root")
-        shutil.move(folder / "root" / "usr" / "bin" / name, CACHE / name)
+        shutil.move(next((folder / "root").glob(pattern)), CACHE / name)
 
 
 def _download_with_own_lists(folder, package):

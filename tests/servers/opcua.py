@@ -1,19 +1,26 @@
-"""A real OPC UA server on loopback, in its own process, so that tests can kill or freeze it."""
+"""Real OPC UA servers on loopback, each in its own process, so that tests can kill or freeze them."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager
+from importlib.metadata import version
 from pathlib import Path
 
+from tests.servers.debian import CACHE, cached
+from tests.servers.keys import write_server_pair
+from tests.servers.npm import npm_modules
 from tests.support import free_port
 
 URI = "urn:plantdispatch:test"
+_ASYNCUA = [sys.executable, "-P", Path(__file__).with_name("opcua_process.py")]
 
 
 class OpcUaServer:
-    """Each tag is the node `nsu=URI;s=NAME`. It runs from `start` until `stop` or the end of `with`."""
+    """asyncua's. Each tag is the node `nsu=URI;s=NAME`. It runs from `start` until `stop` or `with` ends."""
 
     def __init__(self):
         self.endpoint = f"opc.tcp://127.0.0.1:{free_port()}"
@@ -25,32 +32,46 @@ class OpcUaServer:
     def __exit__(self, *_):
         self.stop()
 
-    def start(self, tags, namespaces=(URI,), read_limit=None):
+    def start(self, tags, namespaces=(URI,), read_limit=None, security=None):
+        self.launch(tags, namespaces, read_limit, security)
+        self.wait_until_ready()
+
+    def launch(self, tags, namespaces=(URI,), read_limit=None, security=None):
+        """A tag's value may be a dictionary of `set_node`'s arguments. `security` is a `Keys.for_server`."""
         self._index = 2 + namespaces.index(URI)
-        nodes = {self._node(name): value for name, value in tags.items()}
-        setup = json.dumps({"namespaces": namespaces, "nodes": nodes, "read_limit": read_limit})
-        script = Path(__file__).with_name("opcua_process.py")
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", script, self.endpoint, setup],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-        )
-        assert self._process.stdout.readline() == "ready\n"
+        nodes = [
+            {"node": self._node(name), **(value if isinstance(value, dict) else {"value": value})}
+            for name, value in tags.items()
+        ]
+        setup = {"namespaces": namespaces, "nodes": nodes, "read_limit": read_limit, "security": security}
+        self._scratch = tempfile.TemporaryDirectory()
+        self._process = self._spawn(stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        self._tell(endpoint=self.endpoint, **self._own_setup(), **setup)
+
+    def wait_until_ready(self):
+        assert self._answer() == "ready"
 
     def stop(self):
         if self._process:
             self._process.kill()
             self._process.communicate()
             self._process = None
+            self._scratch.cleanup()
 
     def set(self, name, value, **details):
         self.set_node(self._node(name), value, **details)
 
     def set_node(self, node, value, **details):
-        """`details` may give `kind`, the name of a variant type, and `status`, a status code."""
-        print(json.dumps({"node": node, "value": value, **details}), file=self._process.stdin, flush=True)
-        assert self._process.stdout.readline() == "set\n"
+        """`details` may give `kind`, a variant type's name; `status`, a status code; `beating`, to make it
+        count up; and, for a new node, `writable`. A write is then `"kept"`, `"ignored"` or `"refused"`."""
+        self._ask("set", node=node, value=value, **details)
+
+    def writes(self):
+        """Every write that has arrived, as (name, value). One with a timestamp is refused."""
+        return [(node.partition(";s=")[2], value) for node, value in self._ask("writes")]
+
+    def sessions(self):
+        return self._ask("sessions")
 
     @contextmanager
     def frozen(self):
@@ -60,5 +81,57 @@ class OpcUaServer:
         finally:
             self._process.send_signal(signal.SIGCONT)
 
+    def _spawn(self, **options):
+        return subprocess.Popen(_ASYNCUA, **options)
+
+    def _own_setup(self):
+        return {"shelf": str(_standard_nodes())}
+
+    def _ask(self, command, **arguments):
+        self._tell(command=command, **arguments)
+        return self._answer()
+
+    def _tell(self, **message):
+        print(json.dumps(message).replace("NaN", '"not a number"'), file=self._process.stdin, flush=True)
+
+    def _answer(self):
+        for line in self._process.stdout:
+            if line.startswith("answer "):  # node-opcua logs here too
+                return json.loads(line.removeprefix("answer "))
+        raise AssertionError("the OPC UA server has ended")
+
     def _node(self, name):
         return f"ns={self._index};s={name}"
+
+
+class NodeOpcUaServer(OpcUaServer):
+    """node-opcua's, which shares no code with the client."""
+
+    def __init__(self):
+        super().__init__()
+        self._modules = npm_modules("node-opcua", "2.182.2")  # later versions need Node 22
+
+    def _spawn(self, **options):
+        script = Path(__file__).with_name("opcua_process.cjs")
+        environment = {**os.environ, "NODE_PATH": str(self._modules), "HOME": self._scratch.name}
+        return subprocess.Popen(["node", script], env=environment, **options)
+
+    def _own_setup(self):
+        """It wants a certificate even with no security, and is slow to make one."""
+        certificate, key = write_server_pair(Path(self._scratch.name))
+        return {"scratch": self._scratch.name, "certificate": str(certificate), "key": str(key)}
+
+
+def _standard_nodes():
+    name = f"asyncua-{version('asyncua')}-{sys.implementation.cache_tag}"
+
+    def make():
+        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+            shelf = Path(scratch) / name / "nodes"
+            shelf.parent.mkdir()
+            subprocess.run([*_ASYNCUA, shelf], check=True, capture_output=True, text=True)
+            if not shelf.with_suffix(".db").exists():
+                shelf.touch()  # asyncua looks for one of these two, and some kinds of shelf have neither
+            shelf.parent.rename(CACHE / name)
+
+    return cached(name, make, "asyncua's standard nodes") / "nodes"

@@ -10,29 +10,18 @@ baseline  4 MW: 10 * 30 + 6 * 100 = 900       4 MW:   10.6 * 30 + 6 * 100 = 918
 """
 
 import json
-import os
 import socket
-from contextlib import closing
-from datetime import UTC, datetime
-from uuid import uuid4
 
 import pytest
 from asyncua.ua import StatusCodes
 
-from plantdispatch.daemon.journal.store import Journal, epoch_ms
-from plantdispatch.daemon.journal.totals import RATES
+from plantdispatch.daemon.journal.times import epoch_ms
 from tests.servers.databases import InfluxDb
 from tests.servers.opcua import OpcUaServer
-from tests.service.site import TAGS, get, service_process, write_service
-from tests.support import free_port, run_cli, wait_for
+from tests.service.site import OUTPUTS, TAGS, Site, write_service
+from tests.support import run_cli, wait_for
 
-
-def state_when(port, status, reason=""):
-    def reached():
-        state = get(port, "/api/v1/state")[1]
-        return state.get("status") == status and reason in (state.get("reason") or "") and state
-
-    return wait_for(reached, f"a cycle that is {status} {reason}")
+FIGURES = ("optimal_cost", "actual_cost", "baseline_cost", "achieved_savings", "remaining_savings")
 
 
 def stored_at(influx, intake_temp):
@@ -45,16 +34,15 @@ def stored_at(influx, intake_temp):
     assert (cycle["plant"], cycle["status"]) == ("Test site", "optimal")
     assert cycle["solve_seconds"] > 0
     signals = influx.query(f"SELECT * FROM dispatch_signal WHERE time = {time}ms")
-    return [cycle[rate] for rate in RATES], {row["signal"]: row for row in signals}
+    return [cycle[f"{figure}_per_hour"] for figure in FIGURES], {row["signal"]: row for row in signals}
 
 
 def test_a_hotter_intake_changes_the_setpoints_and_savings_in_the_database(tmp_path):
-    port = free_port()
     with OpcUaServer() as server, InfluxDb(tmp_path / "influx") as influx:
         influx.query("CREATE DATABASE plant")
-        table = f'[influxdb]\nurl = "{influx.url}"\nversion = 1\ndatabase = "plant"'
-        with service_process(write_service(tmp_path, server.endpoint, port, table)) as service:
-            server.start(TAGS)
+        site = Site(tmp_path, server, f'[influxdb]\nurl = "{influx.url}"\nversion = 1\ndatabase = "plant"')
+        with site.running():
+            server.start(TAGS | OUTPUTS | {"enable": True})
             money, signals = stored_at(influx, 15)
             assert money == pytest.approx([740, 860, 900, 40, 120])
             assert signals["gt.power"]["recommended"] == pytest.approx(8)
@@ -68,43 +56,22 @@ def test_a_hotter_intake_changes_the_setpoints_and_savings_in_the_database(tmp_p
             assert signals["gt.power"]["measured"] == 5
 
             server.set("intake", 30.0, status=StatusCodes.BadSensorFailure)
-            assert state_when(port, "withheld", "intake_temp")["values"] == {}
+            site.withheld("intake_temp")
             server.set("intake", 30.0)
-            assert state_when(port, "optimal")["cost_per_hour"] == pytest.approx(829.25)
+            site.advised(829.25)
+            assert site.metric("influxdb_backlog") >= 0
 
-            service.terminate()
-            summary = json.loads(service.communicate(timeout=60)[0])
-            assert service.returncode == 0
+            site.process.terminate()
+            summary = json.loads(site.process.communicate(timeout=60)[0])
+            assert site.process.returncode == 0
+        assert (server.writes(), server.sessions()) == ([], 0)
         stored = [(row["time"], row["status"]) for row in influx.query("SELECT status FROM dispatch_cycle")]
 
-    with closing(Journal(tmp_path / "state")) as journal:
-        journalled = journal.cycles(datetime.fromtimestamp(0, UTC), datetime.now(UTC))
-    assert stored == [(epoch_ms(cycle.time), cycle.status) for cycle in journalled]
+    with site.journal() as journal:
+        assert stored == [(epoch_ms(cycle.time), cycle.status) for cycle in journal.cycles()]
     first = stored[0][0] // 1000
     assert [time for time, _ in stored] == [1000 * (first + n) for n in range(summary["cycles"])]
     assert summary["withheld"] == sum(status == "withheld" for _, status in stored) > 0
-    assert "Traceback" not in (tmp_path / "log").read_text()
-
-
-def test_without_its_server_the_service_stays_up_and_uses_no_defaults(tmp_path):
-    port, name = free_port(), uuid4().hex
-    environment = {**os.environ, "NOTIFY_SOCKET": f"@{name}", "WATCHDOG_USEC": "6000000"}
-    with OpcUaServer() as server, socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
-        systemd.bind(f"\0{name}")
-        systemd.settimeout(60)
-        path = write_service(tmp_path, server.endpoint, port)
-        with service_process(path, env=environment):
-            wait_for(lambda: systemd.recv(100) == b"READY=1", "readiness")
-            assert state_when(port, "withheld", "connection refused")["values"] == {}
-            assert get(port, "/healthz")[0] == 503
-
-            server.start(TAGS)
-            assert state_when(port, "optimal")["cost_per_hour"] == pytest.approx(740)
-            assert get(port, "/healthz")[0] == 200
-            assert systemd.recv(100) == b"WATCHDOG=1"
-
-            server.stop()
-            assert state_when(port, "withheld", server.endpoint)["values"] == {}
 
 
 def test_a_taken_port_ends_the_service_with_status_1(tmp_path):

@@ -1,97 +1,120 @@
-"""The loop with a real journal and solver process. Readings are given, as the OPC UA tests cover those."""
+"""The loop in this process, with a real server, journal and solver, at a pace that the test sets."""
 
 import asyncio
-import signal
-import tomllib
-from datetime import timedelta
+import threading
+import time
+from contextlib import AsyncExitStack
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
 
+import psutil
 import pytest
 
-from plantdispatch.daemon.journal.folder import owned_journal
-from plantdispatch.daemon.opcua.reader import Readings
-from plantdispatch.daemon.service.loop import DispatchLoop
-from plantdispatch.daemon.service.solver import Solver
+from plantdispatch.daemon.cycle.dispatcher import Dispatcher
+from plantdispatch.daemon.cycle.records import Snapshot
+from plantdispatch.daemon.cycle.state import State
+from plantdispatch.daemon.service import recorder, what_if
+from plantdispatch.daemon.service.intervals import interval_start
+from plantdispatch.daemon.service.runner import assemble
+from plantdispatch.daemon.service.settings import load_service
 from plantdispatch.daemon.service.view import ServiceView
-from plantdispatch.models.plant.loader import build_plant
-from tests.journal.cycles import advised, at
-from tests.service.site import PLANT
+from plantdispatch.daemon.service.worker import run_cycle_or_forget
+from plantdispatch.daemon.web.actions.record import Action
+from plantdispatch.models.errors import InputError
+from tests.servers.opcua import OpcUaServer
+from tests.service.site import PLANT, TAGS, write_service
 
-SITE = build_plant(tomllib.loads(PLANT.replace(';s=demand"', ';s=demand", scale = 0.001')))
-MINUTE = timedelta(minutes=1)
-
-
-class SteadyReader:
-    def __init__(self):
-        self.on_read = lambda: None
-
-    async def read(self):
-        self.on_read()
-        return Readings({"power_demand": 10_000.0, "intake_temp": 15.0})
+HOUR = timedelta(hours=1)
+TIMED = PLANT.replace("switchable = true", "switchable = true\nstart_cost = 1")
 
 
-@pytest.fixture
-def view(tmp_path):
-    with owned_journal(tmp_path) as journal:
-        yield ServiceView(SITE, MINUTE, journal)
-
-
-def with_solver(deadline, steps):
-    async def run():
-        solver = Solver(SITE, deadline)
+@pytest.fixture(scope="module")
+def running(tmp_path_factory):
+    """Its intervals begin an hour from now, so that none ends during a test."""
+    with OpcUaServer() as server, asyncio.Runner() as runner, pytest.MonkeyPatch.context() as patch:
+        server.start(TAGS)
+        path = write_service(
+            tmp_path_factory.mktemp("site"),
+            server.endpoint,
+            8080,
+            plant=TIMED,
+            top='horizon = "3h"',
+            timeout="30s",
+        )
+        patch.setattr(recorder, "_PATIENCE_SECONDS", 1)
+        parts = AsyncExitStack()
+        loop, view, *_ = assemble(parts, replace(load_service(path), interval=HOUR))
+        start = interval_start(datetime.now(UTC), HOUR) + HOUR
         try:
-            await steps(solver)
+            runner.run(loop.run_cycle(start))
+            yield runner.run, loop, view
         finally:
-            await solver.close()
-
-    asyncio.run(run())
+            runner.run(parts.aclose())
 
 
-def test_a_hung_solver_is_killed_at_its_deadline(view):
-    async def steps(solver):
-        await solver.start()
-        hung = solver.process
-        hung.send_signal(signal.SIGSTOP)
-        await DispatchLoop(view, SteadyReader(), solver).run_cycle(at(0))
-        assert hung.returncode == -signal.SIGKILL
-
-    with_solver(timedelta(seconds=0.2), steps)
-    assert view.current().reason == "the solver gave no answer in 0.2s and was stopped"
+def test_the_horizon_gives_a_schedule(running):
+    cycle = running[2].current()
+    assert cycle.solution.values["gt.power"] == pytest.approx(8)
+    assert sum(step.hours for step in cycle.schedule) == pytest.approx(3)
 
 
-def test_advice_resumes_after_a_solver_crash_and_outlives_the_journal(view, tmp_path):
-    async def steps(solver):
-        reader = SteadyReader()
-        loop = DispatchLoop(view, reader, solver)
-        reader.on_read = lambda: solver.process.kill()
-        await loop.run_cycle(at(0))
-        reader.on_read = lambda: None
-        await loop.run_cycle(at(1))
-        crashed, resumed = view.journal.cycles(at(0), at(2))
-        assert crashed.reason == "the solver's process ended unexpectedly"
-        assert resumed.solution.cost_per_hour == pytest.approx(740)
-
-        (tmp_path / "journal.sqlite").unlink()
-        await loop.run_cycle(at(2))
-
-    with_solver(MINUTE, steps)
-    assert (view.current().time, view.current().status) == (at(2), "optimal")
-    assert "this cycle is not recorded" in view.current().warnings[-1]
+def test_a_what_if_has_a_worker_only_while_it_is_wanted(running, monkeypatch):
+    run, _, view = running
+    before, shown = set(psutil.Process().children()), view.current()
+    with pytest.raises(InputError, match="did you mean 'intake_temp'"):
+        run(view.what_if({"intake_tmp": 30}, {}))
+    assert set(psutil.Process().children()) == before
+    monkeypatch.setattr(what_if, "_IDLE_SECONDS", 0)
+    answer = run(view.what_if({"intake_temp": 30}, {"gt.power": 5}))
+    assert (answer.before.cost_per_hour, answer.after.cost_per_hour) == pytest.approx((740, 882.5))
+    deadline = time.monotonic() + 60
+    while set(psutil.Process().children()) != before and time.monotonic() < deadline:
+        run(asyncio.sleep(0.05))
+    assert (set(psutil.Process().children()), view.current()) == (before, shown)
 
 
-@pytest.mark.parametrize(("minute", "missed"), [(1, []), (4, [1, 2, 3]), (-60, []), (100_000, [])])
-def test_intervals_passed_over_are_journalled_as_withheld(view, minute, missed):
-    asyncio.run(DispatchLoop(view, SteadyReader(), Solver(SITE, MINUTE)).record_missed(at(0), at(minute)))
-    cycles = view.journal.cycles(at(-100), at(100))
-    assert [(cycle.time, cycle.status) for cycle in cycles] == [(at(n), "withheld") for n in missed]
+def test_an_action_revises_the_advice_at_once_and_counts_no_saving_twice(running):
+    run, loop, view = running
+    now = datetime.now(UTC)
+    action = view.journal.actions.add(Action("unavailable", "gt", "A", now, now + 9 * HOUR))
+    run(loop.revise())
+    assert view.current().solution.values["gt.on"] == 0
+    assert [cycle.solution.values["gt.on"] for cycle in view.journal.cycles()] == [1]
+    view.journal.actions.end(action.id, "A", now)
 
 
-def test_the_view_gives_advice_only_while_it_is_fresh(view):
-    seconds = 0
-    view = ServiceView(SITE, MINUTE, view.journal, clock=lambda: seconds)
+def test_advice_goes_on_while_the_disk_hangs_and_no_cycle_is_lost(running, monkeypatch):
+    run, loop, view = running
+    disk, commit, first = threading.Event(), view.journal.commit, view.current().time
+    monkeypatch.setattr(view.journal, "commit", lambda *entry: disk.wait(60) and commit(*entry))
+    for count in (1, 2):
+        run(loop.run_cycle(first + count * HOUR))
+        assert view.current().solution
+        assert "not recorded yet" in view.current().warnings[-1]
+        assert "journal" in [alarm.code for alarm in view.alarms]
+    disk.set()
+    run(loop.run_cycle(first + 3 * HOUR))
+    deadline = time.monotonic() + 60
+    while len(view.journal.cycles()) < 4 and time.monotonic() < deadline:
+        time.sleep(0.05)
+    assert [cycle.time for cycle in view.journal.cycles()] == [first + n * HOUR for n in range(4)]
+
+
+def test_the_view_gives_advice_only_while_it_is_fresh(running):
+    seconds, cycle = 0, running[2].current()
+    view = ServiceView(running[2].plant, timedelta(minutes=1), running[2].journal, clock=lambda: seconds)
     assert "first cycle" in view.current().reason
-    view.publish(advised(0))
+    view.publish(cycle)
     seconds = 120
-    assert view.current() == advised(0)
+    view.revise(cycle)
+    assert view.current() == cycle
     seconds = 121
     assert view.current().solution is None
     assert "stale" in view.current().reason
+
+
+def test_a_state_that_breaks_the_cycle_is_dropped_with_a_warning(running):
+    snapshot = Snapshot(datetime.now(UTC), 1, {"power_demand": 10, "intake_temp": 15})
+    cycle, _ = run_cycle_or_forget(Dispatcher(running[2].plant), snapshot, State(standing=None))
+    assert cycle.solution.values["gt.power"] == pytest.approx(8)
+    assert "start anew" in cycle.warnings[-1]

@@ -30,3 +30,30 @@ def test_a_counter_gives_a_rate_only_between_two_readings_in_a_row():
     assert read(4, 45).values == {"power_demand": pytest.approx(12)}
     meters.forget()
     assert "two readings" in read(100, 600).faults["power_demand"]
+
+
+def test_a_value_is_frozen_once_it_has_not_moved_for_the_stated_time():
+    meters = demand_meter('frozen_after = "5min"')
+
+    def read(value, minute):
+        return meters.convert(Readings({"power_demand": value}, ages={"power_demand": 0}), 60 * minute)
+
+    assert [bool(read(10, minute).values) for minute in (0, 5)] == [True, True]
+    assert read(10, 6).faults == {"power_demand": "it has not changed for over 5min"}
+    assert read(11, 7).values == {"power_demand": 11}
+
+
+def test_a_first_reading_may_already_be_frozen():
+    raw = Readings({"power_demand": 10, "intake_temp": 15}, ages={"power_demand": 301, "intake_temp": 1e6})
+    assert demand_meter('frozen_after = "5min"').convert(raw, 0).values == {"intake_temp": 15}
+
+
+def test_health_gives_each_source_its_own_value_quality_and_ages():
+    meters = demand_meter('backup = { node = "ns=2;s=kw", scale = 0.001 }')
+    meters.convert(Readings({"power_demand": 9, "power_demand:backup": 9500, "intake_temp": 15}), 0)
+    raw = Readings({"power_demand:backup": 9500, "intake_temp": 99}, {"power_demand": "it reads NaN"})
+    tags = meters.health(meters.convert(raw, 60), {"power_demand": "its backup is used"}, 60)
+    seen = {tag.signal: (tag.value, tag.quality, tag.age_seconds, tag.unchanged_seconds) for tag in tags}
+    assert seen["power_demand"] == (None, "substituted", 60, 60)
+    assert seen["power_demand:backup"] == (9.5, "good", 0, 60)
+    assert seen["intake_temp"] == (None, "bad", 60, 0)

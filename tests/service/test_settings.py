@@ -4,17 +4,19 @@ import pytest
 
 from plantdispatch.daemon.service.settings import load_service
 from plantdispatch.models.errors import InputError
-from tests.service.site import PLANT, write_service
-from tests.support import ROOT, run_cli
+from tests.service.site import PLANT, WRITE_BACK, write_service
+from tests.support import ROOT, run_here
 
 ENDPOINT = "opc.tcp://127.0.0.1:4840"
 INFLUX = '[influxdb]\nurl = "http://127.0.0.1:8086"\nversion = 1\ndatabase = "plant"\n'
 BUCKET = 'org = "o"\nbucket = "b"\ntoken_file = "token"'
+PAIR = 'certificate = "client.der"\nprivate_key = "client.key"'
+SECURE = f'"Basic256Sha256"\n{PAIR}\nserver_certificate = "server.der"'
 VERSION_1 = 'version = 1\ndatabase = "plant"'
 
 
 def edited(folder, old="", new=""):
-    path = write_service(folder, ENDPOINT, 8080, INFLUX)
+    path = write_service(folder, ENDPOINT, 8080, INFLUX + WRITE_BACK)
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
     return path
@@ -51,7 +53,25 @@ def test_a_token_is_read_as_any_editor_saves_it_and_is_never_shown(tmp_path, enc
         ('"1s"', "60", "interval: 60 is not a duration"),
         ("format = 1", "format = 2", "format: must be 1"),
         ('security = "none"', "", "opcua.security: is missing"),
-        ('"none"', '"Basic256Sha256"', "opcua.security: 'Basic256Sha256' is not supported"),
+        ('"none"', '"Basic256Sha256"', "opcua: needs certificate and private_key"),
+        ('"none"', '"Basic256"', "opcua.security: Basic256 is no longer safe"),
+        ('"none"', '"Basic256Sha265"', "did you mean 'Basic256Sha256'?"),
+        ('"none"', '"none"\nusername = "me"', "opcua: username needs a secure connection"),
+        ('"none"', f'"Aes256_Sha256_RsaPss"\n{PAIR}', "needs either server_certificate or trust_store"),
+        ('"none"', f'{SECURE}\nusername = "me"', "username and password_file go together"),
+        ('"none"', SECURE, "opcua.certificate: "),
+        ('"none"', '"none"\nheartbeat = "Clock"', "opcua.heartbeat: 'Clock' is not an OPC UA node"),
+        ('"none"', '"none"\nheartbeat_timeout = "5s"', "heartbeat_timeout needs heartbeat"),
+        ('"1s"', '"1s"\nhorizon = "15d"', 'horizon: must be "14d" at most'),
+        ('"1s"', '"1s"\njournal.keep_cycles = "1h"', 'journal.keep_cycles: must be "1d" or more'),
+        ('."gt.power"', '."gt.on"', "setpoints.gt.on: the service never starts or stops a unit"),
+        ('."gt.power"', '."gt.powr"', "'gt.powr' is not a setpoint; did you mean 'gt.power'?"),
+        ('."gt.power"', ".intake_temp", "'intake_temp' is not a setpoint"),
+        ("s=target", "s=running", "gt.power would overwrite tags.gt.on"),
+        ("s=target", "s=enable", "s=enable is used twice"),
+        (", max_step = 1", "", "gt.power.max_step: is missing"),
+        ("max = 7.5", "max = 1", "min (2) is above max (1)"),
+        ("enable =", "# enable =", "write_back.enable: is missing"),
         ("opc.tcp://", "http://", "opcua.endpoint: 'http://127.0.0.1:4840' is not an address"),
         (":4840", "", "has no port"),
         (":4840", ":99999", "is not an address"),
@@ -82,8 +102,24 @@ def test_an_input_with_neither_node_nor_default_is_refused(tmp_path):
         load_service(path)
 
 
+def test_write_back_needs_to_know_what_runs(tmp_path):
+    path = edited(tmp_path, '."gt.power"', ".gt.power")
+    assert list(load_service(path).write_back.setpoints) == ["gt.power"]
+    (tmp_path / "plant.toml").write_text(PLANT.replace('"gt.on" =', "#"))
+    with pytest.raises(InputError, match=r"needs to know whether gt runs; give tags\.gt\.on a node"):
+        load_service(path)
+
+
+def test_under_systemd_a_credential_stands_in_for_the_file_of_its_name(tmp_path, monkeypatch):
+    (tmp_path / "credentials").mkdir()
+    (tmp_path / "credentials" / "token").write_text("s3cret")
+    monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(tmp_path / "credentials"))
+    path = edited(tmp_path, VERSION_1, BUCKET.replace('"token"', '"only-for-root/token"'))
+    assert load_service(path).influxdb.secret == "s3cret"
+
+
 def test_running_a_plant_file_exits_2_with_the_remedy(tmp_path):
-    done = run_cli("run", edited(tmp_path).with_name("plant.toml"))
+    done = run_here("run", edited(tmp_path).with_name("plant.toml"))
     assert done.returncode == 2
     assert "is a plant file" in done.stderr
 

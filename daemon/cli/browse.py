@@ -1,0 +1,49 @@
+"""`plantdispatch browse`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from plantdispatch.daemon.cli.output import JsonFlag, columns, number, print_json, warn
+
+
+def browse(
+    server: Annotated[
+        str,
+        typer.Argument(metavar="SERVER", help="A service file, or opc.tcp://HOST:PORT for no security."),
+    ],
+    find: Annotated[str, typer.Option(metavar="TEXT", help="Only tags whose path or id holds this.")] = "",
+    below: Annotated[str | None, typer.Option(metavar="NODE", help="Start from this node.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="The most tags to list.")] = 1000,
+    as_json: JsonFlag = False,
+) -> None:
+    """List an OPC UA server's tags, with their values and their nodes as a plant file takes them."""
+    import asyncio
+
+    from plantdispatch.daemon.opcua.browsing import OBJECTS, browse_tags
+    from plantdispatch.daemon.opcua.settings import unsecured
+    from plantdispatch.daemon.service.logs import silence_asyncua
+    from plantdispatch.daemon.service.settings import opcua_settings, read_service_file
+
+    silence_asyncua()
+    if "://" in server:
+        settings = unsecured(server, "SERVER")
+    else:  # the plant file need not exist yet
+        settings = opcua_settings(Path(server), read_service_file(Path(server)))
+    listing = asyncio.run(browse_tags(settings, below or OBJECTS, find, limit))
+    if not listing.complete:
+        warn([f"there are more than {limit} tags; narrow with --find or --below, or raise --limit"])
+    if as_json:
+        print_json(asdict(listing))
+        return
+    rows = [
+        [_printable(tag.path), _printable(tag.node), tag.type or "", tag.fault or number(tag.value or 0)]
+        for tag in listing.tags
+    ]
+    print("\n".join(columns([["Tag", "Node", "Type", "Value"], *rows], "<<<<")) if rows else "No tags found.")
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -1,0 +1,1 @@
+"""Certificates, logins, and whether to believe a server."""

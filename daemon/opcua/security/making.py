@@ -1,0 +1,65 @@
+"""Making a client certificate, and fetching a server's."""
+
+import os
+from pathlib import Path
+from urllib.parse import quote
+
+from asyncua.crypto import cert_gen
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import Encoding
+from cryptography.x509.oid import ExtendedKeyUsageOID
+
+from plantdispatch.daemon.opcua.link import Link
+from plantdispatch.daemon.opcua.security.files import parse_certificates
+from plantdispatch.daemon.opcua.session import discover
+from plantdispatch.daemon.opcua.settings import OpcUaSettings
+from plantdispatch.models.errors import InputError, RunError
+
+# Some servers, by an older edition of the standard, want both uses in every application's certificate.
+_USES = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]
+
+
+def application_uri(host: str) -> str:
+    return f"urn:{quote(host)}:plantdispatch"
+
+
+def make_certificate(certificate_file: Path, key_file: Path, host: str, days: int) -> x509.Certificate:
+    """Self-signed, as DER, with its key as PEM. Never overwrites: servers trust the old pair."""
+    _refuse_existing(certificate_file, key_file)
+    key = cert_gen.generate_private_key()
+    names = [x509.UniformResourceIdentifier(application_uri(host)), x509.DNSName(host)]
+    subject = {"organizationName": "plantdispatch"}
+    common_name = f"plantdispatch@{host}"[:64]
+    certificate = cert_gen.generate_self_signed_app_certificate(key, common_name, subject, names, _USES, days)
+    _create(key_file, cert_gen.dump_private_key_as_pem(key), 0o600)
+    _create(certificate_file, certificate.public_bytes(Encoding.DER), 0o644)
+    return certificate
+
+
+async def fetch_certificate(settings: OpcUaSettings, file: Path) -> x509.Certificate:
+    """Nothing proves whose it is: a person must compare its thumbprint with the server's own display."""
+    _refuse_existing(file)
+    try:
+        endpoints = await discover(settings)
+    except Exception as error:
+        raise Link(settings).lost(error) from error
+    for endpoint in sorted(endpoints, key=lambda endpoint: -endpoint.SecurityMode):
+        for certificate in parse_certificates(endpoint.ServerCertificate or b""):
+            _create(file, certificate.public_bytes(Encoding.DER), 0o644)
+            return certificate
+    raise RunError(f"the OPC UA server at {settings.endpoint} shows no certificate")
+
+
+def _refuse_existing(*paths: Path) -> None:
+    for path in filter(os.path.lexists, paths):
+        raise InputError(f"{path}: exists already; move it away, or choose another folder")
+
+
+def _create(path: Path, content: bytes, mode: int) -> None:
+    """The mode is set as the file is made, so there is no moment at which others may open a key."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+            file.write(content)
+    except OSError as error:
+        raise RunError(f"{path}: cannot be written: {error.strerror}") from None

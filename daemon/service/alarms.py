@@ -1,0 +1,84 @@
+"""Troubles that last. Each is announced as it begins and as it ends, not in every interval."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime, timedelta
+
+from cryptography import x509
+
+from plantdispatch.daemon.cycle.records import Cycle
+from plantdispatch.daemon.journal.logs.events import Level
+from plantdispatch.daemon.journal.outbox import Backlog
+from plantdispatch.daemon.service.health import CODES, Alarm, Code
+from plantdispatch.daemon.service.view import ServiceView
+
+_MOST_ANNOUNCED_AT_ONCE = 20
+_NOTICE_OF_EXPIRY = timedelta(days=30)
+_ANNOUNCED_ELSEWHERE = ("journal", "influxdb", "influxdb-refused")  # by the threads that meet them
+
+_Key = tuple[Code, str, str]
+
+
+class AlarmBoard:
+    def __init__(self, view: ServiceView, announce: Callable[[Level, str, str], None]) -> None:
+        self._view = view
+        self._announce = announce
+        self._by_watcher: dict[str, dict[_Key, Alarm]] = {}
+
+    def update(self, watcher: str, alarms: Iterable[Alarm]) -> None:
+        """Replace all that `watcher` last reported."""
+        before, now = self._by_watcher.get(watcher, {}), {_key(alarm): alarm for alarm in alarms}
+        self._by_watcher[watcher] = now
+        going_on = {key[:2] for key in now if key[0] != "notice"}
+        self._tell(
+            [alarm for key, alarm in before.items() if key not in now and key[:2] not in going_on], False
+        )
+        self._tell([alarm for key, alarm in now.items() if key not in before], True)
+        self._view.alarms = [alarm for found in self._by_watcher.values() for alarm in found.values()]
+        counts = Counter(alarm.code for alarm in self._view.alarms)
+        for code in CODES:
+            self._view.metrics.set_alarms(code, counts[code])
+
+    def _tell(self, alarms: list[Alarm], begun: bool) -> None:
+        alarms = [alarm for alarm in alarms if alarm.code not in _ANNOUNCED_ELSEWHERE]
+        for alarm in alarms[:_MOST_ANNOUNCED_AT_ONCE]:
+            text = f"[{alarm.code}] {'' if begun else 'cleared: '}{alarm.message}"
+            self._announce(alarm.level if begun else "info", "service", text)
+        if (more := len(alarms) - _MOST_ANNOUNCED_AT_ONCE) > 0:
+            text = f"{more} more alarms have {'begun' if begun else 'cleared'}"
+            self._announce("warning" if begun else "info", "service", text)
+
+
+def cycle_alarms(cycle: Cycle, cause: Code) -> Iterator[Alarm]:
+    """`cause` is the code to give if advice is withheld."""
+    if cycle.solution is None:
+        yield Alarm(cause, "", f"advice is withheld: {cycle.reason}")
+    if cause not in ("server-lost", "heartbeat-stopped"):  # or every tag would say the same
+        yield from (Alarm("bad-tag", key, f"{key}: {fault}") for key, fault in cycle.faults.items())
+    yield from (Alarm("stand-in", key, f"{key}: {text}") for key, text in cycle.substitutions.items())
+    for bus, size in cycle.solution.imbalances.items() if cycle.solution else ():
+        yield Alarm(
+            "unbalanced", bus, f"{bus} has a {'shortfall' if size < 0 else 'surplus'} of {abs(size):.4g}"
+        )
+    yield from (Alarm("notice", "", warning) for warning in cycle.warnings)
+
+
+def certificate_alarms(certificates: Mapping[str, x509.Certificate], now: datetime) -> Iterator[Alarm]:
+    for owner, certificate in certificates.items():
+        if (end := certificate.not_valid_after_utc) - now < _NOTICE_OF_EXPIRY:
+            tense = "expired" if end < now else "expires"
+            yield Alarm("certificate", owner, f"the OPC UA {owner} certificate {tense} on {end:%Y-%m-%d}")
+
+
+def backlog_alarms(backlog: Backlog) -> Iterator[Alarm]:
+    if backlog.trouble:
+        yield Alarm("influxdb", "", f"{backlog.waiting:,} cycles wait for InfluxDB: {backlog.trouble}")
+    if backlog.set_aside:
+        text = f"InfluxDB refused {backlog.set_aside:,} cycles, which are set aside: {backlog.refusal}"
+        yield Alarm("influxdb-refused", "", text)
+
+
+def _key(alarm: Alarm) -> _Key:
+    """An alarm whose figures change is still the same alarm."""
+    return alarm.code, alarm.subject, re.sub(r"[-+]?\d[\d.,e+-]*", "", alarm.message)
