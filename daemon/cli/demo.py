@@ -1,6 +1,7 @@
 """`plantdispatch demo`."""
 
 import asyncio
+import sys
 from datetime import timedelta
 from importlib.resources import files
 from pathlib import Path
@@ -26,14 +27,16 @@ def demo(
     plant: PlantChoice = "demo",
     port: Port = None,
     days: Annotated[int, typer.Option(min=0, max=366, help="Days of simulated history to open with.")] = 3,
-    interval: Annotated[str, typer.Option(help="The time between cycles.")] = "5s",
+    interval: Annotated[
+        str | None, typer.Option(help="Between cycles. Default: 5s, or 20s for a large plant.")
+    ] = None,
     speed: Speed = 1.0,
     seed: Seed = 0,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a simulated plant, the service and the dashboard together."""
     check_speed(speed)
-    every, path, dashboard = _interval(interval), _plant_file(plant), _dashboard(port)
+    every, path, dashboard = _interval(interval) if interval else None, _plant_file(plant), _dashboard(port)
 
     def ready(endpoint: str) -> None:
         url = f"http://{dashboard}/"
@@ -46,6 +49,8 @@ def demo(
 
         await run_demo(Demo(load_plant(path), dashboard, every, days, speed, seed), stop, ready)
 
+    if days and sys.stderr.isatty():
+        print("Simulating the plant's history...", file=sys.stderr)
     run_until_interrupted(serve)
 
 

@@ -129,14 +129,13 @@ class Dispatcher:
         if plan is None and actual and _beats(actual, advice):
             advice, _ = self._best(outlook, now, actual.values)
         interval = Interval(
-            present.hours,
+            present,
             advice,
             baseline,
             actual,
             steady_prices(self._workshop, present, advice, self._side_effort),
             why_not,
             observation.void,
-            bool(present.holds),
             snapshot.looks_ahead,
         )
         return _Solved(outlook, plan, interval)

@@ -14,7 +14,7 @@ from plantdispatch.daemon.opcua.settings import OpcUaSettings
 from plantdispatch.daemon.service.intervals import interval_start
 from plantdispatch.daemon.service.runner import run_service
 from plantdispatch.daemon.service.settings import Service
-from plantdispatch.daemon.simulator.history import Past
+from plantdispatch.daemon.simulator.history import Past, is_small
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.runner import Simulator, is_set_within
 from plantdispatch.daemon.web.listening import Address, free_address
@@ -30,10 +30,14 @@ _READY_POLL_SECONDS = 0.1
 class Demo:
     plant: Plant
     dashboard: Address
-    interval: timedelta
+    interval: timedelta | None
     days: int
     speed: float
     seed: int
+
+    @property
+    def every(self) -> timedelta:
+        return self.interval or timedelta(seconds=5 if is_small(self.plant) else 20)
 
 
 async def run_demo(demo: Demo, stop: asyncio.Event, on_ready: Callable[[str], None]) -> None:
@@ -42,7 +46,7 @@ async def run_demo(demo: Demo, stop: asyncio.Event, on_ready: Callable[[str], No
     simulator = Simulator(model, free_address(), demo.dashboard)
     with TemporaryDirectory(prefix="plantdispatch-demo-") as folder:
         if demo.days:
-            now = interval_start(datetime.now(UTC), demo.interval)
+            now = interval_start(datetime.now(UTC), demo.every)
             await asyncio.to_thread(Past(model, now, demo.days).record, Path(folder), stop.is_set)
         if stop.is_set():
             return
@@ -60,7 +64,7 @@ def _service(demo: Demo, plant: Plant, folder: Path, endpoint: str) -> Service:
     return Service(
         source=Path(plant.source),
         plant=plant,
-        interval=demo.interval,
+        interval=demo.every,
         state_dir=folder,
         opcua=OpcUaSettings(endpoint=endpoint, security="none"),
         dashboard=DashboardSettings(listen=str(demo.dashboard)),

@@ -1,10 +1,11 @@
 """Days of simulated operation, put through the real cycle, for the demo to open with."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from datetime import datetime, timedelta
-from itertools import pairwise, takewhile
+from itertools import chain, pairwise, takewhile
 from pathlib import Path
 from time import perf_counter
 
@@ -17,6 +18,7 @@ from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.outlook.lookout import Lookout
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.models.durations import HOUR
+from plantdispatch.models.plant.description import Plant
 
 _MOST_UNITS_OF_A_SMALL_PLANT = 12
 _HORIZON_STEPS = 7  # enough to work the stores, at a fraction of the cost of a whole day's look-ahead
@@ -24,12 +26,16 @@ _LAPSE = 3 * HOUR
 _SECONDS_TO_SOLVE = 2.0
 
 
+def is_small(plant: Plant) -> bool:
+    return len(plant.units) <= _MOST_UNITS_OF_A_SMALL_PLANT
+
+
 class Past:
     """Its intervals are long, so that it takes seconds to work out: longer before the last day."""
 
     def __init__(self, model: SimulatedPlant, end: datetime, days: int) -> None:
         self._model, self._end = model, end
-        step = HOUR if len(model.plant.units) <= _MOST_UNITS_OF_A_SMALL_PLANT else 3 * HOUR
+        step = HOUR if is_small(model.plant) else 3 * HOUR
         self._spans = list(pairwise(_edges(end, days, step)))
         self._dispatcher = Dispatcher(model.plant, _SECONDS_TO_SOLVE, with_moves=False)
         horizon = _HORIZON_STEPS * step if model.plant.is_timed else None
@@ -39,7 +45,10 @@ class Past:
     def record(self, state_dir: Path, abandoned: Callable[[], bool]) -> None:
         cycles = list(takewhile(lambda _: not abandoned(), self.cycles()))
         with closing(Journal(state_dir)) as journal:
-            journal.commit_many(cycles, TypeAdapter(State).dump_json(self._state).decode())
+            journal.commit_many(
+                chain.from_iterable(map(_in_quarters, cycles)),
+                TypeAdapter(State).dump_json(self._state).decode(),
+            )
 
     def cycles(self) -> Iterator[Cycle]:
         """The operators fall back into old habits for the last hours, so that there are moves to be made."""
@@ -69,6 +78,12 @@ class Past:
         beyond = pairwise(self._end + count * step for count in range(_HORIZON_STEPS + 1))
         for start, end in [*self._spans, *beyond]:
             yield Snapshot(start, (end - start) / HOUR, self._model.conditions.at(start))
+
+
+def _in_quarters(cycle: Cycle) -> Iterator[Cycle]:
+    """Hourly totals and forecasts count an interval where it begins, so a long one would leave gaps."""
+    for quarter in range(math.ceil(4 * cycle.hours - 1e-9)):
+        yield replace(cycle, time=cycle.time + quarter * HOUR / 4, hours=min(cycle.hours - quarter / 4, 0.25))
 
 
 def _edges(end: datetime, days: int, step: timedelta) -> list[datetime]:

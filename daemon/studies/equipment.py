@@ -20,7 +20,7 @@ _MOST_MODES_SHOWN = 16
 
 
 def equipment_sheet(study: EquipmentStudy, request: Request) -> Sheet:
-    if request.method not in (None, *(methods := get_args(Method))):
+    if request.method is not None and request.method not in (methods := get_args(Method)):
         raise InputError(f"--method {request.method}: no such method; {suggestion(request.method, methods)}")
     study = study.model_copy(update={"method": request.method or study.method})
     catalogue = load_catalogue(study, request.path)

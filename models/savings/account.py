@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from plantdispatch.models.dispatch.results import Plan, Solution
+from plantdispatch.models.dispatch.results import Period, Plan, Solution
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.actual.model import Actual
 from plantdispatch.models.savings.hindsight import with_hindsight
@@ -15,20 +15,20 @@ from plantdispatch.models.schedule.rolling import with_starts_ordered
 
 _ROUNDING = 1e-9  # of a cost
 _SEARCH_TOLERANCE = 1e-6
+_WIDEST_GAP = 1e-4
 
 
 @dataclass(frozen=True)
 class Interval:
     """What is known of one interval before it is booked."""
 
-    hours: float
+    period: Period
     advice: Solution
     baseline: Side
     actual: Actual | None
     price_of: Prices
     why_no_actual: str | None = None
     void: str | None = None  # why nothing but the advice's cost counts
-    is_held: bool = False  # whether operators' holds bind the advice
     looks_ahead: bool = False
 
 
@@ -71,13 +71,15 @@ def _booked(
 ) -> tuple[dict[str, Side], Ledgers]:
     """An interval that will not count is booked too, so that its starts fall on no side later."""
     before, ledgers, booked = ledgers, ledgers.valued(plant, interval.price_of), dict(sides)
+    if sides["actual"].values:
+        ledgers = ledgers.without_idle_starts(plant, interval.period.time)
     if not interval.looks_ahead:
         booked["baseline"], ledgers = with_hindsight(
-            plant, interval.hours, sides["baseline"], sides["actual"], ledgers
+            plant, interval.period.hours, sides["baseline"], sides["actual"], ledgers
         )
     for name, side in booked.items():
         if side.values is not None:
-            ledgers, extra = ledgers.booked(plant, name, side, interval.hours, interval.price_of)
+            ledgers, extra = ledgers.booked(plant, name, side, interval.period.hours, interval.price_of)
             booked[name] = replace(side, cost_per_hour=side.cost_per_hour + extra)
     if booked["actual"].values is None:
         ledgers = ledgers.bridged("actual", "baseline" if booked["baseline"].values else "optimal", before)
@@ -103,11 +105,11 @@ def _on_equal_terms(plant: Plant, savings: Savings, interval: Interval, actual: 
     remaining, advice = savings.remaining_savings_per_hour, interval.advice
     if remaining is None or remaining >= 0 or advice.objective != "cost":
         return savings
-    if -remaining <= _SEARCH_TOLERANCE * abs(advice.cost_per_hour):
+    if -remaining <= max(_SEARCH_TOLERANCE, min(advice.gap or 0.0, _WIDEST_GAP)) * abs(advice.cost_per_hour):
         return replace(savings, remaining_savings_per_hour=0.0)
     if plant.is_timed and not actual.breaches:
         return savings  # the advice is paying now for a start or a store that pays back later
-    if interval.is_held and not actual.breaches:
+    if interval.period.holds and not actual.breaches:
         note = "remaining savings are not counted, because the plant runs cheaper than the holds allow"
         return replace(savings, remaining_savings_per_hour=None, notes=[*savings.notes, note])
     cause = "; ".join(actual.breaches) or "the plant runs in a way that the plant file does not allow"

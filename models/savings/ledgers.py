@@ -6,8 +6,10 @@ credited for what it puts in, at one fixed value, so that emptying a tank is no 
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 from plantdispatch.models.dispatch.results import Period, Plan
+from plantdispatch.models.durations import HOUR
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.schedule.standing import Commitment, Run, Standing
 
@@ -105,6 +107,21 @@ class Ledgers:
             money += paid[key] - book.paid.get(key, 0.0)
             money += on_bus * price_of(store.bus) if abs(on_bus) > 1e-6 else 0.0
         return self.with_book(name, Book(replace(after, levels=levels), drawn, paid)), money / hours
+
+    def without_idle_starts(self, plant: Plant, time: datetime) -> "Ledgers":
+        """Advice that is not followed may change its mind at no cost to anyone.
+
+        So the optimal side pays no start for a unit that the plant has kept running, nor a second one for a
+        start that it withdrew a moment ago and that the plant never made.
+        """
+        book, free = self.books["optimal"], []
+        for name, real in self.books["actual"].standing.runs.items():
+            own = book.standing.runs.get(name)
+            if own and not own.on and name in plant.units:
+                is_recent = own.since and time - own.since < max(plant.units[name].form.min_down, HOUR)
+                never_made = own.since and (real.since is None or real.since < own.since)
+                free += [name] if real.on or (is_recent and never_made) else []
+        return self.with_book("optimal", replace(book, free_starts=free))
 
     def bridged(self, unknown: str, known: str, before: "Ledgers") -> "Ledgers":
         """An unknown side is let off the starts and the peak that the known side has just paid for.

@@ -24,6 +24,7 @@ class Watch:
         goal = len(self.advised) + count
 
         def enough():
+            assert "Traceback" not in self.log.read_text()
             _, state = get(self.port, "/api/v1/state")
             if state.get("status") == "optimal":
                 self.advised.add(epoch_ms(datetime.fromisoformat(state["time"])))

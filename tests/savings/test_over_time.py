@@ -28,6 +28,13 @@ def test_each_side_pays_once_for_its_own_start():
     assert total(gains, intervals) == approx((2 * 477.5 - 200, 2 * 477.5))
 
 
+@pytest.mark.parametrize(("power", "starts"), [(8, 0), (0, 1)])
+def test_advice_that_wavers_and_is_ignored_pays_for_no_string_of_starts(power, starts):
+    rows = [{"gt.power": power, "price": price} for price in (100, 30) * 3]
+    optimal = sum(savings.optimal_cost_per_hour for savings in run(chp(**STARTS), rows, hours=0.25))
+    assert optimal * 0.25 == approx(3 * (972.5 + 750) * 0.25 + 200 * starts)
+
+
 def test_a_start_costs_the_same_in_a_short_interval():
     intervals = run(chp(**STARTS), [{"gt.power": 0}, {"gt.power": 8}], hours=0.25)
     assert intervals[1].actual_cost_per_hour * 0.25 == approx(972.5 * 0.25 + 200)

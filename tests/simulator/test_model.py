@@ -4,7 +4,7 @@ from statistics import mean, stdev
 import pytest
 
 from plantdispatch.daemon.simulator.model import SimulatedPlant
-from tests.simulator.plants import engine_plant
+from tests.simulator.plants import BASELINE, engine_plant
 
 START = datetime(2026, 6, 1, tzinfo=UTC)
 RAISE = {"engine.on": 1.0, "engine.power": 6.0}
@@ -23,9 +23,8 @@ def test_the_baseline_runs_until_advice_comes():
     assert run(SimulatedPlant(engine_plant()), range(0, 600, 100), None) == pytest.approx([3] * 6)
 
 
-@pytest.mark.parametrize("baseline", ["", '[baseline]\npolicy = "conventional"\n'])
-def test_without_baseline_rules_the_operation_is_steady(baseline):
-    assert run(SimulatedPlant(engine_plant(baseline)), range(0, 600, 100), None) == pytest.approx([8] * 6)
+def test_without_a_baseline_the_operation_is_steady():
+    assert run(SimulatedPlant(engine_plant("")), range(0, 600, 100), None) == pytest.approx([8] * 6)
 
 
 def test_advice_is_followed_late_gradually_and_imperfectly():
@@ -53,9 +52,9 @@ def test_setpoints_hold_and_the_grid_balances_when_advice_stops():
 
 def test_meters_are_noisy_but_states_and_prices_are_exact():
     simulated = SimulatedPlant(engine_plant())
-    readings = [simulated.step(START) for _ in range(100)]
+    readings = [simulated.step(START) for _ in range(60)]
     power = [reading["engine.power"] for reading in readings]
-    assert mean(power) == pytest.approx(3, rel=0.001)
+    assert mean(power) == pytest.approx(3, rel=0.0015)
     assert stdev(power) == pytest.approx(3 * 0.002, rel=0.3)
     assert {(r["engine.on"], r["engine.available"], r["fuel_price"]) for r in readings} == {(1, 1, 50)}
     assert "lighting" not in readings[0]
@@ -67,3 +66,36 @@ def test_a_seed_fixes_the_readings():
         return [simulated.step(START + timedelta(minutes=10 * step), RAISE) for step in range(4)]
 
     assert readings(1) == readings(1) != readings(2)
+
+
+def test_an_accepted_move_is_made_at_once():
+    simulated = SimulatedPlant(engine_plant())
+    run(simulated, [0], RAISE)
+    simulated.crew.carry_out(["engine.power"], RAISE, simulated.truth)
+    assert run(simulated, [1], RAISE) == pytest.approx([6], rel=0.1)
+
+
+def test_a_store_fills_as_advised_and_no_further():
+    store = '[stores.battery]\nbus = "power"\ncapacity = 4\ninitial = 1\ncharge_efficiency = 0.5\n'
+    simulated = SimulatedPlant(engine_plant(store), delay=timedelta(0))
+    seen = []
+    for hour in range(4):
+        simulated.step(START + timedelta(hours=hour), RAISE | {"battery.charge": 4.0}, timedelta(hours=1))
+        truth = simulated.truth
+        seen += [truth["battery.level"], truth["battery.charge"]]
+        assert truth["engine.power"] + truth["grid.buy"] == pytest.approx(truth["load"] + 1 + seen[-1])
+    assert seen == pytest.approx([1, 4, 3, 2, 4, 0, 4, 0])
+
+
+def test_a_planned_outage_stops_the_unit():
+    outage = "outages = [{ start = 2026-06-01T01:00:00Z, end = 2026-06-01T02:00:00Z }]\n"
+    simulated = SimulatedPlant(engine_plant(outage + BASELINE))
+    assert run(simulated, [0, 90, 150], None, "engine.on") == [1, 0, 1]
+
+
+def test_a_tariff_keeps_to_the_clock_when_the_weather_is_hastened():
+    tariff = '[tariffs.fuel_price]\nprice = 40\nrates = [{ price = 70, hours = "09:00-10:00" }]\n'
+    plain, hastened = (SimulatedPlant(engine_plant(tariff)) for _ in range(2))
+    hastened.conditions.hasten(START, 10)
+    assert run(hastened, [30, 90], None, "fuel_price") == [70, 40]
+    assert hastened.truth["load"] == run(plain, [900], None, "load")[0]

@@ -26,3 +26,9 @@ def test_a_counter_adds_up_its_flow_and_rolls_over():
     transmitters = Transmitters(engine_plant(tags=TAGS))
     counts = [transmitters.raw({"grid.buy": 4.0}, hours=0.5)["grid.buy"] for _ in range(3)]
     assert counts == pytest.approx([2000, 4000, 1000])
+
+
+def test_a_backup_shows_the_same_reading_on_its_own_scale():
+    tags = '[tags]\nload = { node = "ns=2;s=A", backup = { node = "ns=2;s=B", unit = "kW" } }'
+    raw = Transmitters(engine_plant(tags=tags)).raw({"load": 10.0}, hours=0)
+    assert raw == pytest.approx({"load": 10, "load:backup": 10_000})

@@ -1,4 +1,4 @@
-"""Small equipment studies that can be worked by hand. With no interest and one year, capital is its own cost."""
+"""Equipment studies to work by hand. With no interest and a life of one year, capital counts in full."""
 
 
 def generator(low, high, cost, **more):

@@ -143,7 +143,7 @@ def test_any_stepwise_demand_against_brute_force():
 
 
 def test_the_example_by_hand():
-    # The trunk ends where 6,000 m³/h remain: 2,700 in the last 2.25 km of the estate, and 3,300 in the suburb.
+    # The trunk ends where 6,000 m³/h remain: 2,700 in the estate's last 2.25 km, and 3,300 in the suburb.
     found = cli_json("study", EXAMPLES / "corridor.toml")
     carried = 2.25 * (6000 + 3300) / 2 + 22 * 3300 / 2
     assert found["least_cost"]["trunk_length"] == pytest.approx(15.75)

@@ -125,7 +125,7 @@ MUST_RUN = site(units=OWNED["units"], constraints={"contract": "engine.on >= eng
         (study(options={"engin": {"capital": 1}}), "options.engin.units: 'engin' is not a unit"),
         (study(options={"engine": {"capital": 1, "min_count": 2, "max_count": 1}}), "is above max_count"),
         (
-            study(options=dict.fromkeys("ab", {"capital": 1, "units": ["engine"]})),
+            study(options={n: {"capital": 1, "units": ["engine"]} for n in "ab"}),
             "belongs to options.a already",
         ),
         (study(units=study()["units"] | {"gift": {}}), "units.gift: no option buys it"),

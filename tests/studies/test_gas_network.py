@@ -152,7 +152,7 @@ LIMITS = TOWN["pressures"]
             },
             "cannot pass",
         ),
-        ({"sources": dict.fromkeys(TOWN["sources"], {"max_flow": 3000})}, "max_flow"),
+        ({"sources": {name: {"max_flow": 3000} for name in TOWN["sources"]}}, "max_flow"),
         ({"pressures": LIMITS | {"min_consumer": 5.149999}}, "no branch pipe from any site holds zone1"),
         ({"pressures": LIMITS | {"min_station_inlet": 18.249999}}, "the pressure limits cannot be held"),
     ],

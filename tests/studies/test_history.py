@@ -1,7 +1,7 @@
 """Equipment studies over recorded rows."""
 
 import random
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -11,7 +11,8 @@ from tests.studies.sites import generator, site, study
 
 def recorded(folder, rows, plant=None, header="demand", **history):
     lines = (
-        f"{datetime(2026, 1, 5) + timedelta(hours=n):%Y-%m-%d %H:%M},{row}\n" for n, row in enumerate(rows)
+        f"{datetime(2026, 1, 5, tzinfo=UTC) + timedelta(hours=n):%Y-%m-%d %H:%M},{row}\n"
+        for n, row in enumerate(rows)
     )
     (folder / "rows.csv").write_text(f"time,{header}\n" + "".join(lines))
     options = {"engine": {"capital": 100_000, "max_count": 3}}

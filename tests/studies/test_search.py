@@ -22,7 +22,7 @@ from tests.studies.sites import generator, ranked, site, study
 
 
 def random_study(seed):
-    """A cogenerator, a unit that cannot stop, and one that is concave, convex or straight; some are paid for."""
+    """A cogenerator, a concave, convex or straight unit, and one that cannot stop. Some are paid for."""
     draw = random.Random(seed)
     bend = [" - 0.2 * p^2", " + 0.3 * p^2", ""][seed % 3]
     units = {

@@ -1,19 +1,27 @@
 import shutil
+from datetime import UTC, datetime
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support import unavailable
-from tests.web.harness import Dashboard
+from tests.web.harness import PLANT, STORE, Dashboard
+
+
+@pytest.fixture(scope="module")
+def served(request, tmp_path_factory):
+    plant = PLANT + STORE * getattr(request.module, "WITH_STORE", False)
+    with Dashboard(tmp_path_factory.mktemp("state"), plant) as running:
+        yield running
 
 
 @pytest.fixture
-def dashboard(tmp_path):
-    served = Dashboard(tmp_path)
-    served.start()
-    yield served
-    served.stop()
-    served.view.journal.close()
+def dashboard(served):
+    """With current advice and no action in force."""
+    for action in served.in_force():
+        served.view.journal.actions.end(action.id, "tidying", datetime.now(UTC))
+    served.publish()
+    return served
 
 
 # Not for the whole session: while Playwright is open, its event loop stops other tests from running theirs.
@@ -23,17 +31,25 @@ def browser():
         unavailable("chromium is not on PATH")
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+
+
+@pytest.fixture(scope="module")
+def shared_page(browser, served):
+    """The browser's zone is not the plant's. The chart library is slow to load, so one page serves all."""
+    page = browser.new_page(timezone_id="America/Chicago", viewport={"width": 1400, "height": 900})
+    page.set_default_timeout(60_000)
+    page.faults = []
+    page.on("pageerror", lambda error: page.faults.append(error))
+    page.on("console", lambda line: "Content Security" in line.text and page.faults.append(line.text))
+    page.on("request", lambda sent: sent.url.startswith(served.url) or page.faults.append(sent.url))
+    return page
 
 
 @pytest.fixture
-def page(browser, dashboard):
+def page(shared_page):
     """Any test fails on a script error, or on a request to anywhere but the dashboard."""
-    page = browser.new_page(timezone_id="America/Chicago")
-    errors, requests = [], []
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda request: requests.append(request.url))
-    yield page
-    page.close()
-    assert errors == []
-    assert [url for url in requests if not url.startswith(dashboard.url)] == []
+    yield shared_page
+    shared_page.keyboard.press("Escape")
+    faults, shared_page.faults = shared_page.faults, []
+    assert faults == []

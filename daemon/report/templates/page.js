@@ -11,4 +11,4 @@ async function drawAll() {
   document.body.dataset.drawn = "true";
 }
 
-drawAll();
+addEventListener("load", drawAll);

@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.web.api.dependencies import View
 from plantdispatch.daemon.web.diagram.devices import Port
-from plantdispatch.daemon.web.diagram.flows import flow, value_of
+from plantdispatch.daemon.web.diagram.flows import completed, flow, value_of
 from plantdispatch.daemon.web.diagram.layout import Box, Header, Layout, lay_out
 from plantdispatch.models.formula.tree import ZERO
 from plantdispatch.models.plant.description import Plant
@@ -20,6 +20,7 @@ _layouts: dict[str, Layout] = {}
 class Flow(Port):
     measured: float | None = None
     recommended: float | None = None
+    inferred: bool = False  # `measured` has no meter of its own, and follows from others
 
 
 @dataclass(frozen=True)
@@ -53,20 +54,21 @@ def diagram(view: View) -> Diagram:
     plant, cycle = view.plant, view.current()
     if plant.version not in _layouts:
         _layouts[plant.version] = lay_out(plant)
-    layout = _layouts[plant.version]
+    layout, implied = _layouts[plant.version], completed(plant, cycle.inputs | cycle.measured)
     return Diagram(
-        [_box(plant, cycle, box) for box in layout.boxes],
+        [_box(plant, cycle, implied, box) for box in layout.boxes],
         [_header(plant, cycle, header) for header in layout.headers],
     )
 
 
-def _box(plant: Plant, cycle: Cycle, box: Box) -> DrawnBox:
+def _box(plant: Plant, cycle: Cycle, implied: dict[str, float], box: Box) -> DrawnBox:
     device, measured = box.device, cycle.inputs | cycle.measured
     advised = cycle.solution and cycle.inputs | cycle.solution.values
     flows = [
         Flow(
             **vars(port),
-            measured=flow(plant, device, port, measured) if measured else None,
+            measured=flow(plant, device, port, implied) if measured else None,
+            inferred=flow(plant, device, port, measured) is None,
             recommended=flow(plant, device, port, advised) if advised else None,
         )
         for port in device.ports

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from fastapi import APIRouter
 
 from plantdispatch.daemon.journal.logs.events import Event
+from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.web.api.dependencies import View
 from plantdispatch.models.errors import RunError
+from plantdispatch.models.forecast.scores import ForecastScore
 
 router = APIRouter()
 _MOST_EVENTS = 30
+_MOST_WRITES = 12
 
 
 @dataclass(frozen=True)
@@ -19,13 +22,17 @@ class Health:
     tags: list[TagHealth]
     has_influxdb: bool
     backlog: int | None
+    forecasts: list[ForecastScore]
     events: list[Event]
+    writes: list[Write]
 
 
 @router.get("/health")
 def health(view: View) -> Health:
-    """Each tag's value, quality and age, the cycles that wait for InfluxDB, and the latest events."""
-    events = []
+    """Each tag's value, quality and age, InfluxDB's backlog, forecast errors, and the latest events."""
+    events, writes = [], []
     with suppress(RunError):  # a journal that cannot be read is among the alarms, and the tags still matter
         events = view.journal.events.between(most=_MOST_EVENTS)
-    return Health(view.tags(), view.count_backlog is not None, view.backlog(), events)
+        writes = view.journal.writes.between(most=_MOST_WRITES)
+    has_influxdb = view.count_backlog is not None
+    return Health(view.tags(), has_influxdb, view.backlog(), view.forecast_scores, events, writes)

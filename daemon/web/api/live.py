@@ -36,6 +36,7 @@ class Live:
     limits: dict[str, tuple[float | None, float | None]]
     actions: list[Action]
     alarms: list[Alarm]
+    write_back: str | None  # what it is doing; None if the service never writes
 
 
 @router.get("/live")
@@ -53,6 +54,7 @@ def live(view: View) -> Live:
         limits=_limits(plant, cycle),
         actions=actions,
         alarms=list(view.alarms),
+        write_back=view.write_back,
     )
 
 

@@ -1,10 +1,11 @@
 """What flows through each of the diagram's joins."""
 
+import math
 from collections.abc import Mapping
 
 from plantdispatch.daemon.web.diagram.devices import Device, Port
 from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import Formula
+from plantdispatch.models.formula.tree import Formula, names_in
 from plantdispatch.models.plant.description import Plant, Unit
 
 _SIDES = {"market": ("buy", "sell"), "store": ("discharge", "charge")}
@@ -20,6 +21,26 @@ def flow(plant: Plant, device: Device, port: Port, values: Mapping[str, float]) 
         # Only one side is ever open, so a flow on the metered side settles the other.
         return given or (-taken if taken else None)
     return given - taken
+
+
+def completed(plant: Plant, measured: Mapping[str, float]) -> dict[str, float]:
+    """The readings, and each unmetered variable that one of its unit's equations then settles."""
+    known = dict(measured)
+    for unit in plant.units.values():
+        equations = [relation.difference for relation in unit.form.equations if relation.sense == "="]
+        for equation in equations * len(equations):
+            if len(open_names := names_in(equation) - known.keys()) == 1:
+                known |= _solved(equation, open_names.pop(), known)
+    return known
+
+
+def _solved(equation: Formula, name: str, known: Mapping[str, float]) -> dict[str, float]:
+    """Only where it is a straight line in that variable, so that there is one answer."""
+    at_0, at_1, at_100 = (value_of(equation, {**known, name: trial}) for trial in (0.0, 1.0, 100.0))
+    if at_0 is None or at_1 is None or at_100 is None or at_0 == at_1:
+        return {}
+    is_straight = math.isclose(at_100 - at_0, 100 * (at_1 - at_0), rel_tol=1e-6)
+    return {name: at_0 / (at_0 - at_1)} if is_straight else {}
 
 
 def value_of(formula: Formula | None, values: Mapping[str, float]) -> float | None:

@@ -40,7 +40,7 @@ class Layout:
 
 def lay_out(plant: Plant) -> Layout:
     devices = devices_of(plant)
-    grid = _Grid(tiers(plant, devices))
+    grid = _Grid(tiers(plant, devices), Counter(bus for device in devices for bus in device.buses))
     waiting = grid.place_widest_band(devices)
     while waiting:
         device = max(waiting, key=grid.readiness)
@@ -54,7 +54,8 @@ def lay_out(plant: Plant) -> Layout:
 
 
 class _Grid:
-    def __init__(self, bus_tiers: dict[str, int]) -> None:
+    def __init__(self, bus_tiers: dict[str, int], users: Counter[str]) -> None:
+        self._users = users
         self.tiers = bus_tiers
         self.boxes: list[Box] = []
         self.joins: dict[str, list[int]] = {bus: [] for bus in bus_tiers}
@@ -76,9 +77,9 @@ class _Grid:
         return any(self.joins[bus] for bus in device.buses), device.kind == "unit", bottom[0] - top[0]
 
     def middle_of_neighbours(self, device: Device) -> float:
-        """The bus with the shortest header counts, so that a boiler stands over its own turbines."""
-        joined = [self.joins[bus] for bus in device.buses if self.joins[bus]]
-        return mean(min(joined, key=lambda columns: max(columns) - min(columns))) if joined else 0
+        """The bus with the fewest devices counts, so that a boiler stands over its own turbines."""
+        joined = [bus for bus in reversed(device.buses) if self.joins[bus]]
+        return mean(self.joins[min(joined, key=self._users.__getitem__)]) if joined else 0
 
     def place(self, device: Device, near: float) -> None:
         column = self._take(self._reach(device), near)

@@ -122,7 +122,7 @@ class _Fit:
     def _best_sizes(self) -> Floats:
         """They start in proportion to capital. Their scale is arbitrary, so the first stays where it is."""
         capitals = self._series[0].figures
-        start = capitals / capitals.min()
+        start: Floats = capitals / capitals.min()
         if self._table.fit == "quadratic" and len(start) <= 3:
             return start  # a quadratic passes through three types, whatever their sizes
 

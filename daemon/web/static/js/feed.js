@@ -9,7 +9,7 @@ const SILENCE_MS = POLL_MS + ANSWER_MS;
 let plant = null;
 let session = null;
 let contact = null; // the last answer: { live, at }
-let detail = null; // what the open screen asked for: { topic, edition, at, data, error }
+let detail = {}; // what the open screen asked for: { topic, edition, at, data, error }
 let topic = null;
 let failure = null;
 let announce = () => {};
@@ -48,7 +48,7 @@ export function picture() {
   if (failure || silence > SILENCE_MS) return disconnected();
   const { live } = contact;
   const now = Date.parse(live.service_time) + silence;
-  const own = detail?.topic === topic ? detail : {};
+  const own = detail.topic === topic ? detail : {};
   return { ...live, plant, session, now, connected: true, advised: live.state.status !== "withheld", detail: own.data, detailError: own.error };
 }
 
@@ -61,7 +61,7 @@ async function read() {
   if (broken || plant.version !== live.plant_version) {
     [outcome.plant, outcome.session] = await Promise.all(["plant", "session"].map((name) => get(name, [], ANSWER_MS)));
   }
-  const isCurrent = detail?.topic === topic && detail.edition === live.edition && at - detail.at < ANSWER_MS;
+  const isCurrent = detail.topic === topic && detail.edition === live.edition && at - detail.at < ANSWER_MS;
   if (topic && (broken || !isCurrent)) outcome.detail = await readDetail(topic, live.edition, at);
   return outcome;
 }

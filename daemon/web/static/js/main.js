@@ -12,20 +12,25 @@ import { showHeader } from "./shell/header.js";
 import { signInForm } from "./shell/sign-in.js";
 import { showStatus } from "./shell/status.js";
 import { applyTheme } from "./shell/theme.js";
+import { library } from "./widgets/chart.js";
 import { problem } from "./widgets/layout.js";
 
 // A screen has an `id`, a `title`, perhaps a `topic` of the API to follow, and `open(root, query)`,
 // which returns the function that shows each new picture.
 const SCREENS = [overview, diagram, schedule, trends, savings, health, whatIf, actionLog];
 
+const CHARTS_AFTER_MS = 4000;
+
 const main = document.getElementById("main");
+let route = ""; // the address as last acted on; `location.hash` changes before its event comes
 let screen = overview;
 let opened = null; // { key, show }
 
 function show(current) {
   showHeader(current, SCREENS, screen);
   showStatus(current);
-  const key = current.signedOut ? "signed out" : `${location.hash} ${current.plant?.version}`;
+  if (!current.advised) document.querySelector("dialog [data-advice]")?.closest("dialog").close();
+  const key = current.signedOut ? "signed out" : `${route} ${current.plant?.version}`;
   try {
     if (opened?.key !== key) opened = { key, show: open(current) };
     opened.show?.(current);
@@ -42,11 +47,12 @@ function open(current) {
   main.firstChild?.dispatchEvent(new Event("close"));
   main.replaceChildren(root);
   if (current.signedOut) render(root, signInForm());
-  return current.plant && screen.open(root, new URLSearchParams(location.hash.split("?")[1]));
+  return current.plant && screen.open(root, new URLSearchParams(route.split("?")[1]));
 }
 
 function navigate() {
-  screen = SCREENS.find(({ id }) => location.hash.split("?")[0] === `#${id}`) ?? overview;
+  route = location.hash;
+  screen = SCREENS.find(({ id }) => route.split("?")[0] === `#${id}`) ?? overview;
   follow(screen.topic);
 }
 
@@ -60,6 +66,8 @@ applyTheme();
 navigate();
 watch(show);
 show(picture());
+// Ahead of need, so that history opens at once. If it fails, the screen that needs it tries again.
+setTimeout(() => library().catch(() => {}), CHARTS_AFTER_MS);
 addEventListener("hashchange", navigate);
 addEventListener("keydown", jumpByDigit);
 addEventListener("themechange", () => show(picture()));

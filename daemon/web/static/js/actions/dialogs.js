@@ -41,7 +41,7 @@ export function enterValue(name) {
 }
 
 export function accept(move) {
-  const fields = [steps(move), note("This records your decision. You make the change in the control system."), noteField("Note")];
+  const fields = [steps(move), note("This records your decision. It sends nothing to the control system."), noteField("Note")];
   ask("Accept this move", fields, "Accept", (typed) => ({ ...typed, kind: "accept", subject: move.id }));
 }
 

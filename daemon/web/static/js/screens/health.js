@@ -1,6 +1,6 @@
 import { enterValue, mayAct } from "../actions/dialogs.js";
 import { element, render } from "../dom.js";
-import { UNKNOWN, duration, fixed, percent, plural, signalValue, signed, withUnit, quantity } from "../format.js";
+import { UNKNOWN, duration, fixed, percent, signalValue, signed, withUnit, quantity } from "../format.js";
 import { dayOf, exactTime } from "../time.js";
 import { button, cell, chip, column, empty, figure, note, numberCell, panel, row, table, waiting } from "../widgets/layout.js";
 
@@ -13,7 +13,7 @@ export const health = {
   topic: "health",
   count: (picture) => troubles(picture).length,
   open: (root) => (picture) =>
-    render(root, column(attention(picture), tags(picture)), column(service(picture), mismatch(picture), events(picture))),
+    render(root, column(attention(picture), tags(picture)), column(service(picture), mismatch(picture), events(picture), writes(picture), forecasts(picture))),
 };
 
 /** One line a cause, since a lost server fails every tag in the same way. */
@@ -70,7 +70,7 @@ function mismatch({ plant, state, advised }) {
   const drifts = Object.entries(state.savings.drift ?? {});
   const why = advised ? "No running unit has a second meter to check its curve against." : "Not known while advice is withheld.";
   const rows = drifts.map(([name, drift]) => driftRow(name, drift, plant));
-  const body = rows.length > 0 ? table(["Unit's meter", ">Measured", ">Model", "−10% to +10%", ">Mismatch"], rows) : empty(why);
+  const body = rows.length > 0 ? table(["Meter", ">Measured", ">Model", "−10% to +10%", ">Mismatch"], rows) : empty(why);
   return panel("Model mismatch", rows.length > 0 && note("Averaged over recent hours"), body, imbalances(plant, state));
 }
 
@@ -94,9 +94,27 @@ function imbalances(plant, state) {
 function events(picture) {
   const all = picture.detail?.events;
   if (!all) return panel("Recent events", null, waiting(picture));
-  const zone = picture.plant.timezone;
   const rows = all.map(({ time, level, text }) =>
-    row(element("span", { class: "number" }, `${dayOf(time, zone)} ${exactTime(time, zone)}`), [cell(level === "info" ? level : chip(level), "quiet"), cell(text)]),
+    row(stamp(time, picture), [cell(level === "info" ? level : chip(level), "quiet"), cell(text)]),
   );
-  return panel("Recent events", rows.length > 0 && note(`Latest ${plural(rows.length, "event")}`), rows.length ? table(["Time", "Level", "Event"], rows) : empty("None yet."));
+  return panel("Recent events", note("Newest first"), rows.length ? table(["Time", "Level", "Event"], rows) : empty("None yet."));
 }
+
+function writes(picture) {
+  const rows = (picture.advised ? (picture.detail?.writes ?? []) : []).map(({ time, signal, value, outcome }) => {
+    const unitName = picture.plant.signals.find(({ name }) => name === signal)?.unit;
+    return row(stamp(time, picture), [cell(signal), numberCell(withUnit(quantity(value), unitName)), cell(outcome)]);
+  });
+  return rows.length > 0 && panel("Written to the control system", note("Newest first"), table(["Time", "Signal", ">Value", "Outcome"], rows));
+}
+
+function forecasts({ plant, detail }) {
+  const rows = (detail?.forecasts ?? []).map((score) => {
+    const unitName = plant.signals.find(({ name }) => name === score.input)?.unit;
+    const errors = [score.mean_absolute_error, score.persistence_error].map((error) => numberCell(withUnit(quantity(error), unitName)));
+    return row(score.input, [numberCell(`${score.lead_hours} h`), cell(score.method, "quiet"), errors]);
+  });
+  return rows.length > 0 && panel("Forecast errors", null, table(["Input", ">Ahead", "Method", ">Mean error", ">If taken as steady"], rows));
+}
+
+const stamp = (time, { plant }) => element("span", { class: "number" }, `${dayOf(time, plant.timezone)} ${exactTime(time, plant.timezone)}`);

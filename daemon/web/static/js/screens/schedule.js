@@ -67,19 +67,24 @@ function draw(area, { plant, state, detail }) {
 function timeline(plant, detail, x) {
   const names = plant.units.filter(({ switchable }) => switchable).map(({ name }) => name);
   const bars = (label, isSo, marker) => {
-    const spans = names.flatMap((name) => runs(isSo(name)).map(([first, last]) => ({ name, from: x[first], to: x[last] })));
+    const spans = names.flatMap((name) => runs(isSo(name)).map(([first, last]) => ({ name, from: x[first], to: x[last], words: stretch(x, first, last) })));
     const lengths = spans.map(({ from, to }) => Date.parse(`${to}Z`) - Date.parse(`${from}Z`));
-    const text = spans.map(({ name, from, to }) => `${name} ${label} ${from.slice(11, 16)} to ${to.slice(11, 16)}`);
+    const text = spans.map(({ words }) => `${label} ${words}`);
     const style = { type: "bar", orientation: "h", width: 0.68, marker, textposition: "inside", insidetextanchor: "start", textangle: 0 };
     const place = { base: spans.map(({ from }) => from), x: lengths, y: spans.map(({ name }) => names.indexOf(name)) };
     return { ...style, ...place, name: label, text: text.map(plain), hoverinfo: "text", constraintext: "inside" };
   };
   const traces = [
     bars("runs", (name) => detail.values[`${name}.on`], { color: colour("ink") }),
-    bars("is unavailable", (name) => detail.available[name].map((is) => !is), { color: colour("caution"), pattern: { shape: "/", solidity: 0.1 } }),
+    bars("unavailable", (name) => detail.available[name].map((is) => !is), { color: colour("caution"), pattern: { shape: "/", solidity: 0.1 } }),
   ];
-  const axis = { range: [names.length - 0.5, -0.5], tickvals: names.map((_, place) => place), ticktext: names, zeroline: false, ticksuffix: " " };
+  const axis = { range: [names.length - 0.5, -0.5], tickvals: names.map((_, place) => place), ticktext: names, zeroline: false };
   return names.length ? [{ title: "Units", traces, axis, rems: 1.9 * names.length }] : [];
+}
+
+function stretch(x, first, last) {
+  const [from, until] = [first > 0 && `from ${x[first].slice(11, 16)}`, last < x.length - 1 && `until ${x[last].slice(11, 16)}`];
+  return [from, until].filter(Boolean).join(" ") || "throughout";
 }
 
 /** The first step of each stretch of true values, and the step after its last. */

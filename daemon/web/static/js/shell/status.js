@@ -19,8 +19,8 @@ export function showStatus(picture) {
   );
 }
 
-function verdict({ plant, state, connecting }) {
-  const current = (detail) => ({ level: "normal", headline: "Advice is current", details: [detail] });
+function verdict({ plant, state, connecting, write_back: writing }) {
+  const current = (detail) => ({ level: "normal", headline: "Advice is current", details: [writing ? `${detail} · Write-back: ${writing}` : detail] });
   if (connecting) return { level: "waiting", headline: "Connecting to the service", details: [] };
   if (state.status === "optimal") return current("Proven optimal");
   if (state.status === "feasible") {

@@ -14,7 +14,7 @@ export function bar({ value, target, limits: [low, high] = [], unit, marked, lab
     { class: "track" },
     low > from && part("outside", from, low),
     high != null && high < to && part("outside", high, to),
-    value != null && part("reading", from, value),
+    value != null && part("reading", Math.min(value, 0), Math.max(value, 0)),
     target != null && part(marked ? "pointer act" : "pointer", target),
   );
   const words = Object.entries({ now: value, target, minimum: low, maximum: high })
@@ -24,5 +24,8 @@ export function bar({ value, target, limits: [low, high] = [], unit, marked, lab
   const range = labelled && element("small", {}, high == null ? "no upper limit" : `${brief(low ?? 0)} to ${brief(high)}`);
   return element("span", { class: "bar", role: "img", "aria-label": words, title: words }, track, range);
 }
+
+/** The size that sets the digits of a signal, wherever it is shown beside its bar. */
+export const scaleOf = (value, target, [, high] = []) => Math.max(Math.abs(value ?? 0), Math.abs(target ?? 0), Math.abs(high ?? 0) / 4);
 
 const brief = (number) => quantity(number).replace(/(\.\d*?)0+$/, "$1").replace(/\.$/, "");

@@ -42,7 +42,7 @@ export function chartArea(root, label) {
   return area;
 }
 
-/** Each of `strips` has a `title`, `traces`, a height in `rems`, and perhaps settings for its `axis`. */
+/** Each of `strips` has a `title`, `traces`, a least height in `rems`, and perhaps settings for its `axis`. They grow to fill the screen. */
 export async function drawStrips(area, strips, { range, onZoom, ...settings } = {}) {
   const Plotly = await library();
   if (!area.isConnected) return;
@@ -59,7 +59,8 @@ export async function drawStrips(area, strips, { range, onZoom, ...settings } = 
     layout.annotations.push(title(strip.title, domain[1]));
     return strip.traces.map((trace) => ({ ...trace, yaxis: `y${suffix}`, legend: `legend${suffix}` }));
   });
-  layout.height = (total + 3) * rem;
+  const room = innerHeight - area.getBoundingClientRect().top - scrollY - 2 * rem;
+  layout.height = Math.min(Math.max((total + 3) * rem, room), 1.6 * (total + 3) * rem);
   area.style.height = `${layout.height}px`;
   await Plotly.react(area, traces, layout, CONFIG);
   area.removeAllListeners("plotly_relayout");
@@ -85,7 +86,7 @@ function frame(rem, range, count, zooms) {
   };
 }
 
-const axis = () => ({ gridcolor: colour("grid"), zerolinecolor: colour("line"), automargin: true });
+const axis = () => ({ gridcolor: colour("grid"), zerolinecolor: colour("line"), automargin: true, ticklabelstandoff: 5 });
 
 function title(text, y) {
   const place = { xref: "paper", yref: "paper", x: 0, y, xanchor: "left", yanchor: "bottom" };

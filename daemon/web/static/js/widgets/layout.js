@@ -12,7 +12,7 @@ export function panel(title, aside, ...children) {
 export const column = (...panels) => element("div", { class: "column" }, panels);
 export const note = (...text) => element("p", { class: "note" }, text);
 export const empty = (...text) => element("p", { class: "empty" }, text);
-export const problem = (text) => element("p", { class: "problem", role: "alert" }, sentence(text));
+export const problem = (text) => element("p", { class: "problem", role: "alert" }, "✕ ", sentence(text));
 export const chip = (text, level) => element("span", { class: `chip ${level ?? ""}` }, text);
 export const button = (label, onclick, attributes) => element("button", { type: "button", onclick, ...attributes }, label);
 

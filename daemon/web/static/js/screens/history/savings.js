@@ -35,7 +35,7 @@ function open(root) {
 
   async function load() {
     const mine = ++turn;
-    const { range, length, query } = span.current();
+    const { length, query } = span.current();
     const by = grain ?? (length > 62 * DAY ? "month" : length > 8 * DAY ? "day" : "shift");
     const fine = length > 1000 * DAY ? "month" : length > 32 * DAY ? "day" : "hour";
     const history = (each) => get("savings/history", [...query, ["by", each]]);
@@ -43,19 +43,19 @@ function open(root) {
     download.href = address("savings/history.csv", [...query, ["by", by]]);
     try {
       const [listed, charted] = await Promise.all([history(by), history(fine), library()]);
-      if (mine === turn) await show(listed, charted.periods, range);
+      if (mine === turn) await show(listed, charted.periods);
     } catch (error) {
       span.forget();
       if (mine === turn) tell(problem(error.message));
     }
   }
 
-  function show({ total, periods: listed }, charted, range) {
+  function show({ total, periods: listed }, charted) {
     if (total.intervals + total.withheld === 0) return tell(empty("The journal holds nothing in this span."));
     area.hidden = false;
     render(summary, figures(total, plant));
     render(periods, periodTable(listed, plant));
-    return drawStrips(area, strips(charted, plant), { range, onZoom: (from, to) => span.fix(from, to) });
+    return drawStrips(area, strips(charted, plant), { onZoom: (from, to) => span.fix(from, to) });
   }
 
   function tell(obstacle) {
@@ -80,7 +80,7 @@ function figures(total, plant) {
     figure("Achieved", money(total.achieved_savings), plant.currency, doubt(total.achieved_savings)),
     figure("Remaining", money(total.remaining_savings), plant.currency, doubt(total.remaining_savings)),
     figure("Coverage", percent(coverage(total)), "", "of the span; gaps add nothing"),
-    tallies.map(([name, { achieved }]) => figure(`${TALLY_NAMES.get(name) ?? name} saved`, quantity(achieved), plant.tally_units[name])),
+    tallies.map(([name, { achieved }]) => figure(`${TALLY_NAMES.get(name) ?? name} ${achieved < 0 ? "added" : "saved"}`, quantity(Math.abs(achieved)), plant.tally_units[name])),
   );
 }
 

@@ -57,8 +57,8 @@ function open(root, query) {
     if (found.length === 0) return tell(empty("Choose a signal from the list."));
     if (found.every(({ times }) => times.length === 0)) return tell(empty("The journal holds nothing of these signals in this span."));
     tell(null);
-    const rems = Math.max(36 / found.length - 2.4, 5);
-    const strips = found.map((trend) => strip(trend, catalogue.find(({ name }) => name === trend.signal), plant.timezone, Math.min(rems, 26)));
+    const rems = Math.max(28 / found.length - 2.4, 5);
+    const strips = found.map((trend) => strip(trend, catalogue.find(({ name }) => name === trend.signal), plant.timezone, rems));
     return drawStrips(area, strips, { range, onZoom: (from, to) => span.fix(from, to) });
   }
 
@@ -68,7 +68,7 @@ function open(root, query) {
   }
 
   const toolbar = element("div", { class: "toolbar" }, span.controls, download);
-  root.append(panel("Signals", note(`Up to ${MOST_SIGNALS}`), search, list), panel("Trends", note("Drag across a chart to zoom in"), toolbar, message, area));
+  root.append(panel("Signals", note(`Up to ${MOST_SIGNALS}`), search, list), panel("Trends", note("Drag across a chart to zoom in. Grey strokes run from low to high."), toolbar, message, area));
   return (current) => span.isDue(current) && load();
 }
 
@@ -103,5 +103,5 @@ function strip({ signal, times, lines }, series, zone, rems) {
 /** A stroke from each point's low to its high, so that thinning hides no spike. */
 function spread(x, low, high) {
   const points = x.flatMap((time, place) => (low[place] === high[place] ? [] : [[time, low[place]], [time, high[place]], [time, null]]));
-  return line("low to high", points.map(([time]) => time), points.map(([, value]) => value), { color: colour("line"), width: 2 }, { hoverinfo: "skip" });
+  return line("low to high", points.map(([time]) => time), points.map(([, value]) => value), { color: colour("line"), width: 2 }, { hoverinfo: "skip", showlegend: false });
 }

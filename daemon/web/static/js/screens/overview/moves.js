@@ -2,10 +2,10 @@ import { accept, decline, mayAct } from "../../actions/dialogs.js";
 import { element } from "../../dom.js";
 import { money, onOrOff, perHour, quantity, sentence, unit } from "../../format.js";
 import { moment } from "../../time.js";
-import { bar } from "../../widgets/bar.js";
+import { bar, scaleOf } from "../../widgets/bar.js";
 import { button, cell, chip, empty, note, numberCell, panel, row, table, withheld } from "../../widgets/layout.js";
 
-export const VERBS = { start: "▶ Start", stop: "■ Stop", raise: "▲ Raise", lower: "▼ Lower" };
+const VERBS = { start: "▶ Start", stop: "■ Stop", raise: "▲ Raise", lower: "▼ Lower" };
 
 export function moves(picture) {
   if (!picture.advised) return panel("What to change", null, withheld(picture));
@@ -23,7 +23,8 @@ function whyNone({ plant, state }) {
 function card(move, rank, picture) {
   const words = element("div", { class: "words" }, element("h3", {}, move.title), element("p", {}, sentence(move.reason)));
   const together = move.changes.length > 1 ? `Make these ${move.changes.length} changes together` : "Change";
-  const changes = table([together, ">Now", ">Target", "", ""], move.changes.map((change) => changeRow(change, picture)));
+  const ordered = [...move.changes.filter(isSwitch), ...move.changes.filter((change) => !isSwitch(change))];
+  const changes = table([together, ">Now", ">Target", "", ""], ordered.map((change) => changeRow(change, picture)));
   return element(
     "li",
     { "data-key": move.id, "aria-label": move.title },
@@ -47,13 +48,15 @@ function worth(move, picture) {
   );
 }
 
+const isSwitch = ({ action }) => action === "start" || action === "stop";
+
 function changeRow({ signal, action, measured, target, unit: unitName }, { limits }) {
   const verb = element("b", { class: "act verb" }, VERBS[action]);
-  if (action === "start" || action === "stop") {
+  if (isSwitch({ action })) {
     const cells = [numberCell(onOrOff(measured)), numberCell(action === "start" ? "on" : "off", "act"), cell(), cell(null, "wide")];
     return row([verb, signal.replace(/\.on$/, "")], cells);
   }
-  const scale = Math.max(Math.abs(measured ?? 0), Math.abs(target));
+  const scale = scaleOf(measured, target, limits[signal]);
   const gauge = bar({ value: measured, target, limits: limits[signal], unit: unitName, marked: true });
   const numbers = [numberCell(quantity(measured, scale)), numberCell(quantity(target, scale), "act")];
   return row([verb, signal], [numbers, cell(unit(unitName), "quiet"), cell(gauge, "wide")]);

@@ -1,6 +1,6 @@
 import { element } from "../../dom.js";
-import { UNKNOWN, onOrOff, quantity, unit } from "../../format.js";
-import { bar } from "../../widgets/bar.js";
+import { onOrOff, quantity, unit } from "../../format.js";
+import { bar, scaleOf } from "../../widgets/bar.js";
 import { cell, chip, note, numberCell, panel, row, table } from "../../widgets/layout.js";
 import { trendLink } from "../history/trends.js";
 
@@ -19,7 +19,7 @@ export function operation(picture) {
 }
 
 /** A start or a stop is marked only once it is among the moves. */
-export function unitState({ name, switchable }, { state, moves }) {
+function unitState({ name, switchable }, { state, moves }) {
   const [now, wanted] = [state.measured[`${name}.on`], state.values[`${name}.on`]];
   if ((state.inputs[`${name}.available`] ?? state.measured[`${name}.available`]) === 0) return chip("unavailable", "caution");
   if (!switchable) return null;
@@ -32,7 +32,7 @@ export const changeOf = (name, moves) => moves.flatMap((move) => move.changes).f
 
 function signalRow(signal, condition, { state, moves, limits, actions }) {
   const [value, target] = [state.measured[signal.name], state.values[signal.name]];
-  const scale = Math.max(Math.abs(value ?? 0), Math.abs(target ?? 0), Math.abs(limits[signal.name]?.[1] ?? 0) / 2);
+  const scale = scaleOf(value, target, limits[signal.name]);
   const marked = Boolean(changeOf(signal.name, moves));
   const isHeld = actions.some(({ kind, values }) => ["hold", "decline"].includes(kind) && signal.name in values);
   return row(trendLink(signal.name), [
@@ -49,8 +49,7 @@ export function conditions({ plant, state, limits }) {
     const value = state.inputs[signal.name] ?? state.measured[signal.name];
     const isBounded = limits[signal.name]?.every((limit) => limit != null);
     const gauge = isBounded && bar({ value, limits: limits[signal.name], unit: signal.unit, labelled: false });
-    const number = value == null ? UNKNOWN : quantity(value);
-    return row([trendLink(signal.name), " ", doubt(signal.name, state)], [cell(gauge, "narrow"), numberCell(number), cell(unit(signal.unit), "quiet")]);
+    return row([trendLink(signal.name), " ", doubt(signal.name, state)], [cell(gauge, "narrow"), numberCell(quantity(value)), cell(unit(signal.unit), "quiet")]);
   });
   return rows.length > 0 && panel("Conditions", null, table(["Input", "Believable range", ">Now", ""], rows));
 }

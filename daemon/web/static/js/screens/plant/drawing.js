@@ -30,7 +30,7 @@ function plate(header, { plant, state, mode }) {
   const price = state.marginal_prices?.[header.name];
   const short = state.imbalances?.[header.name];
   const vent = { measured: state.measured[`${header.name}.vent`], recommended: state.values[`${header.name}.vent`] };
-  const pressure = header.pressure_bar != null && `${Number(header.pressure_bar.toPrecision(3))} bar`;
+  const pressure = header.pressure_bar != null && `${Number(header.pressure_bar.toPrecision(3))} bara`;
   const lines = [
     [header.name, "name"],
     [[pressure, withUnit(money(price), priceUnit(plant.price_unit, flowUnit))].filter(Boolean).join(" · "), "price"],
@@ -42,11 +42,12 @@ function plate(header, { plant, state, mode }) {
   return shape("g", { class: "plate", role: "group", "aria-label": `Bus ${header.name}` }, lines.map(([words, kind], row) => text(words, x, top + LINE * row, kind, BOX_WIDTH + 8)));
 }
 
-/** Lines fan out from left to right, and each one's label stands a row nearer the box than the last. */
+/** Lines stand side by side, and each one's arrow is level with its label. */
 function pipe(box, flow, side, order, headers, view) {
   const header = headers.get(flow.bus);
   const count = box[side].length;
-  const x = box.x + 14 + order * Math.min(16, 40 / Math.max(count - 1, 1));
+  const pitch = Math.min(14, 36 / Math.max(count - 1, 1));
+  const x = box.x + 14 + order * pitch;
   const [edge, outward] = side === "above" ? [box.y, -1] : [box.y + box.height, 1];
   const rate = flow[view.mode] ?? flow.recommended ?? flow.measured;
   const heading = (flow.direction === "out") === !(rate < 0) ? outward : -outward;
@@ -54,7 +55,7 @@ function pipe(box, flow, side, order, headers, view) {
   const idle = isIdle(flow, view.mode) ? " idle" : "";
   const d = `M${x} ${edge}V${header.y}`;
   const words = amount(flow, view.plant.bus_units[flow.bus], view.mode, true);
-  const label = text(words, box.x + 22 + (count - 1) * Math.min(16, 40 / Math.max(count - 1, 1)), y + 4, `flow${idle}${isChanged(flow, view.mode) ? " changed" : ""}`);
+  const label = text(words, box.x + 22 + (count - 1) * pitch, y + 4, `flow${idle}${isChanged(flow, view.mode) ? " changed" : ""}`);
   return {
     line: [shape("path", { class: "casing", d }), shape("path", { class: `pipe${header.electric ? " electric" : ""}${idle}`, d })],
     marks: shape(
@@ -72,7 +73,11 @@ function device(box, view, onChoose) {
   const notes = box.flows.filter((flow) => !flow.wired).map((flow) => serviceLine(flow, view));
   if (box.kind === "store") notes.push([`level ${amount(levelOf(box, view), view.signals.get(`${box.name}.level`).unit, view.mode)}`]);
   const choose = () => onChoose(box);
-  const onkeydown = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), choose()) || undefined;
+  function onkeydown(event) {
+    if (!["Enter", " "].includes(event.key)) return;
+    event.preventDefault();
+    choose();
+  }
   const name = box.members.length > 1 ? `${box.name} ×${box.members.length}` : box.name;
   return shape(
     "g",
@@ -88,8 +93,9 @@ function device(box, view, onChoose) {
 function serviceLine(flow, { plant, mode, headers }) {
   const words = amount(flow, plant.bus_units[flow.bus], mode);
   const changed = isChanged(flow, mode) ? " changed" : "";
-  if (flow.direction === "out") return [`makes ${words}`, `made${changed}`];
-  return [`${headers.get(flow.bus).electric ? "uses" : "water"} ${words}`, changed];
+  const { electric } = headers.get(flow.bus);
+  if (flow.direction === "out") return electric ? [`makes ${words}`, `made${changed}`] : [`drains ${words}`, changed];
+  return [`${electric ? "uses" : "water"} ${words}`, changed];
 }
 
 function condition({ kind, members }, { state, moves, mode, units }) {
@@ -116,7 +122,12 @@ function loadBar(box, { state, limits, mode, units }, word) {
 }
 
 /** On a line the arrow gives the direction, so the number needs no sign. */
-function amount({ measured, recommended }, unitName, mode, hasArrow) {
+function amount(flow, unitName, mode, hasArrow) {
+  const words = plainAmount(flow, unitName, mode, hasArrow);
+  return flow.inferred && mode !== "recommended" && words !== UNKNOWN ? `≈${words}` : words;
+}
+
+function plainAmount({ measured, recommended }, unitName, mode, hasArrow) {
   const scale = Math.max(Math.abs(measured ?? 0), Math.abs(recommended ?? 0), 0.5);
   const value = mode === "measured" ? measured : recommended;
   if (mode !== "difference") return withUnit(quantity(hasArrow && value != null ? Math.abs(value) : value, scale), unitName);

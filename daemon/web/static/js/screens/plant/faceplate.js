@@ -4,7 +4,7 @@ import { holdSetpoint, markUnavailable, mayAct } from "../../actions/dialogs.js"
 import { element, render } from "../../dom.js";
 import { picture as latest } from "../../feed.js";
 import { signalValue } from "../../format.js";
-import { bar } from "../../widgets/bar.js";
+import { bar, scaleOf } from "../../widgets/bar.js";
 import { button, cell, numberCell, row, table } from "../../widgets/layout.js";
 import { trendLink } from "../history/trends.js";
 
@@ -23,7 +23,7 @@ function signalTable({ members }, { plant, state, limits }) {
   const rows = plant.signals.filter(({ owner, role }) => members.includes(owner) && !["input", "available"].includes(role)).map((signal) => {
     const [value, target] = [state.measured[signal.name], state.values[signal.name]];
     const gauge = signal.role !== "on" && bar({ value, target, limits: limits[signal.name], unit: signal.unit });
-    const scale = Math.max(Math.abs(value ?? 0), Math.abs(target ?? 0));
+    const scale = scaleOf(value, target, limits[signal.name]);
     return row(trendLink(signal.name), [[value, target].map((each) => numberCell(signalValue(signal, each, scale))), cell(gauge, "wide")]);
   });
   return table(["Signal", ">Now", ">Recommended", "Against limits"], rows);

@@ -33,8 +33,7 @@ export function sides(box, headers) {
 function placeBand(band, headers, top, placed) {
   if (band.length === 0) return top;
   const all = band.map((box) => ({ ...box, ...sides(box, headers), height: textTop + 2 + LINE * textLines(box) }));
-  const room = (side) => 8 + LINE * Math.max(...all.map((box) => box[side].length));
-  const y = top + room("above");
+  const y = top + 8 + LINE * Math.max(1, ...all.map((box) => box.above.length));
   placed.push(...all.map((box) => ({ ...box, x: columnLeft(box.column), y })));
   return y + Math.max(...all.map((box) => box.height + 2 + LINE * box.below.length));
 }

@@ -6,7 +6,7 @@ import { openFaceplate } from "./faceplate.js";
 
 const MODES = [["measured", "Measured"], ["recommended", "Recommended"], ["difference", "Difference"]];
 const EXPLANATIONS = {
-  measured: "Flows as metered; a dash has no meter.",
+  measured: "Flows as metered; ≈ follows from other meters.",
   recommended: "Flows as recommended.",
   difference: "Recommended less measured.",
 };

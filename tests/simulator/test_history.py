@@ -1,0 +1,48 @@
+"""Simulated plants in a closed loop with the real cycle."""
+
+from contextlib import closing
+from datetime import UTC, datetime, timedelta
+
+import pytest
+
+from plantdispatch.daemon.cycle.dispatcher import Dispatcher
+from plantdispatch.daemon.cycle.records import Snapshot
+from plantdispatch.daemon.cycle.state import State
+from plantdispatch.daemon.journal.store import Journal
+from plantdispatch.daemon.outlook.lookout import Lookout
+from plantdispatch.daemon.simulator.demo import instrumented
+from plantdispatch.daemon.simulator.history import Past
+from plantdispatch.daemon.simulator.model import SimulatedPlant
+from plantdispatch.models.plant.loader import load_plant
+from tests.simulator.plants import engine_plant
+from tests.support import CASES, ROOT
+
+END = datetime(2026, 6, 4, 12, 20, tzinfo=UTC)
+
+
+def test_the_past_covers_its_days_and_ends_with_something_to_gain(tmp_path):
+    Past(SimulatedPlant(engine_plant()), END, days=2).record(tmp_path, abandoned=lambda: False)
+    with closing(Journal(tmp_path)) as journal:
+        totals, cycles = journal.totals(END - timedelta(days=2, minutes=20), END), journal.cycles()
+    assert totals.achieved_coverage == pytest.approx(1)
+    # The engine's power is 50 cheaper than the grid's, and it can go from the baseline's 3 MW to 8.
+    assert cycles[100].savings.achieved_savings_per_hour == pytest.approx(250, rel=0.1)
+    assert cycles[-1].savings.remaining_savings_per_hour == pytest.approx(250, rel=0.02)
+    assert totals.achieved_savings > 5 * totals.remaining_savings > 0
+
+
+@pytest.mark.parametrize(
+    "path", [ROOT / "config/plants/demo.toml", ROOT / "config/plants/ube.toml", CASES / "district-day.toml"]
+)
+def test_the_readings_fit_the_model_before_and_after_advice_is_followed(path):
+    plant = instrumented(load_plant(path))
+    simulated, dispatcher = SimulatedPlant(plant), Dispatcher(plant, with_moves=False)
+    lookout, state, advice = Lookout(plant, timedelta(hours=3 * plant.is_timed)), State(), None
+    for hour in range(2):
+        time = END + timedelta(hours=hour)
+        snapshot = Snapshot(time, 1.0, simulated.step(time, advice, timedelta(hours=1)))
+        cycle, state = dispatcher.cycle(lookout.prepare(snapshot), state)
+        assert cycle.status in ("optimal", "feasible"), cycle.reason
+        assert cycle.savings.actual_cost_per_hour is not None, cycle.savings.notes
+        assert not any(check.suspect for check in cycle.savings.meters.values())
+        advice = cycle.solution.values
