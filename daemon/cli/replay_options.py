@@ -31,8 +31,10 @@ Data = Annotated[
         metavar="DATA...", help="CSV or Excel files, joined on time; or a journal or state folder."
     ),
 ]
-_READING = ("start", "end", "step", "max_gap", "on_change", "timezone", "date_order", "decimal", "encoding")
-_READING += ("sheet", "time_column", "stamp", "slot", "good_quality")
+_READING = (
+    *("start", "end", "step", "max_gap", "on_change", "timezone", "date_order", "decimal", "encoding"),
+    *("sheet", "time_column", "stamp", "slot", "good_quality"),
+)
 
 
 def _option(metavar: str, text: str, *names: str) -> Any:

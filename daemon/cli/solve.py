@@ -4,7 +4,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -16,6 +16,7 @@ from plantdispatch.models.errors import InputError, RunError
 if TYPE_CHECKING:
     from plantdispatch.models.dispatch.optimiser import Optimiser
     from plantdispatch.models.dispatch.results import Solution
+    from plantdispatch.models.plant.audit import Objective
     from plantdispatch.models.plant.description import Plant
 
 _SETTING = "SIGNAL=VALUE"
@@ -58,7 +59,7 @@ def solve(
     changed = parse_settings("--what-if", what_if)
     plant = load_plant(plant_file)
     given = (_conditions_at(plant, at, {*given, *changed}) if at else {}) | given
-    optimiser, aim = Optimiser(plant, time_limit), objective.value if objective else None
+    optimiser, aim = Optimiser(plant, time_limit), cast("Objective | None", objective and objective.value)
     inputs = given | {name: value for name, value in changed.items() if name not in plant.decisions}
     fixed = pinned | {name: value for name, value in changed.items() if name in plant.decisions}
     if export:

@@ -71,10 +71,10 @@ def _unbridged_ends(series: Series) -> Floats:
     starts = series.starts.astype(float)
     gaps = np.diff(starts)
     if not len(gaps):
-        return starts + 3_600_000
+        return np.asarray(starts + 3_600_000)
     around = np.lib.stride_tricks.sliding_window_view(
         np.pad(gaps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1
     )
     usual = np.median(around, axis=1)
     lengths = np.where(gaps <= _UNEVENNESS * usual, gaps, usual)
-    return starts + np.append(lengths, min(usual[-1], lengths[-1]))
+    return np.asarray(starts + np.append(lengths, min(usual[-1], lengths[-1])))

@@ -40,7 +40,8 @@ class Equipment:
 
 def _with_store_valves(plant: Plant) -> Plant:
     """A steady state knows nothing of levels, so each store's limits become inputs that do."""
-    valves, stores = {}, {}
+    valves: dict[str, Input] = {}
+    stores: dict[str, Store] = {}
     for name, store in plant.stores.items():
         limits = {f"max_{side}": Name(_valve(name, side)) for side, _, _ in store.sides}
         valves |= {limit.name: Input(default=0.0) for limit in limits.values()}

@@ -83,7 +83,7 @@ def _looks_off(output: Floats) -> Mask:
     """Rows piled up at nothing, as against those of a quantity that merely passes through it."""
     nil, known = near_zero(output), output[~np.isnan(output)]
     beside = ~nil & (np.abs(output) < 0.1 * level(known[known != 0] if known.any() else np.ones(1)))
-    return nil & (nil.sum() > max(beside.sum(), 1))
+    return nil if nil.sum() > max(beside.sum(), 1) else np.zeros_like(nil)
 
 
 def _started(model: Model, rows: Rows, guesses: Mapping[str, float]) -> Model:

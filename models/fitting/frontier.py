@@ -62,7 +62,7 @@ def upper_quantile(basis: Floats, heights: Floats, share: float) -> Frontier:
         coefficients = np.linalg.lstsq(weighted @ basis, weighted @ heights, rcond=None)[0]
         above = heights - basis @ coefficients
         weights = np.where(above > 0, share, 1 - share) / np.maximum(np.abs(above), 1e-3)
-    return Frontier(coefficients)
+    return Frontier(coefficients.astype(np.float64))
 
 
 def _shares(unknowns: Floats, basis: Floats) -> Floats:

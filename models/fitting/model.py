@@ -42,7 +42,8 @@ class Model:
         return self.predict(self.values, rows.columns)
 
     def defined(self, rows: Rows) -> Rows:
-        return rows.without([("outside the curve", np.isnan(self.predicted(rows)).any(axis=1))])
+        undefined = np.asarray(np.isnan(self.predicted(rows)).any(axis=1))
+        return rows.without([("outside the curve", undefined)])
 
     def residuals(self, rows: Rows) -> Floats:
         return self.observed(rows) - self.predicted(rows)

@@ -55,7 +55,7 @@ class Rows:
         """Each row's group. Neighbours in time err alike, so they are held out together."""
         count, rows = min(count, len(self)), np.arange(len(self))
         if self.seconds is None:
-            return np.random.default_rng(0).permutation(rows) % count
+            return np.asarray(np.random.default_rng(0).permutation(rows) % count)
         return rows * count // len(self)
 
 
@@ -102,7 +102,7 @@ def _near(seconds: Floats, off: Mask, settle: float) -> Mask:
     ends = np.append(seconds[1:], np.inf)
     stopped_until = np.maximum.accumulate(np.where(off, ends, -np.inf))
     stops_at = np.minimum.accumulate(np.where(off, seconds, np.inf)[::-1])[::-1]
-    return (seconds < stopped_until + settle) | (ends + settle > stops_at)
+    return np.asarray((seconds < stopped_until + settle) | (ends + settle > stops_at))
 
 
 def _ramping(seconds: Floats, flow: Floats, off: Mask) -> Mask:
@@ -114,4 +114,4 @@ def _ramping(seconds: Floats, flow: Floats, off: Mask) -> Mask:
 
 def _holds(condition: Relation, rows: Rows) -> Mask:
     difference = column_of(condition.difference, rows.columns, len(rows))
-    return {"=": difference == 0, "<=": difference <= 0, ">=": difference >= 0}[condition.sense]
+    return np.asarray({"=": difference == 0, "<=": difference <= 0, ">=": difference >= 0}[condition.sense])

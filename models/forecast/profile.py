@@ -81,4 +81,5 @@ class Profile:
         known = np.flatnonzero(sums[1])
         if len(known) < _LEAST_KNOWN_SHARE * _SLOTS:
             return np.full(_SLOTS, np.nan)
-        return np.interp(np.arange(_SLOTS), known, sums[0, known] / sums[1, known], period=_SLOTS)
+        means = sums[0, known] / sums[1, known]
+        return np.asarray(np.interp(np.arange(_SLOTS), known, means, period=_SLOTS))

@@ -28,7 +28,7 @@ def each_alone(
         now = best.values
     statuses, cost = {solution.status for solution in solutions}, sum(step.cost for step in steps)
     warnings = list(dict.fromkeys(warning for solution in solutions for warning in solution.warnings))
-    status = next((status for status in _WORST_FIRST if status in statuses), "optimal")
+    status: Status = next((status for status in _WORST_FIRST if status in statuses), "optimal")
     return Plan(status, cost, _joint_gap(solutions, steps, cost), steps, warnings)
 
 

@@ -7,7 +7,7 @@ from plantdispatch.models.dispatch.case import Case, Pin
 from plantdispatch.models.dispatch.explanation import Explainer
 from plantdispatch.models.dispatch.objectives import objective_goals
 from plantdispatch.models.dispatch.policies import policy_goals, policy_units
-from plantdispatch.models.dispatch.results import Solution
+from plantdispatch.models.dispatch.results import Solution, Status
 from plantdispatch.models.dispatch.steady import solve_steady
 from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.schedule.peaks import most_to_buy
@@ -60,7 +60,7 @@ def _as_planned(ahead: Schedule, standing: Standing) -> Solution:
     """Holding so much can leave no room for rounding. The schedule's own step has been checked too."""
     first = ahead.plan.steps[0]
     _, charges = standing.after(ahead.case.plant, first.hours, first.values)
-    status = "unbalanced" if first.imbalances else "feasible"
+    status: Status = "unbalanced" if first.imbalances else "feasible"
     return Solution(
         status, (first.cost - charges) / first.hours, ahead.plan.gap, first.values, {}, first.imbalances
     )

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from plantdispatch.models.dispatch.case import with_outages
-from plantdispatch.models.dispatch.results import Period, Plan, Step
+from plantdispatch.models.dispatch.results import Period, Plan, Status, Step
 from plantdispatch.models.dispatch.workshop import Workshop
 from plantdispatch.models.durations import HOUR
 from plantdispatch.models.errors import InputError, RunError
@@ -76,7 +76,7 @@ def _piece_by_piece(workshop: Workshop, outlook: Outlook, effort: Effort, size: 
         standing = standing.at(plant, kept[-1].time + kept[-1].hours * HOUR)
         steps += kept
         warnings += plan.warnings
-    status = "unbalanced" if any(step.imbalances for step in steps) else "feasible"
+    status: Status = "unbalanced" if any(step.imbalances for step in steps) else "feasible"
     return Plan(status, sum(step.cost for step in steps), None, steps, list(dict.fromkeys(warnings)))
 
 

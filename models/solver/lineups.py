@@ -116,7 +116,7 @@ class _Search:
         for number in self._most_telling() if self._brief else range(len(self._periods)):
             period, span = self._periods[number], self._whole.span(number)
             best = period.explore(_NODES_WHEN_BRIEF if self._brief else _NODES_WHEN_THOROUGH, hint)
-            bound += max(best.bound - self._priced[span] @ self._relaxed[span], 0)
+            bound += max(best.bound - float(self._priced[span] @ self._relaxed[span]), 0.0)
             if (hint := best.point) is not None:
                 found.append(period.lineup_of(hint))
             if self._progress.seconds_left <= 0:

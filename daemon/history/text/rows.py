@@ -129,11 +129,10 @@ def possible_sources(path: Path, settings: FileSettings) -> list[Source]:
 
 def split_sources(sources: list[Source]) -> list[Source]:
     """The last resort, where no reading of a file gave a table."""
-    wholes = [source for source in sources if isinstance(source, SheetSource)]
+    wholes: list[TextSource | SheetSource] = [source for source in sources if isinstance(source, SheetSource)]
     lines = [TextSource(s.path, s.encoding, "\x1f") for s in sources if isinstance(s, TextSource)]
-    return [
-        SplitSource(whole, mark) for whole in (*wholes, *dict.fromkeys(lines)) for mark in _INNER_SEPARATORS
-    ]
+    wholes += dict.fromkeys(lines)
+    return [SplitSource(whole, mark) for whole in wholes for mark in _INNER_SEPARATORS]
 
 
 def _first_bytes(path: Path) -> bytes:

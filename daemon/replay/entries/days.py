@@ -92,7 +92,7 @@ def typical_weights(plant: Plant, days: Mapping[date, Day]) -> dict[date, float]
     for day in days.values():
         groups[day.date.year, day.date.month, plant.calendar.is_workday(day.date)].append(day)
     spread = np.concatenate([day.profile for day in days.values()]).std(axis=0).clip(min=1e-9) if days else 1
-    weights = {}
+    weights: dict[date, float] = {}
     for group in groups.values():
         whole = [day for day in group if not day.is_flawed and day.hours >= _SHORTEST_DAY_HOURS]
         if not whole:

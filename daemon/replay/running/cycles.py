@@ -42,7 +42,7 @@ def in_sequence(
         cycle, state = dispatcher.cycle(entry.snapshot, before)
         cycle = replace(cycle, solve_seconds=perf_counter() - began)
         ways = policies.run(cycle, before, state) if options.policies else {}
-        yield Outcome(cycle, entry.weight, ways, entry.recorded and _differs(cycle, entry.recorded))
+        yield Outcome(cycle, entry.weight, ways, _differs(cycle, entry.recorded) if entry.recorded else None)
 
 
 def in_chunks(

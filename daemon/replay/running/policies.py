@@ -13,7 +13,8 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.schema import Baseline, Policy
 from plantdispatch.models.savings.baseline import run_baseline
 from plantdispatch.models.savings.ledgers import Book, Ledgers, Side
-from plantdispatch.models.schedule.rolling import Outlook
+from plantdispatch.models.savings.prices import steady_prices
+from plantdispatch.models.schedule.planner import Outlook
 from plantdispatch.models.schedule.standing import Standing
 from plantdispatch.models.solver.progress import Effort
 
@@ -37,7 +38,8 @@ def suitable_policies(plant: Plant) -> tuple[Policy, ...]:
 
 
 def under_policy(plant: Plant, policy: Policy) -> Plant:
-    return replace(plant, baseline=Baseline(policy=policy, units=plant.baseline and plant.baseline.units))
+    units = plant.baseline.units if plant.baseline else None
+    return replace(plant, baseline=Baseline(policy=policy, units=units))
 
 
 def way_of(plant: Plant, side: Side) -> Way | None:
@@ -65,7 +67,8 @@ class Policies:
             standing = self._standing(policy, cycle, before) if self._plant.is_timed else Standing()
             side = run_baseline(workshop, Outlook([present], standing, {}, []), self._effort)
             if self._plant.is_timed and side.values is not None:
-                self._ledgers, extra = self._ledgers.booked(self._plant, policy, side, cycle.hours, {})
+                prices = steady_prices(workshop, present, cycle.solution, self._effort)
+                self._ledgers, extra = self._ledgers.booked(self._plant, policy, side, cycle.hours, prices)
                 side = replace(side, cost_per_hour=side.cost_per_hour + extra)
             if way := way_of(self._plant, side):
                 ways[str(policy)] = way

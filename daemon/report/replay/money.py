@@ -129,5 +129,6 @@ def _capital(totals: Totals, investment: Investment | None) -> str:
         return "Running and capital cost together. Needs a baseline, --investment and --reference-investment"
     return (
         f"An investment of {whole(investment.plant)} against {whole(investment.reference)} for"
-        f" {WAY_NAMES[against]}, repaid over {investment.years:g} years at {per_cent(100 * investment.interest)}"
+        f" {WAY_NAMES[against]}, repaid over {investment.years:g} years"
+        f" at {per_cent(100 * investment.interest)}"
     )

@@ -78,6 +78,8 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
                 f"{label} (modelled)", money(amount), f"{doubt}over {whole(totals.hours_of(key))} h"
             )
     yield Headline("Cost with the advice", money(totals.get("optimal_cost")), f"over {whole(totals.hours)} h")
-    share = 100 * totals.hours / (totals.hours + totals.skipped_hours)
+    covered = 100 * totals.hours / (totals.hours + totals.skipped_hours)
     skipped = f"{summary.intervals:,} intervals solved, {summary.skipped:,} skipped"
-    yield Headline("Time replayed", per_cent(min(share, 99.9) if summary.skipped else share) or "", skipped)
+    yield Headline(
+        "Time replayed", per_cent(min(covered, 99.9) if summary.skipped else covered) or "", skipped
+    )

@@ -65,7 +65,7 @@ def views_of(summary: Summary) -> list[View]:
 
 
 def _in_detail(title: str, log: Log, rows: NDArray[np.intp], zone: tzinfo) -> View:
-    edges = np.unique(np.round(np.r_[log.starts[rows], log.ends[rows]], 3))
+    edges = np.unique(np.r_[log.starts[rows], log.ends[rows]].round(3))
     steps = np.searchsorted(edges, np.round(log.starts[rows], 3))
     return View(title, list(_local(edges, zone)), rows, steps, log.hours[rows])
 

@@ -45,7 +45,7 @@ def is_off(unit: Unit, rows: Rows) -> Mask:
         np.isnan(flows), axis=0
     )
     stopped = rows.columns[unit.on] == 0 if unit.on in rows.columns else False
-    return np.zeros(len(rows), bool) | idle | stopped
+    return np.asarray(np.zeros(len(rows), bool) | idle | stopped)
 
 
 def steady_rows(units: Sequence[Unit], rows: Rows, selection: Selection) -> Rows:
