@@ -61,7 +61,9 @@ def test_forecasts_stay_believable(tmp_path):
     plant = site(tmp_path)
     high = taught(plant, "2025-06-02", 2).prepare(snapshot(plant, "2025-06-04 07:00", demand=99.9))
     low = taught(plant, "2025-06-02", 2).prepare(snapshot(plant, "2025-06-04 17:00", demand=0.5))
-    assert (ahead(plant, high, "demand")["04 08:00"], ahead(plant, low, "demand")["04 18:00"]) == (100, 0)
+    last_quarter = 10 + 95.9 * math.exp(-1.75 / 24)  # the three before it would pass the maximum of 100
+    assert ahead(plant, high, "demand")["04 08:00"] == round((3 * 100 + last_quarter) / 4, 3)
+    assert ahead(plant, low, "demand")["04 18:00"] == 0
 
 
 def test_persistence_can_be_asked_for(tmp_path):

@@ -20,11 +20,8 @@ from tests.web.harness import ADVICE, Dashboard, answers, fetch
 def test_state_is_the_latest_cycle(dashboard):
     dashboard.publish(time=datetime(2026, 3, 1, 8, 30, tzinfo=UTC))
     state = dashboard.json("/api/v1/state")
-    assert (state["status"], state["time"], state["cost_per_hour"]) == (
-        "optimal",
-        "2026-03-01T08:30:00Z",
-        600,
-    )
+    assert (state["status"], state["time"]) == ("optimal", "2026-03-01T08:30:00Z")
+    assert state["cost_per_hour"] == 60 * 7.25 + 70 * 2.75
     assert state["values"] == ADVICE
     assert state["savings"]["achieved_savings_per_hour"] == 240
     assert fetch(dashboard.port, "/api/v1/state").headers["Cache-Control"] == "no-store"

@@ -9,8 +9,9 @@ from plantdispatch.models.plant.loader import load_plant
 from tests.support import CASES, ROOT, plant_from
 
 EXAMPLES = sorted([*CASES.glob("*.toml"), *(ROOT / "config" / "plants").glob("*.toml")])
+HEADERS = 'lp = { pressure = "4 bar" }, hp = { pressure = "40 bar" }'
 BOILER = """
-buses = { gas = {}, lp = { pressure = 4 }, hp = { pressure = 40 }, power = {}, spare = {} }
+buses = { gas = {}, lp = {}, hp = {}, power = {}, spare = {} }
 markets.grid = { bus = "power", buy_price = 1, sell_price = 1 }
 
 [units.boiler]
@@ -62,11 +63,9 @@ def test_the_eleven_turbine_site_has_its_steam_in_pressure_order_and_fits_a_wall
     assert max(header.last for header in layout.headers) < 15
 
 
-@pytest.mark.parametrize("buses", ["lp = { pressure = 4 }, hp = { pressure = 40 }", "lp = {}, hp = {}"])
+@pytest.mark.parametrize("buses", [HEADERS, "lp = {}, hp = {}"])
 def test_pressure_or_a_name_outranks_the_direction_of_flow(buses):
-    height = heights(
-        lay_out(plant_from(BOILER.replace("lp = { pressure = 4 }, hp = { pressure = 40 }", buses)))
-    )
+    height = heights(lay_out(plant_from(BOILER.replace("lp = {}, hp = {}", buses))))
     assert height["gas"] <= height["hp"] < height["lp"] < height["power"]
 
 

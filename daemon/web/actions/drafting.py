@@ -41,7 +41,8 @@ def draft(plant: Plant, cycle: Cycle, asked: ActionRequest, who: str, now: datet
     action = Action(asked.kind, asked.subject, who, now, _until(plant, asked, now), asked.note)
     if asked.kind == "unavailable":
         if asked.subject not in plant.units:
-            raise InputError(f"'{asked.subject}' is not a unit; {suggestion(asked.subject, plant.units)}")
+            remedy = suggestion(asked.subject, plant.units)
+            raise InputError(f"subject: '{asked.subject}' is not a unit; {remedy}")
         return replace(action, text=f"{asked.subject} is unavailable")
     if asked.kind in ("accept", "decline"):
         return _answer(action, cycle)
@@ -103,7 +104,7 @@ def _check_value(plant: Plant, cycle: Cycle, action: Action, value: float) -> No
     signal, known = action.subject, plant.decisions if action.kind == "hold" else plant.signals
     if signal not in known or known[signal].closed:
         what = "a decision that can be held" if action.kind == "hold" else "a signal"
-        raise InputError(f"'{signal}' is not {what}; {suggestion(signal, set(known) - {signal})}")
+        raise InputError(f"subject: '{signal}' is not {what}; {suggestion(signal, set(known) - {signal})}")
     if fault := reading_fault(plant, signal, value):
         raise InputError(f"{signal}: {fault}")
     if action.kind == "hold":
