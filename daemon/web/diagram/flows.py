@@ -26,7 +26,7 @@ def flow(plant: Plant, device: Device, port: Port, values: Mapping[str, float]) 
 def completed(plant: Plant, measured: Mapping[str, float]) -> dict[str, float]:
     """The readings, and each unmetered variable that one of its unit's equations then settles."""
     known = dict(measured)
-    for unit in plant.units.values():
+    for unit in (unit for unit in plant.units.values() if not _is_stopped(unit, measured)):
         equations = [relation.difference for relation in unit.form.equations if relation.sense == "="]
         for equation in equations * len(equations):
             if len(open_names := names_in(equation) - known.keys()) == 1:
@@ -54,9 +54,13 @@ def _side(plant: Plant, signal: str, values: Mapping[str, float]) -> float | Non
     return 0.0 if plant.signals[signal].closed else values.get(signal)
 
 
-def _unit_flow(unit: Unit, port: Port, values: Mapping[str, float]) -> float | None:
+def _is_stopped(unit: Unit, values: Mapping[str, float]) -> bool:
     readings = [values[signal] for signal in unit.signals if signal in values]
     idle = bool(readings) and not any(readings) and unit.form.switchable
-    if values.get(unit.on, not idle) == 0:
+    return values.get(unit.on, not idle) == 0
+
+
+def _unit_flow(unit: Unit, port: Port, values: Mapping[str, float]) -> float | None:
+    if _is_stopped(unit, values):
         return 0.0
     return value_of((unit.form.consumes if port.direction == "in" else unit.form.produces)[port.bus], values)
