@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import timedelta
 from itertools import pairwise
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -108,24 +109,26 @@ class Case:
         """A starting point from signal values, one mapping for each period."""
         point = np.zeros(len(self.draft.cost))
         for step, values in enumerate(operations):
-            stated = {name: name for name in self.plant.units}
+            stated: dict[str, str] = {}
             for group in self.alike:
-                members = self.plant.groups[group]
-                places = (
-                    self.available(members, step) if group not in self.merged else [members[0]] * len(members)
-                )
-                stated |= dict(zip(self.ranked(group, values, step), places, strict=False))
-            for signal, value in values.items():
+                usable = self.available(members := self.plant.groups[group], step)
+                if group in self.merged:
+                    stated |= dict.fromkeys(usable, members[0])
+                else:
+                    stated |= zip(self.ranked(group, values, step), usable, strict=True)
+            columns, first = self.model.columns, step * self.model.width
+            for signal, value in filter(itemgetter(1), values.items()):
                 owner, _, key = signal.partition(".")
-                if (name := f"{stated.get(owner, owner)}.{key}") in self.model.columns:
-                    point[self.column(name, step)] += value
+                if (column := columns.get(f"{stated.get(owner, owner)}.{key}")) is not None:
+                    point[first + column] += value
         return point
 
     def ranked(self, group: str, now: Mapping[str, float], step: int = 0) -> list[str]:
         """A group's available copies: running ones first, the most loaded first among them."""
 
-        def precedence(name: str) -> list[float]:
-            return [-now.get(signal, 0.0) for signal in (f"{name}.on", *self.plant.units[name].signals[:1])]
+        def precedence(name: str) -> tuple[float, float]:
+            unit = self.plant.units[name]
+            return -now.get(unit.on, 0.0), -now.get(unit.signals[0], 0.0) if unit.signals else 0.0
 
         return sorted(self.available(self.plant.groups[group], step), key=precedence)
 

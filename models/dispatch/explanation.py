@@ -27,11 +27,12 @@ class Explainer:
         self._hours = case.periods[0].hours
         self._least = 1e-9 * float(np.abs(self._problem.cost).max()) / self._hours  # below it is noise
         self._slp.pin(self._point)
-        self._slp.linearise_at(np.append(self._point, np.zeros(2 * len(self._problem.curves))), _MOVE_LIMIT)
-        sizes = np.abs(self._problem.entry_value * self._point[self._problem.entry_column])
-        self._nudges = _NUDGE * np.maximum(
-            np.bincount(self._problem.entry_row, sizes, self._problem.height), 1
-        )
+        if curves := len(self._problem.curves):
+            self._slp.linearise_at(np.append(self._point, np.zeros(2 * curves)), _MOVE_LIMIT)
+        terms = self._problem.entry_value * self._point[self._problem.entry_column]
+        sizes = np.bincount(self._problem.entry_row, np.abs(terms), self._problem.height)
+        self._nudges = _NUDGE * np.maximum(sizes, 1)
+        self._sure_duals = {} if curves else self._unique_duals()
 
     def marginal_prices(self, buses: Iterable[str]) -> dict[str, float]:
         """The cost of one more unit; where no more can be had, the saving from one less."""
@@ -125,7 +126,23 @@ class Explainer:
             running = running[place : place + 1]
         return [f"{member}.{rest}" for member in running]
 
+    def _unique_duals(self) -> dict[int, float]:
+        """At a corner where no more limits meet than it takes to fix it, one solve gives every figure."""
+        if not self._solve():
+            return {}
+        problem, point, (lower, upper) = self._problem, self._model.point(), self._slp.bounds
+        live = np.bincount(problem.entry_row, (lower < upper)[problem.entry_column], problem.height) > 0
+        activity = problem.activity(point)
+        slack = np.minimum(activity - problem.row_lower, problem.row_upper - activity) > self._nudges
+        inside = np.minimum(point - lower, upper - point) > _NUDGE
+        if np.count_nonzero(inside) != np.count_nonzero(live & ~slack):
+            return {}
+        duals = self._model.row_duals().tolist()
+        return {row: duals[row] / self._hours for row in live.nonzero()[0].tolist()}
+
     def _dual_after_nudge(self, row: int, direction: int) -> float | None:
+        if row in self._sure_duals:
+            return self._sure_duals[row]
         lower, upper = self._problem.row_lower[row], self._problem.row_upper[row]
         shift = direction * self._nudges[row]
         self._model.set_row_bounds(row, lower + shift, upper + shift)

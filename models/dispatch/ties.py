@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 
+import numpy as np
+
 from plantdispatch.models.dispatch.case import Case
 from plantdispatch.models.solver.problem import Floats
 from plantdispatch.models.solver.search import Outcome
@@ -15,15 +17,18 @@ def keep_running_units(case: Case, outcome: Outcome, now: Mapping[str, float]) -
     """Undo the starts and stops that gain nothing."""
     assert outcome.point is not None
     problem, point = outcome.slp.problem, outcome.point
+    lower, upper = outcome.tie_bounds or (problem.lower, problem.upper)
+    switches = {name: case.model.columns.get(u.on) for name, u in case.plant.units.items() if u.on in now}
+    free = {name: c for name, c in switches.items() if c is not None and lower[c] < upper[c]}
+    if not free:
+        return outcome
     current = case.guess([now])
-    known = [unit for unit in case.plant.units.values() if unit.on in now and case.is_stated(unit.name)]
+    current = np.minimum(np.maximum(current, lower[: len(current)]), upper[: len(current)])
     allowed = outcome.objective + _SAME_COST * abs(outcome.objective)
     improved = True
     while improved:
         improved = False
-        changed = [
-            unit.name for unit in known if point[case.column(unit.on)] != current[case.column(unit.on)]
-        ]
+        changed = [name for name, column in free.items() if point[column] != current[column]]
         for start in _undoings(case, point, current, changed):
             trial = outcome.slp.settle(start)
             if (
@@ -33,7 +38,7 @@ def keep_running_units(case: Case, outcome: Outcome, now: Mapping[str, float]) -
             ):
                 point, improved = trial, True
                 break
-    return replace(outcome, point=point)
+    return outcome if point is outcome.point else replace(outcome, point=point)
 
 
 def _changes(case: Case, units: list[str], point: Floats, current: Floats) -> float:

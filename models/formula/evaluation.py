@@ -4,11 +4,13 @@ import math
 import operator
 from bisect import bisect_right
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import TypeAlias
 
 from plantdispatch.models.formula.tree import Formula, Name, Number
 
 Evaluator: TypeAlias = Callable[[Mapping[str, float]], float]
+_MOST_CHAINED = 4  # quicker than building a list, but each one deepens the stack
 
 
 def interpolate(x: float, *points: float) -> float:
@@ -62,9 +64,19 @@ def evaluator(formula: Formula) -> Evaluator:
         return lambda _: value
     if isinstance(formula, Name):
         return operator.itemgetter(formula.name)
-    operation = _OPERATIONS[formula.function]
     parts = [evaluator(argument) for argument in formula.arguments]
+    if formula.function in ("+", "*") and 0 < len(parts) <= _MOST_CHAINED:
+        return reduce(_sum if formula.function == "+" else _product, parts)
+    operation = _OPERATIONS[formula.function]
     return lambda values: operation(*[part(values) for part in parts])
+
+
+def _sum(first: Evaluator, second: Evaluator) -> Evaluator:
+    return lambda values: first(values) + second(values)
+
+
+def _product(first: Evaluator, second: Evaluator) -> Evaluator:
+    return lambda values: first(values) * second(values)
 
 
 def evaluate(formula: Formula, values: Mapping[str, float]) -> float:

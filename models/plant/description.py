@@ -49,11 +49,11 @@ class Unit:
     group: str  # the table's name, which the copies made by `count` share
     form: Custom  # its variables keep their short names as keys
 
-    @property
+    @cached_property
     def on(self) -> str:
         return f"{self.name}.on"
 
-    @property
+    @cached_property
     def available(self) -> str:
         return f"{self.name}.available"
 
@@ -66,7 +66,7 @@ class Unit:
     def all_variables(self) -> tuple[str, ...]:
         return tuple(f"{self.name}.{key}" for key in self.form.variables)
 
-    @property
+    @cached_property
     def is_timed(self) -> bool:
         form = self.form
         switching = form.start_cost or form.min_up or form.min_down or form.start_lead

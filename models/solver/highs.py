@@ -13,6 +13,7 @@ from plantdispatch.models.solver.problem import Floats, Problem
 Row = tuple[Sequence[int], Sequence[float], float, float]
 
 _Status = highspy.HighsModelStatus
+_OPTIMAL, _INFEASIBLE = _Status.kOptimal.value, _Status.kInfeasible.value  # numbers compare far quicker
 _LARGEST_COST = 1e4  # smaller costs are scaled up to this, clear of HiGHS's dual tolerance
 _FEW_INTEGERS = 60
 _MANY_ROWS = 600
@@ -57,7 +58,9 @@ class LinearModel:
     def __init__(self, problem: Problem, scale: Floats | None = None) -> None:
         self._highs = _idle.pop() if _idle else _new_highs()
         self._problem = problem
+        self.revision, self._solved = 0, (-1, False)  # counts changes; the last one solved, and its answer
         self._scale = np.ones(problem.width) if scale is None else scale
+        self._is_scaled = scale is not None
         self._scales: list[float] = self._scale.tolist()
         self._columns = np.arange(problem.width, dtype=np.int32)
         self._row_scales = [1.0] * problem.height
@@ -88,16 +91,22 @@ class LinearModel:
             _idle.append(self._highs)
 
     def set_bounds(self, lower: Floats, upper: Floats) -> None:
-        self._highs.changeColsBounds(len(lower), self._columns, lower / self._scale, upper / self._scale)
+        self.revision += 1
+        if self._is_scaled:
+            lower, upper = lower / self._scale, upper / self._scale
+        self._highs.changeColsBounds(len(lower), self._columns, lower, upper)
 
     def set_cost(self, cost: Floats) -> None:
+        self.revision += 1
         self._highs.changeColsCost(len(cost), self._columns, self._scaled_cost(cost))
 
     def set_row_bounds(self, row: int, lower: float, upper: float) -> None:
+        self.revision += 1
         self._highs.changeRowBounds(row, lower, upper)
 
     def add_rows(self, rows: Sequence[Row]) -> int:
         """Add rows of (columns, values, lower, upper), scaled by their first column. Gives the first row."""
+        self.revision += 1
         first, scales = len(self._row_scales), self._scales
         sizes = [scales[columns[0]] for columns, _, _, _ in rows]
         self._row_scales += sizes
@@ -113,26 +122,26 @@ class LinearModel:
         return first
 
     def set_entries(self, row: int, columns: Sequence[int], values: Sequence[float]) -> None:
+        self.revision += 1
         change, scales, size = self._highs.changeCoeff, self._scales, self._row_scales[row]
         for column, value in zip(columns, values, strict=True):
             change(row, column, value * scales[column] / size)
 
     def solve(self) -> bool:
         """Whether the rows can be met, integers aside."""
-        self._highs.run()
-        status = self._highs.getModelStatus()
-        if status not in (_Status.kOptimal, _Status.kInfeasible):
-            status = self._solve_afresh()
-        if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
-            raise UnboundedError
-        if status not in (_Status.kOptimal, _Status.kInfeasible):
-            raise NumericalError(status.name)
-        self._solution = self._highs.getSolution()
-        return bool(status == _Status.kOptimal)
+        if self._solved[0] != self.revision:
+            self._highs.run()
+            status = self._highs.getModelStatus().value
+            if status != _OPTIMAL and status != _INFEASIBLE:
+                status = self._solve_afresh()
+            self._solution = self._highs.getSolution()
+            self._solved = self.revision, status == _OPTIMAL
+        return self._solved[1]
 
     def solve_integer(
         self, gap: float, absolute_gap: float, seconds: float, start: Floats | None
     ) -> IntegerAnswer:
+        self.revision += 1
         highs, whole = self._highs, self._problem.integer
         large = bool(whole.sum() > _FEW_INTEGERS)
         options = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap * self._cost_scale, "presolve": "on"}
@@ -159,7 +168,8 @@ class LinearModel:
         return IntegerAnswer(self.point() if found else None, info.mip_dual_bound / self._cost_scale)
 
     def point(self) -> Floats:
-        return np.asarray(self._solution.col_value * self._scale)
+        point = np.fromiter(self._solution.col_value, np.float64, len(self._scales))
+        return point * self._scale if self._is_scaled else point
 
     def row_duals(self) -> Floats:
         return np.asarray(self._solution.row_dual / (np.array(self._row_scales) * self._cost_scale))
@@ -180,6 +190,11 @@ class LinearModel:
     def reduced_costs(self) -> Floats:
         return np.asarray(self._solution.col_dual / (self._scale * self._cost_scale))
 
+    def dearer_than(self, cost: float, columns: Sequence[int]) -> list[int]:
+        """Those of these unscaled columns whose reduced cost, of either sign, is above `cost`."""
+        reduced, limit = self._solution.col_dual, cost * self._cost_scale
+        return [column for column in columns if abs(reduced[column]) > limit]
+
     def write(self, path: Path, column_names: Sequence[str], row_names: Sequence[str]) -> bool:
         highs, whole = self._highs, self._problem.integer
         highs.changeColsCost(len(whole), self._columns, self._problem.cost * self._scale)
@@ -195,7 +210,7 @@ class LinearModel:
         self._cost_scale = max(1.0, _LARGEST_COST / (float(np.abs(scaled).max()) or _LARGEST_COST))
         return scaled * self._cost_scale
 
-    def _solve_afresh(self) -> Any:
+    def _solve_afresh(self) -> int:
         """A kept basis sometimes stalls the simplex method where a cold start with presolve does not."""
         self._highs.clearSolver()
         self._highs.setOptionValue("presolve", "on")
@@ -203,7 +218,12 @@ class LinearModel:
         self._highs.run()
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("primal_feasibility_tolerance", _OPTIONS["primal_feasibility_tolerance"])
-        return self._highs.getModelStatus()
+        status = self._highs.getModelStatus()
+        if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+            raise UnboundedError
+        if status.value not in (_OPTIMAL, _INFEASIBLE):
+            raise NumericalError(status.name)
+        return int(status.value)
 
 
 def _new_highs() -> Any:

@@ -33,6 +33,7 @@ class Progress:
         self.point: Floats | None = None
         self.objective = math.inf
         self.bound = -math.inf  # infinite when there is proven to be no solution
+        self.tie_bounds: tuple[Floats, Floats] | None = None
 
     def offer(self, point: Floats | None, *, on_tie: bool = False) -> bool:
         """Keep a true solution if it is the best so far. An earlier one wins a tie, unless `on_tie`."""
@@ -44,6 +45,11 @@ class Progress:
             return False
         self.point, self.objective = point, objective
         return True
+
+    def polish(self, point: Floats | None) -> None:
+        """Take a more exact form of the best point, though rounding may make it a shade dearer."""
+        if point is not None:
+            self.point, self.objective = point, float(self._cost @ point)
 
     def within(self, cost: Floats, nodes: float) -> "Progress":
         """For the search of a part, by the same deadline."""

@@ -102,11 +102,12 @@ def _curve_scale(problem: Problem, ranges: Ranges) -> Floats | None:
 class Relaxation:
     """Each curve lies between an envelope, which follows its arguments' ranges, and tangents, which stay."""
 
-    def __init__(self, sized: Sized) -> None:
+    def __init__(self, sized: Sized, model: LinearModel | None = None) -> None:
+        """With no curves, a `model` that already holds the sized problem can be shared."""
         problem = self.problem = sized.problem
         self._extra = problem.width - len(sized.ranges.low if sized.ranges else problem.cost)
         scale = None if sized.scale is None else np.append(sized.scale, np.ones(self._extra))
-        self.model = LinearModel(problem, scale)
+        self.model = model or LinearModel(problem, scale)
         self.envelope_rows: list[range] = []
         self.bends: list[int] = []
         if sized.ranges and problem.curves:

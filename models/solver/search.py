@@ -30,6 +30,7 @@ class Outcome:
     bound: float  # infinite when there is proven to be no solution
     is_proven: bool
     unlimited: tuple[int, ...] = ()  # columns whose lack of a limit prevents a proof
+    tie_bounds: tuple[Floats, Floats] | None = None  # where known, no point as good has an integer outside
 
     @property
     def gap(self) -> float | None:
@@ -106,12 +107,16 @@ def _search(
     if progress.point is not None and problem.curves and not effort.is_brief:
         progress.offer(slp.settle(progress.point, FINE, 4 * COARSE), on_tie=True)
     bound = min(progress.bound, progress.objective)
-    return Outcome(slp, progress.point, progress.objective, bound, progress.is_proven)
+    return Outcome(
+        slp, progress.point, progress.objective, bound, progress.is_proven, (), progress.tie_bounds
+    )
 
 
 def _improve(sized: Sized, slp: Slp, progress: Progress, starts: Sequence[Floats]) -> None:
-    problem, relaxation = sized.problem, Relaxation(sized)
-    choices = int((problem.integer & (problem.lower < problem.upper)).sum())
+    problem = sized.problem
+    choices = np.count_nonzero(problem.integer & (problem.lower < problem.upper))
+    is_plain = choices <= _FEW_INTEGERS and not problem.curves and problem.height == slp.problem.height
+    relaxation = Relaxation(sized, slp.model if is_plain else None)
     if choices > _FEW_INTEGERS:
         _many_choices(relaxation, slp, progress, starts, choices)
         is_hopeless = progress.point is not None and (
@@ -125,7 +130,9 @@ def _improve(sized: Sized, slp: Slp, progress: Progress, starts: Sequence[Floats
             progress.nodes = math.inf
     if progress.effort.is_brief:
         progress.nodes = max(progress.nodes, _NODES_WHEN_BRIEF)
-    Tree(sized, relaxation, slp, progress).search()
+    tree = Tree(sized, relaxation, slp, progress)
+    tree.search()
+    progress.tie_bounds = tree.tie_bounds()
 
 
 def _many_choices(

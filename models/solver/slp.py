@@ -52,6 +52,7 @@ class Slp:
             elastic = [(draft.add_column(0, 0), draft.add_column(0, 0)) for _ in curves]
             self._wide = draft.problem()
         self._whole = problem.integer.nonzero()[0]
+        self._pinned = (b"", -1, False)  # the point, the model's revision then, and whether it was possible
         self._sizes = np.ones(0) if scale is None else scale[[curve.output for curve in curves]]
         self.model = LinearModel(
             self._wide, None if scale is None else np.append(scale, self._sizes.repeat(2))
@@ -73,7 +74,11 @@ class Slp:
         if not self.pin(start):
             return None
         if not self.problem.curves:
-            return self.model.refined_point() if self.model.solve() else None
+            if not self.model.solve():
+                return None
+            point = np.where(self._lower == self._upper, self._lower, self.model.refined_point())
+            self._pinned = point.tobytes(), self.model.revision, True
+            return point
         point = self._inside(np.append(start[: self.problem.width], np.zeros(2 * len(self._sizes))))
         reached = self._step(point, first_limit)
         if reached is None:
@@ -85,6 +90,8 @@ class Slp:
 
     def pin(self, point: Floats) -> bool:
         """Fix the integers, and the idle side of each enforced pair, as in `point`."""
+        if self._pinned[:2] == (key := point.tobytes(), self.model.revision):
+            return self._pinned[2]
         problem, lower, upper = self.problem, self._wide.lower.copy(), self._wide.upper.copy()
         whole = self._whole
         lower[whole] = upper[whole] = np.minimum(np.maximum(point[whole].round(), lower[whole]), upper[whole])
@@ -95,7 +102,8 @@ class Slp:
         self._lower, self._upper = self._bounds = lower, upper
         self._live = [(n, curve) for n, curve in enumerate(problem.curves) if upper[curve.switch] > 0]
         self.model.set_bounds(lower, upper)
-        return bool((lower <= upper).all())
+        self._pinned = key, self.model.revision, bool((lower <= upper).all())
+        return self._pinned[2]
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:

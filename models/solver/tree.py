@@ -6,6 +6,7 @@ Splitting a range refines the piecewise relaxation only where the bound needs it
 import heapq
 import itertools
 from collections import defaultdict
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,8 @@ from plantdispatch.models.solver.relaxation import Relaxation, Sized
 from plantdispatch.models.solver.slp import COARSE, Slp
 
 _WHOLE = 1e-7
+_ROUNDING = 1e-13
+_TIE = 2e-9  # of the cost
 _MOST_CUT_ROUNDS = 20
 
 
@@ -56,6 +59,8 @@ class Tree:
         self._bends = np.array(relaxation.bends)
         self._order = itertools.count()
         self._unresolved = np.inf  # the least bound of the nodes that were closed
+        self._near_best: list[tuple[float, _Node]] = []  # those of them that may hold a tie
+        self._unsettled: Floats | None = None  # a best point taken straight from a node's LP
         self._tries: dict[bytes, int] = defaultdict(int)
         self._integer_list: list[int] = self._integers.tolist()
         self._gains = _Gains()
@@ -76,12 +81,26 @@ class Tree:
             if out_of_effort or (progress.is_out_of_time and nodes > 0):
                 heapq.heappush(waiting, node)
                 break
-            children = self._close(node.bound) if node.bound >= progress.cutoff else self._visit(node)
+            children = self._close(node, node.bound) if node.bound >= progress.cutoff else self._visit(node)
             nodes += bool(children)
             diving = children.pop(0) if children and self._worth_diving(children[0], waiting) else None
             for child in children:
                 heapq.heappush(waiting, child)
+        self._near_best += [(node.bound, node) for node in waiting]
+        if self._unsettled is not None and self._unsettled is progress.point:
+            progress.polish(self._slp.settle(self._unsettled))
         progress.raise_bound(min([self._unresolved, *(node.bound for node in waiting[:1])]))
+
+    def tie_bounds(self) -> tuple[Floats, Floats] | None:
+        """After a search: no point as good as the best has an integer outside these."""
+        nodes = [node for bound, node in self._near_best if bound <= self._tie_cost]
+        if not nodes or self._progress.point is None:
+            return None
+        return reduce(np.minimum, [n.lower for n in nodes]), reduce(np.maximum, [n.upper for n in nodes])
+
+    @property
+    def _tie_cost(self) -> float:
+        return self._progress.objective + _TIE * abs(self._progress.objective) + 1e-9
 
     def _worth_diving(self, child: _Node, waiting: list[_Node]) -> bool:
         """A child's LP is nearly its parent's, so it is quick, and worth it while its bound promises."""
@@ -89,8 +108,10 @@ class Tree:
             return True
         return child.bound <= (waiting[0].bound + self._progress.cutoff) / 2
 
-    def _close(self, bound: float) -> list[_Node]:
+    def _close(self, node: _Node, bound: float) -> list[_Node]:
         self._unresolved = min(self._unresolved, bound)
+        if bound <= self._tie_cost:
+            self._near_best.append((bound, node))
         return []
 
     def _visit(self, node: _Node) -> list[_Node]:
@@ -98,7 +119,7 @@ class Tree:
         try:
             return self._refine(node)
         except NumericalError:
-            return self._close(node.bound)
+            return self._close(node, node.bound)
 
     def _refine(self, node: _Node) -> list[_Node]:
         relaxation, model = self._relaxation, self._relaxation.model
@@ -106,13 +127,17 @@ class Tree:
             if not model.solve():
                 return []
             point = model.point()
-            bound = max(node.bound, float(self._problem.cost @ point))
+            cost = float(self._problem.cost.dot(point))
+            bound = max(node.bound, cost)
             if cut_round == 0 and node.cause and node.bound > -np.inf:
                 self._gains.record(*node.cause, bound - node.bound)
             if bound >= self._progress.cutoff:
-                return self._close(bound)
-            node = self._narrowed(node, point, bound)
-            if (column := self._fractional(node, point)) is not None:
+                return self._close(node, bound)
+            column = self._fractional(node, point)
+            if column is None and not self._problem.curves and self._take_if_whole(point):
+                return self._close(self._narrowed(node, point, cost, bound), bound)
+            node = self._narrowed(node, point, cost, bound)
+            if column is not None:
                 return self._split_integer(node, column, point[column])
             if not self._problem.curves:
                 return self._split_leak(node, point)
@@ -120,7 +145,7 @@ class Tree:
             stakes = self._stakes(misses)
             self._try_curves(point, bound + stakes.sum())
             if bound >= self._progress.cutoff:
-                return self._close(bound)
+                return self._close(node, bound)
             outside = misses * self._bends < 0
             if stakes[outside].sum() <= 0.25 * stakes[~outside].sum():
                 break
@@ -150,14 +175,23 @@ class Tree:
             if tries & (tries - 1) == 0 or estimate - self._problem.cost @ point <= 1e-6 * abs(estimate):
                 progress.offer(self._slp.settle(point, COARSE))
 
-    def _narrowed(self, node: _Node, point: Floats, bound: float) -> _Node:
+    def _take_if_whole(self, point: Floats) -> bool:
+        """Without curves such a point is a true solution, and only the last one needs settling."""
+        at = point.tolist()
+        if any(_ROUNDING < at[column] % 1 < 1 - _ROUNDING for column in self._integer_list) or any(
+            min(at[first], at[second]) > _ROUNDING for first, second, _ in self._sized.choosers
+        ):
+            return False
+        if self._progress.offer(own := point[: self._slp.problem.width]):
+            self._unsettled = own
+        return True
+
+    def _narrowed(self, node: _Node, point: Floats, cost: float, bound: float) -> _Node:
         """Reduced costs say how far a column can leave its bound before the best point wins."""
-        room = self._progress.objective - float(self._problem.cost @ point)
-        lower, upper = node.lower, node.upper
+        room, lower, upper = self._tie_cost - cost, node.lower, node.upper
         if room < np.inf:
-            reduced = self._relaxation.model.reduced_costs()[self._integers]
-            held = self._integers[np.abs(reduced) > room + 1e-9]
-            lower[held] = upper[held] = np.round(point[held])
+            for column in self._relaxation.model.dearer_than(room, self._integer_list):
+                lower[column] = upper[column] = round(point[column])
         return _Node(bound, node.order, lower, upper)
 
     def _fractional(self, node: _Node, point: Floats) -> int | None:
@@ -169,16 +203,16 @@ class Tree:
             for first, second, chooser in self._sized.choosers
             if min(at[first], at[second]) > 1e-9 and node.lower[chooser] < node.upper[chooser]
         ]
+        if len(columns) == 1:
+            return columns[0]
         return max(columns, key=lambda column: self._gains.promise(column, at[column] % 1), default=None)
 
     def _split_integer(self, node: _Node, column: int, value: float) -> list[_Node]:
         if node.lower[column] == node.upper[column]:
-            return self._close(node.bound)
+            return self._close(node, node.bound)
         value = float(value)
         floor = min(max(value // 1, node.lower[column]), node.upper[column] - 1)
-        down, up = self._halves(node, column, floor, floor + 1)
-        down = down._replace(cause=(column, 0, value - floor))
-        up = up._replace(cause=(column, 1, floor + 1 - value))
+        down, up = self._halves(node, column, floor, floor + 1, value)
         return [up, down] if value - floor > 0.3 else [down, up]
 
     def _split_range(self, node: _Node, point: Floats, stakes: Floats) -> list[_Node]:
@@ -189,7 +223,7 @@ class Tree:
             return self._split_integer(node, curve.switch, point[curve.switch])
         column = max(curve.arguments, key=self._share_left)
         if self._share_left(column) < 1e-10:
-            return self._close(node.bound)
+            return self._close(node, node.bound)
         low, high = self._relaxation.range_of(column)
         at = 0.5 * float(np.clip(point[column], low, high)) + 0.25 * (low + high)
         down, up = self._halves(node, column, at, at)
@@ -199,11 +233,11 @@ class Tree:
         """Confirm a point that is whole and on its curves: a switch near 0 may let a large flow through."""
         self._progress.offer(self._slp.settle(point, COARSE))
         if node.bound >= self._progress.cutoff:
-            return self._close(node.bound)
+            return self._close(node, node.bound)
         free = np.flatnonzero(self._problem.integer & (node.lower < node.upper))
         leaks = np.abs(point[free] - np.round(point[free]))
         if not leaks.any():
-            return self._close(node.bound)
+            return self._close(node, node.bound)
         column = int(free[np.argmax(leaks)])
         return self._split_integer(node, column, point[column])
 
@@ -213,9 +247,13 @@ class Tree:
         first_low, first_high = self._sized.ranges.of(column)
         return (high - low) / max(first_high - first_low, 1e-12)
 
-    def _halves(self, node: _Node, column: int, at_most: float, at_least: float) -> tuple[_Node, _Node]:
-        down, up = (
-            _Node(node.bound, next(self._order), node.lower.copy(), node.upper.copy()) for _ in range(2)
-        )
+    def _halves(
+        self, node: _Node, column: int, at_most: float, at_least: float, rounded: float | None = None
+    ) -> tuple[_Node, _Node]:
+        causes: list[tuple[int, int, float] | None] = [None, None]
+        if rounded is not None:
+            causes = [(column, 0, rounded - at_most), (column, 1, at_least - rounded)]
+        down = _Node(node.bound, next(self._order), node.lower.copy(), node.upper.copy(), causes[0])
+        up = _Node(node.bound, next(self._order), node.lower, node.upper, causes[1])
         down.upper[column], up.lower[column] = at_most, at_least
         return down, up

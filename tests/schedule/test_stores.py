@@ -48,7 +48,7 @@ def test_a_level_below_the_minimum_is_never_drawn_on():
 
 
 def test_a_level_above_capacity_is_never_refilled_to():
-    plan = planned(with_battery(""), rows(price=[10, 40, 10, 45, 20]), {"battery.level": 5})
+    plan = planned(with_battery(""), rows(price=[9, 40, 10, 45, 20]), {"battery.level": 5})
     assert scheduled(plan, "battery.level") == pytest.approx([5, 1, 4, 0, 4])
 
 
