@@ -3,13 +3,16 @@ VENV := .venv
 BIN := $(VENV)/bin
 LINKS := $(VENV)/typecheck/plantdispatch
 
-.PHONY: demo test lint typecheck install pins
+.PHONY: demo test benchmarks lint typecheck install pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/plantdispatch demo $(ARGS)
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+benchmarks: $(VENV)/.benchmarks
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .
@@ -36,3 +39,7 @@ $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
 	touch $@ $(VENV)/.runtime
+
+$(VENV)/.benchmarks: $(VENV)/.dev
+	$(BIN)/pip install --quiet -c constraints.txt -e '.[benchmarks]'
+	touch $@

@@ -1,7 +1,7 @@
 """The journal's size, and how long a year takes to open. Every cycle is synthetic.
 
-python benchmarks/journal.py --signals 50
-python benchmarks/journal.py --signals 1000 --minute-days 3   # hourly before those days, to fill sooner
+python -m benchmarks.journal --signals 50
+python -m benchmarks.journal --signals 1000 --minute-days 3   # hourly before those days, to fill sooner
 """
 
 import argparse

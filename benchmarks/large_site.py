@@ -2,11 +2,10 @@
 
 import re
 import tomllib
-from pathlib import Path
 from random import Random
 from typing import Any
 
-CASES = Path(__file__).parent.parent / "tests" / "cases"
+from benchmarks.measuring import CASES
 
 
 def large_site(copies: int) -> dict[str, Any]:

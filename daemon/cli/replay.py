@@ -1,5 +1,6 @@
 """`plantdispatch replay`."""
 
+import gc
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -59,6 +60,7 @@ def replay(
     if out and not choices.compare and run.count <= _COMPARED_UNASKED:
         run.options = replace(options, policies=suitable_policies(plant))
     warn(run.notes)
+    gc.freeze()  # the libraries' objects would otherwise be searched again and again
     summary = _run(run, record, out)
     if out:
         from plantdispatch.daemon.report.replay.report import replay_report

@@ -8,10 +8,12 @@ from plantdispatch.daemon.cycle.observation import Observation
 from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.cycle.screening import screen
 from plantdispatch.daemon.cycle.state import State
-from plantdispatch.models.dispatch.case import with_outages
-from plantdispatch.models.dispatch.inputs import complete_inputs
+from plantdispatch.models.dispatch.case import Case, with_outages
+from plantdispatch.models.dispatch.inputs import DECISIONS, check_signals, complete_inputs
+from plantdispatch.models.dispatch.objectives import objective_goals
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.dispatch.results import Period, Plan, Solution, Step
+from plantdispatch.models.dispatch.steady import solve_steady
 from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.moves.adviser import find_moves
 from plantdispatch.models.moves.holds import possible_holds
@@ -37,19 +39,17 @@ class _Solved:
 class Dispatcher:
     """`time_limit` is in seconds, and is shared between the advice, the baseline, the actual and the moves.
 
-    A replay may leave out the moves, and with `explain=False` a steady plant's marginal prices and binding
-    limits too. Neither changes a cost.
+    A replay may leave out the moves, which changes no cost.
     """
 
-    def __init__(
-        self, plant: Plant, time_limit: float = 30.0, *, with_moves: bool = True, explain: bool = True
-    ) -> None:
+    def __init__(self, plant: Plant, time_limit: float = 30.0, *, with_moves: bool = True) -> None:
         self.plant = plant
         self.optimiser = Optimiser(plant, time_limit / 2)
         self._workshop = self.optimiser.workshop
         self._side_effort = replace(self.optimiser.effort, seconds=time_limit / 5)
         self._actual_model = ActualModel(self._workshop, replace(self._side_effort, seconds=time_limit / 10))
-        self._with_moves, self._explain = with_moves, explain or with_moves
+        self._unit_signals = [name for name, s in plant.signals.items() if s.role in ("on", "variable")]
+        self._with_moves = with_moves
 
     def cycle(self, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
         plant, seen = self.plant, screen(self.plant, snapshot)
@@ -145,15 +145,14 @@ class Dispatcher:
     ) -> tuple[Solution, Plan | None]:
         """Starting from the hint too, the advice cannot be dearer than it by a search's tolerance."""
         plant, optimiser, present = self.plant, self.optimiser, outlook.periods[0]
-        now = {
-            name: value
-            for name, value in now.items()
-            if name in plant.signals and plant.signals[name].role in ("on", "variable")
-        }
+        now = {name: now[name] for name in self._unit_signals if name in now}
         if plant.is_timed:
             return advise(self._workshop, outlook, optimiser.effort, now)
-        hints = [hint] if hint else []
-        return optimiser.solve(present.inputs | now, present.holds, hints=hints, explain=self._explain), None
+        check_signals(plant, present.holds, DECISIONS, "fix")
+        case, objective = Case(self._workshop, [replace(present, hours=1.0)]), plant.advice.objective
+        goals = objective_goals(case, objective)
+        best = solve_steady(case, goals, optimiser.effort, now=now, hints=[hint])
+        return best if objective == best.objective else replace(best, objective=objective), None
 
     def _schedule(self, solved: _Solved) -> list[Step]:
         if solved.plan:

@@ -8,7 +8,7 @@ from plantdispatch.daemon.replay.entries.course import Course
 from plantdispatch.daemon.replay.entries.record import Record
 from plantdispatch.daemon.replay.entries.variations import check_variations, varied_plant
 from plantdispatch.daemon.replay.options import ReplayOptions
-from plantdispatch.daemon.replay.running.cycles import Outcome, in_chunks, in_sequence, with_foresight_worth
+from plantdispatch.daemon.replay.running.cycles import Cycler, Outcome, in_chunks, with_foresight_worth
 from plantdispatch.daemon.replay.tallying.summary import Summary
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Plant
@@ -50,9 +50,9 @@ class Replay:
         entries = self._course.entries(perfect_foresight=foresees)
         if self._is_independent:
             return in_chunks(plant, options, entries, self.count)
-        outcomes = in_sequence(plant, options, entries)
+        outcomes = Cycler(plant, options).run(entries)
         if not (self._course.horizon and options.foresight_worth):
             return outcomes
         other_entries = self._course.entries(perfect_foresight=not foresees)
-        others = in_sequence(replace(plant, baseline=None), replace(options, policies=()), other_entries)
+        others = Cycler(replace(plant, baseline=None), replace(options, policies=())).run(other_entries)
         return with_foresight_worth(outcomes, others, others_foresee=not foresees)

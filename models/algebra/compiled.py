@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
@@ -66,8 +65,7 @@ class StepModel:
     def problem(self, inputs: Mapping[str, float]) -> Problem:
         values = {key: self._value(work, f, place, inputs) for key, work, f, place in self._parameters}
         temptations = self._temptations.at(values).tolist()
-        return replace(
-            self._structure,
+        return self._structure.but(
             cost=self._costs.at(values),
             entry_value=self._entries.at(values),
             curves=self._curves_for(self._exponents.at(values).tolist()),

@@ -168,5 +168,6 @@ class Case:
 def with_outages(workshop: Workshop, period: Period) -> Period:
     """The period with every unit unavailable that has a planned outage during any of it."""
     end = period.time + timedelta(hours=period.hours)
-    out = {unit.available: 0.0 for unit in workshop.plant.units.values() if unit.in_outage(period.time, end)}
+    planned = (unit for unit in workshop.plant.units.values() if unit.form.outages)
+    out = {unit.available: 0.0 for unit in planned if unit.in_outage(period.time, end)}
     return Period(period.time, period.hours, period.inputs | out, period.holds) if out else period

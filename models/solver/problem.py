@@ -1,7 +1,7 @@
 """An optimisation problem as arrays: linear rows, plus curves, gates and exclusive pairs."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -60,6 +60,12 @@ class Problem:
     def height(self) -> int:
         return len(self.row_lower)
 
+    def but(self, **changes: object) -> "Problem":
+        """Like `dataclasses.replace`, which is slow enough to show in the time of a small solve."""
+        changed = object.__new__(Problem)
+        vars(changed).update(vars(self), **changes)
+        return changed
+
     def activity(self, point: Floats) -> Floats:
         weights = self.entry_value * point[self.entry_column]
         return np.bincount(self.entry_row, weights, self.height).astype(np.float64, copy=False)
@@ -69,7 +75,7 @@ def stack(problems: Sequence[Problem], weights: Sequence[float]) -> Problem:
     """Problems of one structure side by side, each with its cost weighted."""
     first = problems[0]
     if len(problems) == 1:
-        return replace(first, cost=first.cost * weights[0])
+        return first.but(cost=first.cost * weights[0])
     shifts = [n * first.width for n in range(len(problems))]
 
     def joined(field: str) -> Floats:
@@ -144,10 +150,9 @@ class Draft:
         base, rows = self._base, self._rows
         cost, lower, upper = (np.array(v, dtype=np.float64) for v in (self.cost, self.lower, self.upper))
         if not rows and not self._integer:
-            return replace(base, cost=cost, lower=lower, upper=upper)
+            return base.but(cost=cost, lower=lower, upper=upper)
         numbers = [n for n, (terms, _, _) in enumerate(rows, base.height) for _ in terms]
-        return replace(
-            base,
+        return base.but(
             cost=cost,
             lower=lower,
             upper=upper,

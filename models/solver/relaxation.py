@@ -1,6 +1,6 @@
 """A linear model that every true solution satisfies, so that its optimum is a bound on theirs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def size(problem: Problem) -> Sized:
     lower, upper = problem.lower.copy(), problem.upper.copy()
     lower[stopped], upper[stopped] = np.maximum(lower[stopped], 0), np.minimum(upper[stopped], 0)
     gated = [c for c in problem.gated if problem.lower[problem.switch[c]] == 0 and not stopped[c]]
-    problem = replace(problem, lower=lower, upper=upper)
+    problem = problem.but(lower=lower, upper=upper)
     needed = {*gated, *(column for pair in pairs for column in pair[:2])}
     needed.update(column for curve in problem.curves for column in curve.arguments)
     if not needed:
@@ -76,7 +76,7 @@ def _finite_ranges(problem: Problem, needed: list[int]) -> tuple[Ranges, tuple[i
         guess = _GUESS_FACTOR * float(known[known < 1e9].max(initial=1.0))
         lower, upper = problem.lower.copy(), problem.upper.copy()
         lower[endless], upper[endless] = np.maximum(lower[endless], -guess), np.minimum(upper[endless], guess)
-        problem = replace(problem, lower=lower, upper=upper)
+        problem = problem.but(lower=lower, upper=upper)
         ranges = running_ranges(problem)
         guessed += endless
     return ranges, tuple(guessed)

@@ -3,10 +3,9 @@
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property
 from itertools import islice
 from math import ceil, isclose
-from time import perf_counter
 
 from plantdispatch.daemon.cycle.dispatcher import Dispatcher
 from plantdispatch.daemon.cycle.records import Cycle
@@ -17,8 +16,9 @@ from plantdispatch.daemon.replay.running.policies import Policies, Way
 from plantdispatch.daemon.replay.running.pool import in_order
 from plantdispatch.models.plant.description import Plant
 
-# Each chunk pays for building its models, and the last ones keep the other workers waiting.
-_SHORTEST_CHUNK, _LONGEST_CHUNK, _USUAL_CHUNKS = 12, 400, 24
+# Each chunk begins with no advice to start from, and the last ones keep the other workers waiting.
+_SHORTEST_CHUNK, _LONGEST_CHUNK, _USUAL_CHUNKS = 12, 168, 48
+_SURELY_WORTH_SHARING = 3000  # intervals
 
 
 @dataclass(frozen=True)
@@ -30,19 +30,35 @@ class Outcome:
     foresight_worth: float | None = None  # per hour
 
 
-def in_sequence(
-    plant: Plant, options: ReplayOptions, entries: Iterable[Entry]
-) -> Generator[Outcome, None, None]:
-    dispatcher, state = Dispatcher(plant, options.time_limit, with_moves=False), State()
-    policies = Policies(plant, options.policies, options.time_limit)
-    for entry in entries:
-        if entry.state and not entry.recorded:
-            policies.restart()
-        before, began = entry.state or state, perf_counter()
-        cycle, state = dispatcher.cycle(entry.snapshot, before)
-        cycle = replace(cycle, solve_seconds=perf_counter() - began)
-        ways = policies.run(cycle, before, state) if options.policies else {}
-        yield Outcome(cycle, entry.weight, ways, _differs(cycle, entry.recorded) if entry.recorded else None)
+@dataclass(frozen=True)
+class Cycler:
+    """Each process that it is sent to builds its models once."""
+
+    plant: Plant
+    options: ReplayOptions
+
+    def run(self, entries: Iterable[Entry]) -> Generator[Outcome, None, None]:
+        (dispatcher, policies), state = self._models, State()
+        policies.restart()
+        for entry in entries:
+            if entry.state and not entry.recorded:
+                policies.restart()
+            before = entry.state or state
+            cycle, state = dispatcher.cycle(entry.snapshot, before)
+            ways = policies.run(cycle, before, state) if self.options.policies else {}
+            differs = _differs(cycle, entry.recorded) if entry.recorded else None
+            yield Outcome(cycle, entry.weight, ways, differs)
+
+    def __call__(self, entries: Sequence[Entry]) -> list[Outcome]:
+        return list(self.run(entries))
+
+    def __reduce__(self) -> tuple[type["Cycler"], tuple[Plant, ReplayOptions]]:
+        return Cycler, (self.plant, self.options)
+
+    @cached_property
+    def _models(self) -> tuple[Dispatcher, Policies]:
+        plant, limit = self.plant, self.options.time_limit
+        return Dispatcher(plant, limit, with_moves=False), Policies(plant, self.options.policies, limit)
 
 
 def in_chunks(
@@ -51,8 +67,8 @@ def in_chunks(
     """For independent intervals. Each chunk starts afresh, so it does not matter which process solves it."""
     size = min(max(ceil(count / _USUAL_CHUNKS), _SHORTEST_CHUNK), _LONGEST_CHUNK)
     chunks = iter(lambda: list(islice(entries, size)), [])
-    solve = partial(_solve_chunk, plant, options)
-    with closing(in_order(solve, chunks, ceil(count / size), options.workers)) as solved:
+    work, is_long = Cycler(plant, options), count > _SURELY_WORTH_SHARING
+    with closing(in_order(work, chunks, ceil(count / size), options.workers, at_once=is_long)) as solved:
         for outcomes in solved:
             yield from outcomes
 
@@ -70,10 +86,6 @@ def with_foresight_worth(
             yield outcome
         else:
             yield replace(outcome, foresight_worth=(own_cost - other_cost) * (1 if others_foresee else -1))
-
-
-def _solve_chunk(plant: Plant, options: ReplayOptions, entries: Sequence[Entry]) -> list[Outcome]:
-    return list(in_sequence(plant, options, entries))
 
 
 def _differs(cycle: Cycle, recorded: Cycle) -> bool:

@@ -1,7 +1,9 @@
 """Work shared between this process and others, with its results in order."""
 
+import gc
 import multiprocessing
 import os
+import pickle
 import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -10,7 +12,7 @@ from contextlib import contextmanager
 from itertools import islice
 from threading import Thread
 from time import perf_counter
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from plantdispatch.models.errors import RunError
 
@@ -20,6 +22,7 @@ Result = TypeVar("Result")
 WORTH_SHARING_SECONDS = 3.0  # about twice what a process takes to load the solver
 _QUEUED_PER_HELPER = 2
 _FURTHEST_AHEAD = 4  # tasks done here while an earlier one is still out, which keeps memory flat
+_helpers_work: Callable[[Any], object]
 
 
 def usable_cores() -> int:
@@ -27,19 +30,22 @@ def usable_cores() -> int:
 
 
 def in_order(
-    work: Callable[[Task], Result], tasks: Iterable[Task], count: int, workers: int
+    work: Callable[[Task], Result], tasks: Iterable[Task], count: int, workers: int, *, at_once: bool = False
 ) -> Generator[Result, None, None]:
     """Like `map`. This process is one of the `workers`, and starts others only if enough work is left.
 
-    Closing the generator ends them.
+    With `at_once` that is taken as known. Each is sent `work` once. Closing the generator ends them.
     """
-    coming, began = iter(tasks), perf_counter()
-    for done, task in enumerate(coming, 1):
+    coming, began, done = iter(tasks), perf_counter(), 0
+    for task in () if at_once else coming:
         yield work(task)
-        helpers = min(workers, count - done) - 1
-        if helpers > 0 and (perf_counter() - began) / done * (count - done) > WORTH_SHARING_SECONDS:
-            with _pool(helpers) as pool:
-                yield from _shared(pool, helpers, work, coming, count - done)
+        done += 1
+        if (perf_counter() - began) / done * (count - done) > WORTH_SHARING_SECONDS:
+            break
+    if (helpers := min(workers, count - done) - 1) > 0:
+        with _pool(helpers, work) as pool:
+            yield from _shared(pool, helpers, work, coming, count - done)
+    yield from map(work, coming)
 
 
 def _shared(
@@ -52,7 +58,7 @@ def _shared(
         wanted = min(_QUEUED_PER_HELPER * helpers, (left + out) * helpers // (helpers + 1)) - out
         for task in islice(coming, max(wanted, 0)):
             with _deaf_to_interrupts():
-                pending.append(pool.submit(work, task))
+                pending.append(pool.submit(_do, task))
             left -= 1
         is_idle = not pending or not pending[0].done()
         has_room = len(pending) < _QUEUED_PER_HELPER * helpers + _FURTHEST_AHEAD
@@ -67,10 +73,12 @@ def _shared(
 
 
 @contextmanager
-def _pool(helpers: int) -> Iterator[Executor]:
+def _pool(helpers: int, work: Callable[[Any], object]) -> Iterator[Executor]:
     earlier = set(multiprocessing.active_children())
     # Forking would copy the locks of the solver's and the progress bar's threads.
-    pool = ProcessPoolExecutor(helpers, multiprocessing.get_context("spawn"), _start_helper)
+    pool = ProcessPoolExecutor(
+        helpers, multiprocessing.get_context("spawn"), _start_helper, (pickle.dumps(work),)
+    )
     try:
         yield pool
     except BrokenExecutor:
@@ -94,8 +102,13 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_helper() -> None:
+def _do(task: object) -> Any:
+    return _helpers_work(task)
+
+
+def _start_helper(pickled_work: bytes) -> None:
     """It ends when its parent does, however that comes about."""
+    global _helpers_work
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
@@ -106,3 +119,5 @@ def _start_helper() -> None:
         # Nothing forks here. But Pyomo's lock then has no name, which a killed helper would leave behind.
         multiprocessing.set_start_method("fork", force=True)
     Thread(target=watch, daemon=True).start()
+    _helpers_work = pickle.loads(pickled_work)  # only now, because this loads Pyomo
+    gc.freeze()  # the libraries' objects would otherwise be searched again and again
