@@ -1,6 +1,7 @@
 """Times plantdispatch beside its peers, and fails if their optima disagree."""
 
 import argparse
+import logging
 import os
 import subprocess
 import sys
@@ -27,7 +28,8 @@ def main() -> None:
         print(f"{len(os.sched_getaffinity(0))} cores, Python {sys.version.split()[0]}", flush=True)
         # Each in its own process, so that none is charged for another's libraries.
         sys.exit(max(subprocess.run([sys.executable, "-m", "benchmarks", n]).returncode for n in MODULES))
-    warnings.simplefilter("ignore")
+    warnings.simplefilter("ignore")  # the peers have much to say
+    logging.disable(logging.CRITICAL)
     benchmark = getattr(import_module(f"benchmarks.{MODULES[name]}"), name)
     print(f"{name}: {benchmark.__doc__}", flush=True)
     with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,6 @@
 """The service's whole cycle on the Ube-like site, between a real OPC UA server and the journal."""
 
 import asyncio
-import logging
 import time
 from collections import Counter
 from contextlib import AsyncExitStack
@@ -30,12 +29,11 @@ FIRST = datetime(2026, 6, 2, 21, tzinfo=UTC)  # 06:00 at the site: loads are ris
 
 def live(folder: Path) -> None:
     """300 one-minute cycles with a 24-hour horizon and 1,000 tags, while operators follow the advice."""
-    logging.disable(logging.CRITICAL)
     asyncio.run(_measure(folder))
 
 
 async def _measure(folder: Path) -> None:
-    site, noise = SimulatedPlant(load_plant(UBE)), np.random.default_rng(1)
+    site = SimulatedPlant(load_plant(UBE))
     spare = [f"spare{number}" for number in range(TAGS - len(site.plant.tags))]
     async with AsyncExitStack() as parts:
         server = parts.enter_context(OpcUaServer())
@@ -48,8 +46,7 @@ async def _measure(folder: Path) -> None:
         parts.callback(stop.set)
         await loop.adviser.start(recorder.journal)
         for past in (FIRST - hours * HOUR for hours in range(72, 0, -1)):
-            others = dict(zip(spare, noise.uniform(1, 2, len(spare)).tolist(), strict=True))
-            loop.adviser.lookout.remember(past, 1.0, site.conditions.at(past) | others)
+            loop.adviser.lookout.remember(past, 1.0, site.conditions.at(past))
         seconds, gaps, megabytes, advice, statuses = [], [], 0.0, None, Counter()
         processes = [psutil.Process(), psutil.Process(loop.adviser.solver.process.pid)]
         for start in (FIRST + number * MINUTE for number in range(CYCLES)):
@@ -71,6 +68,6 @@ async def _measure(folder: Path) -> None:
 
 
 def _padded(spare: list[str]) -> str:
-    """The site has under a hundred tags. The rest are inputs that are read, forecast and journalled."""
+    """The site has under a hundred tags. The rest are inputs that are only read and journalled."""
     tables = (f'[inputs.{name}]\n[tags.{name}]\nnode = "nsu={URI};s={name}"\n' for name in spare)
     return UBE.read_text().replace("urn:plantdispatch:ube", URI) + "".join(tables)

@@ -53,7 +53,7 @@ class Forecaster:
         self.files = {name: WatchedFiles(plant, name, f) for name, f in plant.forecasts.items() if f.file}
         self.scorer = Scorer()
         steady = {name for name, forecast in plant.forecasts.items() if forecast.method == "persistence"}
-        self._profiles = {name: Profile(plant.calendar) for name in plant.inputs if name not in steady}
+        self._profiles = {name: Profile(plant.calendar) for name in plant.used_inputs if name not in steady}
         self._seen_until = -math.inf
         self._scored_hour = -math.inf
         self.refresh()
@@ -79,11 +79,11 @@ class Forecaster:
             self._claim(start, end, {name: value for name, value in readings.items() if name not in filed})
 
     def expect(self, start: float, end: float, readings: Mapping[str, float]) -> dict[str, Expectation]:
-        """For each input that has a reading for the interval from `start` to `end`."""
+        """For each input in use that has a reading for the interval from `start` to `end`."""
         last = max(start + self._horizon, end) + 1
         slots = Slots.covering(start, last, self._plant.timezone)
         expectations = {}
-        for name in (name for name in self._plant.inputs if name in readings):
+        for name in (name for name in self._plant.used_inputs if name in readings):
             known = self._published(name, start, last)
             filed = UNKNOWN
             if name in self.files:

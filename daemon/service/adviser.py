@@ -118,7 +118,8 @@ class Adviser:
         """Forecasts learn from the journal, and do without if it fails them."""
         now = datetime.now(UTC)
         try:
-            past = journal.readings(self.plant.inputs, now - Lookout.memory, now) if self._looks_ahead else []
+            inputs = self.plant.used_inputs
+            past = journal.readings(inputs, now - Lookout.memory, now) if self._looks_ahead else []
             for moment, readings in past:
                 self.lookout.remember(moment, max(self._hours, _HOURS_PER_RECALLED_READING), readings)
         except Exception as error:

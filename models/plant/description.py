@@ -1,16 +1,18 @@
 """A checked plant. Every unit is in the custom form, and every name in a formula is a full signal name."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from typing import Literal
 from zoneinfo import ZoneInfo
 
+from pydantic import BaseModel
+
 from plantdispatch.models.equipment.base import Custom
 from plantdispatch.models.forecast.sources import Forecast
-from plantdispatch.models.formula.tree import Name, Relation
+from plantdispatch.models.formula.tree import Formula, Name, Relation, names_in
 from plantdispatch.models.plant.audit import Advice, Audit
 from plantdispatch.models.plant.buses import Bus
 from plantdispatch.models.plant.schema import Baseline, Input, Market, Reserve, Store, Tally
@@ -116,6 +118,13 @@ class Plant:
         return {name: signal for name, signal in self.signals.items() if signal.role not in given}
 
     @cached_property
+    def used_inputs(self) -> list[str]:
+        """Those that some formula names. The rest are only logged."""
+        tables = (self.buses, self.markets, self.stores, self.constraints, self.tallies, self.reserves)
+        named = set(_names_within([*tables, self.baseline, *(unit.form for unit in self.units.values())]))
+        return [name for name in self.inputs if name in named]
+
+    @cached_property
     def groups(self) -> dict[str, tuple[str, ...]]:
         """Each `[units.NAME]` table's units."""
         found: dict[str, tuple[str, ...]] = {}
@@ -176,3 +185,15 @@ def amount_unit(flow_unit: str) -> str:
     if flow_unit.endswith("/h") or not flow_unit:
         return flow_unit.removesuffix("/h")
     return f"{flow_unit}h" if flow_unit.endswith("W") else f"{flow_unit}·h"
+
+
+def _names_within(part: object) -> Iterator[str]:
+    if isinstance(part, Relation):
+        yield from names_in(part.difference)
+    elif isinstance(part, Formula):
+        yield from names_in(part)
+    elif isinstance(part, BaseModel):
+        yield from _names_within(vars(part))
+    elif isinstance(part, Mapping | list):
+        for each in part.values() if isinstance(part, Mapping) else part:
+            yield from _names_within(each)

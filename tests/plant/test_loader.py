@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from plantdispatch.models.api import InputError, Optimiser, RunError, build_plant, load_plant
 from tests.dispatch.plants import SITE
-from tests.support import CASES, ROOT
+from tests.support import CASES, ROOT, plant_from
 
 TEXT = "format = 1\n" + SITE
 
@@ -140,3 +140,21 @@ def test_any_damaged_plant_gives_an_answer_or_a_clear_error(data):
         assert str(error).startswith(("HiGHS could not", "no operation", "the best operation found fails"))
     else:
         assert abs(solution.cost_per_hour) < float("inf")
+
+
+def test_an_input_is_in_use_wherever_a_formula_names_it():
+    names = [*"abcdefghijklm", "logged"]
+    plant = plant_from(
+        "".join(f"inputs.{name}.default = 1\n" for name in names)
+        + """
+        buses.heat.demand = "a"
+        markets.main = { bus = "heat", buy_price = "b", max_buy = "c" }
+        stores.tank = { bus = "heat", capacity = 1, max_charge = "d" }
+        units.one = { variables.x.max = "e", equations = ["x >= f"], produces.heat = "g * x", cost = "h" }
+        constraints.most = "one.x <= i"
+        emissions.co2 = { factors = { "one.x" = "j" }, cap = "k" }
+        reserves.spare = { bus = "heat", spare = "l" }
+        baseline.rules = ["one.x = m"]
+        """
+    )
+    assert plant.used_inputs == names[:-1]
