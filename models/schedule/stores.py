@@ -9,12 +9,15 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.schema import Store
 from plantdispatch.models.schedule.standing import Standing
 
+_RELUCTANCE = 5e-7  # of a price: enough to settle a tie, and in no cost that is reported
+
 
 def link_stores(case: Case, standing: Standing, final_levels: Mapping[str, float], rank: Give) -> None:
     """`rank` says when a final level may give: "margin" before demand goes unmet, "timing" only after."""
     for name, store in case.plant.stores.items():
         first = standing.level(case.plant, name)
         levels = _add_levels(case, name, first)
+        _prefer_rest(case, name)
         for level in levels if store.min_level else ():
             _keep_above(case, store, level, min(store.min_level, first), "margin")
         if not store.min_level <= first <= store.capacity:
@@ -55,6 +58,13 @@ def _add_levels(case: Case, name: str, first: float) -> list[int]:
         }
         draft.add_row(terms, 0, 0)
     return levels[1:]
+
+
+def _prefer_rest(case: Case, name: str) -> None:
+    """Or a store with no losses would be filled and emptied for nothing."""
+    for step, (period, problem) in enumerate(zip(case.periods, case.steps, strict=True)):
+        least_price = min(abs(problem.cost[problem.cost != 0]), default=0.0)
+        case.draft.cost[case.column(f"{name}.charge", step)] += _RELUCTANCE * least_price * period.hours
 
 
 def _keep_above(case: Case, store: Store, level: int, least: float, rank: Give) -> None:

@@ -19,7 +19,7 @@ from plantdispatch.daemon.journal.times import epoch_ms
 from tests.servers.databases import InfluxDb
 from tests.servers.opcua import OpcUaServer
 from tests.service.site import OUTPUTS, TAGS, Site, write_service
-from tests.support import run_cli, wait_for
+from tests.support import cli_json, run_cli, wait_for
 
 FIGURES = ("optimal_cost", "actual_cost", "baseline_cost", "achieved_savings", "remaining_savings")
 
@@ -66,12 +66,21 @@ def test_a_hotter_intake_changes_the_setpoints_and_savings_in_the_database(tmp_p
             assert site.process.returncode == 0
         assert (server.writes(), server.sessions()) == ([], 0)
         stored = [(row["time"], row["status"]) for row in influx.query("SELECT status FROM dispatch_cycle")]
+        query = "SELECT sum(achieved_savings_per_hour) FROM dispatch_cycle"
+        achieved = influx.query(query)[0]["sum"] / 3600
+        from_database = cli_json("replay", tmp_path / "plant.toml", "--influxdb", site.path)
 
     with site.journal() as journal:
         assert stored == [(epoch_ms(cycle.time), cycle.status) for cycle in journal.cycles()]
     first = stored[0][0] // 1000
     assert [time for time, _ in stored] == [1000 * (first + n) for n in range(summary["cycles"])]
     assert summary["withheld"] == sum(status == "withheld" for _, status in stored) > 0
+
+    from_journal = cli_json("replay", tmp_path / "plant.toml", tmp_path / "state")
+    assert from_journal["differs_from_journal"] == 0
+    for replayed in (from_journal, from_database):
+        assert replayed["intervals"] == summary["cycles"] - summary["withheld"]
+        assert replayed["achieved_savings"] == pytest.approx(achieved)
 
 
 def test_a_taken_port_ends_the_service_with_status_1(tmp_path):
