@@ -114,7 +114,7 @@ def _search(
 
 def _improve(sized: Sized, slp: Slp, progress: Progress, starts: Sequence[Floats]) -> None:
     problem = sized.problem
-    choices = np.count_nonzero(problem.integer & (problem.lower < problem.upper))
+    choices = int(np.count_nonzero(problem.integer & (problem.lower < problem.upper)))
     is_plain = choices <= _FEW_INTEGERS and not problem.curves and problem.height == slp.problem.height
     relaxation = Relaxation(sized, slp.model if is_plain else None)
     if choices > _FEW_INTEGERS:
