@@ -5,6 +5,7 @@ python -m benchmarks.journal --signals 1000 --minute-days 3   # hourly before th
 """
 
 import argparse
+import shutil
 import statistics
 import time
 from collections.abc import Callable, Iterator
@@ -15,17 +16,21 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from playwright.sync_api import sync_playwright
 
 from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.models.dispatch.results import BindingLimit, Period, Solution
-from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.savings.results import Amounts, Savings
+from tests.support import plant_from
+from tests.web.harness import Dashboard
 
-END = datetime(2027, 1, 1, tzinfo=UTC)
+END = datetime.now(UTC).replace(minute=0, second=0, microsecond=0)
 DAY, HOUR, MINUTE = timedelta(days=1), timedelta(hours=1), timedelta(minutes=1)
 START = END - 365 * DAY
-PLANT = build_plant({"format": 1, "timezone": "Europe/Berlin", "buses": {"power": {}}})
+SITE = 'timezone = "Europe/Berlin"\nbuses.power = {}'
+PLANT = plant_from(SITE)
+_DAYS_DRAWN = "(Date.now() - Date.parse(document.querySelector('.chart')?.data?.[0].x[0])) / 864e5"
 
 
 def cycles(signals: int, start: datetime, end: datetime, step: timedelta) -> Iterator[tuple[Cycle, Snapshot]]:
@@ -59,6 +64,20 @@ def report(what: str, work: Callable[[], object]) -> None:
     print(f"{what:28}{statistics.median(seconds) * 1000:8.0f} ms")
 
 
+def report_screens(folder: Path) -> None:
+    """Wall time in Chromium, from pressing "1 year" until the chart shows it."""
+    with Dashboard(folder, SITE) as dashboard, sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        signals = "&".join(f"signal=unit{number}.flow1" for number in range(4))
+        for screen in ("savings", f"trends?{signals}"):
+            page.goto(f"{dashboard.url}#{screen}")
+            page.wait_for_function(f"() => {_DAYS_DRAWN} < 10")
+            began = time.perf_counter()
+            page.get_by_role("button", name="1 year").click()
+            page.wait_for_function(f"() => {_DAYS_DRAWN} > 300")
+            print(f"a year of {screen.partition('?')[0]:18}{(time.perf_counter() - began) * 1000:8.0f} ms")
+
+
 def size(journal: Journal) -> int:
     with journal.database.reading() as database:
         return int(
@@ -85,6 +104,7 @@ def main() -> None:
             report(f"totals by {grain}", partial(journal.totals_by, grain, PLANT, START, END))
         for days in (365, 100, 2):
             report(f"trend of {days} days", partial(journal.trend, "unit9.flow1", END - days * DAY, END))
+        report_screens(Path(folder))
         more = iter(list(cycles(options.signals, END, END + HOUR, MINUTE)))
         report("one commit", lambda: journal.commit((pair := next(more))[0], "{}", pair[1]))
 
