@@ -30,7 +30,7 @@ class Outlook:
 
     periods: Sequence[Period]  # the present one first
     standing: Standing
-    final_levels: Mapping[str, float]
+    final_levels: Mapping[str, float]  # a store that is not named is left as it is found
     previous: Sequence[Commitment] = ()  # an earlier schedule, to start the search from
     is_final: bool = False  # nothing follows the last period to refill a store or to share a new peak
 
@@ -50,7 +50,10 @@ def schedule(workshop: Workshop, outlook: Outlook, effort: Effort, *, as_baselin
     link_switching(case, standing)
     link_ramps(case, standing)
     timing = list(case.gives["timing"])
-    link_stores(case, standing, outlook.final_levels, "timing" if outlook.is_final else "margin")
+    final_levels = {
+        name: outlook.final_levels.get(name, standing.level(plant, name)) for name in plant.stores
+    }
+    link_stores(case, standing, final_levels, "timing" if outlook.is_final else "margin")
     link_peaks(case, standing, is_final=outlook.is_final)
     goals = policy_goals(case) if as_baseline else objective_goals(case, plant.advice.objective)
     starts = (
@@ -61,7 +64,7 @@ def schedule(workshop: Workshop, outlook: Outlook, effort: Effort, *, as_baselin
     status, gap = verdict(answer, any(step.imbalances for step in steps))
     if status == "optimal" and (gap or 0) > FORECAST_GAP:
         status = "feasible"
-    warnings += [*store_warnings(plant, standing, steps, outlook.final_levels), *proof_warnings(case, answer)]
+    warnings += [*store_warnings(plant, standing, steps, final_levels), *proof_warnings(case, answer)]
     if (answer.point[timing] > TOLERANCE).any():
         warnings.append(
             "the schedule breaks a minimum time or a ramp limit, because nothing else is possible"

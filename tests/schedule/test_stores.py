@@ -1,6 +1,12 @@
 import pytest
 
-from tests.schedule.running import advised, planned, rolled, rows, scheduled, site
+from plantdispatch.models.dispatch.inputs import complete_inputs
+from plantdispatch.models.dispatch.results import Period
+from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.schedule.rolling import Outlook, advise
+from plantdispatch.models.schedule.standing import Standing
+from plantdispatch.models.solver.progress import Effort
+from tests.schedule.running import MIDNIGHT, advised, planned, rolled, rows, scheduled, site
 
 
 def with_battery(keys, grid=""):
@@ -63,3 +69,10 @@ def test_the_marginal_price_knows_what_stored_energy_is_worth():
     plant = with_battery("initial = 3\ncharge_efficiency = 0.5")
     cycles = rolled(plant, rows(price=[45, 10], demand=[1, 1]), 24)
     assert cycles[0].solution.marginal_prices["power"] == pytest.approx(20)
+
+
+def test_a_store_with_no_final_level_is_left_as_it_is_found():
+    plant = with_battery("initial = 3")
+    outlook = Outlook([Period(MIDNIGHT, 1.0, complete_inputs(plant, {"price": 40}))], Standing(), {})
+    solution, _ = advise(Workshop(plant), outlook, Effort(seconds=60), {})
+    assert (solution.values["battery.level"], solution.cost_per_hour) == pytest.approx((3, 160))
