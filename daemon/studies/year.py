@@ -25,6 +25,7 @@ from plantdispatch.models.studies.equipment.modes import (
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy, HistoryTable
 
 _HOURS_IN_A_LEAP_YEAR = 8784
+_FEWEST_LIKELY_HOURS = 400  # above the sum of shares, per cent, days in a year or hours in a week
 _MOST_ROWS = 50_000
 
 
@@ -46,6 +47,11 @@ class YearReader:
             return self._recorded(self._study.history) + modes
         if (hours := sum(mode.hours for mode in modes)) > _HOURS_IN_A_LEAP_YEAR:
             self.warnings.append(f"the modes add up to {hours:,.0f} h, which is more than a year has")
+        elif hours < _FEWEST_LIKELY_HOURS:
+            self.warnings.append(
+                f"the modes add up to only {hours:,g} h, against a whole year's capital; if they are"
+                " shares or one day's hours, give each mode's hours in a year"
+            )
         given = {*self._standing, *self._set, *(variable.name for variable in self._catalogue.variables)}
         for name in self._catalogue.site.tariffs.keys() - given:
             if any(name not in table.inputs for table in self._study.modes.values()):
@@ -133,6 +139,6 @@ class YearReader:
 def _coverage_warnings(hours: float, skipped: list[tuple[float, str]]) -> Iterator[str]:
     if skipped:
         lost = sum(span for span, _ in skipped)
-        yield f"{lost:,.4g} h of the history are left out for bad inputs, first at {skipped[0][1]}"
+        yield f"{lost:,g} h of the history are left out for bad inputs, first at {skipped[0][1]}"
     if hours < 0.95 * HOURS_IN_A_YEAR:
-        yield f"the history has {hours:,.4g} usable hours, which are scaled up to stand for a whole year"
+        yield f"the history has {hours:,g} usable hours, which are scaled up to stand for a whole year"

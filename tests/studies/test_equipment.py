@@ -91,6 +91,17 @@ def test_insulation_whose_loss_falls_with_thickness(tmp_path):
     assert best["payback_years"] == pytest.approx(1650 / 6600, rel=0.02)
 
 
+@pytest.mark.parametrize(("existing", "total", "saving"), [(4, 5900 + 1100, 0), (1, 5900 + 3300, 1100)])
+def test_a_retrofit_neither_pays_for_nor_wins_back_a_variables_capital(tmp_path, existing, total, saving):
+    # Built new, a size of 2 is best. With 4 in place, taking half away would only add to the loss.
+    plant = site(buses={"power": {"demand": "demand + 4 / size"}})
+    document = with_variable(plant, min=0.5, max=5, capital="1100 * size", existing=existing)
+    found = answer(tmp_path, document | {"retrofit": True})
+    assert found["total_cost"] == pytest.approx(total, rel=1e-4)
+    assert found["designs"][0]["saving"] == pytest.approx(saving, abs=1)
+    assert found["existing"]["annual_capital"] == 0
+
+
 @pytest.mark.parametrize("method", ["hierarchical", "enumeration"])
 def test_a_size_that_is_bought_with_its_unit_which_may_stop(tmp_path, method):
     # Each MW up to 5 saves 880, and each beyond that 80. At night, half of any size is too much.
@@ -107,7 +118,13 @@ def test_a_size_that_is_bought_with_its_unit_which_may_stop(tmp_path, method):
 
 def test_what_a_steady_state_leaves_out_is_said(tmp_path):
     found = answer(tmp_path, study(site(stores={"battery": {"bus": "power", "capacity": 4}})))
-    assert "stores idle" in found["warnings"][0]
+    assert "stores idle" in found["warnings"][-1]
+
+
+@pytest.mark.parametrize(("hours", "warning"), [(1, "only 1 h"), (9000, "9,000 h"), (8760, None)])
+def test_hours_that_do_not_look_like_a_year_get_a_warning(tmp_path, hours, warning):
+    found = answer(tmp_path, study(modes={"usual": {"hours": hours}}))
+    assert [warning in text for text in found["warnings"]] == ([True] if warning else [])
 
 
 NAMED = site(units=OWNED["units"], constraints={"noise": "engine.p <= 3"})

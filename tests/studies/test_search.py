@@ -159,7 +159,7 @@ def test_a_gap_or_a_stopped_search_still_brackets_the_optimum(tmp_path, monkeypa
     stopped = answer(tmp_path, document, "--time-limit", 25)
     assert stopped["status"] == "feasible"
     assert stopped["total_cost"] * (1 - stopped["gap"]) <= optimum <= stopped["total_cost"]
-    assert "the search stopped after 25 s" in stopped["warnings"][0]
+    assert "the search stopped after 25 s" in stopped["warnings"][1]
 
 
 def test_units_with_no_max_still_get_valid_bounds(tmp_path):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import Formula
+from plantdispatch.models.formula.tree import ZERO, Call, Formula, Number, total
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.studies.equipment.families import Family
 from plantdispatch.models.studies.equipment.rules import Rule
@@ -42,6 +42,15 @@ class DesignVariable:
     existing: float | None
     capital: Formula
     recovery_factor: float
+    is_paid_for: bool  # the capital of the existing value is sunk
+
+    @property
+    def unpaid_capital(self) -> Formula:
+        """What is sunk is neither paid again, nor won back by choosing less."""
+        if self.existing is None or not self.is_paid_for:
+            return self.capital
+        sunk = evaluate(self.capital, {self.name: self.existing})
+        return Call("max", (total([self.capital, Number(-sunk)]), ZERO))
 
 
 @dataclass(frozen=True)
@@ -89,7 +98,7 @@ class Catalogue:
     def annual_capital(self, design: Design) -> float:
         values = self.named_values(design)
         options = sum(o.annual_capital(n) for o, n in zip(self.options, design.counts, strict=True))
-        return options + sum(v.recovery_factor * evaluate(v.capital, values) for v in self.variables)
+        return options + sum(v.recovery_factor * evaluate(v.unpaid_capital, values) for v in self.variables)
 
     def investment(self, design: Design, start: Design) -> float:
         """What must be bought to turn `start` into `design`. Nothing is credited for what is taken out."""

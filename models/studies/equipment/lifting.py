@@ -41,7 +41,7 @@ def lifted(catalogue: Catalogue, hours: float) -> Plant:
         return plant
     _check_places(catalogue)
     names = {variable.name: decision_name(variable) for variable in variables}
-    capital = total([Call("*", (Number(v.recovery_factor / hours), v.capital)) for v in variables])
+    capital = total([Call("*", (Number(v.recovery_factor / hours), v.unpaid_capital)) for v in variables])
     holder = Custom().model_copy(
         update={"variables": {v.name: _ranged(v) for v in variables}, "cost": _renamed(capital, names)}
     )

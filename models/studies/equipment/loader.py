@@ -176,7 +176,8 @@ class _Builder:
             except (ArithmeticError, ValueError):
                 raise ValueError(f"{place}.capital: is undefined at {name} = {value:g}") from None
         factor = self._study.recovery_factor(table.life_years)
-        return DesignVariable(name, table.min, table.max, existing, table.capital, factor)
+        is_paid_for = bool(self._study.retrofit)
+        return DesignVariable(name, table.min, table.max, existing, table.capital, factor, is_paid_for)
 
     def _check_ownership(self) -> None:
         owners: dict[str, str] = {}

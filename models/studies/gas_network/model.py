@@ -70,7 +70,9 @@ class NetworkModel:
         if status == _Status.kInfeasible:
             return None
         if info.primal_solution_status != int(highspy.SolutionStatus.kSolutionStatusFeasible):
-            raise RunError(f"no layout was found in {seconds:g} s ({status.name}); raise --time-limit")
+            if status == _Status.kTimeLimit:
+                raise RunError(f"no layout was found in {seconds:g} s; raise --time-limit")
+            raise RunError(f"the solver stopped with no layout: {self._highs.modelStatusToString(status)}")
         return Found(self._layout(), info.objective_function_value, max(info.mip_dual_bound, 0.0))
 
     def _add_types(self, site: str) -> list[_Choice]:
