@@ -64,6 +64,8 @@ class Holding:
             self.note(f"{name} is read as recorded on change, holding up to {_spelt(limit)} (--max-gap)")
         else:
             self._note_bridges(series, step, limit)
+            if stated is None and _is_ragged(series, step):
+                self.note("its times keep no rhythm; if it is recorded on change, give --on-change")
         return series
 
     def _cut_at_stops(self, series: Series, step: int) -> Series:
@@ -112,6 +114,13 @@ def _has_rhythm(records: Series) -> bool:
     gaps = np.diff(records.starts)
     step = usual_step(records.starts) or 0
     return bool(len(gaps) >= _FEWEST_STEPS_IN_RHYTHM and np.mean(abs(gaps - step) < step / 10) >= 0.9)
+
+
+def _is_ragged(series: Series, step: int) -> bool:
+    """Whether it has holes, and most rows are no usual step apart."""
+    gaps = np.diff(series.starts)
+    has_holes = (series.ends[:-1] < series.starts[1:]).any()
+    return bool(has_holes and np.mean(abs(gaps - step) < step / 10) <= 0.5)
 
 
 def _spelt(span: int) -> str:

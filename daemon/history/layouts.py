@@ -86,9 +86,23 @@ def _read_wide(table: Table, wanted: Wanted) -> Contents:
             if (own_time is None or cells[own_time]) and timeline.add(cells, line):
                 for tag in tags:
                     tag.add(cells, line, fault)
+            else:
+                _check_units(table, tags, cells, line)
     taken = set(columns.values()).union(*(clock.used for clock in clocks))
     others = [header for at, header in enumerate(headers) if header and at not in taken]
     return Contents(found, others, clocks[0].marks_end)
+
+
+def _check_units(table: Table, tags: list[Recorded], cells: list[str], line: int) -> None:
+    """Exports that are pasted together each bring their own row of units."""
+    for tag in tags:
+        unit = cells[tag.column].strip("[]()")
+        spellings = {names.usual_spelling(each).casefold() for each in (unit, tag.unit)}
+        if len(spellings) > 1 and all(map(names.is_unit, spellings)):
+            raise InputError(
+                f"{table.place}: line {line}: the unit of '{tag.header}' changes from {tag.unit} to {unit};"
+                " split the file there"
+            )
 
 
 def _value_headers(table: Table, wanted: Wanted) -> list[str]:

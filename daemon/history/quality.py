@@ -64,8 +64,11 @@ def _has_quality_words(table: Table, column: int) -> bool:
 
 
 def _good_codes(table: Table, column: int) -> frozenset[int] | None:
-    if table.settings.good_quality is not None:
-        return frozenset(table.settings.good_quality)
+    if (stated := table.settings.good_quality) is not None:
+        if table.keys[column] == "opcquality" and "quality" in table.keys:
+            # Wonderware's good 0 belongs to its other column. In this one, 0 is bad.
+            return frozenset(stated) - {0} or frozenset(_OPC_GOOD)
+        return frozenset(stated)
     if table.keys[column] == "validity" and "varname" in table.keys:
         return frozenset(_WINCC_GOOD)
     if table.keys[column] == "quality" and "qualitydetail" in table.keys:  # only Wonderware has both

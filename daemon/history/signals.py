@@ -11,6 +11,7 @@ from plantdispatch.daemon.history.layouts import Contents, Recorded, read_tags
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.series import Series, all_instants, without_repeats
 from plantdispatch.daemon.history.text.matching import Wanted
+from plantdispatch.daemon.history.text.names import usual_spelling
 from plantdispatch.daemon.history.text.table import Table, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError
 from plantdispatch.daemon.history.times.timeline import Timeline, Times
@@ -130,12 +131,16 @@ class FileReader:
             )
         if repeats := len(rows.starts) - len(records.starts):
             self._note(f"{repeats:,} row(s) repeat a time; each time counts once, unless its values disagree")
-        return records, numbers.unit or unit
+        return records, usual_spelling(numbers.unit or unit)
 
     def _conversion(self, name: str, tag: Tag, file_unit: str) -> Conversion:
         """The tag's conversion or, where the tag states none, the one that the file's unit calls for."""
         unit, stated = self.plant.signals[signal_of(name)].unit, conversion_for(self.plant, name)
-        if tag.model_fields_set & {"unit", "scale", "offset"} or not unit or not file_unit:
+        if tag.model_fields_set & {"scale", "offset"} or not unit or not file_unit:
+            return stated
+        if tag.unit:
+            if _differ_in_size(file_unit, tag.unit):
+                self._note(f"{name} is read as {tag.unit}, as its tag says, but the file says {file_unit}")
             return stated
         if file_unit.casefold() == unit.casefold() and not tag.counter:
             return stated
@@ -157,3 +162,11 @@ class FileReader:
     def _note(self, note: str) -> None:
         if (text := f"{self.path.name}: {note}") not in self.notes:
             self.notes.append(text)
+
+
+def _differ_in_size(one: str, other: str) -> bool:
+    try:
+        conversion = conversion_to(other, Tag(unit=one))
+    except ValueError:
+        return False
+    return (conversion.factor, conversion.shift) != (1, 0)

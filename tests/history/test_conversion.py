@@ -1,9 +1,10 @@
 import pytest
 
+from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.conversion import conversion_for, conversion_to
 from plantdispatch.models.plant.tags import Tag
-from tests.history.files import PLANT
+from tests.history.files import PLANT, hourly, read, values
 from tests.support import plant_from
 
 
@@ -60,3 +61,29 @@ def test_a_counter_over_a_quarter_hour(tag, later, rate):
 def test_a_wrong_tag_is_explained(tag, message):
     with pytest.raises(InputError, match=message):
         conversion_for(plant_from(PLANT + tag), tag.split()[0])
+
+
+@pytest.mark.parametrize("unit", ["DEG F", "DEGF", "ºF", "Fahrenheit", "degrees F"])
+def test_a_historians_spelling_of_degrees_is_converted(tmp_path, unit):
+    plant = plant_from(PLANT.replace("[inputs]", '[inputs]\nair = { unit = "degC" }'))
+    (tmp_path / "a.csv").write_text(hourly("1,212", "1,32", header=f"load,air [{unit}]"), "utf-8")
+    assert values(read_history(plant, [tmp_path / "a.csv"]), "air") == pytest.approx([100, 0], abs=1e-9)
+
+
+def test_a_tags_unit_that_the_file_contradicts_is_reported(tmp_path):
+    history = read(tmp_path, hourly(1, 2, header="load [MW]"), tags='load = { unit = "kW" }')
+    assert history.notes == ["a.csv: load is read as kW, as its tag says, but the file says MW"]
+
+
+def test_a_later_row_of_other_units_is_refused(tmp_path):
+    first, second = hourly(1, 2, header="load\n,MW"), hourly(3, 4, header="load\n,MW", first=2)
+    assert values(read(tmp_path, first + second)) == [1, 2, 3, 4]
+    with pytest.raises(InputError, match="line 6: the unit of 'load' changes from MW to kW"):
+        read(tmp_path, first + second.replace("MW", "kW"))
+
+
+@pytest.mark.parametrize("header", ["[default]Site/Load", "load\nTimestamp,Value"])
+def test_other_words_at_the_header_are_no_unit(tmp_path, header):
+    history = read(tmp_path, hourly(1, 2, header=header))
+    assert values(history) == [1, 2]
+    assert not any("unit" in note for note in history.notes)

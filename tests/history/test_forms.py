@@ -244,3 +244,8 @@ def test_a_row_with_shifted_cells_is_not_trusted(tmp_path):
 def test_a_bad_file_is_refused_with_its_name_and_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=f"a.csv.*{message}"):
         read(tmp_path, content)
+
+
+def test_wonderwares_good_code_does_not_judge_its_opc_quality(tmp_path):
+    content = hourly("load,1,0,192", "load,2,1,0", header="TagName,Value,Quality,OPCQuality")
+    assert values(read(tmp_path, content, settings={"good_quality": [0]})) == [1, "quality 0 in a.csv"]

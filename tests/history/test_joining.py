@@ -157,6 +157,26 @@ def test_from_and_to_are_in_the_plants_zone(tmp_path):
     assert (values(history), hours(history)) == ([2, 3], [1, 0.5])
 
 
+@pytest.mark.parametrize("more", ["", ", resets_to_zero = true"])
+@pytest.mark.parametrize("stray", [0, 999_999])
+def test_a_counter_that_strays_and_comes_back_gives_no_huge_flow(tmp_path, stray, more):
+    counts = hourly(5000, 5002, stray, stray, 5008, 5011)
+    found = values(read(tmp_path, counts, tags=f'load = {{ counter = true, unit = "MWh"{more} }}'))
+    assert [value for value in found if isinstance(value, float)] == [2, 3]
+    assert "stray count" in found[2]
+
+
+def test_a_counter_that_is_reset_daily_has_no_stray_counts(tmp_path):
+    tags = 'load = { counter = true, unit = "MWh", resets_to_zero = true }'
+    assert values(read(tmp_path, hourly(0, 4, 0, 0, 5, 9, 90, 2), tags=tags))[:7] == [4, 0, 0, 5, 4, 81, 2]
+
+
+def test_ragged_times_with_holes_name_the_option(tmp_path):
+    content = rows("2025-08-14", "0:00,1", "0:01,2", "0:04,3", "5:30,4", "5:37,5")
+    assert any("--on-change" in note for note in read(tmp_path, content).notes)
+    assert values(read(tmp_path, content, on_change=True)) == [1, 2, 3, 4, 5]
+
+
 def test_a_counter_gives_rates_and_a_reset_gives_none(tmp_path):
     tags = 'load = { counter = true, unit = "kWh" }'
     counts = rows("2025-08-14", "0:00,1000", "0:30,3000", "1:00,500", "1:30,1500")

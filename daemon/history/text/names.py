@@ -9,6 +9,12 @@ _MEASURE = (
     r"|(?:°|deg ?)?[cf]|k|%|[$€£¥円]|eur|usd|jpy|gbp|chf|ct"
 )
 _UNIT = re.compile(rf"(?:{_MEASURE})(?: ?/ ?(?:{_MEASURE}))?", re.IGNORECASE)
+# "oF" is what normalising makes of the ordinal sign, which is often typed for the degree sign.
+_DEGREES = re.compile(
+    r"(?:deg(?:rees?)?|grad|[°o])[ ._]*([cf])|(?:degrees? )?(c)elsius|(?:degrees? )?(f)ahrenheit",
+    re.IGNORECASE,
+)
+_PROVIDER = re.compile(r"^\[[^\[\]]*\](?=\w)")  # as in Ignition's [default]Plant/Load
 
 
 def name_key(header: str) -> str:
@@ -23,12 +29,19 @@ def bare_key(header: str) -> str:
 
 def bracketed_unit(header: str) -> str:
     found = _BRACKETED.findall(unicodedata.normalize("NFKC", header))
-    return "".join(found[-1]).strip() if found else ""
+    unit = "".join(found[-1]).strip() if found else ""
+    return "" if len(found) == 1 and _PROVIDER.match(header) and not is_unit(unit) else unit
+
+
+def usual_spelling(unit: str) -> str:
+    """Historians write a temperature's unit in many ways, such as DEG F."""
+    found = _DEGREES.fullmatch(unicodedata.normalize("NFKC", unit))
+    return "deg" + "".join(found.groups("")).upper() if found else unit
 
 
 def is_unit(text: str) -> bool:
     """Whether it is one of the units usual in a utility plant."""
-    return bool(_UNIT.fullmatch(unicodedata.normalize("NFKC", text)))
+    return bool(_UNIT.fullmatch(unicodedata.normalize("NFKC", usual_spelling(text))))
 
 
 def keys(words: str) -> tuple[str, ...]:

@@ -68,6 +68,7 @@ class Table:
     def unit_of(self, column: int) -> str:
         """From the rows around the header, or its brackets. A known unit comes before other words."""
         below = [cells[column].strip("[]()-") for _, cells in self.captions]
+        below = [text for text in below if names.name_key(text) not in names.VALUE]
         above = [cells[column].strip("[]()") for cells in self._units_above if column < len(cells)]
         bracketed = names.bracketed_unit(self.headers[column])
         known = next((text for text in (*below, bracketed, *above) if names.is_unit(text)), "")
