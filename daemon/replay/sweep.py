@@ -23,6 +23,7 @@ from plantdispatch.daemon.replay.running.policies import Way, under_policy, way_
 from plantdispatch.daemon.replay.running.pool import in_order
 from plantdispatch.daemon.replay.tallying.published import Investment, published
 from plantdispatch.daemon.replay.tallying.summary import Summary
+from plantdispatch.daemon.replay.tallying.wording import method
 from plantdispatch.models.dispatch.inputs import complete_inputs
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.errors import InputError, RunError
@@ -62,6 +63,7 @@ def _point(sweep: Sweep, task: tuple[Variation, int]) -> Point:
     except (InputError, RunError) as error:
         raise type(error)(f"with {step}: {error}") from None
     found = published(summary, sweep.investment)
+    found["conditions"] = list(method(summary, options)) if sweep.record else []
     return {"value": step.amount} | {key: value for key, value in found.items() if key not in _OF_A_PERIOD}
 
 

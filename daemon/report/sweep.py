@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from plantdispatch.daemon.cli.output import number
 from plantdispatch.daemon.replay.entries.variations import Variation, variable_units
 from plantdispatch.daemon.replay.running.policies import POLICIES
 from plantdispatch.daemon.replay.sweep import Point, Sweep
@@ -43,12 +44,14 @@ class SweepReport:
 
     def subject(self) -> str:
         plant, record = self.sweep.plant, self.sweep.record
-        over = f"over {record.origin}" if record else "for one steady hour"
+        hours = max(point["hours"] for point in self.points)
+        over = f"over {number(hours)} h of {record.origin}" if record else "for one steady hour"
         given = "".join(f", with {change}" for change in self.sweep.options.variations)
         return f"{plant.name}: {in_unit('modelled costs', plant.currency)} {over}{given}"
 
     def cautions(self) -> Iterator[str]:
         yield "Every figure comes from the plant's model."
+        yield from dict.fromkeys(line for point in self.points for line in point["conditions"])
         if unbalanced := [f"{p['value']:g}" for p in self.points if "unbalanced" in p["statuses"]]:
             yield f"At {', '.join(unbalanced)} some demand is not met, and costs cover only what is served."
         if skipped := max(point["skipped_hours"] for point in self.points):
@@ -97,6 +100,9 @@ class SweepReport:
         page.text(
             "The numbers in brackets are equations in Ryohei Yokoyama's thesis on combined heat and power."
         )
+        if self.sweep.record and self.sweep.record.notes:
+            page.text("While the files were read:")
+            page.bullets(self.sweep.record.notes)
         return page
 
     def _reductions(self) -> Iterator[tuple[str, str, dict[str, Curve]]]:

@@ -3,7 +3,7 @@ import csv
 import pytest
 from playwright.sync_api import expect
 
-from tests.replay.site import PLANT, written
+from tests.replay.site import PLANT, hourly, written
 from tests.support import cli_json
 
 ROWS = {"2025-07-31 23:00": 100, "2025-08-01 00:00": 20}
@@ -92,6 +92,14 @@ def test_a_sweep_goes_from_off_to_following_heat_to_dumping(tmp_path, opened):
 def test_a_sweep_over_recorded_rows(tmp_path, options, costs):
     points = cli_json("sweep", *written(tmp_path, ROWS), *options)["points"]
     assert [point["optimal_cost"] for point in points] == pytest.approx(costs)
+
+
+def test_a_sweep_says_that_weighted_days_give_estimates(tmp_path):
+    files = written(tmp_path, hourly("2025-08-04", [100, 20]))
+    cli_json("sweep", *files, "--vary", "load=6", "--day", "2025-08-04=22", "--out", tmp_path)
+    page = (tmp_path / "sweep.html").read_text()
+    assert "over 44 h of data.csv" in page
+    assert "count for 22 days, so totals are estimates" in page
 
 
 @pytest.mark.parametrize(

@@ -55,6 +55,14 @@ def conditions(summary: Summary, options: ReplayOptions) -> Iterator[str]:
     """What sets this replay apart from a plain one."""
     if options.variations:
         yield f"Replayed with {', '.join(map(str, options.variations))}."
+    yield from method(summary, options)
+    if summary.differing is not None:
+        differs = f"differs from the journal's in {summary.differing:,} interval(s)"
+        yield f"The advice {differs if summary.differing else 'is the same as in the journal'}."
+
+
+def method(summary: Summary, options: ReplayOptions) -> Iterator[str]:
+    """How the days were chosen and the advice was made."""
     if summary.weights:
         days = number(sum(summary.weights.values()))
         yield f"{len(summary.weights)} representative day(s) count for {days} days, so totals are estimates."
@@ -64,9 +72,6 @@ def conditions(summary: Summary, options: ReplayOptions) -> Iterator[str]:
         yield f"The advice looks {format_duration(options.horizon)} ahead, with {seen}."
     elif summary.plant.is_timed and summary.differing is None:
         yield "The advice has no look-ahead; --horizon 24h replays it as the service would give it."
-    if summary.differing is not None:
-        differs = f"differs from the journal's in {summary.differing:,} interval(s)"
-        yield f"The advice {differs if summary.differing else 'is the same as in the journal'}."
     if summary.plant.advice.objective != "cost":
         yield f"The advice minimises {summary.plant.advice.objective}, not cost."
 
