@@ -16,6 +16,7 @@ Path = tuple[str | int, ...]
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _QUANTITY = re.compile(rf"\s*((?>[-+]?{_NUMBER}))\s*((?:[^\W\d]|[%°℃℉]|1/).*)?")
 _TOKEN = re.compile(rf"\[[^\]]*\]|{NAME}|(?P<number>{_NUMBER})|\*\*|\S")
+_CONTEXT = 12  # characters
 # A custom unit's keys, a curve's, and those of the library that say how well or how much a unit performs.
 _PERFORMANCE = (
     *(
@@ -79,12 +80,19 @@ def parameters_in(value: object, path: Path, name: str, inputs: Sequence[str]) -
             yield Parameter(name, float(quantity[1]), path, quantity[2] or "", quantity.span(1))
         case str():
             for count, (start, end) in enumerate(_coefficients(value, inputs), 1):
-                around = f"{value[max(start - 12, 0) : start]}?{value[end : end + 12]}".strip()
+                around = _around(value, start, end)
                 yield Parameter(
                     f"{name}.{count}", float(value[start:end]), path, around, (start, end), "=" in value[end:]
                 )
         case float() | int() if not isinstance(value, bool):
             yield Parameter(name, float(value), path)
+
+
+def _around(text: str, start: int, end: int) -> str:
+    """The number's place in its formula, in whole words."""
+    words = [token.span() for token in _TOKEN.finditer(text)]
+    near = [(first, last) for first, last in words if last > start - _CONTEXT and first < end + _CONTEXT]
+    return f"{text[near[0][0] : start]}?{text[end : near[-1][1]]}"
 
 
 def with_values(document: Mapping[str, Any], values: Mapping[Parameter, float]) -> dict[str, Any]:
