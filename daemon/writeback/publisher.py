@@ -7,7 +7,12 @@ from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.opcua.link import Link, ServerLostError
 from plantdispatch.daemon.opcua.session import Session
 from plantdispatch.daemon.writeback.outputs import Output, survey
-from plantdispatch.daemon.writeback.rules import NotWritableError, advised_setpoints, next_step
+from plantdispatch.daemon.writeback.rules import (
+    NotWritableError,
+    advised_setpoints,
+    next_step,
+    starting_points,
+)
 from plantdispatch.daemon.writeback.sending import Order, Record, enable_fault, send
 from plantdispatch.daemon.writeback.settings import WriteBackSettings, inputs_of
 from plantdispatch.models.plant.description import Plant
@@ -51,8 +56,7 @@ class Publisher:
         followed = followed and bool(flag.value)
         if flag.value and not followed:  # left up by a crash or an outage, over setpoints that are now old
             await send(self._link, self._record, [Order(flag, flag.encode(0))], None)
-        real = {name: value for name, value in cycle.measured.items() if name not in cycle.substitutions}
-        orders, far = self._orders(outputs, advised, {} if followed else real)
+        orders, far = self._orders(outputs, advised, {} if followed else starting_points(cycle, advised))
         if orders:
             await self._send(orders)
         if far:

@@ -1,6 +1,7 @@
 """What may be written. Nothing here touches a server."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from plantdispatch.daemon.cycle.records import Cycle
@@ -41,6 +42,14 @@ def _check_commitment(plant: Plant, name: str, cycle: Cycle, *, runs: bool) -> N
     elif runs != bool(cycle.measured[unit.on]):
         change = "start" if runs else "stop"
         raise NotWritableError(f"the advice needs {name} to {change} first, which is left to the operator")
+
+
+def starting_points(cycle: Cycle, signals: Collection[str]) -> dict[str, float]:
+    """Where the plant is, for those of `signals` that have a meter. Raises NotWritableError."""
+    for name in signals:
+        if name in cycle.faults or name in cycle.substitutions:
+            raise NotWritableError(f"{name} has no good reading, so taking over could make the plant jump")
+    return {name: cycle.measured[name] for name in signals if name in cycle.measured}
 
 
 def next_step(

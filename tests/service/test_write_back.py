@@ -86,6 +86,19 @@ def test_a_write_that_does_not_take_brings_the_flag_down(site, writable, outcome
     site.server.set("target", 6.75, writable="kept")
 
 
+def test_it_does_not_take_over_while_a_setpoints_meter_is_bad(site):
+    wait_for_beat(site)
+    site.server.set("enable", False)
+    wait_for_flag(site, False)
+    site.server.set("power", 7.5, status=StatusCodes.BadSensorFailure)
+    site.when(lambda state: "gt.power" in state["faults"], "the fault")
+    site.server.set("enable", True)
+    site.logged("gt.power has no good reading, so taking over could make the plant jump")
+    assert site.server.writes()[-1] == ("valid", False)
+    site.server.set("power", 7.5)
+    wait_for_flag(site, True)
+
+
 def test_a_journal_that_cannot_record_stops_the_writes_but_not_the_advice(site):
     wait_for_beat(site)
     with closing(sqlite3.connect(site.folder / "state" / "journal.sqlite", timeout=60)) as other_program:
