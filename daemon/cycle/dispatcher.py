@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from plantdispatch.daemon.cycle.horizon import baseline_outlook, real_outlook
+from plantdispatch.daemon.cycle.horizon import real_outlook, side_outlook
 from plantdispatch.daemon.cycle.observation import Observation
 from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.cycle.screening import screen
@@ -18,13 +18,14 @@ from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.moves.adviser import find_moves
 from plantdispatch.models.moves.holds import possible_holds
 from plantdispatch.models.moves.situation import Situation
-from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.savings.account import Interval, settle
 from plantdispatch.models.savings.actual.model import Actual, ActualModel
 from plantdispatch.models.savings.baseline import run_baseline
 from plantdispatch.models.savings.findings import meter_warnings, with_findings
 from plantdispatch.models.savings.meters.drift import follow_drift
-from plantdispatch.models.savings.prices import steady_prices
+from plantdispatch.models.savings.prices import baseline_prices, steady_prices
+from plantdispatch.models.savings.stores import Worth
 from plantdispatch.models.schedule.planner import Outlook, commitments
 from plantdispatch.models.schedule.rolling import advise, preview, with_starts_ordered
 
@@ -122,23 +123,38 @@ class Dispatcher:
         plant, now = self.plant, state.advised | observation.seen
         outlook = real_outlook(plant, present, snapshot, state)
         baseline = run_baseline(
-            self._workshop, baseline_outlook(plant, present, snapshot, state), self._side_effort
+            self._workshop, side_outlook(plant, present, snapshot, state, "baseline"), self._side_effort
         )
         advice, plan = self._best(outlook, now, baseline.values or {})
         actual, why_not = observation.actual(baseline.values or _as_advised(self.plant, advice))
         if plan is None and actual and _beats(actual, advice):
             advice, _ = self._best(outlook, now, actual.values)
+        at_best = steady_prices(self._workshop, present, advice, self._side_effort)
+        in_baseline = baseline_prices(self._workshop, present, baseline.values, self._side_effort, at_best)
         interval = Interval(
             present,
             advice,
             baseline,
             actual,
-            steady_prices(self._workshop, present, advice, self._side_effort),
+            Worth(at_best, in_baseline),
             why_not,
             observation.void,
             snapshot.looks_ahead,
+            observation.trusted,
+            self._followed(side_outlook(plant, present, snapshot, state, "optimal"), outlook, advice),
         )
         return _Solved(outlook, plan, interval)
+
+    def _followed(self, own: Outlook, real: Outlook, advice: Solution) -> Solution | None:
+        """Advice that is ignored may change its mind, but a plant that followed it would be bound."""
+        if not any(_binds(unit, own, real, advice) for unit in self.plant.units.values()):
+            return None
+        effort = replace(self._side_effort, seconds=self._side_effort.seconds / 2)
+        try:
+            solution, _ = advise(self._workshop, own, effort, {})
+        except (InputError, RunError):
+            return None
+        return None if solution.imbalances else solution
 
     def _best(
         self, outlook: Outlook, now: Mapping[str, float], hint: Mapping[str, float]
@@ -205,6 +221,15 @@ def _holding(plant: Plant, snapshot: Snapshot, holds: dict[str, float]) -> Snaps
         }
 
     return replace(snapshot, holds=holds, outlook=[replace(p, holds=kept(p.holds)) for p in snapshot.outlook])
+
+
+def _binds(unit: Unit, own: Outlook, real: Outlook, advice: Solution) -> bool:
+    """Whether the advice would cut short a minimum time that the optimal side alone has begun."""
+    run, real_run = own.standing.runs.get(unit.name), real.standing.runs.get(unit.name)
+    if not (run and run.since and real_run) or run.on == bool(advice.values[unit.on]):
+        return False
+    least = unit.form.min_up if run.on else unit.form.min_down
+    return run != real_run and own.periods[0].time < run.since + least
 
 
 def _as_advised(plant: Plant, advice: Solution) -> dict[str, float]:

@@ -18,8 +18,8 @@ def real_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State
     return Outlook(periods, standing, final_levels, state.schedule, is_final=snapshot.outlook_is_final)
 
 
-def baseline_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State) -> Outlook:
-    if book := state.ledgers.books.get("baseline"):
+def side_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State, side: str) -> Outlook:
+    if book := state.ledgers.books.get(side):
         state = replace(state, standing=book.standing, schedule=book.schedule)
     return real_outlook(plant, present, snapshot, state)
 

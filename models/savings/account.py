@@ -1,14 +1,15 @@
 """The three costs of one interval, from the same model at the same inputs, and the savings between them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from plantdispatch.models.dispatch.results import Period, Plan, Solution
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.actual.model import Actual
-from plantdispatch.models.savings.hindsight import with_hindsight
-from plantdispatch.models.savings.ledgers import Ledgers, Prices, Side
+from plantdispatch.models.savings.hindsight import with_hindsight, with_store_gains
+from plantdispatch.models.savings.ledgers import Ledgers, Side
 from plantdispatch.models.savings.results import Amounts, Savings, difference
+from plantdispatch.models.savings.stores import Worth
 from plantdispatch.models.savings.uncertainty import uncertainty_per_hour
 from plantdispatch.models.schedule.planner import commitments
 from plantdispatch.models.schedule.rolling import with_starts_ordered
@@ -26,10 +27,12 @@ class Interval:
     advice: Solution
     baseline: Side
     actual: Actual | None
-    price_of: Prices
+    worth: Worth
     why_no_actual: str | None = None
     void: str | None = None  # why nothing but the advice's cost counts
     looks_ahead: bool = False
+    measured: Mapping[str, float] = field(default_factory=dict)
+    followed: Solution | None = None  # in the advice's place, where the optimal side cannot take that
 
 
 def settle(plant: Plant, interval: Interval, ledgers: Ledgers) -> tuple[Savings, Ledgers]:
@@ -62,7 +65,8 @@ def _sides(interval: Interval) -> dict[str, Side]:
         side = Side(actual.values, actual.cost_per_hour)
     else:
         side = Side(note=f"the actual cost is unknown: {why or (actual and actual.misfit)}")
-    optimal = Side(interval.advice.values, interval.advice.cost_per_hour)
+    best = interval.followed or interval.advice
+    optimal = Side(best.values, best.cost_per_hour)
     return {"optimal": optimal, "actual": side, "baseline": interval.baseline}
 
 
@@ -70,17 +74,28 @@ def _booked(
     plant: Plant, interval: Interval, sides: Mapping[str, Side], ledgers: Ledgers
 ) -> tuple[dict[str, Side], Ledgers]:
     """An interval that will not count is booked too, so that its starts fall on no side later."""
-    before, ledgers, booked = ledgers, ledgers.valued(plant, interval.price_of), dict(sides)
+    hours, worth = interval.period.hours, interval.worth
+    before, ledgers, booked = ledgers, ledgers.valued(plant, worth.at_best), dict(sides)
     if sides["actual"].values:
         ledgers = ledgers.without_idle_starts(plant, interval.period.time)
     if not interval.looks_ahead:
         booked["baseline"], ledgers = with_hindsight(
-            plant, interval.period.hours, sides["baseline"], sides["actual"], ledgers
+            plant, hours, sides["baseline"], sides["actual"], ledgers, worth
         )
     for name, side in booked.items():
         if side.values is not None:
-            ledgers, extra = ledgers.booked(plant, name, side, interval.period.hours, interval.price_of)
+            ledgers, extra = ledgers.booked(plant, name, side, hours, worth.at_best, worth.in_baseline)
             booked[name] = replace(side, cost_per_hour=side.cost_per_hour + extra)
+    if not interval.looks_ahead:
+        booked["baseline"], ledgers = with_store_gains(
+            plant, hours, booked, before, ledgers, worth.in_baseline
+        )
+    if booked["actual"].values and not (interval.void or interval.advice.imbalances):
+        ledgers, money = ledgers.seeing_peaks(plant, interval.measured)
+        booked = {
+            name: replace(s, cost_per_hour=s.cost_per_hour + money[name] / hours)
+            for name, s in booked.items()
+        }
     if booked["actual"].values is None:
         ledgers = ledgers.bridged("actual", "baseline" if booked["baseline"].values else "optimal", before)
     elif booked["baseline"].values is None:

@@ -1,21 +1,23 @@
 """A baseline with no look-ahead must not be beaten merely by being short-sighted.
 
-It leaves a unit off whose start takes more than an hour to pay, and stops one for a short dip. Where the real
-plant obeys the baseline's rules and does better, the cheapest operation that obeys them is the real one.
+It leaves a unit off whose start takes more than an hour to pay, stops one for a short dip, and never fills a
+store for later. Where the real plant obeys the baseline's rules and does better, the cheapest operation that
+obeys them is the real one.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import Relation
+from plantdispatch.models.formula.tree import Relation, names_in
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.ledgers import Ledgers, Side
 from plantdispatch.models.savings.network import as_limits, inflow
+from plantdispatch.models.savings.stores import Prices, Worth
 
 
 def with_hindsight(
-    plant: Plant, hours: float, baseline: Side, actual: Side, ledgers: Ledgers
+    plant: Plant, hours: float, baseline: Side, actual: Side, ledgers: Ledgers, worth: Worth
 ) -> tuple[Side, Ledgers]:
     """The baseline's side, and ledgers in which it runs what the plant does if that is now its side."""
     if not (baseline.values and actual.values and plant.baseline) or plant.baseline.policy:
@@ -28,7 +30,7 @@ def with_hindsight(
         return baseline, ledgers
     real, modelled = (
         side.cost_per_hour
-        + _drawn(plant, ledgers, values)
+        + _drawn(plant, worth, values)
         + sum(plant.units[name].form.start_cost for name, starts in running.items() if starts) / max(hours, 1)
         for side, values, running in ((actual, actual.values, theirs), (baseline, baseline.values, ours))
     )
@@ -37,6 +39,29 @@ def with_hindsight(
     book = ledgers.books["baseline"]
     standing = replace(book.standing, runs=ledgers.books["actual"].standing.runs)
     return actual, ledgers.with_book("baseline", replace(book, standing=standing, free_starts=[]))
+
+
+def with_store_gains(
+    plant: Plant, hours: float, sides: Mapping[str, Side], before: Ledgers, after: Ledgers, price_of: Prices
+) -> tuple[Side, Ledgers]:
+    """The booked baseline, doing as well as the plant has so far with each store that no rule mentions."""
+    baseline, actual = sides["baseline"].values, sides["actual"].values
+    if not (baseline and actual and plant.baseline):
+        return sides["baseline"], after
+    ruled = {name for rule in plant.baseline.rules for name in names_in(rule.left) | names_in(rule.right)}
+    leads, credit = dict(after.store_leads), 0.0
+    for name, store in plant.stores.items():
+        if any(signal.startswith(f"{name}.") for signal in ruled):
+            continue
+        given, paid = 0.0, 0.0
+        for sign, side, values in ((1, "actual", actual), (-1, "baseline", baseline)):
+            given += sign * hours * (values[f"{name}.discharge"] - values[f"{name}.charge"])
+            paid += sign * (after.books[side].paid.get(name, 0.0) - before.books[side].paid.get(name, 0.0))
+        was = leads.get(name, 0.0)
+        leads[name] = was + (given * price_of(store.bus) if given else 0.0) - paid
+        credit += max(leads[name], 0.0) - max(was, 0.0)
+    cost = sides["baseline"].cost_per_hour - credit / hours
+    return replace(sides["baseline"], cost_per_hour=cost), replace(after, store_leads=leads)
 
 
 def _switching(plant: Plant, ledgers: Ledgers, side: str, values: Mapping[str, float]) -> dict[str, bool]:
@@ -48,8 +73,9 @@ def _switching(plant: Plant, ledgers: Ledgers, side: str, values: Mapping[str, f
     }
 
 
-def _drawn(plant: Plant, ledgers: Ledgers, values: Mapping[str, float]) -> float:
-    return -sum(ledgers.store_values[name] * inflow(plant, name, values) for name in plant.stores)
+def _drawn(plant: Plant, worth: Worth, values: Mapping[str, float]) -> float:
+    flows = [(store, -inflow(plant, name, values)) for name, store in plant.stores.items()]
+    return sum(flow * worth.of_content(store, drawn=flow > 0) for store, flow in flows if flow)
 
 
 def _obeys(plant: Plant, rule: Relation, values: Mapping[str, float]) -> bool:

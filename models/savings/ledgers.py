@@ -1,19 +1,18 @@
 """Start costs, demand charges and stored energy, counted the same way on all three sides.
 
 Each side pays for its own starts and its own peak. Each is charged for what it takes from a store, and
-credited for what it puts in, at one fixed value, so that emptying a tank is no saving.
+credited for what it puts in, by one rule, so that emptying a tank is no saving.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from plantdispatch.models.dispatch.results import Period, Plan
 from plantdispatch.models.durations import HOUR
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.savings.stores import Prices, Worth, paid_after
 from plantdispatch.models.schedule.standing import Commitment, Run, Standing
-
-Prices = Callable[[str], float]  # a bus's marginal cost, with the stores idle and no demand charge
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,10 @@ class Book:
 @dataclass(frozen=True)
 class Ledgers:
     books: dict[str, Book] = field(default_factory=dict)  # by side
-    store_values: dict[str, float] = field(default_factory=dict)  # money per unit of content
+    store_values: dict[str, float] = field(default_factory=dict)  # what a move takes content to be worth
     first_levels: dict[str, float] = field(default_factory=dict)  # what each look-ahead must leave in a store
+    peak_readings: dict[str, float] = field(default_factory=dict)  # each market's latest that was booked
+    store_leads: dict[str, float] = field(default_factory=dict)  # the plant's gain beyond the baseline's
 
     def opened(self, plant: Plant, real: Standing, present: Period) -> "Ledgers":
         """Every side begins where the real plant stood when it was first seen.
@@ -81,7 +82,13 @@ class Ledgers:
         return self.with_book("actual", replace(book, standing=book.standing.seeing(plant, levels)))
 
     def booked(
-        self, plant: Plant, name: str, side: Side, hours: float, price_of: Prices
+        self,
+        plant: Plant,
+        name: str,
+        side: Side,
+        hours: float,
+        price_of: Prices,
+        in_baseline: Prices | None = None,
     ) -> tuple["Ledgers", float]:
         """The ledgers after one side's interval, and what that adds to its running cost, per hour.
 
@@ -89,7 +96,7 @@ class Ledgers:
         own store could not have given or taken counts at the bus's present price, and gains it nothing.
         """
         assert side.values is not None
-        book = self.books[name]
+        book, worth = self.books[name], Worth(price_of, in_baseline or price_of)
         running = {unit: Run(True) for unit in book.free_starts if side.values.get(f"{unit}.on")}
         standing = replace(book.standing, runs=book.standing.runs | running)
         after, money = standing.after(plant, hours, side.values)
@@ -101,12 +108,40 @@ class Ledgers:
             )
             levels[key] = min(max(reached, 0.0), max(store.capacity, before))
             drawn[key] = book.drawn.get(key, 0.0) + before - levels[key]
-            paid[key] = drawn[key] * self.store_values[key]
+            paid[key] = paid_after(
+                store, worth, book.paid.get(key, 0.0), book.drawn.get(key, 0.0), drawn[key]
+            )
             beyond = levels[key] - reached
             on_bus = beyond * store.discharge_efficiency if beyond > 0 else beyond / store.charge_efficiency
             money += paid[key] - book.paid.get(key, 0.0)
-            money += on_bus * price_of(store.bus) if abs(on_bus) > 1e-6 else 0.0
+            if abs(on_bus) > 1e-6:
+                is_real = name == "actual"
+                money += on_bus * (
+                    worth.of_flow(store.bus, drawn=on_bus > 0) if is_real else price_of(store.bus)
+                )
         return self.with_book(name, Book(replace(after, levels=levels), drawn, paid)), money / hours
+
+    def seeing_peaks(self, plant: Plant, measured: Mapping[str, float]) -> tuple["Ledgers", dict[str, float]]:
+        """A metered peak that no interval explains, as after a trip in a gap, and what it costs each side.
+
+        It is taken to befall every side, but to lift none above the reading. A reading that has not
+        changed says nothing new: it may still be last month's.
+        """
+        ledgers, money = self, dict.fromkeys(self.books, 0.0)
+        for name, market in plant.markets.items():
+            reading = measured.get(f"{name}.peak")
+            if reading is None or reading == self.peak_readings.get(name):
+                continue
+            rise = reading - self.books["actual"].standing.peaks.get(name, 0.0)
+            for side, book in ledgers.books.items() if rise > 0 else ():
+                was, own = book.standing, book.standing.peaks.get(name, 0.0)
+                now = replace(was, peaks=was.peaks | {name: max(own, min(own + rise, reading))})
+                money[side] += market.demand_charge * (
+                    now.billed_peak(plant, name) - was.billed_peak(plant, name)
+                )
+                ledgers = ledgers.with_book(side, replace(book, standing=now))
+            ledgers = replace(ledgers, peak_readings=ledgers.peak_readings | {name: reading})
+        return ledgers, money
 
     def without_idle_starts(self, plant: Plant, time: datetime) -> "Ledgers":
         """Advice that is not followed may change its mind at no cost to anyone.

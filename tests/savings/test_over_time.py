@@ -1,5 +1,7 @@
 """Start costs, demand charges and stored energy, on all three sides."""
 
+from datetime import timedelta
+
 import pytest
 from pytest import approx
 
@@ -161,3 +163,47 @@ def test_the_value_of_a_store_can_be_stated():
 def test_energy_stored_while_it_was_free_is_not_charged_for_later():
     rows = [{"price": 0, "chiller.cold": 12}, {"price": 100, "chiller.cold": 4}]
     assert total(gains, run(tank(), rows))[0] == approx(4 * 25)
+
+
+def store_on(bus, initial, rules):
+    return chp(f'[stores.tank]\nbus = "{bus}"\ncapacity = 12\ninitial = {initial}\n[baseline]\n{rules}')
+
+
+@pytest.mark.parametrize("policy", ["", 'policy = "conventional"\n'])
+def test_emptying_a_tank_is_no_saving_where_the_advice_would_vent(policy):
+    rules = ["tank.charge = 0", "tank.discharge = 0"] + ([] if policy else ["gt.on = 0"])
+    rows = [{"heat_demand": 4, "gt.power": 0, "tank.charge": 0, "tank.discharge": 3}] * 2
+    assert total(gains, run(store_on("heat", 12, f"{policy}rules = {rules}"), rows))[0] == approx(0)
+
+
+def test_a_tank_found_full_saves_nothing_until_it_is_filled_again():
+    rows = [{"price": price, "chiller.cold": 8 - flow} for price, flow in ((4, 0), (120, 4), (40, -4))]
+    assert [gains(savings)[0] for savings in run(tank(), rows)] == approx([0, 0, 4 * (30 - 10)])
+
+
+def test_a_baseline_that_may_use_a_store_does_as_well_with_it_as_the_plant():
+    rows = [
+        {"price": 25, "gt.power": 0, "tank.charge": 3, "tank.discharge": 0},
+        {"price": 160, "gt.power": 0, "tank.charge": 0, "tank.discharge": 3},
+    ]
+    _, actual, baseline = total(costs, run(store_on("power", 0, 'rules = ["gt.on = 0"]'), rows))
+    assert (actual, baseline) == approx([2 * 450 + 13 * 25 + 7 * 160] * 2)
+
+
+def test_a_peak_that_only_its_meter_saw_takes_back_the_saving():
+    rows = [{"gt.power": 8, "grid.peak": peak} for peak in (2, 2, 9, 9)]
+    achieved, remaining = total(gains, run(chp(grid="demand_charge = 1000"), rows))
+    assert (achieved, remaining) == approx((4 * 477.5 + 1000 * (10 - 9), 0))
+
+
+def test_a_peak_meter_that_still_shows_last_month_costs_nothing():
+    site = Site(chp(grid="demand_charge = 1000"), with_moves=False)
+    site.cycle({"gt.power": 8, "grid.peak": 15})
+    site.time += timedelta(days=30)
+    assert costs(site.cycle({"gt.power": 8, "grid.peak": 15}).savings)[1] == approx(972.5 + 2 * 1000)
+
+
+def test_the_optimal_side_keeps_its_minimum_time_when_advice_is_ignored():
+    rows = [{"gt.power": 0, "price": price} for price in (100, 20, 20)]
+    optimal = [costs(savings)[0] for savings in run(chp(gt='min_up = "2h"'), rows)]
+    assert optimal == approx([972.5, 30 * 7 + 37.5 * 9 + 8 * 20, 450 + 200])
