@@ -25,6 +25,17 @@ def test_a_day_that_never_stops_its_engine_pays_for_no_start(tmp_path):
     assert cli_json("replay", *files, "--day", "2025-01-15=30")["optimal_cost"] == pytest.approx(720 * 400)
 
 
+@pytest.mark.parametrize(
+    ("prices", "initial"), [([20, 100, 30, 30], 1), ([100, 30, 30, 20], 0), ([100, 30, 30, 20], 1)]
+)
+def test_a_store_saves_once_a_day_whatever_it_begins_with(tmp_path, prices, initial):
+    """The battery buys 1 MWh at 20 and spares 1 MWh at 100. An hour at 30 costs 220."""
+    plant = PLANT + f'[stores.battery]\nbus = "power"\ncapacity = 1\ninitial = {initial}'
+    files = written(tmp_path, {f"2025-08-04 {6 * n:02}:00": p for n, p in enumerate(prices)}, plant)
+    result = cli_json("replay", *files, "--horizon", "24h", "--perfect-foresight", "--day", "2025-08-04=10")
+    assert result["optimal_cost"] == pytest.approx(10 * (6 * (170 + 400 + 2 * 220) - 80))
+
+
 def test_the_typical_day_is_the_real_one_nearest_the_mean(tmp_path):
     prices = {"04": 70, "05": 80, "06": 100, "07": 120, "08": 130, "09": 20}  # Monday to Saturday
     rows = {t: x for day, price in prices.items() for t, x in hourly(f"2025-08-{day}", [price] * 24).items()}

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
-from itertools import tee
+from itertools import chain, tee
+from math import ceil
 
 from plantdispatch.daemon.cycle.fallbacks import Fallbacks
 from plantdispatch.daemon.cycle.records import Snapshot
@@ -71,7 +72,8 @@ class Course:
     def _looking_ahead(self, entries: Iterable[Entry], perfect_foresight: bool) -> Iterator[Entry]:
         if perfect_foresight:
             entries, ahead = tee(entries)
-            lookout = Lookout(self._plant, self.horizon, foresight=(entry.snapshot for entry in ahead))
+            seen = (entry.snapshot for entry in (self._with_morrow(ahead) if self.weights else ahead))
+            lookout = Lookout(self._plant, self.horizon, foresight=seen)
         else:
             lookout = self._lookout = Lookout(self._plant, self.horizon, replaying=True)
         return (replace(entry, snapshot=lookout.prepare(entry.snapshot)) for entry in entries)
@@ -100,11 +102,27 @@ class Course:
                 own = [
                     Entry(within_day(self._plant, day, snapshot), self.weights[day]) for snapshot in snapshots
                 ]
-                first, *rest = [*self._eve(own), *own]
+                first, *rest = [*self._eve(own), replace(own[0], opens_day=True), *own[1:]]
                 yield [replace(first, state=State()), *rest]
 
     def _eve(self, day: list[Entry]) -> list[Entry]:
         """The same day run once before, or its starts from cold would count as often as its weight."""
-        length = timedelta(hours=max(sum(entry.snapshot.hours for entry in day), 23))
-        moved = (replace(entry.snapshot, time=entry.snapshot.time - length, outlook=[]) for entry in day)
-        return [Entry(snapshot, 0.0) for snapshot in moved] if self._plant.is_timed else []
+        return _moved(day, -1) if self._plant.is_timed else []
+
+    def _with_morrow(self, entries: Iterable[Entry]) -> Iterator[Entry]:
+        """Foresight sees the day repeat, or it would wind the plant down for a last midnight."""
+        assert self.horizon
+        spell = list(entries)
+        day = [entry for entry in spell if entry.weight]
+        repeats = ceil(self.horizon / _length(day))
+        return chain(spell, *(_moved(day, times) for times in range(1, repeats + 1)))
+
+
+def _length(day: list[Entry]) -> timedelta:
+    return timedelta(hours=max(sum(entry.snapshot.hours for entry in day), 23))
+
+
+def _moved(day: list[Entry], times: int) -> list[Entry]:
+    """A copy that counts for nothing, so many of the day's lengths later."""
+    shift = times * _length(day)
+    return [Entry(replace(e.snapshot, time=e.snapshot.time + shift, outlook=[]), 0.0) for e in day]

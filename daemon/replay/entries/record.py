@@ -25,6 +25,7 @@ class Entry:
     weight: float = 1.0  # how many times it counts; 0 is run only for the state that it leaves
     state: State | None = None  # to start from, in place of the one that the entry before left
     recorded: Cycle | None = None  # what the service made of it
+    opens_day: bool = False  # the first that counts of a representative day
 
 
 class Snapshots(Protocol):

@@ -44,6 +44,7 @@ class Cycler:
             if entry.state and not entry.recorded:
                 policies.restart()
             before = entry.state or state
+            before = _owing_nothing(before) if entry.opens_day else before
             cycle, state = dispatcher.cycle(entry.snapshot, before)
             ways = policies.run(cycle, before, state) if self.options.policies else {}
             differs = _differs(cycle, entry.recorded) if entry.recorded else None
@@ -59,6 +60,12 @@ class Cycler:
     def _models(self) -> tuple[Dispatcher, Policies]:
         plant, limit = self.plant, self.options.time_limit
         return Dispatcher(plant, limit, with_moves=False), Policies(plant, self.options.policies, limit)
+
+
+def _owing_nothing(state: State) -> State:
+    """Refilling what the uncounted eve drew from a store would earn the eve's saving a second time."""
+    books = {side: replace(book, drawn={}, paid={}) for side, book in state.ledgers.books.items()}
+    return replace(state, ledgers=replace(state.ledgers, books=books))
 
 
 def in_chunks(
