@@ -17,6 +17,7 @@ _ROWS_SEARCHED, _ROWS_REFINED = 2000, 15_000
 _MOST_SETPOINTS = 3
 _MOST_NOISE_OF_RIDGE, _MOST_NOISE_OF_EDGE = 0.03, 0.015  # shares of the capacity
 _MOST_ABOVE, _MANY_ABOVE = 0.05, 0.01  # shares of the rows
+_NEARLY_ALL = 0.98  # of the rows
 _LEAST_AT_FULL_LOAD = 12
 _FOLDS = 8
 
@@ -72,6 +73,11 @@ def fit_capacity(model: Model, rows: Rows, remedy: Remedy) -> Estimate:
     if (share := plane.share_above(edge)) > _MANY_ABOVE:
         warnings.append(
             f"{share:.1%} of the rows are above the fitted capacity, and are taken for wild readings"
+        )
+    if used.mean() > _NEARLY_ALL:
+        warnings.append(
+            "nearly every row is taken to be at full load; if the unit was following a demand instead,"
+            " this curve is that demand and not its capacity"
         )
     margins, held_out = _jackknife(plane, edge, rows)
     return Estimate("capacity", model, margins, rows, used, held_out * usual, warnings)

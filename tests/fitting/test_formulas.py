@@ -167,3 +167,10 @@ def test_part_load_rows_do_not_flatten_a_capacity(output):
 def test_a_unit_that_never_reached_full_load_has_no_capacity_fitted(output):
     with pytest.raises(UnidentifiedError, match=r"do not change with x|no sharp top"):
         fitted(CAPACITY, AIR, metered(output))
+
+
+def test_a_capacity_with_no_part_load_rows_below_it_carries_a_warning():
+    air = draw(4, -5, 35)
+    top = metered(5 - 0.035 * (air - 15))
+    assert any("following a demand" in text for text in estimate(CAPACITY, air, top).warnings)
+    assert not estimate(CAPACITY, air, top * np.minimum(draw(5, 0.6, 1.3), 1)).warnings
