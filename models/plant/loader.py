@@ -12,6 +12,7 @@ from zoneinfo import ZoneInfo
 from plantdispatch.models.errors import InputError, suggestion
 from plantdispatch.models.files import read_toml, validate
 from plantdispatch.models.plant.description import Plant, Unit
+from plantdispatch.models.plant.levels import with_level_limits
 from plantdispatch.models.plant.names import Scope
 from plantdispatch.models.plant.schema import Input, PlantFile, Tally
 from plantdispatch.models.plant.stated_units import in_plant_units
@@ -63,6 +64,7 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
         constraints=signals.bind(site.constraints, "constraints"),
         baseline=signals.bind(site.baseline, "baseline"),
     )
+    plant = with_level_limits(plant, faults)
     _raise_any([*faults, *_reference_faults(plant, site), *_outlook_faults(site)], source)
     return plant
 
@@ -100,7 +102,7 @@ def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
             yield f"the signal '{name}' has two owners; rename one of them"
     yield from _unknown("tags", site.tags, "a signal", plant.signals)
     yield from _unknown("savings.meters", site.savings.meters, "a signal", plant.signals)
-    flows = [name for name, signal in plant.signals.items() if signal.role != "rate"]
+    flows = [name for name, signal in plant.signals.items() if signal.role not in ("rate", "level", "peak")]
     for _, place, tally in _tallies(site):
         yield from _unknown(f"{place}.factors", tally.factors, "a flow", flows)
     units = {*plant.units, *site.units}
