@@ -1,7 +1,7 @@
 """Values that may carry a unit: `3.42`, `"3420 kW"`, `"ambient"` or `"ambient + 4 [degF]"`."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, TypeAlias
 
@@ -9,7 +9,13 @@ from pydantic import PlainValidator
 
 from plantdispatch.models.formula.parser import NAME, parse_formula
 from plantdispatch.models.formula.tree import Call, Formula, Name, Number, names_in, rewrite
-from plantdispatch.models.plant.quantities import UnknownUnitError, convert, is_convertible, line_between
+from plantdispatch.models.plant.quantities import (
+    UnknownUnitError,
+    convert,
+    everyday_ratio,
+    is_convertible,
+    line_between,
+)
 
 _NUMBER_AND_UNIT = re.compile(
     r"\s*((?>[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?))\s*((?:[^\W\d]|[%°℃℉$€£]|1/).*?)\s*"
@@ -45,6 +51,17 @@ class Amount:
             if _is_sum_of_names(self.formula):
                 _named(name, line_between, unit, target)
             elif is_convertible(unit, target) and line_between(unit, target) != (1, 0):
+                raise ValueError(
+                    f"{name} is in {unit}, so say what the formula gives: end it with [{unit}] or [{target}]"
+                )
+
+    def check_magnitude(self, target: str, units: Mapping[str, str]) -> None:
+        """Arithmetic is not converted, so `1.1 * load` would pass kW for MW. `load / 1000` is sound."""
+        if self.unit or _is_sum_of_names(self.formula):
+            return
+        for name, weight in _weighted_names(self.formula):
+            ratio = everyday_ratio(unit := units.get(name, ""), target)
+            if not 1e-2 < ratio < 1e2 and 0.1 <= abs(weight) <= 10:
                 raise ValueError(
                     f"{name} is in {unit}, so say what the formula gives: end it with [{unit}] or [{target}]"
                 )
@@ -121,6 +138,18 @@ def _is_sum_of_names(formula: Formula) -> bool:
         case Call("*", (Number(-1.0), negated)):
             return _is_sum_of_names(negated)
     return isinstance(formula, Name)
+
+
+def _weighted_names(formula: Formula, weight: float = 1.0) -> Iterator[tuple[str, float]]:
+    """The names that are only added, or multiplied by a number."""
+    match formula:
+        case Name(name):
+            yield name, weight
+        case Call("+", terms):
+            for term in terms:
+                yield from _weighted_names(term, weight)
+        case Call("*", (Number(factor), rest) | (rest, Number(factor))):
+            yield from _weighted_names(rest, weight * factor)
 
 
 AmountField = Annotated[Amount, PlainValidator(parse_amount)]

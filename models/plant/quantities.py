@@ -36,6 +36,9 @@ _RESPELLINGS = (
 _GAUGE = re.compile(r"(bar|psi|[kM]Pa|kgf?/cm\^?2) ?(?:[gG]|\(g\)|gauge)")
 # A "ton" is short, long, metric or of refrigeration, and an MBtu a thousand or a million, by who wrote it.
 _AMBIGUOUS = re.compile(r"\b(tons?|MBtu|MBTU|Mlb)\b")
+_PER_TON_OF_COOLING = re.compile(r"/\s*(?:RT|TR)\b")
+_CENTS = ("ct", "c", "cent", "cents", "¢", "p", "pence")
+_DOLLARS = ("USD", "CAD", "AUD")
 _PLAIN = re.compile(r"(?:1/)?(?:[^\W\d]\w*(?:\^-?\d)?|[%°/*() ]){1,24}+")
 
 
@@ -55,6 +58,8 @@ def line_between(source: str, target: str) -> tuple[float, float]:
     """The factor and shift from one unit to another. Raises ValueError with the cause."""
     if _spelt(source) == _spelt(target):
         return 1.0, 0.0
+    if target == "1" and _PER_TON_OF_COOLING.search(source):
+        raise ValueError(f"{source} is the inverse of a COP; a COP is 3.517 divided by the figure in kW/RT")
     given, wanted = scale_of(source), scale_of(target)
     if given.dimension != wanted.dimension:
         needed = "a plain number" if target == "1" else f"{wanted.dimension}, such as {target},"
@@ -66,12 +71,19 @@ def line_between(source: str, target: str) -> tuple[float, float]:
 def line_between_prices(source: str, target: str) -> tuple[float, float]:
     """Between two units of the form MONEY/AMOUNT. No exchange rate is known, so the money must agree."""
     (money, slash, per), (currency, _, wanted) = _spelt(source).partition("/"), _spelt(target).partition("/")
-    if not slash or (currency and money.strip() != currency):
-        is_foreign = money.strip() in _CURRENCIES and currency in _CURRENCIES and bool(slash)
-        raise (ValueError if is_foreign else UnknownUnitError)(f"{source} is not a price in {target}")
+    money, is_known = money.strip(), bool(slash) and currency in _CURRENCIES
+    if is_known and "$" in source + target and money in _DOLLARS and currency in _DOLLARS:
+        money = currency
+    share = 0.01 if is_known and money in _CENTS else 1.0
+    if not slash or (currency and money != currency and share == 1):
+        # A name for money that is not known may be a label, but not while the amounts differ too.
+        is_wrong = is_known and (
+            money in _CURRENCIES or (is_convertible(wanted, per) and convert(1, wanted, per) != 1)
+        )
+        raise (ValueError if is_wrong else UnknownUnitError)(f"{source} is not a price in {target}")
     for amount in (per, f"({per})*h"):  # per MW means per MW for an hour
         if is_convertible(wanted, amount):
-            return convert(1, wanted, amount), 0.0
+            return share * convert(1, wanted, amount), 0.0
     given, needed = scale_of(per).dimension, scale_of(wanted).dimension
     raise ValueError(f"{source} is the price of {given}, but that of {needed}, such as {target}, is needed")
 
@@ -87,6 +99,18 @@ def is_convertible(source: str, target: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def everyday_ratio(source: str, target: str) -> float:
+    """The size of one everyday unit in another, or of a price per one; 1 for any other pair."""
+    given, wanted = _spelt(source), _spelt(target)
+    (money, _, per), (currency, _, wanted_per) = given.partition("/"), wanted.partition("/")
+    for units in _EVERYDAY.values():
+        if given in units and wanted in units:
+            return units[given] / units[wanted]
+        if per in units and wanted_per in units and currency in ("", money):
+            return units[wanted_per] / units[per]
+    return 1.0
 
 
 @cache

@@ -46,6 +46,7 @@ def _convert(slot: _Slot, key: str, units: Mapping[str, str]) -> None:
         amount = parse_amount(slot.table.get(key))
     except ValueError:
         return
+    amount.check_magnitude(slot.unit, units)
     formula = amount.in_unit(slot.unit, units, slot.line)
     if amount.unit or formula != amount.formula:
         slot.table[key] = formula.value if isinstance(formula, Number) else formula

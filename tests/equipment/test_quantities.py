@@ -174,3 +174,43 @@ def test_a_dimension_mismatch_is_an_error(before, after, message):
     with pytest.raises(InputError) as caught:
         plant_from(MIXED_UNITS.replace(before, after))
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "message"),
+    [
+        ('"offices + works"', '"1.1 * (offices + works)"', "demand: offices is in kW, so say what"),
+        ('buy_price = "spot"', 'buy_price = "spot + 2"', "buy_price: spot is in JPY/kWh, so say what"),
+        ('"JPY/kWh"', '"yen/kWh"', "buy_price: spot: yen/kWh is not a price in JPY/MWh"),
+    ],
+)
+def test_what_would_be_read_a_thousand_times_off_is_refused(before, after, message):
+    with pytest.raises(InputError, match=message):
+        plant_from(MIXED_UNITS.replace(before, after))
+
+
+@pytest.mark.parametrize(
+    ("currency", "unit", "cost"),
+    [("EUR", "ct/kWh", 100), ("GBP", "p/kWh", 100), ("AUD", "$/MWh", 10), ("kJPY", "JPY/kWh", 10)],
+)
+def test_a_price_may_be_in_cents_or_in_local_dollars(currency, unit, cost):
+    plant = plant_from(f"""
+        currency = "{currency}"
+        inputs.spot = {{ unit = "{unit}", default = 10 }}
+        buses.power = {{ unit = "MW", demand = 1 }}
+        markets.grid = {{ bus = "power", buy_price = "spot" }}
+        """)
+    assert Optimiser(plant).solve().cost_per_hour == pytest.approx(cost)
+
+
+def test_power_per_ton_of_cooling_is_not_taken_for_a_cop():
+    with pytest.raises(InputError, match="cop: kW/RT is the inverse of a COP"):
+        plant_from("""
+        buses = { power = { unit = "kW" }, cold = { unit = "RT" } }
+        [units.chiller]
+        kind = "electric-chiller"
+        power_bus = "power"
+        cooling_bus = "cold"
+        capacity = 500
+        cop = "0.6 kW/RT"
+        """)
