@@ -3,6 +3,7 @@
 Whatever a policy leaves open is settled by cost, so a baseline is never dearer than its policy demands.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -11,6 +12,9 @@ from plantdispatch.models.equipment.base import Purpose
 from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.solver.problem import Terms
+from plantdispatch.models.solver.ranges import running_ranges
+
+_MOST_DUMPED = 1e3  # times the capacity in question, where the plant itself sets no limit
 
 
 def policy_units(plant: Plant) -> list[str]:
@@ -103,7 +107,7 @@ def _out_of_order(case: Case, step: int) -> Terms:
     breaches = {}
     for place, name in enumerate(order[1:], 1):
         on, earlier = _made_switchable(case, name, step), order[:place]
-        breaches[breach := draft.add_column(0, 1)] = 1.0
+        breaches[breach := draft.add_column(0, math.inf)] = 1.0
         draft.add_row({case.column(f"{earlier[-1]}.on", step): 1, on: -1, breach: 1}, lower=0)
         common = [
             b
@@ -117,7 +121,12 @@ def _out_of_order(case: Case, step: int) -> Terms:
                 for unit in (*earlier, name)
                 for column, value in case.flow(unit, bus, step).items()
             }
-            draft.add_row(load | {on: load.get(on, 0.0) - capacity, breach: capacity}, lower=0)
+            dumped = 0.0
+            if plant.buses[bus].vent and capacity > 0:  # or a unit could be made needed by dumping
+                load[case.column(f"{bus}.vent", step)] = -1.0
+                most = running_ranges(case.steps[step]).high[case.column(f"{bus}.vent")]
+                dumped = float(min(max(most, 0.0), _MOST_DUMPED * capacity))
+            draft.add_row(load | {on: load.get(on, 0.0) - capacity - dumped, breach: capacity}, lower=-dumped)
     return breaches
 
 

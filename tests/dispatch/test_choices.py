@@ -189,3 +189,15 @@ def test_outside_a_curve_its_edge_is_held_with_a_warning():
 def test_following_setpoints_holds_them_and_balances_the_rest():
     values = site().follow({}, {"engine.on": 1, "engine.fuel": 6}).values
     assert (values["boiler.heat"], values["grid.buy"]) == approx((1, 3.6))
+
+
+@pytest.mark.parametrize(("heat", "cost"), [(4, 4 * 40 + 600), (10, 300 + 5 * 40 + 200)])
+def test_dumping_does_not_make_the_next_unit_of_a_priority_order_needed(heat, cost):
+    optimiser = site('[baseline]\npolicy = "priority"\norder = ["boiler", "engine"]')
+    assert optimiser.baseline({"heat_demand": heat}).cost_per_hour == approx(cost)
+
+
+def test_a_priority_order_leaves_other_units_free_to_dump():
+    spare = '[units.spare]\nswitchable = true\nvariables.heat.max = 1\nproduces.heat = "heat"\ncost = 99\n'
+    optimiser = site(spare + '[baseline]\npolicy = "priority"\norder = ["boiler", "spare"]')
+    assert optimiser.baseline({"heat_demand": 1}).cost_per_hour == approx(300 + 200)
