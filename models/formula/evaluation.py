@@ -10,6 +10,7 @@ from typing import TypeAlias
 from plantdispatch.models.formula.tree import Formula, Name, Number
 
 Evaluator: TypeAlias = Callable[[Mapping[str, float]], float]
+_ROUNDING = 1e-9
 _MOST_CHAINED = 4  # quicker than building a list, but each one deepens the stack
 
 
@@ -23,8 +24,13 @@ def interpolate(x: float, *points: float) -> float:
     return ys[right - 1] + share * (ys[right] - ys[right - 1])
 
 
+def _power(base: float, exponent: float) -> float:
+    """At the very edge of a root's domain, rounding may leave its base a shade below 0."""
+    return math.pow(0.0 if -_ROUNDING < base < 0 and exponent % 1 else base, exponent)
+
+
 FUNCTIONS: dict[str, Callable[..., float]] = {
-    "sqrt": math.sqrt,
+    "sqrt": lambda x: math.sqrt(0.0 if -_ROUNDING < x < 0 else x),
     "exp": math.exp,
     "log": math.log,
     "abs": abs,
@@ -36,7 +42,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "+": lambda *terms: sum(terms),
     "*": lambda *factors: math.prod(factors),
     "/": operator.truediv,
-    "^": math.pow,
+    "^": _power,
     **FUNCTIONS,
 }
 

@@ -120,4 +120,6 @@ def _along_curves(problem: Problem, low: Floats, high: Floats) -> None:
         if all(least <= most for least, most in ranges):
             least, most = shape.image(*ranges)
             lows[output], highs[output] = max(lows[output], least), min(highs[output], most)
+        elif any(least > most + 1e-6 * (1 + abs(most)) for least, most in ranges):
+            lows[output] = highs[output] = 0.0  # its unit cannot run, which must not leave it without a limit
     low[:], high[:] = lows, highs

@@ -122,7 +122,9 @@ class Slp:
             return
         at = point.tolist()
         for number, (_, arguments, switch, shape, _) in self._live:
-            slopes, intercept = shape.tangent(*[at[x] for x in arguments])
+            slopes, intercept = shape.tangent(*(here := [at[x] for x in arguments]))
+            if here == [0.0]:  # a root has no tangent at 0, but its stand-in must still touch it there
+                intercept = shape.value(0.0)
             self.model.set_entries(
                 self._first_row + number, (*arguments, switch), [-v for v in (*slopes, intercept)]
             )

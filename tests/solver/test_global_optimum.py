@@ -90,3 +90,36 @@ def test_the_gap_is_null_where_no_bound_is_known():
     assert solution.cost_per_hour == pytest.approx(1, abs=1e-4)
     assert (solution.status, solution.gap) == ("feasible", None)
     assert "mixer.rise" in solution.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("cost", "best"),
+    [
+        ("sqrt(x) + 1", 0),
+        ("sqrt(x - 4) + x", 4),
+        ("sqrt(1 - x / 7) - x", 7),
+        ("sqrt(1 - (x / 10)^2) - x", 10),
+    ],
+)
+def test_an_optimum_where_a_root_is_vertical_is_reached(cost, best):
+    plant = plant_from(f'buses.heat = {{}}\nunits.fan = {{ variables.x.max = 10, cost = "{cost}" }}')
+    solution = Optimiser(plant).solve()
+    assert solution.status == "optimal"
+    assert solution.values["fan.x"] == pytest.approx(best, abs=1e-6)
+
+
+def test_a_curved_unit_that_cannot_run_does_not_spoil_the_proof():
+    solution = Optimiser(
+        plant_from("""
+        buses = { steam = {}, power = { demand = 2 } }
+        markets.main = { bus = "steam", buy_price = 1, max_buy = 1 }
+        markets.grid = { bus = "power", buy_price = 50, sell_price = 60 }
+        [units.turbine]
+        switchable = true
+        variables = { steam = { min = 4, max = 18 }, power = {} }
+        equations = ["power = 0.3 * steam + 0.001 * steam^2"]
+        consumes = { steam = "steam" }
+        produces = { power = "power" }
+        """)
+    ).solve()
+    assert (solution.status, solution.cost_per_hour) == ("optimal", pytest.approx(100))
