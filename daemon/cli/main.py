@@ -3,13 +3,14 @@
 A command's module imports its heavy libraries inside the command, so that `--help` answers at once.
 """
 
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from plantdispatch.daemon.cli.output import EXIT_BAD_INPUT, EXIT_FAILED, report_error
+from plantdispatch.daemon.cli.output import EXIT_BAD_INPUT, EXIT_FAILED, print_json, report_error
 from plantdispatch.models.errors import InputError, RunError
 
 # Each is a function in the module of its name.
@@ -47,8 +48,15 @@ for _name in _COMMANDS:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may be beyond the terminal's code page
     try:
         app()
+    except SystemExit as end:
+        # Typer has reported a misused option on standard error already.
+        if "--json" in sys.argv and (message := getattr(end.__context__, "format_message", None)):
+            print_json({"error": message()})
+        raise
     except (InputError, RunError) as error:
         report_error(error, as_json="--json" in sys.argv)
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)

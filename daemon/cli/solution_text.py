@@ -41,7 +41,7 @@ def comparison_lines(
 ) -> Iterator[str]:
     yield f"\nBase case ({title}): {_money(plant, base.cost_per_hour)}, {base.status}"
     if difference is None:
-        yield "The costs cannot be compared, because demand is not met in both."
+        yield "The costs cannot be compared, because at least one case does not meet demand."
     else:
         yield f"This case costs {_money(plant, abs(difference))} {'less' if difference < 0 else 'more'}."
     rows = [

@@ -121,3 +121,13 @@ def test_help_loads_no_heavy_library():
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in loaded
     assert loaded.isdisjoint({"numpy", "pandas", "pydantic", "pyomo", "asyncua", "fastapi"})
+
+
+def test_a_misused_option_still_gives_a_json_error(plant):
+    assert "--objective" in cli_json("solve", plant, "--objective", "comfort", status=2)["error"]
+
+
+def test_a_name_beyond_the_terminals_code_page_is_escaped(plant):
+    plant.write_text('name = "宇部"\n' + plant.read_text(), encoding="utf-8")
+    done = run_cli("solve", plant, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert done.stdout.startswith("\\u5b87\\u90e8: optimal")
