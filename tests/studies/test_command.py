@@ -13,12 +13,13 @@ from tests.studies.sites import study
 from tests.support import CASES, ROOT, run_here
 
 HOSTILE = "<img src=x onerror=alert(1)> [red]"
+WHOLE_YEAR = study()["modes"] | {"shut": {"hours": 8650, "inputs": {"demand": 0}}}
 
 
 @pytest.mark.parametrize(
     ("document", "row", "chart"),
     [
-        (study(), r"1 +3,260 +2,000 +1,260 +2 x engine", "above that of the best design"),
+        (study(modes=WHOLE_YEAR), r"1 +3,260 +2,000 +1,260 +2 x engine", "above that of the best design"),
         (
             example("pol-e-sefid.toml"),
             r"zone1 +site2 +11in +392 +623 +5.1499 +15,680",
