@@ -39,7 +39,7 @@ def name_contradiction(case: Case, eased_upper: Floats) -> str:
 def describe_row(case: Case, name: str) -> str:
     """A row's name, with the relation as the user wrote it or the limit's present value."""
     owner, _, key = name.partition(".")
-    if owner == "constraints":
+    if owner == "constraints" and key in case.plant.constraints:
         return f"{name} ({case.plant.constraints[key].text})"
     if name.startswith("baseline.rules[") and case.plant.baseline:
         return f"{name} ({case.plant.baseline.rules[int(key[6:-1]) - 1].text})"

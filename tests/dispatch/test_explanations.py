@@ -107,3 +107,11 @@ def test_endless_profit_is_named():
     """)
     with pytest.raises(InputError, match=r"dear\.sell can earn without end"):
         Optimiser(plant).solve()
+
+
+def test_a_unit_may_share_its_name_with_a_table():
+    plant = plant_from("""
+        buses.heat = { demand = 3 }
+        units.constraints = { variables.x.max = 2, produces.heat = "x" }
+        """)
+    assert Optimiser(plant).solve().imbalance_causes == {"heat": ["constraints.x max (2)"]}
