@@ -55,7 +55,7 @@ class SweepReport:
         if unbalanced := [f"{p['value']:g}" for p in self.points if "unbalanced" in p["statuses"]]:
             yield f"At {', '.join(unbalanced)} some demand is not met, and costs cover only what is served."
         if skipped := max(point["skipped_hours"] for point in self.points):
-            yield f"Up to {whole(skipped)} h are skipped at each point; replay says why."
+            yield f"Up to {number(skipped)} h are skipped at each point; replay says why."
         for way in self.ways:
             hours = zip(self._curve("comparisons", way, "hours"), self._curve("hours"), strict=True)
             if any(own != solved for own, solved in hours):

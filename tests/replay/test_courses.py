@@ -36,6 +36,16 @@ def test_a_store_saves_once_a_day_whatever_it_begins_with(tmp_path, prices, init
     assert result["optimal_cost"] == pytest.approx(10 * (6 * (170 + 400 + 2 * 220) - 80))
 
 
+@pytest.mark.parametrize(
+    ("header", "cells", "start"), [("price,engine.power", "100,4", 0), ("price", "100", 7)]
+)
+def test_a_policy_pays_for_a_first_start_only_if_the_advice_does(tmp_path, header, cells, start):
+    files = written(tmp_path, hourly("2025-01-15", [cells] * 2), PLANT + "start_cost = 7", header)
+    result = cli_json("replay", *files, "--compare", "power-following")
+    costs = [result["optimal_cost"], result["comparisons"]["power-following"]["cost"]]
+    assert costs == pytest.approx([800 + start] * 2)
+
+
 def test_the_typical_day_is_the_real_one_nearest_the_mean(tmp_path):
     prices = {"04": 70, "05": 80, "06": 100, "07": 120, "08": 130, "09": 20}  # Monday to Saturday
     rows = {t: x for day, price in prices.items() for t, x in hourly(f"2025-08-{day}", [price] * 24).items()}

@@ -102,7 +102,8 @@ class Course:
                 own = [
                     Entry(within_day(self._plant, day, snapshot), self.weights[day]) for snapshot in snapshots
                 ]
-                first, *rest = [*self._eve(own), replace(own[0], opens_day=True), *own[1:]]
+                own[0] = replace(own[0], opens_day=True)
+                first, *rest = [*self._eve(own), *own]
                 yield [replace(first, state=State()), *rest]
 
     def _eve(self, day: list[Entry]) -> list[Entry]:

@@ -64,7 +64,7 @@ class Policies:
         present, ways = Period(cycle.time, cycle.hours, cycle.inputs), {}
         self._ledgers = replace(self._ledgers, store_values=after.ledgers.store_values)
         for policy, workshop in self._workshops.items():
-            standing = self._standing(policy, cycle, before) if self._plant.is_timed else Standing()
+            standing = self._standing(policy, cycle, before, after) if self._plant.is_timed else Standing()
             side = run_baseline(workshop, Outlook([present], standing, {}, []), self._effort)
             if self._plant.is_timed and side.values is not None:
                 prices = steady_prices(workshop, present, cycle.solution, self._effort)
@@ -74,10 +74,16 @@ class Policies:
                 ways[str(policy)] = way
         return ways
 
-    def _standing(self, policy: str, cycle: Cycle, before: State) -> Standing:
-        """Each begins where the real plant stood when it was first seen."""
+    def _standing(self, policy: str, cycle: Cycle, before: State, after: State) -> Standing:
+        """Each begins where the real plant stood when it was first seen.
+
+        A plant that was found running paid no start, so nor does a policy in its first interval.
+        """
         plant, books = self._plant, self._ledgers.books
-        book = books.get(policy) or Book(before.standing.at(plant, cycle.time).seeing(plant, cycle.measured))
+        if not (book := books.get(policy)):
+            first = before.standing.at(plant, cycle.time).seeing(plant, cycle.measured)
+            was_running = any(run.on and run.since != cycle.time for run in after.standing.runs.values())
+            book = Book(first, free_starts=[*(plant.units if was_running else first.runs)])
         book = replace(book, standing=book.standing.at(plant, cycle.time))
         self._ledgers = replace(self._ledgers, books=books | {policy: book})
         return book.standing
