@@ -59,7 +59,7 @@ class InfluxSettings:
     ca_file: Path | None = None  # the table's, as a path that can be opened
 
 
-def read_secret(path: Path, place: str) -> str:
+def read_secret(path: Path, place: str, *, ascii_only: bool = False) -> str:
     """The one line of a token or password file. No message repeats its content."""
     try:
         with path.open("rb") as file:
@@ -68,6 +68,8 @@ def read_secret(path: Path, place: str) -> str:
         raise InputError(f"{place}: {path} cannot be read: {error.strerror}") from None
     encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
     secret = content.decode(encoding, errors="replace").strip()
-    if not secret or len(content) > _LONGEST_SECRET or not (secret.isascii() and secret.isprintable()):
-        raise InputError(f"{place}: {path} must hold the secret alone, as one line of ASCII text")
+    legible = secret.isascii() if ascii_only else "\N{REPLACEMENT CHARACTER}" not in secret
+    if not secret or len(content) > _LONGEST_SECRET or not (legible and secret.isprintable()):
+        form = "ASCII" if ascii_only else "UTF-8"
+        raise InputError(f"{place}: {path} must hold the secret alone, as one line of {form} text")
     return secret

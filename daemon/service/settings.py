@@ -149,7 +149,9 @@ def _dashboard_settings(path: Path, table: DashboardSettings) -> DashboardSettin
 def _influx_settings(path: Path, table: InfluxTable) -> InfluxSettings:
     key, secret, authority = "password_file" if table.uses_1x_api else "token_file", None, None
     if name := getattr(table, key):
-        secret = read_secret(secret_beside(path, f"influxdb.{key}", name), f"{path}: influxdb.{key}")
+        file = secret_beside(path, f"influxdb.{key}", name)
+        # A token goes into an HTTP header as it is.
+        secret = read_secret(file, f"{path}: influxdb.{key}", ascii_only=not table.uses_1x_api)
     if table.ca_file and not (authority := beside(path, "influxdb.ca_file", table.ca_file)).is_file():
         raise InputError(f"{path}: influxdb.ca_file: {authority} is not a file")
     return InfluxSettings(table, secret, authority)

@@ -11,7 +11,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 
 from plantdispatch.daemon.opcua.security.making import make_certificate
 
-LOGIN = ["engineer", "s3cret-word"]
+LOGIN = ["engineer", "s3cret-wört"]
 SERVER_URI = "urn:plantdispatch:test-server"
 
 
@@ -62,7 +62,7 @@ class Keys:
         write_server_pair(folder)
         (folder / "trusted").mkdir()
         (folder / "trusted" / "server.crt").write_bytes((folder / "server.pem").read_bytes())
-        (folder / "password").write_text(LOGIN[1])
+        (folder / "password").write_text(LOGIN[1], encoding="utf-8")
 
     def for_server(self):
         files = {
