@@ -12,6 +12,7 @@ from plantdispatch.daemon.journal.logs.events import Level
 from plantdispatch.daemon.journal.outbox import Backlog
 from plantdispatch.daemon.service.health import CODES, Alarm, Code
 from plantdispatch.daemon.service.view import ServiceView
+from plantdispatch.models.plant.description import Plant
 
 _MOST_ANNOUNCED_AT_ONCE = 20
 _NOTICE_OF_EXPIRY = timedelta(days=30)
@@ -50,7 +51,7 @@ class AlarmBoard:
             self._announce("warning" if begun else "info", "service", text)
 
 
-def cycle_alarms(cycle: Cycle, cause: Code) -> Iterator[Alarm]:
+def cycle_alarms(plant: Plant, cycle: Cycle, cause: Code) -> Iterator[Alarm]:
     """`cause` is the code to give if advice is withheld."""
     if cycle.solution is None:
         yield Alarm(cause, "", f"advice is withheld: {cycle.reason}")
@@ -58,9 +59,8 @@ def cycle_alarms(cycle: Cycle, cause: Code) -> Iterator[Alarm]:
         yield from (Alarm("bad-tag", key, f"{key}: {fault}") for key, fault in cycle.faults.items())
     yield from (Alarm("stand-in", key, f"{key}: {text}") for key, text in cycle.substitutions.items())
     for bus, size in cycle.solution.imbalances.items() if cycle.solution else ():
-        yield Alarm(
-            "unbalanced", bus, f"{bus} has a {'shortfall' if size < 0 else 'surplus'} of {abs(size):.4g}"
-        )
+        amount = f"{abs(size):.5g} {plant.buses[bus].unit}".strip()
+        yield Alarm("unbalanced", bus, f"{bus} has a {'shortfall' if size < 0 else 'surplus'} of {amount}")
     yield from (Alarm("notice", "", warning) for warning in cycle.warnings)
 
 

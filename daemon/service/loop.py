@@ -82,7 +82,7 @@ class DispatchLoop:
             if repeated and not again:
                 text = "the journal already has cycles for this time, so new ones are shown but not recorded"
                 alarms.append(Alarm("clock", "behind", text))
-            self.board.update("cycle", cycle_alarms(outcome.cycle, outcome.cause))
+            self.board.update("cycle", cycle_alarms(self.adviser.plant, outcome.cycle, outcome.cause))
             if not again:  # nor may it take two steps
                 await self._write_back(cycle)
             self.board.update("surroundings", [*alarms, *await self._standing_alarms()])
@@ -100,7 +100,7 @@ class DispatchLoop:
                 return
             outcome = await self.adviser.advise(basis.snapshot, await self._recorder.actions(), basis.state)
             self._view.revise(outcome.cycle)
-            self.board.update("cycle", cycle_alarms(outcome.cycle, outcome.cause))
+            self.board.update("cycle", cycle_alarms(self.adviser.plant, outcome.cycle, outcome.cause))
             self._recorder.announce(
                 "info", "service", f"revised for an operator: {self._summary(outcome.cycle)}"
             )

@@ -125,3 +125,4 @@ def test_stopping_takes_the_flag_down_and_the_journal_has_every_write(site):
     first = sent[0]
     assert (first.previous, first.value, first.read_back, first.outcome) == (5, 6, 6, "confirmed")
     assert first.recommended == pytest.approx(8)
+    site.logged("[unbalanced] power has a shortfall of 22 MW")  # 50 less 8 made and 20 bought
