@@ -89,7 +89,7 @@ class Publisher:
                 step = next_step(setpoint, value, held, taking_over.get(name), whole=output.is_whole)
             except NotWritableError as fault:
                 raise NotWritableError(f"{name}: {fault}") from None
-            orders.append(Order(output, output.encode(step.raw), value))
+            orders.append(Order(output, output.encode(step.raw), value, setpoint))
             far += [] if step.near_plant else [name]
         return orders, far
 

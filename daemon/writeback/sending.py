@@ -10,12 +10,13 @@ from datetime import UTC, datetime
 from asyncua import ua
 
 from plantdispatch.daemon.journal.database import JournalError
-from plantdispatch.daemon.journal.logs.writes import Write
+from plantdispatch.daemon.journal.logs.writes import SENDING, Write
 from plantdispatch.daemon.opcua.link import Link, ServerLostError
 from plantdispatch.daemon.opcua.reader import poll
 from plantdispatch.daemon.opcua.session import Session
 from plantdispatch.daemon.writeback.outputs import Output, number_in
 from plantdispatch.daemon.writeback.rules import NotWritableError
+from plantdispatch.daemon.writeback.settings import Setpoint
 
 Record = Callable[[Sequence[Write]], Awaitable[None]]  # raises JournalError
 
@@ -30,6 +31,7 @@ class Order:
     output: Output
     variant: ua.Variant
     advised: float | None = None
+    setpoint: Setpoint | None = None
 
     @property
     def raw(self) -> float:
@@ -37,7 +39,8 @@ class Order:
 
     def as_write(self) -> Write:
         output, now = self.output, datetime.now(UTC)
-        return Write(now, output.name, output.node, self.raw, "sending", self.advised, output.value)
+        write = Write(now, output.name, output.node, self.raw, SENDING, self.advised, output.value)
+        return replace(write, setpoint=self.setpoint.to_signal(self.raw)) if self.setpoint else write
 
 
 async def send(link: Link, record: Record, orders: Sequence[Order], enable: str | None) -> None:

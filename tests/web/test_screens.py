@@ -1,14 +1,19 @@
 # ruff: noqa: RUF001  (the page shows true minus signs and dashes)
 import csv
 import re
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+from asyncua import ua
 from playwright.sync_api import expect
 
 from plantdispatch.daemon.journal.logs.events import Event
 from plantdispatch.daemon.service.health import TagHealth
+from plantdispatch.daemon.writeback.outputs import Output
+from plantdispatch.daemon.writeback.sending import Order
+from plantdispatch.daemon.writeback.settings import Setpoint
 from plantdispatch.models.dispatch.results import Solution, Step
 from plantdispatch.models.savings.results import Drift, Savings
 from tests.web.harness import ADVICE, INPUTS, MEASURED
@@ -160,6 +165,27 @@ def test_health_shows_tags_mismatch_solver_backlog_and_events(dashboard, page):
     expect(cells(page, "load")).to_contain_text(["bad BadSensorFailure", "2.0 h"])
     expect(region(page, "Service").locator("b")).to_have_text(["1.25 s", "0.250%", "1,234 cycles"])
     expect(cells(page, "3 Mar 08:00:00")).to_have_text(["error", "the <u>server</u> went"])
+
+
+def test_health_shows_each_write_once_and_in_its_signals_unit(dashboard, page):
+    in_kilowatts = Setpoint(node="ns=2;s=Target", min=0, max=8, max_step=1, scale=0.001)
+    node = Output("engine1.power", in_kilowatts.node, ua.NodeId("Target", 2), ua.VariantType.Int32, 6000)
+    write = Order(node, node.encode(7000), 7.25, in_kilowatts).as_write()
+    dashboard.view.journal.writes.record([write])
+    dashboard.view.journal.writes.record([replace(write, outcome="confirmed")])
+    page.goto(f"{dashboard.url}#health")
+    shown = region(page, "Written to the control system").get_by_role("cell")
+    expect(shown).to_have_text(["engine1.power", "7.00 MW", "confirmed"])
+
+
+def test_a_failed_meter_does_not_pass_for_a_plant_with_nothing_to_change(dashboard, page):
+    dashboard.publish(moves=[])
+    page.goto(f"{dashboard.url}#overview")
+    expect(region(page, "Status")).to_contain_text("No move to make")
+    measured = {name: value for name, value in MEASURED.items() if name != "engine1.power"}
+    dashboard.publish(moves=[], measured=measured, faults={"engine1.power": "Bad"}, savings=Savings(627.5))
+    expect(region(page, "Status")).to_contain_text("Moves not known")
+    expect(region(page, "What to change")).to_contain_text("There is no good reading of engine1.power")
 
 
 def test_withheld_advice_leaves_no_setpoint_on_any_screen(dashboard, page):

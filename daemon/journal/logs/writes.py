@@ -13,6 +13,8 @@ from plantdispatch.daemon.journal.database import Database
 from plantdispatch.daemon.journal.file.scribe import Scribe
 from plantdispatch.daemon.journal.times import epoch_ms, moment_of, span_ms
 
+SENDING = "sending"  # recorded before a write; a second record gives its outcome
+
 
 @dataclass(frozen=True)
 class Write:
@@ -24,6 +26,7 @@ class Write:
     recommended: float | None = None
     previous: float | None = None  # what the node held before
     read_back: float | None = None
+    setpoint: float | None = None  # `value` in the signal's unit, which a scaled node's is not
 
 
 class WriteLog:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fastapi import APIRouter
 
 from plantdispatch.daemon.journal.logs.events import Event
-from plantdispatch.daemon.journal.logs.writes import Write
+from plantdispatch.daemon.journal.logs.writes import SENDING, Write
 from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.web.api.dependencies import View
 from plantdispatch.models.errors import RunError
@@ -33,6 +33,12 @@ def health(view: View) -> Health:
     events, writes = [], []
     with suppress(RunError):  # a journal that cannot be read is among the alarms, and the tags still matter
         events = view.journal.events.between(most=_MOST_EVENTS)
-        writes = view.journal.writes.between(most=_MOST_WRITES)
+        writes = _once_each(view.journal.writes.between(most=2 * _MOST_WRITES))[:_MOST_WRITES]
     has_influxdb = view.count_backlog is not None
     return Health(view.tags(), has_influxdb, view.backlog(), view.forecast_scores, events, writes)
+
+
+def _once_each(records: list[Write]) -> list[Write]:
+    """A write is journalled before it is sent and again with its outcome."""
+    ended = {(write.time, write.node) for write in records if write.outcome != SENDING}
+    return [write for write in records if write.outcome != SENDING or (write.time, write.node) not in ended]

@@ -101,9 +101,10 @@ function events(picture) {
 }
 
 function writes(picture) {
-  const rows = (picture.advised ? (picture.detail?.writes ?? []) : []).map(({ time, signal, value, outcome }) => {
+  const rows = (picture.advised ? (picture.detail?.writes ?? []) : []).map(({ time, signal, value, setpoint, outcome }) => {
     const unitName = picture.plant.signals.find(({ name }) => name === signal)?.unit;
-    return row(stamp(time, picture), [cell(signal), numberCell(withUnit(quantity(value), unitName)), cell(outcome)]);
+    const shown = setpoint == null ? String(value) : withUnit(quantity(setpoint), unitName);
+    return row(stamp(time, picture), [cell(signal), numberCell(shown), cell(outcome)]);
   });
   return rows.length > 0 && panel("Written to the control system", note("Newest first"), table(["Time", "Signal", ">Value", "Outcome"], rows));
 }

@@ -49,8 +49,19 @@ function age({ plant, state, now, advised }) {
   ];
 }
 
-function worth({ plant, moves }) {
-  if (moves.length === 0) return element("a", { id: "worth", href: "#overview" }, element("b", {}, "No move to make"));
+/** Why an empty list of moves does not mean that the plant runs well, if it does not. */
+export function whyBlind({ plant, state }) {
+  const decisions = plant.signals.filter(({ role }) => !["input", "available"].includes(role)).map(({ name }) => name);
+  const lost = decisions.filter((name) => name in state.faults || name in state.substitutions);
+  if (lost.length > 0 && state.savings.actual_cost_per_hour == null) return `There is no good reading of ${lost.join(", ")}`;
+  return decisions.some((name) => name in state.measured) ? null : "No setpoint is measured";
+}
+
+function worth(picture) {
+  const { plant, moves } = picture;
+  if (moves.length === 0) {
+    return element("a", { id: "worth", href: "#overview" }, element("b", {}, whyBlind(picture) ? "Moves not known" : "No move to make"));
+  }
   const known = moves.filter((move) => move.worth_per_hour != null);
   const total = known.reduce((sum, move) => sum + move.worth_per_hour, 0);
   return element(

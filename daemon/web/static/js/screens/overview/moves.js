@@ -1,6 +1,7 @@
 import { accept, decline, mayAct } from "../../actions/dialogs.js";
 import { element } from "../../dom.js";
 import { money, onOrOff, perHour, quantity, sentence, unit } from "../../format.js";
+import { whyBlind } from "../../shell/status.js";
 import { moment } from "../../time.js";
 import { bar, scaleOf } from "../../widgets/bar.js";
 import { button, cell, chip, empty, note, numberCell, panel, row, table, withheld } from "../../widgets/layout.js";
@@ -14,10 +15,11 @@ export function moves(picture) {
   return panel("What to change", cards.length > 1 && note("Most valuable first"), element("ol", { class: "moves" }, cards));
 }
 
-function whyNone({ plant, state }) {
-  const isMetered = plant.signals.some((signal) => !["input", "available"].includes(signal.role) && signal.name in state.measured);
-  if (!isMetered) return empty(element("b", {}, "No setpoint is measured, "), "so moves cannot be told. The recommended operation is below.");
-  return empty(element("b", {}, "Nothing. "), "No move is worth making now.");
+function whyNone(picture) {
+  const blind = whyBlind(picture);
+  if (blind) return empty(element("b", {}, `${blind}, `), "so moves cannot be told. The recommended operation is below.");
+  const isBound = picture.actions.some(({ kind }) => ["hold", "decline"].includes(kind));
+  return empty(element("b", {}, "Nothing. "), `No move is worth making now${isBound ? ", apart from what is held or declined" : ""}.`);
 }
 
 function card(move, rank, picture) {
