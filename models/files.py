@@ -110,6 +110,8 @@ def _explain(detail: ErrorDetails, within: str) -> list[str]:
         return [f"{place}.{key}: unknown key; {remedy}".lstrip(".") for key, remedy in remedies]
     if kind == "missing":
         cause = "is missing; add it"
+    elif kind == "too_short" and detail["ctx"]["min_length"] == 1:
+        cause = "is empty; give at least one"
     elif kind in _EXPECTED:
         cause = f"must be {_EXPECTED[kind]}, not {detail['input']!r:.60}"
     else:

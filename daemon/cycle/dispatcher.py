@@ -228,6 +228,8 @@ def _binds(unit: Unit, own: Outlook, real: Outlook, advice: Solution) -> bool:
     run, real_run = own.standing.runs.get(unit.name), real.standing.runs.get(unit.name)
     if not (run and run.since and real_run) or run.on == bool(advice.values[unit.on]):
         return False
+    if real_run.on != run.on and real_run.since and real_run.since > run.since:
+        return False  # the plant has itself cut it short, as by restarting after a trip
     least = unit.form.min_up if run.on else unit.form.min_down
     return run != real_run and own.periods[0].time < run.since + least
 

@@ -1,5 +1,6 @@
 """Raw readings to believable values: scale, offset, unit, counters, range, and values that have frozen."""
 
+import math
 from collections.abc import Mapping
 
 from plantdispatch.daemon.opcua.reader import Readings
@@ -12,6 +13,7 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.tags import Tag, signal_of, with_backups
 
 COUNTER_STARTING = "a counter needs two readings in a row to give a rate"
+_DEEP_FALL = 0.9
 
 
 class Meters:
@@ -24,6 +26,7 @@ class Meters:
         self._conversions = {key: _conversion(plant, key, tag) for key, tag in tags.items()}
         self._earlier: dict[str, float] = {}
         self._earlier_seconds = 0.0
+        self._fell_from: dict[str, float] = {}  # a counter's count before its last fall, until it rises again
         self._steady: dict[str, tuple[float, float]] = {}  # a raw value, and since when
         self._last_good: dict[str, float] = {}
 
@@ -75,12 +78,20 @@ class Meters:
         if not conversion.tag.counter:
             value = conversion.value(raw)
         elif key in self._earlier and seconds > self._earlier_seconds:
+            self._refuse_rebound(key, self._earlier[key], raw)
             value = conversion.rate(self._earlier[key], raw, (seconds - self._earlier_seconds) / 3600)
         else:
             raise ValueError(COUNTER_STARTING)
         if fault := reading_fault(self._plant, signal_of(key), value):
             raise ValueError(fault)
         return value
+
+    def _refuse_rebound(self, key: str, earlier: float, count: float) -> None:
+        """A counter that reads 0 while its link is lost would come back as one huge flow."""
+        if count < _DEEP_FALL * earlier:
+            self._fell_from[key] = earlier
+        elif count > earlier and count >= self._fell_from.pop(key, math.inf):
+            raise ValueError("the counter has come back from a stray count")
 
 
 def _conversion(plant: Plant, key: str, tag: Tag) -> Conversion:

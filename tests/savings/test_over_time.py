@@ -207,3 +207,8 @@ def test_the_optimal_side_keeps_its_minimum_time_when_advice_is_ignored():
     rows = [{"gt.power": 0, "price": price} for price in (100, 20, 20)]
     optimal = [costs(savings)[0] for savings in run(chp(gt='min_up = "2h"'), rows)]
     assert optimal == approx([972.5, 30 * 7 + 37.5 * 9 + 8 * 20, 450 + 200])
+
+
+def test_a_restart_after_a_trip_frees_the_optimal_side_too():
+    intervals = run(chp(gt='min_down = "4h"'), [{"gt.power": power} for power in (8, 0, 8)])
+    assert [s.optimal_cost_per_hour for s in intervals] == approx([972.5, 1450, 972.5])

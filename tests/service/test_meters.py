@@ -32,6 +32,13 @@ def test_a_counter_gives_a_rate_only_between_two_readings_in_a_row():
     assert "two readings" in read(100, 600).faults["power_demand"]
 
 
+def test_a_counter_that_drops_out_and_comes_back_gives_no_huge_flow():
+    meters = demand_meter("counter = true")
+    counts = enumerate([500_100, 0, 0, 500_130, 500_140])
+    *_, back, after = (meters.convert(Readings({"power_demand": n}), 3600 * hour) for hour, n in counts)
+    assert ("stray count" in back.faults["power_demand"], after.values) == (True, {"power_demand": 10})
+
+
 def test_a_value_is_frozen_once_it_has_not_moved_for_the_stated_time():
     meters = demand_meter('frozen_after = "5min"')
 
