@@ -122,15 +122,17 @@ class Dispatcher:
     def _solve(self, present: Period, snapshot: Snapshot, state: State, observation: Observation) -> _Solved:
         plant, now = self.plant, state.advised | observation.seen
         outlook = real_outlook(plant, present, snapshot, state)
-        baseline = run_baseline(
-            self._workshop, side_outlook(plant, present, snapshot, state, "baseline"), self._side_effort
-        )
+        own = side_outlook(plant, present, snapshot, state, "baseline") if plant.is_timed else outlook
+        baseline = run_baseline(self._workshop, own, self._side_effort)
         advice, plan = self._best(outlook, now, baseline.values or {})
         actual, why_not = observation.actual(baseline.values or _as_advised(self.plant, advice))
         if plan is None and actual and _beats(actual, advice):
             advice, _ = self._best(outlook, now, actual.values)
         at_best = steady_prices(self._workshop, present, advice, self._side_effort)
         in_baseline = baseline_prices(self._workshop, present, baseline.values, self._side_effort, at_best)
+        followed = plan and self._followed(
+            side_outlook(plant, present, snapshot, state, "optimal"), outlook, advice
+        )
         interval = Interval(
             present,
             advice,
@@ -141,7 +143,7 @@ class Dispatcher:
             observation.void,
             snapshot.looks_ahead,
             observation.trusted,
-            self._followed(side_outlook(plant, present, snapshot, state, "optimal"), outlook, advice),
+            followed,
         )
         return _Solved(outlook, plan, interval)
 

@@ -25,6 +25,8 @@ def side_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State
 
 
 def _periods(plant: Plant, present: Period, snapshot: Snapshot) -> list[Period]:
+    if not (snapshot.outlook or plant.is_timed):
+        return [present]
     # A planned outage ends when the file says; only a unit that is marked unavailable stays so.
     marked = {unit.available: snapshot.readings.get(unit.available, 1.0) for unit in plant.units.values()}
     later = snapshot.outlook

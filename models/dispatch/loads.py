@@ -18,9 +18,9 @@ def keep_present_loads(case: Case, outcome: Outcome, now: Mapping[str, float]) -
     problem = slp.problem
     if not slp.pin(point):
         return outcome
-    lower, upper = (bound.copy() for bound in slp.bounds)
-    model = slp.model
+    (lower, upper), model = slp.bounds, slp.model
     if problem.curves:
+        lower, upper = lower.copy(), upper.copy()
         curved = [column for curve in problem.curves for column in (curve.output, *curve.arguments)]
         lower[curved] = upper[curved] = point[curved]
         model = LinearModel(replace(problem, lower=lower, upper=upper))
@@ -28,16 +28,14 @@ def keep_present_loads(case: Case, outcome: Outcome, now: Mapping[str, float]) -
         return outcome
     noise, activity = 1e-11 * float(np.abs(problem.cost).max()), problem.activity(point)
     held, held_rows = np.abs(model.reduced_costs()) > noise, np.abs(model.row_duals()) > noise
-    lower[held] = upper[held] = point[held]
-    may_leave = (lower < upper) & (np.minimum(point - lower, upper - point) < 1e-9)
+    may_leave = (lower < upper) & ~held & (np.minimum(point - lower, upper - point) < 1e-9)
     may_slacken = ~held_rows & (problem.row_lower < problem.row_upper) & (point[problem.row_switch] > 0)
     may_slacken &= np.minimum(activity - problem.row_lower, problem.row_upper - activity) < 1e-9
-    if not (may_leave.any() or may_slacken.any()):
+    if not (np.count_nonzero(may_leave) or np.count_nonzero(may_slacken)):
         return outcome  # the corner is the only optimum
-    face = replace(
-        problem,
-        lower=lower,
-        upper=upper,
+    face = problem.but(
+        lower=np.where(held, point, lower),
+        upper=np.where(held, point, upper),
         row_lower=np.where(held_rows, activity, problem.row_lower),
         row_upper=np.where(held_rows, activity, problem.row_upper),
     )

@@ -15,7 +15,7 @@ _STEADY_DIFFERENCE = 1e-3  # so that periods with equal inputs are merged from t
 def coarsened(plant: Plant, periods: Sequence[Period], most: int) -> list[Period]:
     """Merges the neighbours that differ least, far ones sooner than near. The present is left as it is."""
     present, *later = periods
-    sizes = {name: max(abs(period.inputs[name]) for period in periods) or 1.0 for name in plant.inputs}
+    sizes = {name: max(abs(period.inputs[name]) for period in periods) or 1.0 for name in plant.used_inputs}
 
     def loss(first: Period, second: Period) -> float:
         if not _may_merge(plant, first, second):
@@ -38,13 +38,15 @@ def coarsened(plant: Plant, periods: Sequence[Period], most: int) -> list[Period
 def _may_merge(plant: Plant, first: Period, second: Period) -> bool:
     """Nothing that is 0 or 1 may be averaged, and a peak belongs to one month."""
     same_month = len({period.time.astimezone(plant.timezone).month for period in (first, second)}) == 1
-    flips = any({value, second.inputs[name]} == {0, 1} for name, value in first.inputs.items())
+    names = (*plant.used_inputs, *(unit.available for unit in plant.units.values()))
+    flips = any({first.inputs.get(name), second.inputs.get(name)} == {0, 1} for name in names)
     return same_month and first.holds == second.holds and not flips
 
 
 def _merged(plant: Plant, first: Period, second: Period) -> Period:
     share = second.hours / (first.hours + second.hours)
     means = {
-        name: first.inputs[name] + share * (second.inputs[name] - first.inputs[name]) for name in plant.inputs
+        name: first.inputs[name] + share * (second.inputs[name] - first.inputs[name])
+        for name in plant.used_inputs
     }
     return replace(first, hours=first.hours + second.hours, inputs=first.inputs | means)

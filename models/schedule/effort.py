@@ -11,7 +11,7 @@ PLAN_GAP = 2e-5
 FORECAST_GAP = 1e-3  # far below any forecast's error; the last tenth of the proof takes most of the time
 _LOOSE_GAP = 3e-3  # about what relaxing many curves loses in any case
 _FEW_CHOICES = 60
-_CURVES_IN_HORIZON = 200
+_CURVES_IN_HORIZON, _COLUMNS_IN_HORIZON = 200, 2500
 _MANY_CURVES = 100
 _FEWEST_STEPS = 8
 _CURVE_NODES = 50_000  # nodes times curves
@@ -35,5 +35,8 @@ def schedule_effort(case: Case, effort: Effort, *, is_final: bool) -> Effort:
 
 def most_steps(workshop: Workshop, present: Period) -> int | None:
     """The longest horizon, in steps, that is planned in about a second or two. None is no limit."""
-    curves = len(workshop.model().problem(workshop.parameters(present.inputs)).curves)
-    return max(_CURVES_IN_HORIZON // curves, _FEWEST_STEPS) if curves else None
+    problem = workshop.model().problem(workshop.parameters(present.inputs))
+    if not problem.curves:
+        return None
+    most = min(_CURVES_IN_HORIZON // len(problem.curves), _COLUMNS_IN_HORIZON // problem.width)
+    return max(most, _FEWEST_STEPS)

@@ -172,7 +172,8 @@ class LinearModel:
         return point * self._scale if self._is_scaled else point
 
     def row_duals(self) -> Floats:
-        return np.asarray(self._solution.row_dual / (np.array(self._row_scales) * self._cost_scale))
+        duals = np.fromiter(self._solution.row_dual, np.float64, len(self._row_scales)) / self._cost_scale
+        return duals / self._row_scales if self._is_scaled else duals
 
     def row_dual(self, row: int) -> float:
         return float(self._solution.row_dual[row]) / (self._row_scales[row] * self._cost_scale)
@@ -180,15 +181,16 @@ class LinearModel:
     def refined_point(self) -> Floats:
         """After one step of iterative refinement, which flows of 1e5 need to meet their rows to 1e-6."""
         point = self.point()
-        residual = np.array(self._solution.row_value) - self._problem.activity(point)
-        if np.abs(residual).max(initial=0) > 1e-8:
+        residual = np.fromiter(self._solution.row_value, np.float64) - self._problem.activity(point)
+        if residual.dot(residual) > 1e-16:
             basic, step = self._highs.getBasicVariables()[1], self._highs.getBasisSolve(residual)[1]
             columns = basic[basic >= 0]
             point[columns] += step[basic >= 0] * self._scale[columns]
         return point
 
     def reduced_costs(self) -> Floats:
-        return np.asarray(self._solution.col_dual / (self._scale * self._cost_scale))
+        reduced = np.fromiter(self._solution.col_dual, np.float64, len(self._scales)) / self._cost_scale
+        return reduced / self._scale if self._is_scaled else reduced
 
     def dearer_than(self, cost: float, columns: Sequence[int]) -> list[int]:
         """Those of these unscaled columns whose reduced cost, of either sign, is above `cost`."""

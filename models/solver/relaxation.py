@@ -29,7 +29,8 @@ def size(problem: Problem) -> Sized:
     pairs = [pair for pair in problem.pairs if not pair.lazy]
     stopped = problem.upper[problem.switch] == 0
     lower, upper = problem.lower.copy(), problem.upper.copy()
-    lower[stopped], upper[stopped] = np.maximum(lower[stopped], 0), np.minimum(upper[stopped], 0)
+    np.maximum(lower, 0, out=lower, where=stopped)
+    np.minimum(upper, 0, out=upper, where=stopped)
     gated = [c for c in problem.gated if problem.lower[problem.switch[c]] == 0 and not stopped[c]]
     problem = problem.but(lower=lower, upper=upper)
     needed = {*gated, *(column for pair in pairs for column in pair[:2])}

@@ -98,11 +98,12 @@ class Slp:
         idle = upper[self._wide.switch] == 0
         for first, second, lazy in problem.pairs:
             idle[first if point[first] < point[second] else second] |= not lazy
-        lower[idle], upper[idle] = np.maximum(lower[idle], 0), np.minimum(upper[idle], 0)
+        np.maximum(lower, 0, out=lower, where=idle)
+        np.minimum(upper, 0, out=upper, where=idle)
         self._lower, self._upper = self._bounds = lower, upper
         self._live = [(n, curve) for n, curve in enumerate(problem.curves) if upper[curve.switch] > 0]
         self.model.set_bounds(lower, upper)
-        self._pinned = key, self.model.revision, bool((lower <= upper).all())
+        self._pinned = key, self.model.revision, not np.count_nonzero(lower > upper)
         return self._pinned[2]
 
     @property

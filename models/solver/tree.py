@@ -21,6 +21,7 @@ _WHOLE = 1e-7
 _ROUNDING = 1e-13
 _TIE = 2e-9  # of the cost
 _MOST_CUT_ROUNDS = 20
+_TOO_FEW_TO_LEARN = 8  # choices: such a search ends before pseudo-costs or diving can pay
 
 
 class _Node(NamedTuple):
@@ -64,6 +65,8 @@ class Tree:
         self._tries: dict[bytes, int] = defaultdict(int)
         self._integer_list: list[int] = self._integers.tolist()
         self._gains = _Gains()
+        choices = np.count_nonzero(problem.integer & (problem.lower < problem.upper))
+        self._is_tiny = choices <= _TOO_FEW_TO_LEARN and not problem.curves
         outputs = [curve.output for curve in problem.curves]
         self._sizes = np.ones(0) if sized.scale is None else sized.scale[outputs]
         self._outputs = outputs
@@ -106,6 +109,8 @@ class Tree:
         """A child's LP is nearly its parent's, so it is quick, and worth it while its bound promises."""
         if not waiting or self._progress.point is None:
             return True
+        if self._is_tiny:
+            return child.bound <= waiting[0].bound
         return child.bound <= (waiting[0].bound + self._progress.cutoff) / 2
 
     def _close(self, node: _Node, bound: float) -> list[_Node]:
@@ -129,7 +134,7 @@ class Tree:
             point = model.point()
             cost = float(self._problem.cost.dot(point))
             bound = max(node.bound, cost)
-            if cut_round == 0 and node.cause and node.bound > -np.inf:
+            if cut_round == 0 and node.cause and node.bound > -np.inf and not self._is_tiny:
                 self._gains.record(*node.cause, bound - node.bound)
             if bound >= self._progress.cutoff:
                 return self._close(node, bound)
@@ -203,7 +208,7 @@ class Tree:
             for first, second, chooser in self._sized.choosers
             if min(at[first], at[second]) > 1e-9 and node.lower[chooser] < node.upper[chooser]
         ]
-        if len(columns) == 1:
+        if len(columns) == 1 or (columns and self._is_tiny):
             return columns[0]
         return max(columns, key=lambda column: self._gains.promise(column, at[column] % 1), default=None)
 
