@@ -130,9 +130,10 @@ class Dispatcher:
             advice, _ = self._best(outlook, now, actual.values)
         at_best = steady_prices(self._workshop, present, advice, self._side_effort)
         in_baseline = baseline_prices(self._workshop, present, baseline.values, self._side_effort, at_best)
-        followed = plan and self._followed(
-            side_outlook(plant, present, snapshot, state, "optimal"), outlook, advice
-        )
+        followed = None
+        if plan is not None:
+            optimal_side = side_outlook(plant, present, snapshot, state, "optimal")
+            followed = self._followed(optimal_side, outlook, advice)
         interval = Interval(
             present,
             advice,
