@@ -92,3 +92,9 @@ def test_a_bad_option_is_named(files, option):
 @pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1"])
 def test_text_stays_text_in_a_spreadsheet(text):
     assert spreadsheet_text(text) == f"'{text}"
+
+
+def test_the_progress_bar_counts_to_the_end_and_leaves_the_json_alone(files):
+    done = run_cli(*files("0:00,6", "1:00,8"), "--json")
+    assert "100%" in done.stderr
+    assert json.loads(done.stdout)["intervals"] == 2
