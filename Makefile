@@ -8,6 +8,7 @@ LINKS := $(VENV)/typecheck/plantdispatch
 demo: $(VENV)/.runtime
 	$(BIN)/plantdispatch demo $(ARGS)
 
+# The files are handed out in the order that tests/conftest.py gives them.
 test: install
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
