@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 LINKS := $(VENV)/typecheck/plantdispatch
 
-.PHONY: demo test benchmarks lint typecheck install pins
+.PHONY: demo test quick links benchmarks lint typecheck install pins
 
 demo: $(VENV)/.runtime
 	$(BIN)/plantdispatch demo $(ARGS)
@@ -12,18 +12,24 @@ demo: $(VENV)/.runtime
 test: install
 	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
 
+quick: install
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+
 benchmarks: $(VENV)/.benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
-lint: install
+lint: links
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	PYTHONPATH=$(dir $(LINKS)) $(BIN)/lint-imports --no-cache
 
-# mypy follows the package-dir mapping only through a folder of links.
-typecheck: install
+typecheck: links
+	MYPYPATH=$(dir $(LINKS)) $(BIN)/mypy -p plantdispatch
+
+# mypy and import-linter follow the package-dir mapping only through a folder of links.
+links: install
 	mkdir -p $(LINKS)
 	for folder in config daemon models; do ln -sfn $(CURDIR)/$$folder $(LINKS)/$$folder; done
-	MYPYPATH=$(dir $(LINKS)) $(BIN)/mypy -p plantdispatch
 
 install: $(VENV)/.dev
 

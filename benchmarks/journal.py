@@ -18,9 +18,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.models.dispatch.results import BindingLimit, Period, Solution
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.plant.results import BindingLimit, Period, Solution
 from plantdispatch.models.savings.results import Amounts, Savings
 from tests.support import plant_from
 from tests.web.harness import Dashboard

@@ -12,8 +12,8 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import ROOT
-from plantdispatch.daemon.service.runner import assemble
-from plantdispatch.daemon.service.settings import load_service
+from plantdispatch.daemon.app.runner import assemble
+from plantdispatch.daemon.app.settings import load_service
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.web.server import serve_dashboard
 from plantdispatch.models.plant.loader import load_plant
@@ -44,11 +44,11 @@ async def _measure(folder: Path) -> None:
         dashboard = asyncio.create_task(serve_dashboard(view, service.dashboard, stop))
         parts.push_async_callback(asyncio.wait, [dashboard])
         parts.callback(stop.set)
-        await loop.adviser.start(recorder.journal)
+        await loop.cycle_runner.start(recorder.journal)
         for past in (FIRST - hours * HOUR for hours in range(72, 0, -1)):
-            loop.adviser.lookout.remember(past, 1.0, site.conditions.at(past))
+            loop.cycle_runner.horizon_builder.remember(past, 1.0, site.conditions.at(past))
         seconds, gaps, megabytes, advice, statuses = [], [], 0.0, None, Counter()
-        processes = [psutil.Process(), psutil.Process(loop.adviser.solver.process.pid)]
+        processes = [psutil.Process(), psutil.Process(loop.cycle_runner.solver.process.pid)]
         for start in (FIRST + number * MINUTE for number in range(CYCLES)):
             for name, value in (await asyncio.to_thread(site.step, start, advice)).items():
                 server.set(name, value)

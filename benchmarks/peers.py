@@ -15,8 +15,8 @@ from benchmarks.oemof_district import Start, least_cost
 from plantdispatch.daemon.replay.entries.record import read_record
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.run import Replay
+from plantdispatch.models.dispatch.schedule.budget import FORECAST_GAP
 from plantdispatch.models.plant.loader import load_plant
-from plantdispatch.models.schedule.effort import FORECAST_GAP
 from tests.oracles.scip import ScipPlant
 
 GAP = 1e-4

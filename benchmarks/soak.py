@@ -25,10 +25,10 @@ from pathlib import Path
 import psutil
 from asyncua.ua import StatusCodes
 
+from plantdispatch.daemon.app.runner import assemble
+from plantdispatch.daemon.app.settings import load_service
 from plantdispatch.daemon.service.intervals import interval_start
 from plantdispatch.daemon.service.reloading import reload_plant
-from plantdispatch.daemon.service.runner import assemble
-from plantdispatch.daemon.service.settings import load_service
 from plantdispatch.daemon.web.server import serve_dashboard
 from tests.servers.databases import InfluxDb
 from tests.servers.opcua import URI, OpcUaServer
@@ -107,7 +107,7 @@ class Soak:
         return 30 * ((2 + 0.01 * warmth) * power + 2) + 100 * (self.tags["demand"] - power)
 
     def size(self):
-        own, solver = psutil.Process(), self.loop.adviser.solver.process
+        own, solver = psutil.Process(), self.loop.cycle_runner.solver.process
         return {
             "service_mb": round(own.memory_info().rss / 1e6, 1),
             "solver_mb": solver and round(psutil.Process(solver.pid).memory_info().rss / 1e6, 1),
@@ -151,8 +151,8 @@ class Soak:
         await self.signal_solver(signal.SIGSTOP)
 
     async def signal_solver(self, number):
-        await self.loop.adviser.solver.start()
-        self.loop.adviser.solver.process.send_signal(number)
+        await self.loop.cycle_runner.solver.start()
+        self.loop.cycle_runner.solver.process.send_signal(number)
         await self.cycles(2)
 
     async def reload(self):

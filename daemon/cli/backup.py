@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, print_json
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 
 def backup(
@@ -32,7 +32,7 @@ def backup(
 def _journal_of(service_file: Path) -> Path:
     """Only this key is read, so that a backup needs neither the service's secrets nor a sound plant file."""
     from plantdispatch.daemon.journal.database import FILE_NAME
-    from plantdispatch.models.files import read_toml
+    from plantdispatch.models.base.files import read_toml
 
     document = read_toml(service_file)
     if "plant" not in document:

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from plantdispatch.daemon.cli.output import JsonFlag, columns, number, print_json, warn
+from plantdispatch.daemon.cli.output import JsonFlag, print_json, warn
+from plantdispatch.daemon.support.text import columns, number
 
 
 def browse(
@@ -22,10 +23,10 @@ def browse(
     """List an OPC UA server's tags, with their values and their nodes as a plant file takes them."""
     import asyncio
 
+    from plantdispatch.daemon.app.settings import opcua_settings, read_service_file
     from plantdispatch.daemon.opcua.browsing import OBJECTS, browse_tags
     from plantdispatch.daemon.opcua.settings import unsecured
     from plantdispatch.daemon.service.logs import silence_asyncua
-    from plantdispatch.daemon.service.settings import opcua_settings, read_service_file
 
     silence_asyncua()
     if "://" in server:

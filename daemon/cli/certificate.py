@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, print_json
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 _TEN_YEARS = 3653
 

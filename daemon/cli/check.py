@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from plantdispatch.daemon.cli.output import EXIT_FAILED, JsonFlag, columns, print_json, warn
-from plantdispatch.models.errors import InputError
+from plantdispatch.daemon.cli.output import EXIT_FAILED, JsonFlag, print_json, warn
+from plantdispatch.daemon.support.text import columns
+from plantdispatch.models.base.errors import InputError
 
 if TYPE_CHECKING:
-    from plantdispatch.daemon.service.connection_check import Finding
+    from plantdispatch.daemon.app.connection_check import Finding
     from plantdispatch.models.plant.description import Plant
 
 _SERVICE_KEYS = {"plant", "opcua", "interval", "state_dir", "influxdb", "dashboard"}
@@ -24,8 +25,8 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Validate a plant or service file, and solve the plant once at its defaults."""
+    from plantdispatch.models.base.files import read_toml
     from plantdispatch.models.dispatch.review import review
-    from plantdispatch.models.files import read_toml
 
     keys = read_toml(file).keys()
     is_service = "buses" not in keys and not _SERVICE_KEYS.isdisjoint(keys)
@@ -57,7 +58,7 @@ def check(
 
 
 def _plant(file: Path) -> "Plant":
-    from plantdispatch.daemon.cycle.fallbacks import Fallbacks
+    from plantdispatch.models.cycle.fallbacks import Fallbacks
     from plantdispatch.models.plant.conversion import conversion_for
     from plantdispatch.models.plant.loader import load_plant
 
@@ -71,14 +72,14 @@ def _plant(file: Path) -> "Plant":
 def _file_notes(plant: "Plant") -> list[str]:
     if not (plant.tariffs or plant.forecasts):
         return []
-    from plantdispatch.daemon.outlook.lookout import Lookout
+    from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
 
-    return Lookout(plant, None).check()
+    return HorizonBuilder(plant, None).check()
 
 
 def _service(file: Path, connect: bool) -> tuple["Plant", list["Finding"]]:
-    from plantdispatch.daemon.service.connection_check import check_connections
-    from plantdispatch.daemon.service.settings import load_service
+    from plantdispatch.daemon.app.connection_check import check_connections
+    from plantdispatch.daemon.app.settings import load_service
 
     service = load_service(file)
     return service.plant, check_connections(service) if connect else []

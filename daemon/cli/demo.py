@@ -11,8 +11,8 @@ import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, warn
 from plantdispatch.daemon.cli.simulate import Seed, Speed, announce, check_speed, run_until_interrupted
-from plantdispatch.daemon.web.listening import LOOPBACK, Address, free_address
-from plantdispatch.models.errors import InputError
+from plantdispatch.daemon.support.addresses import LOOPBACK, Address, free_address
+from plantdispatch.models.base.errors import InputError
 
 _USUAL_PORT = 8080
 
@@ -60,7 +60,7 @@ def _plant_file(choice: str) -> Path:
 
 
 def _interval(text: str) -> timedelta:
-    from plantdispatch.models.durations import HOUR, parse_duration
+    from plantdispatch.models.base.time import HOUR, parse_duration
 
     try:
         span = parse_duration(text)

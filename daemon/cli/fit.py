@@ -9,7 +9,7 @@ import typer
 from plantdispatch.daemon.cli import history_options as reading
 from plantdispatch.daemon.cli.output import JsonFlag, print_json, warn
 from plantdispatch.daemon.cli.settings import parse_settings
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 Texts = list[str] | None
 _PAGE = "fit.html"
@@ -58,11 +58,11 @@ def fit(
     good_quality: reading.GoodQuality = None,
 ) -> None:
     """Fit a unit's parameters, or a formula's coefficients, to measurements."""
-    from plantdispatch.daemon.fitting.job import Job, parsed_relation
-    from plantdispatch.daemon.fitting.summary import published, text_lines, warnings_of
-    from plantdispatch.models.durations import parse_duration
-    from plantdispatch.models.fitting.rows import Selection
-    from plantdispatch.models.fitting.units.choices import Choices
+    from plantdispatch.daemon.report.fitting.job import Job, parsed_relation
+    from plantdispatch.daemon.report.fitting.summary import published, text_lines, warnings_of
+    from plantdispatch.models.base.time import parse_duration
+    from plantdispatch.models.fitting.rows import RowSelection
+    from plantdispatch.models.fitting.units.choices import FitChoices
 
     if bool(unit) == bool(formula):
         raise InputError('give either --unit NAME, or a formula such as --formula "y = a + b * x"')
@@ -87,14 +87,14 @@ def fit(
         good_quality=good_quality,
     )
     conditions = [parsed_relation("--where", text) for text in where or ()]
-    selection = Selection(reading.parsed("--settle", settle, parse_duration) or timedelta(0), conditions)
-    choices = Choices(parameter or (), hold or (), _guesses(guess), robust, selection)
+    selection = RowSelection(reading.parsed("--settle", settle, parse_duration) or timedelta(0), conditions)
+    choices = FitChoices(parameter or (), hold or (), _guesses(guess), robust, selection)
     plant_file, data = _sorted_files(files)
     job = Job(plant_file, data, _headers(column), options, choices)
     found = job.of_unit(unit) if unit else job.of_formula(formula or "")
     warn(warnings_of(found))
     if out:
-        from plantdispatch.daemon.fitting.page import fit_page
+        from plantdispatch.daemon.report.fitting.page import fit_page
 
         fit_page(found, unit or formula or "", ", ".join(path.name for path in data)).write(out / _PAGE)
     if as_json:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 if TYPE_CHECKING:
     from plantdispatch.daemon.history.options import ReadOptions
@@ -34,8 +34,8 @@ def read_options(
     *, start: Text, end: Text, step: Text, max_gap: Text, on_change: bool | None, **file_settings: object
 ) -> "ReadOptions":
     from plantdispatch.daemon.history.options import ReadOptions
-    from plantdispatch.models.files import validate
-    from plantdispatch.models.plant.tags import FileSettings
+    from plantdispatch.models.base.files import validate
+    from plantdispatch.models.spec.tags import FileSettings
 
     stated = {key: value for key, value in file_settings.items() if value not in (None, [])}
     for key, value in stated.items():
@@ -61,7 +61,7 @@ def parsed(option: str, text: Text, parse: Callable[[str], Parsed]) -> Parsed | 
 
 
 def _duration(text: str) -> timedelta:
-    from plantdispatch.models.durations import parse_duration
+    from plantdispatch.models.base.time import parse_duration
 
     if (span := parse_duration(text)) < timedelta(seconds=1):
         raise ValueError("must be 1s or more")

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from plantdispatch.daemon.cli.output import EXIT_BAD_INPUT, EXIT_FAILED, print_json, report_error
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
 
 # Each is a function in the module of its name.
 _COMMANDS = (

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, print_json
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError, suggestion
 
 _SHORTEST, _LONGEST = 10, 200
 

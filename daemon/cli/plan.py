@@ -9,11 +9,11 @@ import typer
 from plantdispatch.daemon.cli import history_options as reading
 from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
 from plantdispatch.daemon.cli.settings import parse_settings
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 if TYPE_CHECKING:
-    from plantdispatch.models.dispatch.results import Plan
     from plantdispatch.models.plant.description import Plant
+    from plantdispatch.models.plant.results import Plan
 
 _SETTING = "SIGNAL=VALUE"
 
@@ -50,10 +50,10 @@ def plan(
 ) -> None:
     """Find one schedule over all rows: starts, stops, stores and demand charges included."""
     from plantdispatch.daemon.cli.plan_text import plan_lines
-    from plantdispatch.daemon.outlook.rows import read_periods
-    from plantdispatch.daemon.outlook.schedule_file import write_schedule
-    from plantdispatch.models.dispatch.inputs import STATE, check_signals
+    from plantdispatch.daemon.forecasting.rows import read_periods
+    from plantdispatch.daemon.forecasting.schedule_file import write_schedule
     from plantdispatch.models.dispatch.optimiser import Optimiser
+    from plantdispatch.models.plant.inputs import STATE, check_signals
     from plantdispatch.models.plant.loader import load_plant
 
     if not 0 < time_limit < 1e6:
@@ -94,7 +94,7 @@ def plan(
 
 def _target(folder: Path, data: list[Path]) -> Path:
     """Checked before the search, which may be long."""
-    from plantdispatch.daemon.outlook.schedule_file import FILE_NAME
+    from plantdispatch.daemon.forecasting.schedule_file import FILE_NAME
 
     if (folder / FILE_NAME).resolve() in [path.resolve() for path in data]:
         raise InputError(f"--out {folder}: would overwrite the data file {FILE_NAME}; choose another folder")

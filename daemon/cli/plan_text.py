@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import groupby
 
-from plantdispatch.daemon.cli.output import columns, number
-from plantdispatch.models.dispatch.results import Plan, Step
-from plantdispatch.models.durations import HOUR
+from plantdispatch.daemon.support.text import columns, number
+from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.results import Plan, Step
 
 _MOST_STEPS_SHOWN = 200
 _MOST_SPANS_SHOWN = 4
@@ -39,7 +39,7 @@ def _cost_parts(plant: Plant, plan: Plan, state: Mapping[str, float]) -> str:
     units = [unit for unit in plant.units.values() if unit.form.switchable]
     starts = sum(unit.form.start_cost * _starts(unit.on, plan.steps, state) for unit in units)
     peaks = 0.0
-    for name, market in plant.markets.items() if plant.is_timed else ():
+    for name, market in plant.markets.items() if plant.is_time_coupled else ():
         months = (
             groupby(plan.steps, lambda step: _clock(plant, step.time)[:7]) if market.demand_charge else ()
         )

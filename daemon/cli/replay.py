@@ -10,20 +10,20 @@ import typer
 
 from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
 from plantdispatch.daemon.cli.replay_options import (
-    Choices,
     Data,
     PlantFile,
+    ReplayChoices,
     check_out,
     progress_bar,
     takes_choices,
 )
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 if TYPE_CHECKING:
+    from plantdispatch.daemon.replay.aggregation.summary import Summary
     from plantdispatch.daemon.replay.entries.record import Record
     from plantdispatch.daemon.replay.run import Replay
-    from plantdispatch.daemon.replay.running.cycles import Outcome
-    from plantdispatch.daemon.replay.tallying.summary import Summary
+    from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
 
 _INTERVALS, _REPORT = "intervals.csv", "report.html"
 _COMPARED_UNASKED = 750  # intervals; the policies take several times as long as the replay itself
@@ -31,7 +31,7 @@ _COMPARED_UNASKED = 750  # intervals; the policies take several times as long as
 
 @takes_choices
 def replay(
-    choices: Choices,
+    choices: ReplayChoices,
     plant_file: PlantFile,
     data: Data = None,
     out: Annotated[
@@ -44,9 +44,9 @@ def replay(
 ) -> None:
     """Run the service's cycle over recorded rows, and total the costs and savings."""
     from plantdispatch.daemon.cli.replay_text import summary_lines
+    from plantdispatch.daemon.replay.aggregation.published import published
     from plantdispatch.daemon.replay.run import Replay
     from plantdispatch.daemon.replay.running.policies import suitable_policies
-    from plantdispatch.daemon.replay.tallying.published import published
     from plantdispatch.models.plant.loader import load_plant
 
     check_out(out, (_INTERVALS, _REPORT), data or ())
@@ -77,14 +77,14 @@ def replay(
 
 def _run(run: "Replay", record: "Record", out: Path | None) -> "Summary":
     from plantdispatch.daemon.replay.interval_file import IntervalWriter
-    from plantdispatch.daemon.report.saving import replacing
+    from plantdispatch.daemon.support.output_files import replacing
 
     with ExitStack() as stack:
         file = stack.enter_context(replacing(out / _INTERVALS)) if out else None
         writer = IntervalWriter(file, run.plant, record.signals, run.options.policies) if file else None
         advance = stack.enter_context(progress_bar("Replaying", run.count))
 
-        def each(outcome: "Outcome") -> None:
+        def each(outcome: "ReplayedCycle") -> None:
             advance()
             if writer:
                 writer.write(outcome)

@@ -14,15 +14,15 @@ import typer
 from plantdispatch.daemon.cli import history_options as reading
 from plantdispatch.daemon.cli.output import console
 from plantdispatch.daemon.cli.settings import parse_settings
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError, suggestion
 
 if TYPE_CHECKING:
+    from plantdispatch.daemon.replay.aggregation.published import Investment
     from plantdispatch.daemon.replay.entries.record import Record
     from plantdispatch.daemon.replay.entries.variations import Variation
     from plantdispatch.daemon.replay.options import ReplayOptions
-    from plantdispatch.daemon.replay.tallying.published import Investment
     from plantdispatch.models.plant.description import Plant
-    from plantdispatch.models.plant.schema import Policy
+    from plantdispatch.models.spec.schema import Policy
 
 PlantFile = Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")]
 Data = Annotated[
@@ -42,7 +42,7 @@ def _option(metavar: str, text: str, *names: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Choices:
+class ReplayChoices:
     influxdb: Annotated[Path | None, _option("SERVICE", "Read from the InfluxDB of this service file.")] = (
         None
     )
@@ -126,7 +126,7 @@ class Choices:
         )
 
     def capital(self) -> "Investment | None":
-        from plantdispatch.daemon.replay.tallying.published import Investment
+        from plantdispatch.daemon.replay.aggregation.published import Investment
 
         if self.investment is None:
             return None
@@ -151,7 +151,7 @@ class Choices:
             raise InputError("--perfect-foresight: needs --horizon, such as --horizon 24h")
 
     def _horizon(self) -> timedelta | None:
-        from plantdispatch.models.durations import parse_duration
+        from plantdispatch.models.base.time import parse_duration
 
         return None if self.horizon == "0" else reading.parsed("--horizon", self.horizon, parse_duration)
 
@@ -172,11 +172,14 @@ class Choices:
 def takes_choices(command: Callable[..., None]) -> Callable[..., None]:
     """Gives a command every field of Choices as an option, and hands them to it as `choices`."""
     own = [each for each in inspect.signature(command).parameters.values() if each.name != "choices"]
-    shared = inspect.signature(Choices).parameters.values()
+    shared = inspect.signature(ReplayChoices).parameters.values()
 
     @wraps(command)
     def with_choices(**given: Any) -> None:
-        command(choices=Choices(**{field.name: given.pop(field.name) for field in fields(Choices)}), **given)
+        command(
+            choices=ReplayChoices(**{field.name: given.pop(field.name) for field in fields(ReplayChoices)}),
+            **given,
+        )
 
     parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in (*own, *shared)]
     with_choices.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -3,18 +3,18 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from plantdispatch.daemon.cli.output import columns, number
+from plantdispatch.daemon.support.text import columns, number
 
 if TYPE_CHECKING:
+    from plantdispatch.daemon.replay.aggregation.published import Investment
+    from plantdispatch.daemon.replay.aggregation.summary import Summary
     from plantdispatch.daemon.replay.options import ReplayOptions
-    from plantdispatch.daemon.replay.tallying.published import Investment
-    from plantdispatch.daemon.replay.tallying.summary import Summary
 
 
 def summary_lines(
     summary: "Summary", options: "ReplayOptions", investment: "Investment | None"
 ) -> Iterator[str]:
-    from plantdispatch.daemon.replay.tallying.wording import conditions, figure_rows, period
+    from plantdispatch.daemon.replay.aggregation.wording import conditions, figure_rows, period
 
     totals = summary.totals
     yield f"{summary.plant.name}, {period(summary)}"

@@ -22,12 +22,12 @@ def run(
         for number, event in ((signal.SIGINT, stop), (signal.SIGTERM, stop), (signal.SIGHUP, reload)):
             asyncio.get_running_loop().add_signal_handler(number, event.set)
         # Only now, so that a signal during the slow imports is not fatal.
+        from plantdispatch.daemon.app.settings import load_service
         from plantdispatch.daemon.service.logs import start_logging
-        from plantdispatch.daemon.service.settings import load_service
 
         service = load_service(service_file)
         start_logging()
-        from plantdispatch.daemon.service.runner import run_service
+        from plantdispatch.daemon.app.runner import run_service
 
         return await run_service(service, stop=stop, reload=reload)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 _WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, print_json
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 _HIGHEST_SPEED = 3600
 
@@ -35,7 +35,7 @@ def simulate(
     async def serve(stop: asyncio.Event) -> None:
         from plantdispatch.daemon.simulator.model import SimulatedPlant
         from plantdispatch.daemon.simulator.runner import Simulator
-        from plantdispatch.daemon.web.listening import Address
+        from plantdispatch.daemon.support.addresses import Address
         from plantdispatch.models.plant.loader import load_plant
 
         addresses = Address.on_loopback(listen, "--listen"), Address.on_loopback(service, "--service")

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from plantdispatch.daemon.cli.output import columns, number
+from plantdispatch.daemon.support.text import columns, number
 
 if TYPE_CHECKING:
-    from plantdispatch.models.dispatch.results import Solution
     from plantdispatch.models.plant.description import Plant
+    from plantdispatch.models.plant.results import Solution
 
 _MOST_LIMITS = 10
 

@@ -11,13 +11,13 @@ import typer
 from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
 from plantdispatch.daemon.cli.settings import parse_settings
 from plantdispatch.daemon.cli.solution_text import comparison_lines, solution_lines
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from plantdispatch.models.dispatch.optimiser import Optimiser
-    from plantdispatch.models.dispatch.results import Solution
-    from plantdispatch.models.plant.audit import Objective
     from plantdispatch.models.plant.description import Plant
+    from plantdispatch.models.plant.results import Solution
+    from plantdispatch.models.spec.settings import Objective
 
 _SETTING = "SIGNAL=VALUE"
 
@@ -49,8 +49,8 @@ def solve(
 ) -> None:
     """Find the best steady operation, and explain it."""
     from plantdispatch.models.dispatch.comparison import compare
-    from plantdispatch.models.dispatch.inputs import complete_inputs
     from plantdispatch.models.dispatch.optimiser import Optimiser
+    from plantdispatch.models.plant.inputs import complete_inputs
     from plantdispatch.models.plant.loader import load_plant
 
     if not 0 < time_limit < 1e6:
@@ -64,7 +64,7 @@ def solve(
     fixed = pinned | {name: value for name, value in changed.items() if name in plant.decisions}
     if export:
         optimiser.export(export, inputs, fixed, objective=aim)
-        if optimiser.workshop.model().is_curved:
+        if optimiser.cache.model().is_curved:
             warn([f"{export} holds straight lines around each curve, so its optimum is a lower bound"])
     solution = optimiser.solve(inputs, fixed, objective=aim)
     baseline = _baseline(optimiser, inputs) if plant.baseline and not solution.imbalances else None
@@ -95,7 +95,7 @@ def solve(
 
 
 def _conditions_at(plant: "Plant", text: str, given: set[str]) -> dict[str, float]:
-    from plantdispatch.daemon.outlook.tariffs import Tariffs
+    from plantdispatch.daemon.forecasting.tariffs import Tariffs
 
     try:
         moment = datetime.now(UTC) if text == "now" else datetime.fromisoformat(text)

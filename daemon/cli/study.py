@@ -7,7 +7,7 @@ import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, console, print_json, warn
 from plantdispatch.daemon.cli.settings import parse_settings
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 _PAGE_NAME = "study.html"
 
@@ -30,8 +30,8 @@ def study(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a planning study: equipment to buy, a gas network, a pipe's diameter or a corridor's lines."""
-    from plantdispatch.daemon.studies.kinds import run_study
-    from plantdispatch.daemon.studies.sheet import Request
+    from plantdispatch.daemon.report.studies.kinds import run_study
+    from plantdispatch.daemon.report.studies.sheet import Request
 
     if not 0 < time_limit < 1e9:
         raise InputError(f"--time-limit {time_limit:g}: must be a number of seconds above 0")

@@ -9,23 +9,24 @@ from typing import Annotated
 
 import typer
 
-from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, columns, number, print_json, warn
+from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
 from plantdispatch.daemon.cli.replay_options import (
-    Choices,
     Data,
     PlantFile,
+    ReplayChoices,
     check_out,
     progress_bar,
     takes_choices,
 )
-from plantdispatch.models.errors import InputError
+from plantdispatch.daemon.support.text import columns, number
+from plantdispatch.models.base.errors import InputError
 
 MOST_POINTS = 1000
 _USUAL_STEPS = 10
 _POINTS, _REPORT = "sweep.csv", "sweep.html"
 
 
-class Mode(StrEnum):
+class SweepMode(StrEnum):
     VALUE = "value"
     SCALE = "scale"
     SHIFT = "shift"
@@ -33,7 +34,7 @@ class Mode(StrEnum):
 
 @takes_choices
 def sweep(
-    choices: Choices,
+    choices: ReplayChoices,
     plant_file: PlantFile,
     vary: Annotated[
         str,
@@ -41,9 +42,9 @@ def sweep(
     ],
     data: Data = None,
     mode: Annotated[
-        Mode,
+        SweepMode,
         typer.Option(help="Whether each number replaces the usual value, multiplies it or is added to it."),
-    ] = Mode.VALUE,
+    ] = SweepMode.VALUE,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=f"Write {_POINTS} and {_REPORT} here.")
     ] = None,

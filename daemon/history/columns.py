@@ -14,11 +14,11 @@ from plantdispatch.daemon.history.quality import find_quality
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.numbers import Floats, NumberColumn
-from plantdispatch.daemon.history.text.table import Table, open_tables
+from plantdispatch.daemon.history.text.table import DataTable, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError, find_time_columns
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.plant.loader import build_plant
-from plantdispatch.models.plant.schema import Input
+from plantdispatch.models.spec.schema import Input
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def read_columns(paths: Sequence[Path], names: Sequence[str], options: ReadOptio
     return Columns({name: np.concatenate([rows[name] for rows in stacked]) for name in names}, None, [])
 
 
-def _has_times(table: Table) -> bool:
+def _has_times(table: DataTable) -> bool:
     try:
         return bool(find_time_columns(table))
     except NoTimeColumnError:
@@ -57,7 +57,7 @@ def _joined_on_time(paths: Sequence[Path], names: Sequence[str], options: ReadOp
     return Columns(values, history.edges[:-1].astype("datetime64[ms]"), history.notes)
 
 
-def _by_row(table: Table, names: Sequence[str]) -> dict[str, Floats]:
+def _by_row(table: DataTable, names: Sequence[str]) -> dict[str, Floats]:
     positions, found = {}, only_positions(table, Wanted(names), table.headers)
     for name in names:
         if (position := found.get(name)) is None:

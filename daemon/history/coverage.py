@@ -6,9 +6,9 @@ from difflib import get_close_matches
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.signals import FileReader, Part
 from plantdispatch.daemon.history.text.names import bare_key
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import backup_key
+from plantdispatch.models.spec.tags import backup_key
 
 _MOST_HEADERS_COMPARED = 200
 

@@ -8,9 +8,9 @@ import numpy as np
 from plantdispatch.daemon.history.series import Series, all_instants
 from plantdispatch.daemon.history.text.numbers import Floats
 from plantdispatch.daemon.history.times.zones import Instants, milliseconds
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.plant.description import Role
-from plantdispatch.models.plant.schema import Input
+from plantdispatch.models.spec.schema import Input
 
 MOST_INTERVALS = 50_000_000
 _LARGEST = 1e13

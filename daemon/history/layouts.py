@@ -6,19 +6,19 @@ from plantdispatch.daemon.history.quality import Quality, find_quality
 from plantdispatch.daemon.history.text import names
 from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.numbers import NumberColumn, is_number
-from plantdispatch.daemon.history.text.table import Table
+from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.times.cells import TimeColumns
 from plantdispatch.daemon.history.times.columns import find_time_columns
 from plantdispatch.daemon.history.times.stamps import parse_serial
 from plantdispatch.daemon.history.times.timeline import Timeline
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 _MOST_TAGS = 100_000
 _RECORDER_OFF = ("$RT_OFF$", "$RT_DIS$")
 
 
 @dataclass
-class Recorded:
+class RecordedTag:
     """What a file holds of one tag."""
 
     header: str
@@ -38,19 +38,19 @@ class Recorded:
 
 @dataclass(frozen=True)
 class Contents:
-    found: dict[str, Recorded]  # by wanted name
+    found: dict[str, RecordedTag]  # by wanted name
     others: list[str]  # the names of the tags that were not wanted
     stamped_at_end: bool = False  # by the header of its times
     stops: Timeline | None = None  # when the recorder went off
 
 
-def read_tags(table: Table, wanted: Wanted) -> Contents:
+def read_tags(table: DataTable, wanted: Wanted) -> Contents:
     if long_columns := _long_columns(table, wanted):
         return _read_long(table, wanted, *long_columns)
     return _read_wide(table, wanted)
 
 
-def only_positions(table: Table, wanted: Wanted, headers: list[str]) -> dict[str, int]:
+def only_positions(table: DataTable, wanted: Wanted, headers: list[str]) -> dict[str, int]:
     found = wanted.positions(headers)
     for name, positions in found.items():
         if len(positions) > 1:
@@ -61,7 +61,7 @@ def only_positions(table: Table, wanted: Wanted, headers: list[str]) -> dict[str
     return {name: positions[0] for name, positions in found.items()}
 
 
-def _read_wide(table: Table, wanted: Wanted) -> Contents:
+def _read_wide(table: DataTable, wanted: Wanted) -> Contents:
     headers = _value_headers(table, wanted)
     columns = only_positions(table, wanted, headers)
     if not columns:
@@ -69,12 +69,12 @@ def _read_wide(table: Table, wanted: Wanted) -> Contents:
     clocks, days = find_time_columns(table), dict[str, int]()
     paired = len(clocks) > 1
     timelines = {clock: Timeline(table, clock, days) for clock in clocks}
-    groups: dict[TimeColumns, list[Recorded]] = {}
+    groups: dict[TimeColumns, list[RecordedTag]] = {}
     found = {}
     for name, column in columns.items():
         clock = next((clock for clock in reversed(clocks[1:]) if clock.date[0] < column), clocks[0])
         quality = find_quality(table, column, columns.values())
-        found[name] = Recorded(
+        found[name] = RecordedTag(
             headers[column], timelines[clock], column, quality, table.unit_of(column), paired
         )
         groups.setdefault(clock, []).append(found[name])
@@ -93,7 +93,7 @@ def _read_wide(table: Table, wanted: Wanted) -> Contents:
     return Contents(found, others, clocks[0].marks_end)
 
 
-def _check_units(table: Table, tags: list[Recorded], cells: list[str], line: int) -> None:
+def _check_units(table: DataTable, tags: list[RecordedTag], cells: list[str], line: int) -> None:
     """Exports that are pasted together each bring their own row of units."""
     for tag in tags:
         unit = cells[tag.column].strip("[]()")
@@ -105,7 +105,7 @@ def _check_units(table: Table, tags: list[Recorded], cells: list[str], line: int
             )
 
 
-def _value_headers(table: Table, wanted: Wanted) -> list[str]:
+def _value_headers(table: DataTable, wanted: Wanted) -> list[str]:
     """In a time and value pair, the tag's name may stand over the time, or on the line above."""
     headers = list(table.headers)
     above = table.above[-1] if table.above else []
@@ -117,11 +117,11 @@ def _value_headers(table: Table, wanted: Wanted) -> list[str]:
     return headers
 
 
-def _has_times(table: Table, column: int) -> bool:
+def _has_times(table: DataTable, column: int) -> bool:
     return all(parse_serial(cell) or not is_number(cell) for cell in table.cells(column))
 
 
-def _long_columns(table: Table, wanted: Wanted) -> tuple[int, int] | None:
+def _long_columns(table: DataTable, wanted: Wanted) -> tuple[int, int] | None:
     """The columns of the tag's name and of its value, in a file with a row per value."""
     columns = range(len(table.headers))
     named = [column for column in columns if wanted.match(table.headers[column])]
@@ -141,18 +141,20 @@ def _long_columns(table: Table, wanted: Wanted) -> tuple[int, int] | None:
     return None if tag is None or value is None or tag == value else (tag, value)
 
 
-def _words(table: Table, column: int) -> set[str]:
+def _words(table: DataTable, column: int) -> set[str]:
     """Tags may be numbered, but only in a column that says it holds tags."""
     cells = set(table.cells(column))
     return cells if table.keys[column] in names.TAG else {cell for cell in cells if not is_number(cell)}
 
 
-def _read_long(table: Table, wanted: Wanted, tag_column: int, value_column: int) -> Contents:
+def _read_long(table: DataTable, wanted: Wanted, tag_column: int, value_column: int) -> Contents:
     clock, days = find_time_columns(table)[0], dict[str, int]()
     quality, unit_column = find_quality(table, value_column), table.find(names.UNIT)
     stops = Timeline(table, clock, days)
-    tags: dict[str, Recorded | None] = {}
-    kept: dict[tuple[str, ...], Recorded] = {}  # spellings that differ only in case and spacing are one tag
+    tags: dict[str, RecordedTag | None] = {}
+    kept: dict[
+        tuple[str, ...], RecordedTag
+    ] = {}  # spellings that differ only in case and spacing are one tag
     for line, cells, fault in table.rows():
         name, unit = cells[tag_column], "" if unit_column is None else cells[unit_column]
         if name in _RECORDER_OFF:
@@ -164,7 +166,7 @@ def _read_long(table: Table, wanted: Wanted, tag_column: int, value_column: int)
             tags[name] = None
             if match := wanted.match(name):
                 own_unit = unit or names.bracketed_unit(name) or table.unit_of(value_column)
-                fresh = Recorded(name, Timeline(table, clock, days), value_column, quality, own_unit, True)
+                fresh = RecordedTag(name, Timeline(table, clock, days), value_column, quality, own_unit, True)
                 tags[name] = kept.setdefault((names.name_key(name), *match.names), fresh)
         if (tag := tags[name]) and tag.timeline.add(cells, line):
             changed = f"a change of unit to '{unit}'" if unit and unit != tag.unit else ""

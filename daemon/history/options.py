@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from plantdispatch.models.plant.tags import FileSettings
+from plantdispatch.models.spec.tags import FileSettings
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from plantdispatch.daemon.history.text import names
-from plantdispatch.daemon.history.text.table import Table
-from plantdispatch.models.errors import InputError
+from plantdispatch.daemon.history.text.table import DataTable
+from plantdispatch.models.base.errors import InputError
 
 _GOOD_WORD = re.compile(r"good.*|ok|valid|true|gut|正常|良", re.IGNORECASE)
 _QUALITY_WORD = re.compile(r"(good|bad|uncertain).*", re.IGNORECASE)
@@ -16,7 +16,7 @@ _WINCC_GOOD = (1,)
 
 @dataclass(frozen=True)
 class Quality:
-    table: Table
+    table: DataTable
     column: int
     good_codes: frozenset[int] | None
 
@@ -34,7 +34,7 @@ class Quality:
         return "" if int(float(cell)) in self.good_codes else f"quality {cell}"
 
 
-def find_quality(table: Table, value_column: int, value_columns: Collection[int] = ()) -> Quality | None:
+def find_quality(table: DataTable, value_column: int, value_columns: Collection[int] = ()) -> Quality | None:
     """A column that is itself read, such as a steam quality, judges no other."""
     column = _own_column(table, value_column)
     return (
@@ -44,7 +44,7 @@ def find_quality(table: Table, value_column: int, value_columns: Collection[int]
     )
 
 
-def _own_column(table: Table, value_column: int) -> int | None:
+def _own_column(table: DataTable, value_column: int) -> int | None:
     for word in (*names.QUALITY, "q", "status"):
         column = table.find([table.keys[value_column] + word])
         if column is not None and (word != "status" or _has_quality_words(table, column)):
@@ -58,12 +58,12 @@ def _own_column(table: Table, value_column: int) -> int | None:
     return None
 
 
-def _has_quality_words(table: Table, column: int) -> bool:
+def _has_quality_words(table: DataTable, column: int) -> bool:
     """A status may as well be the plant's."""
     return any(_QUALITY_WORD.fullmatch(cell) for cell in table.cells(column))
 
 
-def _good_codes(table: Table, column: int) -> frozenset[int] | None:
+def _good_codes(table: DataTable, column: int) -> frozenset[int] | None:
     if (stated := table.settings.good_quality) is not None:
         if table.keys[column] == "opcquality" and "quality" in table.keys:
             # Wonderware's good 0 belongs to its other column. In this one, 0 is bad.

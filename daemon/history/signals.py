@@ -6,19 +6,19 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
-from plantdispatch.daemon.history.holding import Holding
-from plantdispatch.daemon.history.layouts import Contents, Recorded, read_tags
+from plantdispatch.daemon.history.layouts import Contents, RecordedTag, read_tags
 from plantdispatch.daemon.history.options import ReadOptions
+from plantdispatch.daemon.history.sample_hold import ZeroOrderHold
 from plantdispatch.daemon.history.series import Series, all_instants, without_repeats
 from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.names import usual_spelling
-from plantdispatch.daemon.history.text.table import Table, open_tables
+from plantdispatch.daemon.history.text.table import DataTable, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError
 from plantdispatch.daemon.history.times.timeline import Timeline, Times
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.plant.conversion import Conversion, conversion_for, conversion_to, is_amount_of
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import FileSettings, Tag, signal_of, with_backups
+from plantdispatch.models.spec.tags import FileSettings, Tag, signal_of, with_backups
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class FileReader:
             self._times.clear()
 
     def _parts(
-        self, table: Table, contents: Contents, tags: Mapping[str, Tag], wanted: Wanted, sheet: str | None
+        self, table: DataTable, contents: Contents, tags: Mapping[str, Tag], wanted: Wanted, sheet: str | None
     ) -> Iterator[tuple[str, Part]]:
         found = {n: own for n, tag in tags.items() if (own := contents.found.get(tag.column or n))}
         marks = set[str]().union(*(own.cells.marks for own in found.values()))
@@ -75,7 +75,9 @@ class FileReader:
             return
         stamps = all_instants(series.starts for series, _ in records.values())
         stops = contents.stops.times(self.plant.timezone).instants if contents.stops else stamps[:0]
-        holding = Holding(self.options, stamps, stops, self._is_stamped_at_end(table, contents), self._note)
+        holding = ZeroOrderHold(
+            self.options, stamps, stops, self._is_stamped_at_end(table, contents), self._note
+        )
         for name, (series, unit) in records.items():
             tag = tags[name]
             raw, conversion = (
@@ -84,7 +86,7 @@ class FileReader:
             )
             yield name, Part(self.path, sheet, raw, conversion, holding.span, bool(holding.is_on_change(tag)))
 
-    def _is_stamped_at_end(self, table: Table, contents: Contents) -> bool:
+    def _is_stamped_at_end(self, table: DataTable, contents: Contents) -> bool:
         if table.settings.stamp is None and contents.stamped_at_end:
             self._note("by their header, its times mark each row's end; if they do not, give --stamp start")
             return True
@@ -105,7 +107,7 @@ class FileReader:
         return self.options.settings.model_copy(update=stated)
 
     def _records(
-        self, table: Table, name: str, tag: Recorded, marks: set[str], wanted: Wanted
+        self, table: DataTable, name: str, tag: RecordedTag, marks: set[str], wanted: Wanted
     ) -> tuple[Series, str]:
         """A signal's raw values in time order, and the unit that the file gives them."""
         if tag.timeline not in self._times:

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from plantdispatch.daemon.cycle.records import Snapshot
 from plantdispatch.daemon.history.coverage import check_coverage
 from plantdispatch.daemon.history.grid import boundaries, sampled
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.series import Series, converted, joined
 from plantdispatch.daemon.history.signals import FileReader, Part
 from plantdispatch.daemon.history.times.zones import HOUR_MS, Instants, local_text, to_datetime, to_instant
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import signal_of
+from plantdispatch.models.spec.tags import signal_of
 
 _BLOCK = 4096  # intervals made at a time, which keeps memory flat
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from influxdb_client import Point
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.times import epoch_ms
 from plantdispatch.daemon.journal.totals import SIDES
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.savings.results import Savings
 
 PRECISION = "ms"

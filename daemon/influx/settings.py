@@ -6,13 +6,11 @@ from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from plantdispatch.daemon.service.addresses import check_url
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.files import Table
+from plantdispatch.daemon.support.addresses import check_url
+from plantdispatch.models.base.files import Table
 
 _KEYS_OF_1 = ("database", "retention_policy", "username", "password_file")
 _KEYS_OF_2 = ("org", "bucket", "token_file")
-_LONGEST_SECRET = 8192
 
 
 class InfluxTable(Table):
@@ -57,19 +55,3 @@ class InfluxSettings:
     table: InfluxTable
     secret: str | None = field(default=None, repr=False)  # the token, or the user's password
     ca_file: Path | None = None  # the table's, as a path that can be opened
-
-
-def read_secret(path: Path, place: str, *, ascii_only: bool = False) -> str:
-    """The one line of a token or password file. No message repeats its content."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LONGEST_SECRET + 1)
-    except OSError as error:
-        raise InputError(f"{place}: {path} cannot be read: {error.strerror}") from None
-    encoding = "utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    secret = content.decode(encoding, errors="replace").strip()
-    legible = secret.isascii() if ascii_only else "\N{REPLACEMENT CHARACTER}" not in secret
-    if not secret or len(content) > _LONGEST_SECRET or not (legible and secret.isprintable()):
-        form = "ASCII" if ascii_only else "UTF-8"
-        raise InputError(f"{place}: {path} must hold the secret alone, as one line of {form} text")
-    return secret

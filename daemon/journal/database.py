@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from plantdispatch.daemon.journal.file.schema import ForeignFileError, migrate
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 
 FILE_NAME = "journal.sqlite"
 _LOCK_WAIT_SECONDS = 2

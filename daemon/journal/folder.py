@@ -9,7 +9,7 @@ from pathlib import Path
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.journal.upkeep import kept_up
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 
 
 @contextmanager

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
 from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.database import Database
 from plantdispatch.daemon.journal.times import moment_of
+from plantdispatch.models.cycle.records import Cycle
 
 
 @dataclass(frozen=True)

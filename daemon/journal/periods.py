@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal, NamedTuple
 
 from plantdispatch.daemon.journal.totals import Totals
-from plantdispatch.models.durations import HOUR
+from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.shifts import shift_at
 

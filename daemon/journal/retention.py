@@ -9,7 +9,7 @@ from plantdispatch.daemon.journal.logs.events import Event, insert_event
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.journal.times import epoch_ms, moment_of
-from plantdispatch.models.durations import HOUR
+from plantdispatch.models.base.time import HOUR
 
 _CYCLES_PER_TRANSACTION = 2000  # so that a commit never waits long
 

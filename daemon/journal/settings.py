@@ -5,8 +5,8 @@ from typing import Self
 
 from pydantic import field_validator, model_validator
 
-from plantdispatch.models.durations import Duration
-from plantdispatch.models.files import Table
+from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.time import Duration
 
 
 class JournalSettings(Table):

@@ -7,15 +7,14 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.journal.cycles.reading import read_cycles, read_rows
 from plantdispatch.daemon.journal.cycles.records import abridged
 from plantdispatch.daemon.journal.cycles.slots import Groups, Slots
 from plantdispatch.daemon.journal.cycles.sums import SumRollups
 from plantdispatch.daemon.journal.cycles.trends import Trend, read_trend
-from plantdispatch.daemon.journal.cycles.writing import Entry, write_entries
+from plantdispatch.daemon.journal.cycles.writing import CycleEntry, write_entries
 from plantdispatch.daemon.journal.database import FILE_NAME, Database, ForeignJournalError, JournalError
-from plantdispatch.daemon.journal.file.scribe import Scribe
+from plantdispatch.daemon.journal.file.write_buffer import WriteBuffer
 from plantdispatch.daemon.journal.logs.actions import ActionLog
 from plantdispatch.daemon.journal.logs.events import EventLog
 from plantdispatch.daemon.journal.logs.writes import WriteLog
@@ -23,6 +22,7 @@ from plantdispatch.daemon.journal.outbox import Outbox
 from plantdispatch.daemon.journal.periods import Grain, PeriodTotals, period_at, periods
 from plantdispatch.daemon.journal.times import epoch_ms, moment_of, span_ms
 from plantdispatch.daemon.journal.totals import Totals, totals_of
+from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.plant.description import Plant
 
 _CYCLES_PER_TRANSACTION = 1000
@@ -37,10 +37,10 @@ class Journal:
     def __init__(self, state_dir: Path) -> None:
         """Only a file that must be left alone is an error here: other faults may pass, and advice goes on."""
         self.database = Database(state_dir / FILE_NAME)
-        self.scribe = Scribe(self.database)
+        self.buffer = WriteBuffer(self.database)
         self.actions = ActionLog(self.database)
-        self.events = EventLog(self.database, self.scribe)
-        self.writes = WriteLog(self.database, self.scribe)
+        self.events = EventLog(self.database, self.buffer)
+        self.writes = WriteLog(self.database, self.buffer)
         self.outbox = Outbox(self.database)
         self._state: str | None = None
         self._committed: datetime | None = None
@@ -49,13 +49,13 @@ class Journal:
         except ForeignJournalError:
             raise
         except JournalError as error:
-            self.scribe.trouble = str(error)
+            self.buffer.trouble = str(error)
 
     @property
     def trouble(self) -> str | None:
         """Why records are not reaching the disk, in words for an alarm."""
-        cause = self.scribe.trouble or self.database.damage
-        return f"{cause}; {self.scribe.waiting:,} records wait in memory" if cause else None
+        cause = self.buffer.trouble or self.database.damage
+        return f"{cause}; {self.buffer.waiting:,} records wait in memory" if cause else None
 
     def commit(self, cycle: Cycle, state: str | None = None, snapshot: Snapshot | None = None) -> bool:
         """Store a cycle, the JSON of the state it leaves, and the snapshot that the dispatcher was given.
@@ -63,13 +63,16 @@ class Journal:
         False says that the interval had a cycle already, which it keeps. After a JournalError the cycle
         waits in memory and is stored as soon as it can be.
         """
-        entry = Entry(abridged(cycle), snapshot, self._state, state)
+        entry = CycleEntry(abridged(cycle), snapshot, self._state, state)
         self._state, self._committed = state or self._state, cycle.time
-        return bool(self.scribe.write(partial(write_entries, [entry])))
+        return bool(self.buffer.write(partial(write_entries, [entry])))
 
     def commit_many(self, cycles: Iterable[Cycle | tuple[Cycle, Snapshot]], state: str | None = None) -> int:
         """Store a history in bulk, and the state at its end. Returns how many cycles were new."""
-        entries, added = (Entry(*item) if isinstance(item, tuple) else Entry(item) for item in cycles), 0
+        entries, added = (
+            (CycleEntry(*item) if isinstance(item, tuple) else CycleEntry(item) for item in cycles),
+            0,
+        )
         while batch := list(islice(entries, _CYCLES_PER_TRANSACTION)):
             with self.database.writing() as database:
                 added += write_entries(batch, database)
@@ -147,7 +150,7 @@ class Journal:
             ]
 
     def close(self) -> None:
-        self.scribe.catch_up()
+        self.buffer.catch_up()
         self.database.close()
 
     def _recall(self) -> None:

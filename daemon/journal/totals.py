@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.times import HOUR_MS, epoch_ms
+from plantdispatch.models.cycle.records import Cycle
 
 RATES = (
     "optimal_cost_per_hour",

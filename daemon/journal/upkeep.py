@@ -45,7 +45,7 @@ class Upkeep:
         if self._journal.database.damage and self._clock() >= self._next_repair:
             self._report()
             self._repair()
-        self._journal.scribe.catch_up()
+        self._journal.buffer.catch_up()
         self._report()
         if self._clock() >= self._next_pruning:
             self._next_pruning = self._clock() + _SECONDS_BETWEEN_PRUNINGS
@@ -75,16 +75,16 @@ class Upkeep:
         self._announce("error" if done.losses or not done.kept_as else "warning", SOURCE, text)
 
     def _report(self) -> None:
-        scribe = self._journal.scribe
-        trouble = scribe.trouble or self._journal.database.damage
+        buffer = self._journal.buffer
+        trouble = buffer.trouble or self._journal.database.damage
         if trouble and not self._trouble:
             self._announce("error", SOURCE, f"advice goes on, and records wait in memory: {trouble}")
         elif self._trouble and not trouble:
             self._announce("info", SOURCE, "the journal is being written again")
         self._trouble = trouble
-        if scribe.lost > self._lost and not trouble:
-            self._announce("error", SOURCE, f"{scribe.lost - self._lost:,} records never reached the journal")
-            self._lost = scribe.lost
+        if buffer.lost > self._lost and not trouble:
+            self._announce("error", SOURCE, f"{buffer.lost - self._lost:,} records never reached the journal")
+            self._lost = buffer.lost
 
     def _prune(self) -> None:
         with suppress(JournalError):  # the next commit meets the same fault, and reports it

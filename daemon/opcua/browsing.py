@@ -11,7 +11,7 @@ from plantdispatch.daemon.opcua.nodes import UnknownNodeError, node_name
 from plantdispatch.daemon.opcua.quality import BadReadingError, good_number
 from plantdispatch.daemon.opcua.session import Session
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 OBJECTS = "i=85"
 _SERVER = ua.NodeId.from_string("i=2253")

@@ -14,7 +14,7 @@ from plantdispatch.daemon.opcua.link import Link, ServerLostError
 from plantdispatch.daemon.opcua.nodes import UnknownNodeError
 from plantdispatch.daemon.opcua.quality import BadReadingError, good_value
 from plantdispatch.daemon.opcua.session import Session
-from plantdispatch.models.durations import format_duration
+from plantdispatch.models.base.time import format_duration
 
 # Uneven, or a bit that toggles at a steady rate could look the same at every sample.
 _SECONDS_BETWEEN_SAMPLES = (0.2, 0.45)
@@ -43,10 +43,10 @@ class Heartbeat:
         self._watcher = self._watcher or asyncio.create_task(self._watch())
         if self._session is not self._link.session:
             self._session, self._last, self._beaten, self._fault = self._link.session, None, -math.inf, None
-            patience = min(self._timeout, self._link.settings.timeout).total_seconds()
+            timeout = min(self._timeout, self._link.settings.timeout).total_seconds()
         else:
-            patience = max(_SECONDS_BETWEEN_SAMPLES)
-        deadline, waited = time.monotonic() + patience, not self._is_beating
+            timeout = max(_SECONDS_BETWEEN_SAMPLES)
+        deadline, waited = time.monotonic() + timeout, not self._is_beating
         while not self._is_beating:
             if time.monotonic() > deadline:
                 raise HeartbeatStoppedError(f"the heartbeat at {self._node} {self._complaint}")

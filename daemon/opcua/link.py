@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from plantdispatch.daemon.opcua.session import Session
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 
 _TIMEOUTS_PER_JOB = 3  # a job is several requests, and a slow server must not stretch it without end
 
@@ -40,7 +40,7 @@ class Link:
         try:
             if self.session is None:
                 raise ConnectionError("the connection is closed")
-            async with asyncio.timeout(self._patience):
+            async with asyncio.timeout(self._timeout):
                 await self.session.take_bearings()
                 return await job(self.session)
         except Exception as error:  # asyncua raises many kinds, bare Exception among them
@@ -57,13 +57,13 @@ class Link:
         return ServerLostError(f"the OPC UA server at {self.settings.endpoint} cannot be read: {cause}")
 
     @property
-    def _patience(self) -> float:
+    def _timeout(self) -> float:
         return _TIMEOUTS_PER_JOB * self.settings.timeout.total_seconds()
 
     async def _open(self) -> None:
         session = Session(self.settings)
         try:
-            async with asyncio.timeout(self._patience):
+            async with asyncio.timeout(self._timeout):
                 await session.open()
             self.session = session
         except Exception as error:

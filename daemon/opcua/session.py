@@ -17,7 +17,7 @@ from plantdispatch.daemon.opcua.quality import BadReadingError, good_number
 from plantdispatch.daemon.opcua.security.credentials import Credentials, choose_endpoint
 from plantdispatch.daemon.opcua.security.files import thumbprint
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 
 _SESSION_TIMEOUT_MS = 30_000  # how long the server keeps a session that was dropped
 _KEEP_ALIVE_SECONDS = 10  # at asyncua's 1 s, a short stall ends the connection

@@ -8,12 +8,12 @@ from urllib.parse import urlsplit
 
 from pydantic import field_validator, model_validator
 
-from plantdispatch.daemon.service.addresses import check_url
-from plantdispatch.daemon.service.paths import beside, secret_beside
-from plantdispatch.models.durations import Duration
-from plantdispatch.models.errors import suggestion
-from plantdispatch.models.files import Table, validate
-from plantdispatch.models.plant.tags import Node
+from plantdispatch.daemon.support.addresses import check_url
+from plantdispatch.daemon.support.paths import beside, secret_beside
+from plantdispatch.models.base.errors import suggestion
+from plantdispatch.models.base.files import Table, validate
+from plantdispatch.models.base.time import Duration
+from plantdispatch.models.spec.tags import Node
 
 POLICIES = ("Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss")
 _BROKEN_POLICIES = ("basic128rsa15", "basic256")

@@ -4,9 +4,9 @@ import csv
 from collections.abc import Collection, Sequence
 from typing import TextIO
 
-from plantdispatch.daemon.replay.running.cycles import Outcome
-from plantdispatch.daemon.replay.tallying.totals import FIGURES, figures_per_hour
-from plantdispatch.daemon.report.saving import spreadsheet_number, spreadsheet_text
+from plantdispatch.daemon.replay.aggregation.totals import FIGURES, figures_per_hour
+from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
+from plantdispatch.daemon.support.output_files import spreadsheet_number, spreadsheet_text
 from plantdispatch.models.plant.description import Plant
 
 _OWN_COLUMNS = ("time", "hours", "weight", "status", "reason", *(f"{name}_per_hour" for name in FIGURES))
@@ -29,7 +29,7 @@ class IntervalWriter:
             ]
         )
 
-    def write(self, outcome: Outcome) -> None:
+    def write(self, outcome: ReplayedCycle) -> None:
         cycle, solution, plant = outcome.cycle, outcome.cycle.solution, self._plant
         values = cycle.inputs | solution.values if solution else cycle.inputs
         numbers = [

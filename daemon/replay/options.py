@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 
 from plantdispatch.daemon.replay.entries.variations import Variation
-from plantdispatch.models.plant.schema import Policy
+from plantdispatch.models.spec.schema import Policy
 
 
 @dataclass(frozen=True)

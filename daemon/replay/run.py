@@ -4,13 +4,18 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
 
-from plantdispatch.daemon.replay.entries.course import Course
+from plantdispatch.daemon.replay.aggregation.summary import Summary
+from plantdispatch.daemon.replay.entries.inputs import ReplayInputs
 from plantdispatch.daemon.replay.entries.record import Record
 from plantdispatch.daemon.replay.entries.variations import check_variations, varied_plant
 from plantdispatch.daemon.replay.options import ReplayOptions
-from plantdispatch.daemon.replay.running.cycles import Cycler, Outcome, in_chunks, with_foresight_worth
-from plantdispatch.daemon.replay.tallying.summary import Summary
-from plantdispatch.models.errors import InputError
+from plantdispatch.daemon.replay.running.cycles import (
+    ReplayedCycle,
+    ReplayRunner,
+    in_chunks,
+    with_foresight_worth,
+)
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.plant.description import Plant
 
 
@@ -24,12 +29,12 @@ class Replay:
         self.options = options or ReplayOptions()
         check_variations(plant, self.options.variations)
         self.plant = varied_plant(plant, self.options.variations)
-        self._course = Course(plant, record, self.options)
-        self._is_independent = not plant.is_timed and record.journal is None
+        self._course = ReplayInputs(plant, record, self.options)
+        self._is_independent = not plant.is_time_coupled and record.journal is None
         self.count, self.weights = self._course.count, self._course.weights
         self.notes = [*record.notes, *self._course.notes]
 
-    def run(self, each: Callable[[Outcome], object] | None = None) -> Summary:
+    def run(self, each: Callable[[ReplayedCycle], object] | None = None) -> Summary:
         """Calls `each` with every interval in time order. Raises InputError if none can be solved."""
         summary = Summary(self.plant, weights=self.weights, notes=self.notes)
         with closing(self._outcomes()) as outcomes:
@@ -45,14 +50,14 @@ class Replay:
         summary.forecasts = self._course.forecast_scores()
         return summary
 
-    def _outcomes(self) -> Generator[Outcome, None, None]:
+    def _outcomes(self) -> Generator[ReplayedCycle, None, None]:
         plant, options, foresees = self.plant, self.options, self.options.perfect_foresight
         entries = self._course.entries(perfect_foresight=foresees)
         if self._is_independent:
             return in_chunks(plant, options, entries, self.count)
-        outcomes = Cycler(plant, options).run(entries)
+        outcomes = ReplayRunner(plant, options).run(entries)
         if not (self._course.horizon and options.foresight_worth):
             return outcomes
         other_entries = self._course.entries(perfect_foresight=not foresees)
-        others = Cycler(replace(plant, baseline=None), replace(options, policies=())).run(other_entries)
+        others = ReplayRunner(replace(plant, baseline=None), replace(options, policies=())).run(other_entries)
         return with_foresight_worth(outcomes, others, others_foresee=not foresees)

@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.screening import screen
+from plantdispatch.daemon.replay.aggregation.published import Investment, published
+from plantdispatch.daemon.replay.aggregation.summary import Summary
+from plantdispatch.daemon.replay.aggregation.wording import method
 from plantdispatch.daemon.replay.entries.record import Record
 from plantdispatch.daemon.replay.entries.variations import (
     Variation,
@@ -18,16 +19,15 @@ from plantdispatch.daemon.replay.entries.variations import (
 )
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.run import Replay
-from plantdispatch.daemon.replay.running.cycles import Outcome
+from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
 from plantdispatch.daemon.replay.running.policies import Way, under_policy, way_of
 from plantdispatch.daemon.replay.running.pool import in_order
-from plantdispatch.daemon.replay.tallying.published import Investment, published
-from plantdispatch.daemon.replay.tallying.summary import Summary
-from plantdispatch.daemon.replay.tallying.wording import method
-from plantdispatch.models.dispatch.inputs import complete_inputs
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.screening import screen
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.errors import InputError, RunError
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.inputs import complete_inputs
 from plantdispatch.models.savings.ledgers import Side
 from plantdispatch.models.savings.results import Amounts, Savings
 
@@ -87,7 +87,7 @@ def _steady(usual: Plant, options: ReplayOptions) -> Summary:
         _ANY_HOUR.time, 1.0, plant.version, advice, inputs=inputs, savings=savings, warnings=advice.warnings
     )
     summary = Summary(plant)
-    summary.add(Outcome(cycle, policies={policy: way for policy, way in ways.items() if way}))
+    summary.add(ReplayedCycle(cycle, policies={policy: way for policy, way in ways.items() if way}))
     return summary
 
 

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from plantdispatch.daemon.cli.output import number
 from plantdispatch.daemon.report.charts import Chart
-from plantdispatch.daemon.report.saving import replacing
+from plantdispatch.daemon.support.output_files import replacing
+from plantdispatch.daemon.support.text import number
 
 Cell = str | float | None
 UNKNOWN = "\u2013"

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from plantdispatch.daemon.cli.output import number
+from plantdispatch.daemon.replay.aggregation.totals import BASELINE, OPTIMAL
 from plantdispatch.daemon.replay.entries.variations import Variation, variable_units
 from plantdispatch.daemon.replay.running.policies import POLICIES
 from plantdispatch.daemon.replay.sweep import Point, Sweep
-from plantdispatch.daemon.replay.tallying.totals import BASELINE, OPTIMAL
 from plantdispatch.daemon.report.charts import Chart
 from plantdispatch.daemon.report.figures import WAY_COLOURS, WAY_NAMES, in_unit, per_cent, whole
 from plantdispatch.daemon.report.page import Page
-from plantdispatch.daemon.report.saving import replacing, spreadsheet_number, spreadsheet_text
+from plantdispatch.daemon.support.output_files import replacing, spreadsheet_number, spreadsheet_text
+from plantdispatch.daemon.support.text import number
 
 Curve = list[float | None]
 _MOST_LINES = 8

@@ -7,11 +7,11 @@ from datetime import datetime, timedelta
 
 from cryptography import x509
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.logs.events import Level
 from plantdispatch.daemon.journal.outbox import Backlog
 from plantdispatch.daemon.service.health import CODES, Alarm, Code
 from plantdispatch.daemon.service.view import ServiceView
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 
 _MOST_ANNOUNCED_AT_ONCE = 20

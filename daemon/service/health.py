@@ -47,7 +47,7 @@ class Alarm:
 
 
 @dataclass(frozen=True)
-class Event:
+class HealthEvent:
     time: datetime
     level: Level
     kind: str  # the part that it concerns

@@ -9,24 +9,24 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.state import State
+from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.opcua.link import ServerLostError
 from plantdispatch.daemon.opcua.reader import TagReader
-from plantdispatch.daemon.service.adviser import Adviser, Outcome
 from plantdispatch.daemon.service.alarms import AlarmBoard, backlog_alarms, certificate_alarms, cycle_alarms
+from plantdispatch.daemon.service.cycle_runner import CycleOutcome, CycleRunner
 from plantdispatch.daemon.service.health import Alarm
 from plantdispatch.daemon.service.intervals import steady_seconds
-from plantdispatch.daemon.service.punctuality import Punctuality
+from plantdispatch.daemon.service.missed_cycles import MissedCycleDetector
 from plantdispatch.daemon.service.recorder import Recorder
-from plantdispatch.daemon.service.settings import Service
 from plantdispatch.daemon.service.systemd import notify
 from plantdispatch.daemon.service.ticker import Ticker
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.writeback.publisher import Publisher
 from plantdispatch.daemon.writeback.sending import DISABLED
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
 
 log = logging.getLogger(__name__)
 
@@ -45,11 +45,11 @@ class _Basis:
 class DispatchLoop:
     def __init__(self, service: Service, view: ServiceView, reader: TagReader, recorder: Recorder) -> None:
         self.statuses: Counter[str] = Counter()
-        self.adviser = Adviser(service, service.plant)
+        self.cycle_runner = CycleRunner(service, service.plant)
         self.board = AlarmBoard(view, recorder.announce)
         self._service, self._view, self.reader, self._recorder = service, view, reader, recorder
         self._publisher = service.write_back and Publisher(service.write_back, reader.link, self._record)
-        self._punctuality = Punctuality(service.interval)
+        self._missed_cycles = MissedCycleDetector(service.interval)
         self._state = recorder.carried_state()
         self._journalled = recorder.journal.last_committed()  # the last interval that the state includes
         self._basis: _Basis | None = None
@@ -82,7 +82,7 @@ class DispatchLoop:
             if repeated and not again:
                 text = "the journal already has cycles for this time, so new ones are shown but not recorded"
                 alarms.append(Alarm("clock", "behind", text))
-            self.board.update("cycle", cycle_alarms(self.adviser.plant, outcome.cycle, outcome.cause))
+            self.board.update("cycle", cycle_alarms(self.cycle_runner.plant, outcome.cycle, outcome.cause))
             if not again:  # nor may it take two steps
                 await self._write_back(cycle)
             self.board.update("surroundings", [*alarms, *await self._standing_alarms()])
@@ -98,66 +98,72 @@ class DispatchLoop:
             left = (shown.time + self._service.interval - datetime.now(UTC)).total_seconds()
             if not basis or basis.snapshot.time != shown.time or left < shown.solve_seconds + _SPARE_SECONDS:
                 return
-            outcome = await self.adviser.advise(basis.snapshot, await self._recorder.actions(), basis.state)
+            outcome = await self.cycle_runner.advise(
+                basis.snapshot, await self._recorder.actions(), basis.state
+            )
             self._view.revise(outcome.cycle)
-            self.board.update("cycle", cycle_alarms(self.adviser.plant, outcome.cycle, outcome.cause))
+            self.board.update("cycle", cycle_alarms(self.cycle_runner.plant, outcome.cycle, outcome.cause))
             self._recorder.announce(
                 "info", "service", f"revised for an operator: {self._summary(outcome.cycle)}"
             )
             if self._publisher and _setpoints(outcome.cycle) != _setpoints(shown):
-                await self._publisher.withdraw(self.adviser.plant)
+                await self._publisher.withdraw(self.cycle_runner.plant)
 
-    async def take_up(self, adviser: Adviser) -> None:
+    async def take_up(self, cycle_runner: CycleRunner) -> None:
         """Change to another plant's adviser, between cycles."""
         async with self._turn:
-            former, self.adviser, self._basis = self.adviser, adviser, None
+            former, self.cycle_runner, self._basis = self.cycle_runner, cycle_runner, None
         await former.close()
 
     async def close(self) -> None:
         try:
             if self._publisher:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(self._publisher.withdraw(self.adviser.plant), _SECONDS_TO_WITHDRAW)
+                    await asyncio.wait_for(
+                        self._publisher.withdraw(self.cycle_runner.plant), _SECONDS_TO_WITHDRAW
+                    )
         finally:
-            await self.adviser.close()
+            await self.cycle_runner.close()
 
     def _record_missed(self, start: datetime) -> list[Alarm]:
-        lapse = self._punctuality.lapse_before(start)
+        lapse = self._missed_cycles.lapse_before(start)
         reason = "no cycle ran in this interval, because the service was busy or paused"
-        if cycles := [self.adviser.withheld(moment, reason) for moment in lapse.missed]:
+        if cycles := [self.cycle_runner.withheld(moment, reason) for moment in lapse.missed]:
             self._recorder.commit_later(cycles)
         for cycle in cycles:
             self._count(cycle)
         return lapse.alarms
 
-    async def _work_out(self, start: datetime) -> Outcome:
-        adviser, self._basis = self.adviser, None
+    async def _work_out(self, start: datetime) -> CycleOutcome:
+        cycle_runner, self._basis = self.cycle_runner, None
         try:
-            await adviser.solver.start()  # before the read, so that a replacement does not age the readings
-            snapshot = await adviser.read(self.reader, start)
+            await (
+                cycle_runner.solver.start()
+            )  # before the read, so that a replacement does not age the readings
+            snapshot = await cycle_runner.read(self.reader, start)
             read_at = steady_seconds()
-            outcome = await adviser.advise(snapshot, await self._recorder.actions(), self._state)
+            outcome = await cycle_runner.advise(snapshot, await self._recorder.actions(), self._state)
         except ServerLostError as lost:
-            return adviser.without_server(start, lost, self._state)
+            return cycle_runner.without_server(start, lost, self._state)
         except (InputError, RunError) as error:
-            return Outcome(adviser.withheld(start, str(error)), self._state, "solver-failed")
+            return CycleOutcome(cycle_runner.withheld(start, str(error)), self._state, "solver-failed")
         except Exception as error:  # one odd reading or action must not end the service
             log.exception("the cycle failed")
             reason = f"the cycle failed: {type(error).__name__}: {error}"
-            return Outcome(adviser.withheld(start, reason), self._state)
+            return CycleOutcome(cycle_runner.withheld(start, reason), self._state)
         if (
             steady_seconds() - read_at
             > (self._service.solver_deadline + self._view.stale_after).total_seconds()
         ):
-            return Outcome(
-                adviser.withheld(start, "the service was paused, and its readings are old"), self._state
+            return CycleOutcome(
+                cycle_runner.withheld(start, "the service was paused, and its readings are old"), self._state
             )
         self._basis = _Basis(snapshot, self._state)
         return outcome
 
     def _publish(self, cycle: Cycle) -> None:
-        self._view.plant, self._view.forecast_scores = self.adviser.plant, self.adviser.scores
-        self._view.publish_tags(self.adviser.tags)
+        self._view.plant, self._view.forecast_scores = self.cycle_runner.plant, self.cycle_runner.scores
+        self._view.publish_tags(self.cycle_runner.tags)
         self._view.publish(cycle)
         self._count(cycle)
         log.info("%s", summary := self._summary(cycle))
@@ -168,13 +174,13 @@ class DispatchLoop:
         self._view.metrics.count_cycle(cycle)
 
     def _summary(self, cycle: Cycle) -> str:
-        currency = self.adviser.plant.currency
+        currency = self.cycle_runner.plant.currency
         cost = f", {cycle.solution.cost_per_hour:,.2f} {currency}/h" if cycle.solution else ""
         return f"{cycle.time:%Y-%m-%dT%H:%M:%SZ} {cycle.status}{cost}"
 
     async def _write_back(self, cycle: Cycle) -> None:
         if self._publisher:
-            obstacle = await self._publisher.publish(self.adviser.plant, cycle)
+            obstacle = await self._publisher.publish(self.cycle_runner.plant, cycle)
             self._view.write_back = obstacle or "setpoints are being written"
             alarm = Alarm("write-back", "", f"setpoints are not valid: {obstacle}")
             self.board.update("write-back", [alarm] if obstacle not in (None, DISABLED) else [])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 
-from plantdispatch.daemon.cycle.records import Cycle
+from plantdispatch.models.cycle.records import Cycle
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _PREFIX = "plantdispatch_"
@@ -47,8 +47,8 @@ class Metrics:
     def count_write(self, outcome: str) -> None:
         self._writes.labels(outcome).inc()
 
-    def set_alarms(self, code: str, standing: int) -> None:
-        self._alarms.labels(code).set(standing)
+    def set_alarms(self, code: str, count: int) -> None:
+        self._alarms.labels(code).set(count)
 
     def text(self) -> str:
         return generate_latest(self._registry).decode()

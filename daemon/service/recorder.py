@@ -9,15 +9,15 @@ from typing import TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.state import State
 from plantdispatch.daemon.journal.database import JournalError
 from plantdispatch.daemon.journal.logs.events import Event, Level
 from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.journal.outbox import Backlog
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.service.lane import Lane, StuckError
-from plantdispatch.daemon.web.actions.record import Action
+from plantdispatch.daemon.service.serial_executor import SerialExecutor, StuckError
+from plantdispatch.models.cycle.actions import Action
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +31,8 @@ class Recorder:
     def __init__(self, journal: Journal) -> None:
         self.journal = journal
         self._failure: str | None = None
-        self._writing = Lane("writing the journal", _PATIENCE_SECONDS)
-        self._reading = Lane("reading the journal", _PATIENCE_SECONDS)
+        self._writing = SerialExecutor("writing the journal", _PATIENCE_SECONDS)
+        self._reading = SerialExecutor("reading the journal", _PATIENCE_SECONDS)
         self._actions: list[Action] = []
 
     @property
@@ -97,9 +97,9 @@ class Recorder:
         await self._reading.close()
 
 
-async def _in(lane: Lane, job: Callable[[], _Answer]) -> _Answer:
+async def _in(executor: SerialExecutor, job: Callable[[], _Answer]) -> _Answer:
     try:
-        return await lane.run(job)
+        return await executor.run(job)
     except JournalError:
         raise
     except StuckError as stuck:

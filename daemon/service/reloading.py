@@ -3,12 +3,12 @@
 import asyncio
 import logging
 
-from plantdispatch.daemon.service.adviser import Adviser
+from plantdispatch.daemon.app.settings import Service
+from plantdispatch.daemon.service.cycle_runner import CycleRunner
 from plantdispatch.daemon.service.health import Alarm
 from plantdispatch.daemon.service.loop import DispatchLoop
 from plantdispatch.daemon.service.recorder import Recorder
-from plantdispatch.daemon.service.settings import Service
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
 
 log = logging.getLogger(__name__)
 
@@ -27,14 +27,14 @@ async def reload_plant(service: Service, loop: DispatchLoop, recorder: Recorder)
 
 async def _reload(service: Service, loop: DispatchLoop, recorder: Recorder) -> str:
     plant = await asyncio.to_thread(service.read_plant_again)
-    if plant.version == loop.adviser.plant.version:
+    if plant.version == loop.cycle_runner.plant.version:
         return "has not changed"
-    adviser = Adviser(service, plant)
+    cycle_runner = CycleRunner(service, plant)
     try:
-        await asyncio.to_thread(adviser.lookout.check)
-        await adviser.start(recorder.journal)
-        await loop.take_up(adviser)
+        await asyncio.to_thread(cycle_runner.horizon_builder.check)
+        await cycle_runner.start(recorder.journal)
+        await loop.take_up(cycle_runner)
     finally:
-        if loop.adviser is not adviser:
-            await adviser.close()
+        if loop.cycle_runner is not cycle_runner:
+            await cycle_runner.close()
     return f"reloaded, as version {plant.version}"

@@ -10,13 +10,13 @@ from contextlib import suppress
 from datetime import timedelta
 from typing import Any, cast
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.state import State
 from plantdispatch.daemon.service import worker
-from plantdispatch.models.dispatch.results import Solution
-from plantdispatch.models.durations import format_duration
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.time import format_duration
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.results import Solution
 
 _LONGEST_START = timedelta(minutes=2)
 _FAILURES_THAT_BLAME_THE_STATE = 2
@@ -75,12 +75,12 @@ class Solver:
                 process.kill()
             await process.communicate(b"")
 
-    async def _ask(self, request: object, patience: timedelta) -> Any:
+    async def _ask(self, request: object, timeout: timedelta) -> Any:
         try:
-            async with asyncio.timeout(patience.total_seconds()):
+            async with asyncio.timeout(timeout.total_seconds()):
                 answer = await self._exchange(request)
         except TimeoutError:
-            answer = RunError(f"the solver gave no answer in {format_duration(patience)} and was stopped")
+            answer = RunError(f"the solver gave no answer in {format_duration(timeout)} and was stopped")
         except (asyncio.IncompleteReadError, ConnectionError):
             answer = RunError("the solver's process ended unexpectedly")
         except asyncio.CancelledError:  # or its late answer would be taken for the next request's

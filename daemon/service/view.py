@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import astuple, replace
 from datetime import UTC, datetime, timedelta
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.journal.totals import Totals
-from plantdispatch.daemon.service.health import Alarm, Event, TagHealth
+from plantdispatch.daemon.service.health import Alarm, HealthEvent, TagHealth
 from plantdispatch.daemon.service.intervals import interval_start, steady_seconds
 from plantdispatch.daemon.service.metrics import Metrics
-from plantdispatch.daemon.service.what_if import WhatIf, WhatIfDesk
-from plantdispatch.models.durations import HOUR, format_duration
-from plantdispatch.models.errors import RunError
+from plantdispatch.daemon.service.what_if import WhatIf, WhatIfWorker
+from plantdispatch.models.base.errors import RunError
+from plantdispatch.models.base.time import HOUR, format_duration
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
 
@@ -42,7 +42,7 @@ class ServiceView:
         self.count_backlog: Callable[[], int] | None = None
         self.refresh: Callable[[], object] = lambda: None  # asks for this interval's advice to be redone
         self.metrics = Metrics()
-        self.desk = WhatIfDesk()
+        self.desk = WhatIfWorker()
         self._clock = clock
         self._latest: tuple[Cycle, float] | None = None
         self._tags: tuple[list[TagHealth], float] = ([], clock())
@@ -94,10 +94,10 @@ class ServiceView:
         except RunError:
             return None
 
-    def events(self, most: int = 50) -> list[Event]:
+    def events(self, most: int = 50) -> list[HealthEvent]:
         """Newest first. None while the journal cannot be read."""
         try:
-            return [Event(*astuple(event)) for event in self.journal.events.between(most=most)]
+            return [HealthEvent(*astuple(event)) for event in self.journal.events.between(most=most)]
         except RunError:
             return []
 

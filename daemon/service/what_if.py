@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.service.solver import Solver
-from plantdispatch.models.dispatch.inputs import DECISIONS, STATE, check_signals
-from plantdispatch.models.dispatch.results import Solution
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.inputs import DECISIONS, STATE, check_signals
+from plantdispatch.models.plant.results import Solution
 
 _DEADLINE = timedelta(seconds=40)
 _IDLE_SECONDS = 120
@@ -28,7 +28,7 @@ class WhatIf:
     inputs: dict[str, float]  # of `after`
 
 
-class WhatIfDesk:
+class WhatIfWorker:
     def __init__(self) -> None:
         self._solver: Solver | None = None
         self._turn = asyncio.Lock()

@@ -14,13 +14,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, BinaryIO
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.state import State
-from plantdispatch.models.dispatch.results import Solution
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
+from plantdispatch.models.plant.results import Solution
 
 if TYPE_CHECKING:
-    from plantdispatch.daemon.cycle.dispatcher import Dispatcher
+    from plantdispatch.models.cycle.dispatcher import Dispatcher
 
 ANSWER_LENGTH = struct.Struct("!Q")
 
@@ -44,7 +44,7 @@ def solve(dispatcher: "Dispatcher", inputs: Mapping[str, float], fixed: Mapping[
 
 
 def _serve(requests: BinaryIO, answers: BinaryIO) -> None:
-    from plantdispatch.daemon.cycle.dispatcher import Dispatcher  # the service never loads the solvers
+    from plantdispatch.models.cycle.dispatcher import Dispatcher  # the service never loads the solvers
 
     plant, time_limit = pickle.load(requests)
     dispatcher = Dispatcher(plant, time_limit)

@@ -6,9 +6,9 @@ from http.client import HTTPConnection, HTTPException
 
 from pydantic import BaseModel, FiniteFloat, ValidationError
 
-from plantdispatch.daemon.web.actions.record import Action
-from plantdispatch.daemon.web.listening import Address
-from plantdispatch.models.moves.results import Move
+from plantdispatch.daemon.support.addresses import Address
+from plantdispatch.models.advice.results import Move
+from plantdispatch.models.cycle.actions import Action
 
 _SECONDS_TO_ANSWER = 2
 

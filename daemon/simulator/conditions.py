@@ -6,9 +6,9 @@ from collections.abc import Callable, Collection, Iterable
 from datetime import UTC, datetime
 from random import Random
 
-from plantdispatch.daemon.outlook.tariffs import Tariffs
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.formula.tree import Formula, names_in
+from plantdispatch.daemon.forecasting.tariffs import Tariffs
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.formula.tree import Formula, names_in
 from plantdispatch.models.plant.description import Plant
 
 # From an input's usual value, the local hour and a drift between -1 and 1, to its value.

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.errors import InputError, RunError
-from plantdispatch.models.formula.tree import Name
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.schema import Input, Store
+from plantdispatch.models.spec.schema import Input, Store
 
 _SECONDS_TO_SOLVE = 5.0
 
 
-class Equipment:
+class SimulatedEquipment:
     """`usual` holds the inputs at which a plant with no baseline is first set up."""
 
     def __init__(self, plant: Plant, usual: Mapping[str, float]) -> None:

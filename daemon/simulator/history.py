@@ -11,13 +11,13 @@ from time import perf_counter
 
 from pydantic import TypeAdapter
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.state import State
+from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.outlook.lookout import Lookout
 from plantdispatch.daemon.simulator.model import SimulatedPlant
-from plantdispatch.models.durations import HOUR
+from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
 
 _MOST_UNITS_OF_A_SMALL_PLANT = 12
@@ -38,8 +38,8 @@ class Past:
         step = HOUR if is_small(model.plant) else 3 * HOUR
         self._spans = list(pairwise(_edges(end, days, step)))
         self._dispatcher = Dispatcher(model.plant, _SECONDS_TO_SOLVE, with_moves=False)
-        horizon = _HORIZON_STEPS * step if model.plant.is_timed else None
-        self._lookout = Lookout(model.plant, horizon, foresight=self._weather(step))
+        horizon = _HORIZON_STEPS * step if model.plant.is_time_coupled else None
+        self._horizon_builder = HorizonBuilder(model.plant, horizon, foresight=self._weather(step))
         self._state = State()
 
     def record(self, state_dir: Path, abandoned: Callable[[], bool]) -> None:
@@ -60,7 +60,7 @@ class Past:
             advice = None if lapsed or cycle is None else self._advice(cycle, start)
             snapshot = Snapshot(start, (end - start) / HOUR, self._model.step(start, advice, end - start))
             began = perf_counter()
-            cycle, self._state = self._dispatcher.cycle(self._lookout.prepare(snapshot), self._state)
+            cycle, self._state = self._dispatcher.cycle(self._horizon_builder.prepare(snapshot), self._state)
             yield replace(cycle, solve_seconds=perf_counter() - began)
 
     def _advice(self, earlier: Cycle, moment: datetime) -> Mapping[str, float] | None:

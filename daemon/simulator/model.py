@@ -6,10 +6,10 @@ from random import Random
 
 from plantdispatch.daemon.simulator.conditions import Conditions, believable, demand_inputs
 from plantdispatch.daemon.simulator.crew import Crew
-from plantdispatch.daemon.simulator.equipment import Equipment
-from plantdispatch.models.durations import HOUR
+from plantdispatch.daemon.simulator.equipment import SimulatedEquipment
+from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import signal_of, with_backups
+from plantdispatch.models.spec.tags import signal_of, with_backups
 
 _METER_NOISE = 0.002  # standard deviation, as a share of the reading
 _MINUTE = timedelta(minutes=1)
@@ -29,7 +29,7 @@ class SimulatedPlant:
         self.crew = Crew(plant, delay, Random(f"{seed} crew"))
         self._noise = Random(f"{seed} meters")
         self._noisy = _noisy_signals(plant)
-        self._equipment = Equipment(plant, self.conditions.usual)
+        self._equipment = SimulatedEquipment(plant, self.conditions.usual)
         self._time: datetime | None = None
 
     def step(

@@ -9,9 +9,9 @@ from asyncua import ua
 from asyncua.ua.object_ids import ObjectIdNames
 
 from plantdispatch.daemon.opcua.nodes import UnknownNodeError, resolve_node
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import with_backups
+from plantdispatch.models.spec.tags import with_backups
 
 APPLICATION_URI = "urn:plantdispatch:simulator"
 _STANDARD_URI = "http://opcfoundation.org/UA/"

@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 from plantdispatch.daemon.simulator.advice import read_advice
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.server import TagServer
-from plantdispatch.daemon.web.listening import Address
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.daemon.support.addresses import Address
+from plantdispatch.models.base.errors import InputError, RunError
 
 _SECONDS_A_STEP = 1.0
 _log = logging.getLogger(__name__)

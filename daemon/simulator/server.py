@@ -10,8 +10,8 @@ from asyncua.server.server import Server
 
 from plantdispatch.daemon.simulator.nodes import APPLICATION_URI, AddressSpace, address_space
 from plantdispatch.daemon.simulator.transmitters import Transmitters
-from plantdispatch.daemon.web.listening import Address
-from plantdispatch.models.errors import RunError
+from plantdispatch.daemon.support.addresses import Address
+from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.plant.description import Plant
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from plantdispatch.models.plant.conversion import conversion_for
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import signal_of, with_backups
+from plantdispatch.models.spec.tags import signal_of, with_backups
 
 
 class Transmitters:

@@ -28,7 +28,7 @@ from plantdispatch.daemon.web.api import (
 )
 from plantdispatch.daemon.web.api.dependencies import signed_in
 from plantdispatch.daemon.web.settings import DashboardSettings
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
 
 _STATIC = Path(__file__).with_name("static")
 _DESCRIPTION = (
@@ -37,7 +37,7 @@ _DESCRIPTION = (
 )
 
 
-class Problem(BaseModel):
+class ErrorReply(BaseModel):
     detail: str
 
 
@@ -51,7 +51,7 @@ def build_app(view: ServiceView, settings: DashboardSettings) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
-        responses={"4XX": {"model": Problem, "description": "Refused, with the cause"}},
+        responses={"4XX": {"model": ErrorReply, "description": "Refused, with the cause"}},
         exception_handlers={InputError: _bad_input, RunError: _cannot, RequestValidationError: _malformed},
     )
     app.state.view = view

@@ -7,10 +7,10 @@ from typing import Self
 
 from pydantic import Field, field_validator, model_validator
 
+from plantdispatch.daemon.support.addresses import Address, is_ip_address, is_loopback
 from plantdispatch.daemon.web.access.users import read_users
-from plantdispatch.daemon.web.listening import Address, is_ip_address, is_loopback
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.files import Table
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.files import Table
 
 _HOST_NAME = re.compile(r"[a-z0-9_]([a-z0-9_.-]*[a-z0-9])?")
 _FILE_KEYS = ("users_file", "certificate", "private_key")

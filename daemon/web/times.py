@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 _YEARS = range(1971, 2200)
 

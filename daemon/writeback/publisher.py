@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from contextlib import suppress
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.opcua.link import Link, ServerLostError
 from plantdispatch.daemon.opcua.session import Session
 from plantdispatch.daemon.writeback.outputs import Output, survey
@@ -15,6 +14,7 @@ from plantdispatch.daemon.writeback.rules import (
 )
 from plantdispatch.daemon.writeback.sending import Order, Record, enable_fault, send
 from plantdispatch.daemon.writeback.settings import WriteBackSettings, inputs_of
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.writeback.settings import Setpoint
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 
 _ROUNDING = 1e-9
@@ -16,7 +16,7 @@ class NotWritableError(Exception):
 
 
 @dataclass(frozen=True)
-class Step:
+class WriteStep:
     raw: float
     near_plant: bool  # whether the plant can take it up without a jump
 
@@ -54,7 +54,7 @@ def starting_points(cycle: Cycle, signals: Collection[str]) -> dict[str, float]:
 
 def next_step(
     setpoint: Setpoint, advised: float, held: float | None, taking_over_from: float | None, *, whole: bool
-) -> Step:
+) -> WriteStep:
     """The node's next raw value. Raises NotWritableError.
 
     `held` is what the node holds. `taking_over_from` is the measurement, given while the plant is not yet
@@ -75,9 +75,9 @@ def next_step(
             raise NotWritableError("its node takes whole numbers, which are too coarse for its max_step")
     raw = _between(raw, low, high)
     if taking_over_from is None:
-        return Step(raw, near_plant=True)
+        return WriteStep(raw, near_plant=True)
     slack = abs(setpoint.scale) / 2 if whole else _ROUNDING * max(abs(taking_over_from), 1)
-    return Step(raw, abs(setpoint.to_signal(raw) - taking_over_from) <= reach + slack)
+    return WriteStep(raw, abs(setpoint.to_signal(raw) - taking_over_from) <= reach + slack)
 
 
 def _touches_limits(setpoint: Setpoint, value: float) -> bool:

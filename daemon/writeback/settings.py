@@ -6,10 +6,10 @@ from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from plantdispatch.models.errors import suggestion
-from plantdispatch.models.files import Table, join_dotted_keys
+from plantdispatch.models.base.errors import suggestion
+from plantdispatch.models.base.files import Table, join_dotted_keys
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.tags import Node, with_backups
+from plantdispatch.models.spec.tags import Node, with_backups
 
 _WRITABLE = ("variable", "buy", "sell", "charge", "discharge", "vent")
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from plantdispatch.models.dispatch.results import Solution
+from plantdispatch.models.plant.results import Solution
 
 
 @dataclass(frozen=True)

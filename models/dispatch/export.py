@@ -5,17 +5,17 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from plantdispatch.models.dispatch.case import Case
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.solver.goals import as_cost
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.solver.lexicographic import as_cost
 from plantdispatch.models.solver.problem import Terms
-from plantdispatch.models.solver.relaxation import Relaxation, size
+from plantdispatch.models.solver.relaxation import Relaxation, add_big_m
 
 
-def write_model(case: Case, goals: Sequence[Terms], path: Path) -> None:
+def write_model(dispatch: DispatchProblem, goals: Sequence[Terms], path: Path) -> None:
     if path.suffix not in (".lp", ".mps"):
         raise InputError(f"{path}: the name of an exported model must end in .lp or .mps")
-    problem = case.problem()
+    problem = dispatch.problem()
     if goals:
         problem = replace(problem, cost=as_cost(goals[0], problem.width))
     problem = replace(problem, pairs=tuple(pair._replace(lazy=False) for pair in problem.pairs))
@@ -23,7 +23,9 @@ def write_model(case: Case, goals: Sequence[Terms], path: Path) -> None:
         path.touch()
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    if not Relaxation(size(problem)).model.write(path, _plain(case.model.columns), _plain(case.model.rows)):
+    if not Relaxation(add_big_m(problem)).model.write(
+        path, _plain(dispatch.model.columns), _plain(dispatch.model.rows)
+    ):
         raise InputError(f"{path}: cannot be written")
 
 

@@ -6,20 +6,20 @@ from datetime import UTC, datetime
 from pathlib import Path
 from types import MappingProxyType
 
-from plantdispatch.models.dispatch.case import Case
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.dispatch.export import write_model
-from plantdispatch.models.dispatch.holding import distance_from, signal_ranges
-from plantdispatch.models.dispatch.inputs import DECISIONS, STATE, check_signals, complete_inputs
-from plantdispatch.models.dispatch.objectives import objective_goals
-from plantdispatch.models.dispatch.policies import policy_goals, policy_units
-from plantdispatch.models.dispatch.results import Period, Plan, Solution
+from plantdispatch.models.dispatch.schedule.full_horizon import plan_from_state
 from plantdispatch.models.dispatch.steady import solve_steady
-from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.plant.audit import Objective
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.objectives import objective_goals
+from plantdispatch.models.formulation.policies import policy_goals, policy_units
+from plantdispatch.models.formulation.targets import deviation_from, signal_ranges
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.schedule.whole import plan_from_state
-from plantdispatch.models.solver.progress import Effort
+from plantdispatch.models.plant.inputs import DECISIONS, STATE, check_signals, complete_inputs
+from plantdispatch.models.plant.results import Period, Plan, Solution
+from plantdispatch.models.solver.incumbent import SolveOptions
+from plantdispatch.models.spec.settings import Objective
 
 _NONE: Mapping[str, float] = MappingProxyType({})
 _ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
@@ -35,8 +35,8 @@ class Optimiser:
 
     def __init__(self, plant: Plant, time_limit: float = 30.0) -> None:
         self.plant = plant
-        self.workshop = Workshop(plant)
-        self.effort = Effort(seconds=time_limit)
+        self.cache = ModelCache(plant)
+        self.options = SolveOptions(seconds=time_limit)
 
     def solve(
         self,
@@ -49,9 +49,11 @@ class Optimiser:
     ) -> Solution:
         """The best steady state: stores idle, no start costs or run times. `fixed` pins decisions."""
         objective = objective or self.plant.advice.objective
-        case = Case(self.workshop, [self._period(inputs, fixed)])
-        goals = objective_goals(case, objective)
-        solution = solve_steady(case, goals, self.effort, now=self._now(inputs), hints=hints, explain=explain)
+        dispatch = DispatchProblem(self.cache, [self._period(inputs, fixed)])
+        goals = objective_goals(dispatch, objective)
+        solution = solve_steady(
+            dispatch, goals, self.options, now=self._now(inputs), hints=hints, explain=explain
+        )
         return replace(solution, objective=objective, values=solution.values | self._levels(inputs))
 
     def baseline(self, inputs: Mapping[str, float] = _NONE) -> Solution:
@@ -59,28 +61,32 @@ class Optimiser:
         if self.plant.baseline is None:
             raise InputError(f"{self.plant.source}: there is no [baseline] table")
         period = self._period(inputs, _NONE)
-        case = Case(self.workshop, [period], with_rules=True, singled_out=policy_units(self.plant))
-        solution = solve_steady(case, policy_goals(case), self.effort, now={}, explain=False)
+        dispatch = DispatchProblem(
+            self.cache, [period], with_rules=True, disaggregated=policy_units(self.plant)
+        )
+        solution = solve_steady(dispatch, policy_goals(dispatch), self.options, now={}, explain=False)
         return replace(solution, values=solution.values | self._levels(inputs))
 
     def follow(self, inputs: Mapping[str, float], setpoints: Mapping[str, float]) -> Solution:
         """The balanced operation nearest to `setpoints`; what they leave open is settled by cost."""
         targets = {name: value for name, value in setpoints.items() if name in self.plant.decisions}
-        case = Case(self.workshop, [self._period(inputs, _NONE)], singled_out=self.plant.units, linked=True)
-        scales = {name: scale for name, (_, scale) in signal_ranges(case).items()}
+        dispatch = DispatchProblem(
+            self.cache, [self._period(inputs, _NONE)], disaggregated=self.plant.units, linked=True
+        )
+        scales = {name: scale for name, (_, scale) in signal_ranges(dispatch).items()}
         switches = {name: value for name, value in targets.items() if name.endswith(".on")}
         flows = {f"{store}.{side}": 0.0 for store in self.plant.stores for side in ("charge", "discharge")}
         flows |= {name: value for name, value in targets.items() if name not in switches}
-        goals = [distance_from(case, wanted, scales) for wanted in (switches, flows)]
-        effort = replace(self.effort, nodes=_NODES_WHEN_FOLLOWING)
-        solution = solve_steady(case, goals, effort, now={}, hints=[targets], explain=False)
+        goals = [deviation_from(dispatch, wanted, scales) for wanted in (switches, flows)]
+        options = replace(self.options, nodes=_NODES_WHEN_FOLLOWING)
+        solution = solve_steady(dispatch, goals, options, now={}, hints=[targets], explain=False)
         return replace(solution, values=solution.values | self._levels(inputs))
 
     def plan(self, periods: Sequence[Period], state: Mapping[str, float] = _NONE) -> Plan:
         """One schedule over all periods. Unless `state` says otherwise, units begin off and free to start."""
         check_signals(self.plant, state, STATE, "set")
         complete = [replace(p, inputs=self._period({**p.inputs, **state}, p.holds).inputs) for p in periods]
-        return plan_from_state(self.workshop, complete, state, self.effort)
+        return plan_from_state(self.cache, complete, state, self.options)
 
     def export(
         self,
@@ -91,8 +97,8 @@ class Optimiser:
         objective: Objective | None = None,
     ) -> None:
         """Write the model as an LP or MPS file, by the path's ending. Curves appear as their relaxation."""
-        case = Case(self.workshop, [self._period(inputs, fixed)], singled_out=self.plant.units)
-        write_model(case, objective_goals(case, objective or self.plant.advice.objective), Path(path))
+        dispatch = DispatchProblem(self.cache, [self._period(inputs, fixed)], disaggregated=self.plant.units)
+        write_model(dispatch, objective_goals(dispatch, objective or self.plant.advice.objective), Path(path))
 
     def _period(self, inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Period:
         check_signals(self.plant, inputs, STATE, "set")

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from plantdispatch.models.dispatch.case import Case
-from plantdispatch.models.dispatch.loads import share_as_now
-from plantdispatch.models.dispatch.verification import TOLERANCE
+from plantdispatch.models.dispatch.tie_breaking import share_as_now
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.plant.verification import TOLERANCE
 from plantdispatch.models.solver.problem import Floats
 
 _NOISE = 1e-11
@@ -20,7 +20,7 @@ class Operation:
 
 
 def read_operation(
-    case: Case,
+    dispatch: DispatchProblem,
     point: Floats,
     step: int,
     order: Mapping[str, Sequence[str]],
@@ -29,17 +29,17 @@ def read_operation(
     now: Mapping[str, float] | None = None,
 ) -> Operation:
     """`order` gives, for each group of alike copies, the order in which they take the running places."""
-    plant, verifier = case.plant, case.workshop.verifier
-    numbers = point[step * case.model.width : (step + 1) * case.model.width].tolist()
+    plant, verifier = dispatch.plant, dispatch.cache.verifier
+    numbers = point[step * dispatch.model.width : (step + 1) * dispatch.model.width].tolist()
     stated = {
-        name: x if abs(x) > _NOISE else 0.0 for name, x in zip(case.model.columns, numbers, strict=True)
+        name: x if abs(x) > _NOISE else 0.0 for name, x in zip(dispatch.model.columns, numbers, strict=True)
     }
-    known = stated | dict(case.periods[step].inputs)
-    for group in case.alike:
-        known |= _shared_out(case, group, stated, order[group], step)
+    known = stated | dict(dispatch.periods[step].inputs)
+    for group in dispatch.symmetric:
+        known |= _shared_out(dispatch, group, stated, order[group], step)
         members = plant.groups[group]
-        if now and group in case.merged and (count := round(stated[f"{members[0]}.on"])) > 1:
-            known |= share_as_now(case, members[0], order[group][:count], point, now)
+        if now and group in dispatch.merged and (count := round(stated[f"{members[0]}.on"])) > 1:
+            known |= share_as_now(dispatch, members[0], order[group][:count], point, now)
     excess = {bus: stated[f"{bus}:surplus"] - stated[f"{bus}:shortfall"] for bus in plant.buses}
     verifier.confirm(known, excess, constraints=constraints)
     warnings = verifier.beyond_curves(known)
@@ -57,15 +57,15 @@ def read_operation(
 
 
 def _shared_out(
-    case: Case, group: str, stated: Mapping[str, float], order: Sequence[str], step: int
+    dispatch: DispatchProblem, group: str, stated: Mapping[str, float], order: Sequence[str], step: int
 ) -> dict[str, float]:
-    members, units = case.plant.groups[group], case.plant.units
+    members, units = dispatch.plant.groups[group], dispatch.plant.units
     values = {signal: 0.0 for name in members for signal in (units[name].on, *units[name].all_variables)}
-    if group in case.merged:
+    if group in dispatch.merged:
         count = round(stated[f"{members[0]}.on"])
         places, share = [members[0]] * count, max(count, 1)
     else:
-        places, share = case.available(members, step), 1
+        places, share = dispatch.available(members, step), 1
     for name, place in zip(order, places, strict=False):
         sources = (units[place].on, *units[place].all_variables)
         targets = (units[name].on, *units[name].all_variables)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from plantdispatch.models.algebra.compiled import UndefinedError
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.formula.tree import ZERO
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.dispatch.policies import chp_units
-from plantdispatch.models.errors import InputError, RunError
-from plantdispatch.models.formula.tree import ZERO
+from plantdispatch.models.formulation.compiled import UndefinedError
+from plantdispatch.models.formulation.policies import chp_units
 from plantdispatch.models.plant.description import Plant
 
 _TRIAL_SECONDS = 5.0
@@ -36,7 +36,7 @@ def _loose_ends(plant: Plant) -> Iterator[str]:
 
 def _trial(plant: Plant) -> Iterator[str]:
     optimiser = Optimiser(plant, _TRIAL_SECONDS)
-    optimiser.workshop.model(with_rules=True)
+    optimiser.cache.model(with_rules=True)
     if unset := [name for name, spec in plant.inputs.items() if spec.default is None]:
         yield f"no trial solve was made, because there is no default for {', '.join(unset)}"
         return

@@ -3,49 +3,52 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from plantdispatch.models.dispatch.case import Case
-from plantdispatch.models.dispatch.closest import Answer, solve_case
-from plantdispatch.models.dispatch.explanation import Explainer
-from plantdispatch.models.dispatch.loads import keep_present_loads
+from plantdispatch.models.dispatch.feasibility_relaxation import Answer, solve_or_relax
 from plantdispatch.models.dispatch.readout import Operation, read_operation
-from plantdispatch.models.dispatch.results import Solution, Status
-from plantdispatch.models.dispatch.ties import keep_running_units
+from plantdispatch.models.dispatch.sensitivity import Sensitivity
+from plantdispatch.models.dispatch.tie_breaking import keep_present_loads, keep_running_units
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.plant.results import Solution, Status
+from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Terms
-from plantdispatch.models.solver.progress import Effort
 from plantdispatch.models.solver.search import Outcome
 
 
 def solve_steady(
-    case: Case,
+    dispatch: DispatchProblem,
     goals: Sequence[Terms],
-    effort: Effort,
+    options: SolveOptions,
     *,
     now: Mapping[str, float],
     hints: Sequence[Mapping[str, float]] = (),
     explain: bool = True,
 ) -> Solution:
     """The SLP starts from `now` and from each hint. With goals, gap and prices refer to the first of them."""
-    starts = [case.guess([values]) for values in (now, *hints) if values and case.model.is_curved]
-    answer = solve_case(case, goals, effort, starts)
-    outcome = keep_running_units(case, answer.outcomes[-1], now) if now else answer.outcomes[-1]
+    starts = [dispatch.guess([values]) for values in (now, *hints) if values and dispatch.model.is_curved]
+    answer = solve_or_relax(dispatch, goals, options, starts)
+    outcome = keep_running_units(dispatch, answer.outcomes[-1], now) if now else answer.outcomes[-1]
     if not all(name.endswith(".on") for name in now):
-        outcome = keep_present_loads(case, outcome, now)
+        outcome = keep_present_loads(dispatch, outcome, now)
     assert outcome.point is not None
     operation = read_operation(
-        case, outcome.point, 0, {group: case.ranked(group, now) for group in case.alike}, now=now
+        dispatch,
+        outcome.point,
+        0,
+        {group: dispatch.ranked(group, now) for group in dispatch.symmetric},
+        now=now,
     )
     status, gap = verdict(answer, bool(operation.imbalances))
-    warnings = operation.warnings + proof_warnings(case, answer)
+    warnings = operation.warnings + proof_warnings(dispatch, answer)
     solution = Solution(
         status, operation.cost_per_hour, gap, operation.values, {}, operation.imbalances, warnings=warnings
     )
     if not explain:
         return solution
     if operation.imbalances:
-        return replace(solution, imbalance_causes=_causes(case, answer.outcomes, operation))
-    explainer = Explainer(case, answer.outcomes[0] if goals and not answer.eased else outcome)
-    prices = explainer.marginal_prices(case.plant.buses)
-    return replace(solution, marginal_prices=prices, limits=explainer.binding_limits(operation.values))
+        return replace(solution, imbalance_causes=_causes(dispatch, answer.outcomes, operation))
+    sensitivity = Sensitivity(dispatch, answer.outcomes[0] if goals and not answer.relaxed else outcome)
+    prices = sensitivity.marginal_prices(dispatch.plant.buses)
+    return replace(solution, marginal_prices=prices, limits=sensitivity.binding_limits(operation.values))
 
 
 def verdict(answer: Answer, unbalanced: bool) -> tuple[Status, float | None]:
@@ -56,17 +59,19 @@ def verdict(answer: Answer, unbalanced: bool) -> tuple[Status, float | None]:
     return "optimal" if proven else "feasible", None if None in gaps else max(gap or 0.0 for gap in gaps)
 
 
-def proof_warnings(case: Case, answer: Answer) -> list[str]:
-    names = list(case.model.columns)
+def proof_warnings(dispatch: DispatchProblem, answer: Answer) -> list[str]:
+    names = list(dispatch.model.columns)
     unlimited = {names[column % len(names)] for outcome in answer.outcomes for column in outcome.unlimited}
-    shown = sorted(name for name in unlimited if name in case.plant.signals)
+    shown = sorted(name for name in unlimited if name in dispatch.plant.signals)
     return [f"no bound is proven until {', '.join(shown) or 'every variable'} has a max"] if unlimited else []
 
 
-def _causes(case: Case, outcomes: Sequence[Outcome], operation: Operation) -> dict[str, list[str]]:
+def _causes(
+    dispatch: DispatchProblem, outcomes: Sequence[Outcome], operation: Operation
+) -> dict[str, list[str]]:
     # The first outcome's LP has no row that holds the imbalance at its least.
     source = replace(outcomes[0], point=outcomes[-1].point)
     return {
-        bus: Explainer(case, source).imbalance_causes(bus, amount, operation.values)
+        bus: Sensitivity(dispatch, source).imbalance_causes(bus, amount, operation.values)
         for bus, amount in operation.imbalances.items()
     }

@@ -8,11 +8,11 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from plantdispatch.models.durations import Duration
-from plantdispatch.models.files import Table
-from plantdispatch.models.formula.tree import ZERO, Formula
-from plantdispatch.models.plant.fields import FormulaField, Identifier, Moment, RelationField
-from plantdispatch.models.plant.schema import PlantFile
+from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.formula.tree import ZERO, Formula
+from plantdispatch.models.base.time import Duration
+from plantdispatch.models.spec.fields import FormulaField, Identifier, Moment, RelationField
+from plantdispatch.models.spec.schema import PlantFile
 
 MOST_COPIES = 500
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.models.formula.tree import Formula, Name, Number
+from plantdispatch.models.base.formula.tree import Formula, Name, Number
 
 Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]

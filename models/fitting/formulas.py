@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.formula.parser import NAME
+from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in, walk
 from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, column_of, level
 from plantdispatch.models.fitting.capacity import fit_capacity
 from plantdispatch.models.fitting.identification import check_counts
 from plantdispatch.models.fitting.model import Model, usual_noise
 from plantdispatch.models.fitting.results import Estimate, Fit, UnidentifiedError
-from plantdispatch.models.fitting.rows import Rows, Selection, near_zero, steady
+from plantdispatch.models.fitting.rows import Rows, RowSelection, near_zero, steady
 from plantdispatch.models.fitting.squares import fit_squares, solve
 from plantdispatch.models.fitting.writing import range_comments, rounded, toml_lines, with_numbers
-from plantdispatch.models.formula.parser import NAME
-from plantdispatch.models.formula.tree import Formula, Name, Relation, names_in, walk
 
 MOST_COEFFICIENTS = 40
 _NAME_OR_NUMBER = re.compile(rf"[0-9.]+(?:[eE][-+]?[0-9]+)?|(?P<name>{NAME}(?:\.{NAME})?)(?P<call>\s*\()?")
@@ -28,7 +28,7 @@ def fit_formula(
     relation: Relation,
     rows: Rows,
     guesses: Mapping[str, float],
-    selection: Selection,
+    selection: RowSelection,
     *,
     robust: bool = True,
     off: Mask | None = None,

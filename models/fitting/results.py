@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.fitting.arrays import Floats, Mask
 from plantdispatch.models.fitting.model import Model
 from plantdispatch.models.fitting.rows import Rows

@@ -9,8 +9,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from plantdispatch.models.base.formula.tree import Relation
 from plantdispatch.models.fitting.arrays import Floats, Mask, column_of, level
-from plantdispatch.models.formula.tree import Relation
 
 MOST_ROWS = 50_000
 _OFF_SHARE = 0.02  # of the usual flow: a stopped unit's meter seldom reads exactly 0
@@ -60,12 +60,12 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Selection:
+class RowSelection:
     settle: timedelta = timedelta(minutes=30)  # left out after a start and before a stop; 0 keeps ramps too
     conditions: Sequence[Relation] = ()
 
 
-def steady(rows: Rows, off: Mask, flows: Iterable[str], selection: Selection) -> Rows:
+def steady(rows: Rows, off: Mask, flows: Iterable[str], selection: RowSelection) -> Rows:
     reasons = [("off", off)]
     if rows.seconds is not None and selection.settle:
         reasons.append(("starting or stopping", _near(rows.seconds, off, selection.settle.total_seconds())))

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from plantdispatch.models.forecast.course import Course, Floats
-from plantdispatch.models.tariffs.calendar import Calendar
+from plantdispatch.models.forecast.series import Floats, StepSeries
+from plantdispatch.models.spec.calendar import Calendar
 
 MEMORY = timedelta(days=28)
 SLOT_SECONDS = 900
@@ -19,14 +19,14 @@ _LEAST_KNOWN_SHARE = 0.75
 
 
 @dataclass(frozen=True)
-class Slots:
+class DaySlots:
     """Quarter hours in a row, each with its local day and its place on the clock of that day."""
 
     edges: Floats
     places: list[tuple[date, int]]
 
     @classmethod
-    def covering(cls, start: float, end: float, zone: ZoneInfo) -> "Slots":
+    def covering(cls, start: float, end: float, zone: ZoneInfo) -> "DaySlots":
         edges = np.arange(start // SLOT_SECONDS, -(-end // SLOT_SECONDS) + 1) * float(SLOT_SECONDS)
         clocks = (datetime.fromtimestamp(edge, zone) for edge in edges[:-1].tolist())
         return cls(edges, [(c.date(), (c.hour * 3600 + c.minute * 60) // SLOT_SECONDS) for c in clocks])
@@ -40,7 +40,7 @@ class Profile:
     _ever_negative: bool = False
     _is_flag: bool = True  # only ever 0 or 1, so that a mean would be no possible value
 
-    def remember(self, slots: Slots, start: float, end: float, value: float) -> None:
+    def remember(self, slots: DaySlots, start: float, end: float, value: float) -> None:
         edges = slots.edges.tolist()
         for (day, slot), begin, finish in zip(slots.places, edges, edges[1:], strict=False):
             if day not in self._days:
@@ -53,17 +53,17 @@ class Profile:
         self._ever_negative |= value < 0
         self._is_flag &= value in (0, 1)
 
-    def expected(self, slots: Slots, start: float, end: float, reading: float) -> Course | None:
+    def expected(self, slots: DaySlots, start: float, end: float, reading: float) -> StepSeries | None:
         """The course after a reading that holds from `start` to `end`; None until a day has been seen."""
         today = slots.places[0][0]
         days = {day: self._usual_day(today, day) for day in {day for day, _ in slots.places}}
         if self._is_flag or np.isnan(days[today][0]):
             return None
-        usual = Course(slots.edges, np.array([days[day][slot] for day, slot in slots.places]))
+        usual = StepSeries(slots.edges, np.array([days[day][slot] for day, slot in slots.places]))
         surprise = reading - usual.means(np.array([start, end]))[0]
         lead_hours = np.maximum(slots.edges[:-1] - start, 0) / 3600
         values = usual.values + surprise * np.exp(-lead_hours / _FADING_HOURS)
-        return Course(slots.edges, values if self._ever_negative else np.maximum(values, 0))
+        return StepSeries(slots.edges, values if self._ever_negative else np.maximum(values, 0))
 
     def _usual_day(self, today: date, day: date) -> Floats:
         key = today, self.calendar.is_workday(day)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from plantdispatch.models.forecast.course import Floats
+from plantdispatch.models.forecast.series import Floats
 
 Method = Literal["file", "history", "persistence"]
 
@@ -26,7 +26,7 @@ class ForecastScore:
     persistence_error: float  # the mean absolute error of taking the reading to last, on the same occasions
 
 
-class Claim(NamedTuple):
+class PendingForecast(NamedTuple):
     due: float
     input: str
     lead_hours: float
@@ -37,10 +37,10 @@ class Claim(NamedTuple):
 
 class Scorer:
     def __init__(self) -> None:
-        self._open: list[Claim] = []
+        self._open: list[PendingForecast] = []
         self._sums: dict[tuple[str, float, Method], Floats] = defaultdict(lambda: np.zeros(4))
 
-    def expect(self, claim: Claim) -> None:
+    def expect(self, claim: PendingForecast) -> None:
         heappush(self._open, claim)
 
     def observe(self, start: float, end: float, readings: Mapping[str, float]) -> None:

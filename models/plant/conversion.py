@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.quantities import UnknownUnitError, is_convertible, line_between
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.quantities import UnknownUnitError, is_convertible, line_between
-from plantdispatch.models.plant.tags import Tag, signal_of, with_backups
+from plantdispatch.models.spec.tags import Tag, signal_of, with_backups
 
 
 @dataclass(frozen=True)

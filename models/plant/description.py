@@ -10,15 +10,15 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
+from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in
 from plantdispatch.models.equipment.base import Custom
-from plantdispatch.models.forecast.sources import Forecast
-from plantdispatch.models.formula.tree import Formula, Name, Relation, names_in
-from plantdispatch.models.plant.audit import Advice, Audit
-from plantdispatch.models.plant.buses import Bus
-from plantdispatch.models.plant.schema import Baseline, Input, Market, Reserve, Store, Tally
-from plantdispatch.models.plant.tags import Tag
-from plantdispatch.models.tariffs.calendar import Calendar
-from plantdispatch.models.tariffs.rates import Tariff
+from plantdispatch.models.spec.buses import Bus
+from plantdispatch.models.spec.calendar import Calendar
+from plantdispatch.models.spec.forecasts import Forecast
+from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, Market, Reserve, Store
+from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
+from plantdispatch.models.spec.tags import Tag
+from plantdispatch.models.spec.tariffs import Tariff
 
 Role = Literal[
     "input",
@@ -69,7 +69,7 @@ class Unit:
         return tuple(f"{self.name}.{key}" for key in self.form.variables)
 
     @cached_property
-    def is_timed(self) -> bool:
+    def is_time_coupled(self) -> bool:
         form = self.form
         switching = form.start_cost or form.min_up or form.min_down or form.start_lead
         return bool(switching or form.ramp_per_hour) or form.max_starts_per_day is not None
@@ -91,11 +91,11 @@ class Plant:
     stores: Mapping[str, Store]
     units: Mapping[str, Unit]
     constraints: Mapping[str, Relation]
-    tallies: Mapping[str, Tally]  # each emission, and primary_energy; the signal is NAME.rate
+    tallies: Mapping[str, EmissionAccount]  # each emission, and primary_energy; the signal is NAME.rate
     reserves: Mapping[str, Reserve]
     baseline: Baseline | None
-    advice: Advice
-    savings: Audit
+    advice: AdviceSettings
+    savings: SavingsSettings
     tags: Mapping[str, Tag]
     calendar: Calendar
     tariffs: Mapping[str, Tariff]  # by the input that each gives
@@ -106,10 +106,10 @@ class Plant:
         return dict(self.list_signals())
 
     @cached_property
-    def is_timed(self) -> bool:
+    def is_time_coupled(self) -> bool:
         """Whether one interval's choice limits or prices the next."""
         charged = any(market.demand_charge for market in self.markets.values())
-        return bool(self.stores) or charged or any(unit.is_timed for unit in self.units.values())
+        return bool(self.stores) or charged or any(unit.is_time_coupled for unit in self.units.values())
 
     @cached_property
     def decisions(self) -> dict[str, Signal]:

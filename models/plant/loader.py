@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from plantdispatch.models.errors import InputError, suggestion
-from plantdispatch.models.files import read_toml, validate
+from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.base.files import read_toml, validate
+from plantdispatch.models.plant.build_units import copies, lower_unit
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.levels import with_level_limits
-from plantdispatch.models.plant.names import Scope
-from plantdispatch.models.plant.schema import Input, PlantFile, Tally
 from plantdispatch.models.plant.stated_units import in_plant_units
-from plantdispatch.models.plant.units import copies, lower_unit
+from plantdispatch.models.spec.names import Scope
+from plantdispatch.models.spec.schema import EmissionAccount, Input, PlantFile
 
 
 def load_plant(path: str | Path) -> Plant:
@@ -89,7 +89,7 @@ def _units(site: PlantFile, source: str, inputs: Scope) -> dict[str, Unit]:
     return units
 
 
-def _tallies(site: PlantFile) -> list[tuple[str, str, Tally]]:
+def _tallies(site: PlantFile) -> list[tuple[str, str, EmissionAccount]]:
     found = [(name, f"emissions.{name}", tally) for name, tally in site.emissions.items()]
     if site.primary_energy:
         found.append(("primary_energy", "primary_energy", site.primary_energy))

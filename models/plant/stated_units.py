@@ -6,11 +6,11 @@ Whatever is malformed is left as it is, for the tables' own checks to report.
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.formula.tree import Number
-from plantdispatch.models.plant.amounts import Converter, parse_amount
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.formula.tree import Number
+from plantdispatch.models.base.quantities import line_between, line_between_prices
 from plantdispatch.models.plant.description import amount_unit
-from plantdispatch.models.plant.quantities import line_between, line_between_prices
+from plantdispatch.models.spec.amounts import Converter, parse_amount
 
 Entries: TypeAlias = dict[str, Any]
 

@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from plantdispatch.models.dispatch.results import Period, Plan, Solution
+from plantdispatch.models.dispatch.schedule.planner import commitments
+from plantdispatch.models.dispatch.schedule.receding_horizon import with_starts_ordered
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.actual.model import Actual
-from plantdispatch.models.savings.hindsight import with_hindsight, with_store_gains
+from plantdispatch.models.plant.results import Period, Plan, Solution
+from plantdispatch.models.reconciliation.actual import Actual
+from plantdispatch.models.savings.baseline_adjustment import with_hindsight, with_store_gains
 from plantdispatch.models.savings.ledgers import Ledgers, Side
 from plantdispatch.models.savings.results import Amounts, Savings, difference
-from plantdispatch.models.savings.stores import Worth
+from plantdispatch.models.savings.stores import StorageValuation
 from plantdispatch.models.savings.uncertainty import uncertainty_per_hour
-from plantdispatch.models.schedule.planner import commitments
-from plantdispatch.models.schedule.rolling import with_starts_ordered
 
 _ROUNDING = 1e-9  # of a cost
 _SEARCH_TOLERANCE = 1e-6
@@ -20,27 +20,30 @@ _WIDEST_GAP = 1e-4
 
 
 @dataclass(frozen=True)
-class Interval:
+class IntervalResults:
     """What is known of one interval before it is booked."""
 
     period: Period
     advice: Solution
     baseline: Side
     actual: Actual | None
-    worth: Worth
+    worth: StorageValuation
     why_no_actual: str | None = None
-    void: str | None = None  # why nothing but the advice's cost counts
+    exclusion_reason: str | None = None  # why nothing but the advice's cost counts
     looks_ahead: bool = False
     measured: Mapping[str, float] = field(default_factory=dict)
     followed: Solution | None = None  # in the advice's place, where the optimal side cannot take that
 
 
-def settle(plant: Plant, interval: Interval, ledgers: Ledgers) -> tuple[Savings, Ledgers]:
+def compute_savings(plant: Plant, interval: IntervalResults, ledgers: Ledgers) -> tuple[Savings, Ledgers]:
     sides = _sides(interval)
-    if plant.is_timed:
+    if plant.is_time_coupled:
         sides, ledgers = _booked(plant, interval, sides, ledgers)
-    if void := "a bus is unbalanced" if interval.advice.imbalances else interval.void:
-        sides |= {"actual": Side(note=f"no savings are counted, because {void}"), "baseline": Side()}
+    if exclusion_reason := "a bus is unbalanced" if interval.advice.imbalances else interval.exclusion_reason:
+        sides |= {
+            "actual": Side(note=f"no savings are counted, because {exclusion_reason}"),
+            "baseline": Side(),
+        }
     costs = {name: None if side.values is None else side.cost_per_hour for name, side in sides.items()}
     savings = Savings(
         optimal_cost_per_hour=costs["optimal"],
@@ -59,7 +62,7 @@ def settle(plant: Plant, interval: Interval, ledgers: Ledgers) -> tuple[Savings,
     return replace(savings, tallies=tallies), ledgers
 
 
-def _sides(interval: Interval) -> dict[str, Side]:
+def _sides(interval: IntervalResults) -> dict[str, Side]:
     actual, why = interval.actual, interval.why_no_actual
     if actual and not why and not actual.misfit:
         side = Side(actual.values, actual.cost_per_hour)
@@ -71,7 +74,7 @@ def _sides(interval: Interval) -> dict[str, Side]:
 
 
 def _booked(
-    plant: Plant, interval: Interval, sides: Mapping[str, Side], ledgers: Ledgers
+    plant: Plant, interval: IntervalResults, sides: Mapping[str, Side], ledgers: Ledgers
 ) -> tuple[dict[str, Side], Ledgers]:
     """An interval that will not count is booked too, so that its starts fall on no side later."""
     hours, worth = interval.period.hours, interval.worth
@@ -90,7 +93,7 @@ def _booked(
         booked["baseline"], ledgers = with_store_gains(
             plant, hours, booked, before, ledgers, worth.in_baseline
         )
-    if booked["actual"].values and not (interval.void or interval.advice.imbalances):
+    if booked["actual"].values and not (interval.exclusion_reason or interval.advice.imbalances):
         ledgers, money = ledgers.seeing_peaks(plant, interval.measured)
         booked = {
             name: replace(s, cost_per_hour=s.cost_per_hour + money[name] / hours)
@@ -106,8 +109,10 @@ def _booked(
 
 def _with_baseline_plan(plant: Plant, ledgers: Ledgers, plan: Plan) -> Ledgers:
     book = ledgers.books["baseline"]
-    standing = with_starts_ordered(plant, book.standing, plan)
-    return ledgers.with_book("baseline", replace(book, standing=standing, schedule=commitments(plant, plan)))
+    plant_state = with_starts_ordered(plant, book.plant_state, plan)
+    return ledgers.with_book(
+        "baseline", replace(book, plant_state=plant_state, schedule=commitments(plant, plan))
+    )
 
 
 def _saving(dearer: float | None, cheaper: float | None) -> float | None:
@@ -115,14 +120,14 @@ def _saving(dearer: float | None, cheaper: float | None) -> float | None:
     return 0.0 if saving and dearer and abs(saving) <= _ROUNDING * abs(dearer) else saving
 
 
-def _on_equal_terms(plant: Plant, savings: Savings, interval: Interval, actual: Actual) -> Savings:
+def _on_equal_terms(plant: Plant, savings: Savings, interval: IntervalResults, actual: Actual) -> Savings:
     """A plant that beats the best advice is doing what the advice may not, and that is no saving."""
     remaining, advice = savings.remaining_savings_per_hour, interval.advice
     if remaining is None or remaining >= 0 or advice.objective != "cost":
         return savings
     if -remaining <= max(_SEARCH_TOLERANCE, min(advice.gap or 0.0, _WIDEST_GAP)) * abs(advice.cost_per_hour):
         return replace(savings, remaining_savings_per_hour=0.0)
-    if plant.is_timed and not actual.breaches:
+    if plant.is_time_coupled and not actual.breaches:
         return savings  # the advice is paying now for a start or a store that pays back later
     if interval.period.holds and not actual.breaches:
         note = "remaining savings are not counted, because the plant runs cheaper than the holds allow"

@@ -2,37 +2,39 @@
 
 from dataclasses import replace
 
-from plantdispatch.models.dispatch.case import Case
-from plantdispatch.models.dispatch.policies import policy_goals, policy_units
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.dispatch.schedule.planner import Horizon
+from plantdispatch.models.dispatch.schedule.receding_horizon import advise
 from plantdispatch.models.dispatch.steady import solve_steady
-from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.policies import policy_goals, policy_units
 from plantdispatch.models.savings.ledgers import Side
-from plantdispatch.models.schedule.planner import Outlook
-from plantdispatch.models.schedule.rolling import advise
-from plantdispatch.models.solver.progress import Effort
+from plantdispatch.models.solver.incumbent import SolveOptions
 
 _WIDEST_GAP = 0.01
 
 
-def run_baseline(workshop: Workshop, outlook: Outlook, effort: Effort) -> Side:
+def run_baseline(cache: ModelCache, outlook: Horizon, options: SolveOptions) -> Side:
     """Operators' holds are choices of the real plant, so the baseline is not bound by them."""
-    plant = workshop.plant
+    plant = cache.plant
     if plant.baseline is None:
         return Side(note="the plant file has no [baseline]")
     outlook = replace(outlook, periods=[replace(period, holds={}) for period in outlook.periods])
     try:
-        if not plant.is_timed:
-            return _steady(workshop, outlook, effort)
-        solution, plan = advise(workshop, outlook, effort, {}, as_baseline=True)
+        if not plant.is_time_coupled:
+            return _steady(cache, outlook, options)
+        solution, plan = advise(cache, outlook, options, {}, as_baseline=True)
     except (InputError, RunError) as error:
         return Side(note=f"the baseline has no answer: {error}")
     return _unless_unbalanced(Side(solution.values, solution.cost_per_hour, plan=plan), solution.imbalances)
 
 
-def _steady(workshop: Workshop, outlook: Outlook, effort: Effort) -> Side:
-    case = Case(workshop, outlook.periods[:1], with_rules=True, singled_out=policy_units(workshop.plant))
-    best = solve_steady(case, policy_goals(case), effort, now={}, explain=False)
+def _steady(cache: ModelCache, outlook: Horizon, options: SolveOptions) -> Side:
+    dispatch = DispatchProblem(
+        cache, outlook.periods[:1], with_rules=True, disaggregated=policy_units(cache.plant)
+    )
+    best = solve_steady(dispatch, policy_goals(dispatch), options, now={}, explain=False)
     if best.status != "feasible":
         return _unless_unbalanced(Side(best.values, best.cost_per_hour), best.imbalances)
     if best.gap is None or best.gap > _WIDEST_GAP:

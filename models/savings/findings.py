@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.actual.model import Actual
-from plantdispatch.models.savings.results import Drift, Savings
+from plantdispatch.models.reconciliation.actual import Actual
+from plantdispatch.models.reconciliation.results import Drift
+from plantdispatch.models.savings.results import Savings
 
 
 def with_findings(savings: Savings, actual: Actual, drift: dict[str, Drift]) -> Savings:

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
-from plantdispatch.models.dispatch.results import Period, Plan
-from plantdispatch.models.durations import HOUR
+from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.stores import Prices, Worth, paid_after
-from plantdispatch.models.schedule.standing import Commitment, Run, Standing
+from plantdispatch.models.plant.plant_state import Commitment, PlantState, UnitStatus
+from plantdispatch.models.plant.results import Period, Plan
+from plantdispatch.models.savings.stores import Prices, StorageValuation, paid_after
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class Side:
 
 
 @dataclass(frozen=True)
-class Book:
+class ScenarioLedger:
     """Where one side stands, had the plant been run its way."""
 
-    standing: Standing
+    plant_state: PlantState
     drawn: dict[str, float] = field(default_factory=dict)  # from each store so far, less what was put in
     paid: dict[str, float] = field(default_factory=dict)  # for that
     schedule: list[Commitment] = field(default_factory=list)
@@ -38,28 +38,29 @@ class Book:
 
 @dataclass(frozen=True)
 class Ledgers:
-    books: dict[str, Book] = field(default_factory=dict)  # by side
+    books: dict[str, ScenarioLedger] = field(default_factory=dict)  # by side
     store_values: dict[str, float] = field(default_factory=dict)  # what a move takes content to be worth
     first_levels: dict[str, float] = field(default_factory=dict)  # what each look-ahead must leave in a store
     peak_readings: dict[str, float] = field(default_factory=dict)  # each market's latest that was booked
     store_leads: dict[str, float] = field(default_factory=dict)  # the plant's gain beyond the baseline's
 
-    def opened(self, plant: Plant, real: Standing, present: Period) -> "Ledgers":
+    def opened(self, plant: Plant, real: PlantState, present: Period) -> "Ledgers":
         """Every side begins where the real plant stood when it was first seen.
 
         The real plant pays no start for the units it was found running, so nor does the baseline for those
         it would have had running in their place.
         """
         first = {
-            "optimal": Book(real),
-            "actual": Book(real),
-            "baseline": Book(real, free_starts=[*real.runs]),
+            "optimal": ScenarioLedger(real),
+            "actual": ScenarioLedger(real),
+            "baseline": ScenarioLedger(real, free_starts=[*real.runs]),
         }
         books = first | self.books
         return replace(
             self,
             books={
-                side: replace(b, standing=b.standing.at(plant, present.time)) for side, b in books.items()
+                side: replace(b, plant_state=b.plant_state.roll_to(plant, present.time))
+                for side, b in books.items()
             },
             first_levels={
                 name: self.first_levels.get(name, real.level(plant, name)) for name in plant.stores
@@ -79,7 +80,9 @@ class Ledgers:
     def seeing_levels(self, plant: Plant, measured: Mapping[str, float]) -> "Ledgers":
         levels = {key: measured[key] for name in plant.stores if (key := f"{name}.level") in measured}
         book = self.books["actual"]
-        return self.with_book("actual", replace(book, standing=book.standing.seeing(plant, levels)))
+        return self.with_book(
+            "actual", replace(book, plant_state=book.plant_state.with_measurements(plant, levels))
+        )
 
     def booked(
         self,
@@ -96,13 +99,13 @@ class Ledgers:
         own store could not have given or taken counts at the bus's present price, and gains it nothing.
         """
         assert side.values is not None
-        book, worth = self.books[name], Worth(price_of, in_baseline or price_of)
-        running = {unit: Run(True) for unit in book.free_starts if side.values.get(f"{unit}.on")}
-        standing = replace(book.standing, runs=book.standing.runs | running)
-        after, money = standing.after(plant, hours, side.values)
+        book, worth = self.books[name], StorageValuation(price_of, in_baseline or price_of)
+        running = {unit: UnitStatus(True) for unit in book.free_starts if side.values.get(f"{unit}.on")}
+        plant_state = replace(book.plant_state, runs=book.plant_state.runs | running)
+        after, money = plant_state.advance(plant, hours, side.values)
         levels, drawn, paid = {}, {}, {}
         for key, store in plant.stores.items():
-            before = standing.level(plant, key)
+            before = plant_state.level(plant, key)
             reached = store.level_after(
                 before, hours, side.values[f"{key}.charge"], side.values[f"{key}.discharge"]
             )
@@ -119,7 +122,7 @@ class Ledgers:
                 money += on_bus * (
                     worth.of_flow(store.bus, drawn=on_bus > 0) if is_real else price_of(store.bus)
                 )
-        return self.with_book(name, Book(replace(after, levels=levels), drawn, paid)), money / hours
+        return self.with_book(name, ScenarioLedger(replace(after, levels=levels), drawn, paid)), money / hours
 
     def seeing_peaks(self, plant: Plant, measured: Mapping[str, float]) -> tuple["Ledgers", dict[str, float]]:
         """A metered peak that no interval explains, as after a trip in a gap, and what it costs each side.
@@ -132,14 +135,14 @@ class Ledgers:
             reading = measured.get(f"{name}.peak")
             if reading is None or reading == self.peak_readings.get(name):
                 continue
-            rise = reading - self.books["actual"].standing.peaks.get(name, 0.0)
+            rise = reading - self.books["actual"].plant_state.peaks.get(name, 0.0)
             for side, book in ledgers.books.items() if rise > 0 else ():
-                was, own = book.standing, book.standing.peaks.get(name, 0.0)
+                was, own = book.plant_state, book.plant_state.peaks.get(name, 0.0)
                 now = replace(was, peaks=was.peaks | {name: max(own, min(own + rise, reading))})
                 money[side] += market.demand_charge * (
                     now.billed_peak(plant, name) - was.billed_peak(plant, name)
                 )
-                ledgers = ledgers.with_book(side, replace(book, standing=now))
+                ledgers = ledgers.with_book(side, replace(book, plant_state=now))
             ledgers = replace(ledgers, peak_readings=ledgers.peak_readings | {name: reading})
         return ledgers, money
 
@@ -150,8 +153,8 @@ class Ledgers:
         start that it withdrew a moment ago and that the plant never made.
         """
         book, free = self.books["optimal"], []
-        for name, real in self.books["actual"].standing.runs.items():
-            own = book.standing.runs.get(name)
+        for name, real in self.books["actual"].plant_state.runs.items():
+            own = book.plant_state.runs.get(name)
             if own and not own.on and name in plant.units:
                 is_recent = own.since and time - own.since < max(plant.units[name].form.min_down, HOUR)
                 never_made = own.since and (real.since is None or real.since < own.since)
@@ -163,17 +166,17 @@ class Ledgers:
 
         That interval counts for nothing, so they would otherwise fall on one side alone in a later one.
         """
-        book, was, now = self.books[unknown], before.books[known].standing, self.books[known].standing
+        book, was, now = self.books[unknown], before.books[known].plant_state, self.books[known].plant_state
         started = [n for n, run in now.runs.items() if run.on and not (n in was.runs and was.runs[n].on)]
         risen = {
             n: peak
             for n, peak in now.peaks.items()
-            if peak > max(was.peaks.get(n, 0), book.standing.peaks.get(n, 0))
+            if peak > max(was.peaks.get(n, 0), book.plant_state.peaks.get(n, 0))
         }
-        standing = replace(book.standing, peaks=book.standing.peaks | risen)
+        plant_state = replace(book.plant_state, peaks=book.plant_state.peaks | risen)
         return self.with_book(
-            unknown, replace(book, standing=standing, free_starts=sorted({*book.free_starts, *started}))
+            unknown, replace(book, plant_state=plant_state, free_starts=sorted({*book.free_starts, *started}))
         )
 
-    def with_book(self, side: str, book: Book) -> "Ledgers":
+    def with_book(self, side: str, book: ScenarioLedger) -> "Ledgers":
         return replace(self, books=self.books | {side: book})

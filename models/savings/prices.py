@@ -2,26 +2,28 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 
-from plantdispatch.models.dispatch.case import Case
-from plantdispatch.models.dispatch.results import Period, Solution
+from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.steady import solve_steady
-from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.plant.results import Period, Solution
 from plantdispatch.models.savings.stores import Prices
-from plantdispatch.models.solver.progress import Effort
+from plantdispatch.models.solver.incumbent import SolveOptions
 
 
-def steady_prices(workshop: Workshop, period: Period, advice: Solution, effort: Effort) -> Prices:
+def steady_prices(cache: ModelCache, period: Period, advice: Solution, options: SolveOptions) -> Prices:
     """Solved only if asked for. The advice's own prices may hold a demand charge, or not be money at all."""
 
-    @cache
+    @lru_cache
     def prices() -> dict[str, float]:
         fallback = advice.marginal_prices if advice.objective == "cost" else {}
         try:
-            case = Case(workshop, [replace(period, holds={})])
-            return solve_steady(case, [], effort, now={}, hints=[advice.values]).marginal_prices or fallback
+            dispatch = DispatchProblem(cache, [replace(period, holds={})])
+            return (
+                solve_steady(dispatch, [], options, now={}, hints=[advice.values]).marginal_prices or fallback
+            )
         except (InputError, RunError):
             return fallback
 
@@ -29,18 +31,22 @@ def steady_prices(workshop: Workshop, period: Period, advice: Solution, effort: 
 
 
 def baseline_prices(
-    workshop: Workshop, period: Period, values: Mapping[str, float] | None, effort: Effort, otherwise: Prices
+    cache: ModelCache,
+    period: Period,
+    values: Mapping[str, float] | None,
+    options: SolveOptions,
+    otherwise: Prices,
 ) -> Prices:
     """Under the baseline's rules, with the units that it runs."""
 
-    @cache
+    @lru_cache
     def prices() -> dict[str, float]:
         if values is None:
             return {}
-        holds = {unit.on: values[unit.on] for unit in workshop.plant.units.values() if unit.form.switchable}
+        holds = {unit.on: values[unit.on] for unit in cache.plant.units.values() if unit.form.switchable}
         try:
-            case = Case(workshop, [replace(period, holds=holds)], with_rules=True)
-            return solve_steady(case, [], effort, now={}, hints=[values]).marginal_prices
+            dispatch = DispatchProblem(cache, [replace(period, holds=holds)], with_rules=True)
+            return solve_steady(dispatch, [], options, now={}, hints=[values]).marginal_prices
         except (InputError, RunError):
             return {}
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from plantdispatch.models.reconciliation.results import Drift, MeterCheck
+
 
 @dataclass(frozen=True)
 class Amounts:
@@ -18,27 +20,6 @@ class Amounts:
     @property
     def remaining(self) -> float | None:
         return difference(self.actual, self.optimal)
-
-
-@dataclass(frozen=True)
-class MeterCheck:
-    """A meter that other meters can check."""
-
-    measured: float
-    reconciled: float  # by weighted least squares
-    score: float  # measured less reconciled, in standard deviations of that difference
-    suspect: bool = False  # probably wrong; several are marked when they cannot be told apart
-
-
-@dataclass(frozen=True)
-class Drift:
-    """How far a unit is from its curve, by the meter that strays most."""
-
-    signal: str
-    measured: float
-    modelled: float  # the curve at the measured setpoints
-    share: float  # measured less modelled, as a share of modelled, averaged over recent hours
-    warning: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,8 +47,3 @@ class Savings:
 
 def difference(larger: float | None, smaller: float | None) -> float | None:
     return None if larger is None or smaller is None else larger - smaller
-
-
-def rounded(value: float, digits: int) -> float:
-    """To so many significant digits, for diagnostics, which the journal keeps for every interval."""
-    return float(f"{value:.{digits}g}") + 0.0

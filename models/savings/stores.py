@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from plantdispatch.models.plant.schema import Store
+from plantdispatch.models.spec.schema import Store
 
 Prices = Callable[[str], float]  # a bus's marginal cost, with the stores idle and no demand charge
 _NOTHING = 1e-9
 
 
 @dataclass(frozen=True)
-class Worth:
+class StorageValuation:
     """Heat can be free to the advice, which vents it, and dear to the baseline, which fires a boiler."""
 
     at_best: Prices
@@ -26,12 +26,12 @@ class Worth:
         return max(self.of_flow(store.bus, drawn=drawn), 0.0) / store.charge_efficiency
 
 
-def paid_after(store: Store, worth: Worth, paid: float, was_drawn: float, drawn: float) -> float:
+def paid_after(store: Store, worth: StorageValuation, paid: float, was_drawn: float, drawn: float) -> float:
     """What stands charged for `drawn`, the content below the first level. Above it both are negative.
 
     A move away from the first level counts at today's worth, and a move back undoes that at its mean.
     """
     kept = min(drawn, was_drawn, key=abs) if drawn * was_drawn > 0 else 0.0
     fresh = drawn - kept
-    standing = paid * kept / was_drawn if kept else 0.0
-    return standing + (fresh * worth.of_content(store, drawn=fresh > 0) if abs(fresh) > _NOTHING else 0.0)
+    plant_state = paid * kept / was_drawn if kept else 0.0
+    return plant_state + (fresh * worth.of_content(store, drawn=fresh > 0) if abs(fresh) > _NOTHING else 0.0)

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Mapping
 
-from plantdispatch.models.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.actual.model import Actual
-from plantdispatch.models.savings.network import net_purchase
+from plantdispatch.models.plant.equations import net_purchase
+from plantdispatch.models.reconciliation.actual import Actual
 
 
 def uncertainty_per_hour(plant: Plant, actual: Actual, other: Mapping[str, float]) -> float:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.solver.problem import Floats, Problem
 
 Row = tuple[Sequence[int], Sequence[float], float, float]

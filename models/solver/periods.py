@@ -52,7 +52,9 @@ class Periods:
             row_upper=part.row_upper,
             row_switch=np.maximum(part.row_switch + back, ONE),
             curves=tuple(moved_curve(c, back) for c in problem.curves if span.start <= c.output < span.stop),
-            gated=tuple(column + back for column in problem.gated if span.start <= column < span.stop),
+            semicontinuous=tuple(
+                column + back for column in problem.semicontinuous if span.start <= column < span.stop
+            ),
             pairs=tuple(
                 pair._replace(first=pair.first + back, second=pair.second + back)
                 for pair in problem.pairs
@@ -66,7 +68,7 @@ class Periods:
         cost = np.where(self._owner == _SHARED, problem.cost, self.prices(duals, self.switching))
         used = np.bincount(problem.entry_column, minlength=problem.width) > 0
         whole = np.zeros(problem.width, dtype=bool)
-        return replace(problem, cost=cost * used, integer=whole, curves=(), gated=(), pairs=())
+        return replace(problem, cost=cost * used, integer=whole, curves=(), semicontinuous=(), pairs=())
 
 
 def _with_rows(problem: Problem, rows: NDArray[np.bool_]) -> Problem:

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.models.solver.shapes import Shape
+from plantdispatch.models.solver.envelopes import NonlinearTerm
 
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
@@ -15,17 +15,17 @@ Terms: TypeAlias = Mapping[int, float]  # column to coefficient
 ONE = 0  # the column that is always 1: the switch of everything that belongs to no unit
 
 
-class Curve(NamedTuple):
+class NonlinearConstraint(NamedTuple):
     """output = shape(arguments) while `switch` is 1, and all of them are 0 while it is 0."""
 
     output: int
     arguments: tuple[int, ...]
     switch: int
-    shape: Shape
+    shape: NonlinearTerm
     place: str
 
 
-class Pair(NamedTuple):
+class Complementarity(NamedTuple):
     """Two non-negative columns of which at most one is above 0."""
 
     first: int
@@ -46,9 +46,9 @@ class Problem:
     row_lower: Floats
     row_upper: Floats
     row_switch: Indices  # of each row: the switch of the unit whose columns alone it uses, else ONE
-    curves: tuple[Curve, ...] = ()
-    gated: tuple[int, ...] = ()  # columns that no row forces to 0 with their switch
-    pairs: tuple[Pair, ...] = ()
+    curves: tuple[NonlinearConstraint, ...] = ()
+    semicontinuous: tuple[int, ...] = ()  # columns that no row forces to 0 with their switch
+    pairs: tuple[Complementarity, ...] = ()
     periods: int = 1  # of a schedule: the first columns are this many blocks of one layout
     period_width: int = 0
 
@@ -99,9 +99,9 @@ def stack(problems: Sequence[Problem], weights: Sequence[float]) -> Problem:
         curves=tuple(
             moved_curve(c, shift) for p, shift in zip(problems, shifts, strict=True) for c in p.curves
         ),
-        gated=tuple(column + shift for shift in shifts for column in first.gated),
+        semicontinuous=tuple(column + shift for shift in shifts for column in first.semicontinuous),
         pairs=tuple(
-            Pair(pair.first + shift, pair.second + shift, pair.lazy)
+            Complementarity(pair.first + shift, pair.second + shift, pair.lazy)
             for problem, shift in zip(problems, shifts, strict=True)
             for pair in problem.pairs
         ),
@@ -110,7 +110,7 @@ def stack(problems: Sequence[Problem], weights: Sequence[float]) -> Problem:
     )
 
 
-def moved_curve(curve: Curve, shift: int) -> Curve:
+def moved_curve(curve: NonlinearConstraint, shift: int) -> NonlinearConstraint:
     return curve._replace(
         output=curve.output + shift,
         arguments=tuple(column + shift for column in curve.arguments),
@@ -118,7 +118,7 @@ def moved_curve(curve: Curve, shift: int) -> Curve:
     )
 
 
-class Draft:
+class ProblemBuilder:
     """A problem being extended with columns and rows, and having its bounds changed."""
 
     def __init__(self, base: Problem) -> None:

@@ -4,41 +4,43 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.solver.bound_tightening import Ranges, running_ranges
+from plantdispatch.models.solver.envelopes import Line
 from plantdispatch.models.solver.highs import LinearModel, Row
-from plantdispatch.models.solver.problem import Curve, Draft, Floats, Problem
-from plantdispatch.models.solver.ranges import Ranges, running_ranges
-from plantdispatch.models.solver.shapes import Line
+from plantdispatch.models.solver.problem import Floats, NonlinearConstraint, Problem, ProblemBuilder
 
 _FIRST_TANGENTS = 4
 _GUESS_FACTOR = 100.0
 
 
 @dataclass(frozen=True)
-class Sized:
+class BoundedProblem:
     """A problem whose gates and enforced pairs have become rows."""
 
     problem: Problem
     ranges: Ranges | None = None
     scale: Floats | None = None
-    choosers: tuple[tuple[int, int, int], ...] = ()  # a pair's two columns and the binary between them
+    selectors: tuple[tuple[int, int, int], ...] = ()  # a pair's two columns and the binary between them
     guessed: tuple[int, ...] = ()  # columns that needed a limit and have none: no bound is proven
 
 
-def size(problem: Problem) -> Sized:
+def add_big_m(problem: Problem) -> BoundedProblem:
     pairs = [pair for pair in problem.pairs if not pair.lazy]
     stopped = problem.upper[problem.switch] == 0
     lower, upper = problem.lower.copy(), problem.upper.copy()
     np.maximum(lower, 0, out=lower, where=stopped)
     np.minimum(upper, 0, out=upper, where=stopped)
-    gated = [c for c in problem.gated if problem.lower[problem.switch[c]] == 0 and not stopped[c]]
+    semicontinuous = [
+        c for c in problem.semicontinuous if problem.lower[problem.switch[c]] == 0 and not stopped[c]
+    ]
     problem = problem.but(lower=lower, upper=upper)
-    needed = {*gated, *(column for pair in pairs for column in pair[:2])}
+    needed = {*semicontinuous, *(column for pair in pairs for column in pair[:2])}
     needed.update(column for curve in problem.curves for column in curve.arguments)
     if not needed:
-        return Sized(problem)
+        return BoundedProblem(problem)
     ranges, guessed = _finite_ranges(problem, sorted(needed))
-    draft = Draft(problem)
+    draft = ProblemBuilder(problem)
     for column in ranges.empty.tolist():
         draft.narrow(int(problem.switch[column]), -np.inf, 0)
     ranges = _harmless_where_off(ranges, np.array(draft.upper)[problem.switch] <= 0)
@@ -46,18 +48,18 @@ def size(problem: Problem) -> Sized:
         low, high = ranges.of(column)
         running = problem.lower[problem.switch[column]] > 0
         draft.narrow(column, low if running else min(low, 0), high if running else max(high, 0))
-    for column in gated:
+    for column in semicontinuous:
         draft.add_row({column: 1, int(problem.switch[column]): -ranges.high[column]}, upper=0)
-    choosers = []
+    selectors = []
     for first, second, _ in pairs:
         if min(ranges.high[first], ranges.high[second]) <= 1e-12:
             draft.narrow(first if ranges.high[first] <= 1e-12 else second, -np.inf, 0)
             continue
-        chooser, switch = draft.add_column(0, 1, integer=True), int(problem.switch[first])
-        draft.add_row({first: 1, chooser: -ranges.high[first]}, upper=0)
-        draft.add_row({second: 1, chooser: ranges.high[second], switch: -ranges.high[second]}, upper=0)
-        choosers.append((first, second, chooser))
-    return Sized(draft.problem(), ranges, _curve_scale(problem, ranges), tuple(choosers), guessed)
+        selector, switch = draft.add_column(0, 1, integer=True), int(problem.switch[first])
+        draft.add_row({first: 1, selector: -ranges.high[first]}, upper=0)
+        draft.add_row({second: 1, selector: ranges.high[second], switch: -ranges.high[second]}, upper=0)
+        selectors.append((first, second, selector))
+    return BoundedProblem(draft.problem(), ranges, _curve_scale(problem, ranges), tuple(selectors), guessed)
 
 
 def _harmless_where_off(ranges: Ranges, off: np.ndarray) -> Ranges:
@@ -103,7 +105,7 @@ def _curve_scale(problem: Problem, ranges: Ranges) -> Floats | None:
 class Relaxation:
     """Each curve lies between an envelope, which follows its arguments' ranges, and tangents, which stay."""
 
-    def __init__(self, sized: Sized, model: LinearModel | None = None) -> None:
+    def __init__(self, sized: BoundedProblem, model: LinearModel | None = None) -> None:
         """With no curves, a `model` that already holds the sized problem can be shared."""
         problem = self.problem = sized.problem
         self._extra = problem.width - len(sized.ranges.low if sized.ranges else problem.cost)
@@ -162,13 +164,13 @@ class Relaxation:
         if rows:
             self.model.add_rows(rows)
 
-    def _off_poles(self, curve: Curve, x: float) -> tuple[float]:
+    def _off_poles(self, curve: NonlinearConstraint, x: float) -> tuple[float]:
         """A tangent taken at a pole would be too steep for the LP."""
         low, high = self.range_of(curve.arguments[0])
         steep = abs(curve.shape.tangent(x)[0][0]) > 1e3 * abs(curve.shape.tangent((low + high) / 2)[0][0]) > 0
         return (min(max(x, low + 1e-4 * (high - low)), high - 1e-4 * (high - low)) if steep else x,)
 
-    def _running_values(self, curve: Curve, at: list[float]) -> list[float]:
+    def _running_values(self, curve: NonlinearConstraint, at: list[float]) -> list[float]:
         share = at[curve.switch]
         return [min(max(at[x] / share, self._low[x]), self._high[x]) for x in curve.arguments]
 
@@ -198,7 +200,7 @@ def _entries(line: Line) -> list[float]:
     return [1.0, *[-slope for slope in slopes], -intercept]
 
 
-def _row(curve: Curve, side: int, line: Line) -> Row:
+def _row(curve: NonlinearConstraint, side: int, line: Line) -> Row:
     """The output is above the line (side 1) or below it (side -1). The intercept goes with the switch."""
     bounds = (0.0, np.inf) if side > 0 else (-np.inf, 0.0)
     return (curve.output, *curve.arguments, curve.switch), _entries(line), *bounds

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from plantdispatch.models.solver.branch_and_bound import SpatialBranchAndBound
+from plantdispatch.models.solver.decomposition import search_commitments
 from plantdispatch.models.solver.highs import UnboundedError
-from plantdispatch.models.solver.lineups import search_lineups
-from plantdispatch.models.solver.problem import Draft, Floats, Problem
-from plantdispatch.models.solver.progress import Effort, Progress
-from plantdispatch.models.solver.relaxation import Relaxation, Sized, size
+from plantdispatch.models.solver.incumbent import Incumbent, SolveOptions
+from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder
+from plantdispatch.models.solver.relaxation import BoundedProblem, Relaxation, add_big_m
 from plantdispatch.models.solver.slp import COARSE, FINE, Slp
-from plantdispatch.models.solver.tree import Tree
 
 _FEW_INTEGERS = 40  # up to here the tree alone is quicker than calling HiGHS's MILP solver
 _FEW_PER_PERIOD = 7
@@ -43,41 +43,41 @@ class Outcome:
 
 
 def minimise(
-    problem: Problem, effort: Effort, starts: Sequence[Floats] = (), known: Floats | None = None
+    problem: Problem, options: SolveOptions, starts: Sequence[Floats] = (), known: Floats | None = None
 ) -> Outcome:
     """`starts` are guesses for the SLP; `known` is a true solution. Raises UnboundedError."""
-    deadline = time.monotonic() + effort.seconds
+    deadline = time.monotonic() + options.seconds
     if any(pair.lazy for pair in problem.pairs):
         try:
-            outcome = _with_limits(problem, effort, deadline, starts, known)
+            outcome = _with_limits(problem, options, deadline, starts, known)
             point = outcome.point
             if point is None or all(min(point[a], point[b]) <= 1e-9 for a, b, _ in problem.pairs):
                 return outcome
         except UnboundedError:
             pass
         problem = replace(problem, pairs=tuple(pair._replace(lazy=False) for pair in problem.pairs))
-        deadline = max(deadline, time.monotonic() + effort.seconds / 4)
-    return _with_limits(problem, effort, deadline, starts, known)
+        deadline = max(deadline, time.monotonic() + options.seconds / 4)
+    return _with_limits(problem, options, deadline, starts, known)
 
 
 def _with_limits(
-    problem: Problem, effort: Effort, deadline: float, starts: Sequence[Floats], known: Floats | None
+    problem: Problem, options: SolveOptions, deadline: float, starts: Sequence[Floats], known: Floats | None
 ) -> Outcome:
     """Where a limit had to be guessed, the cost of a first solution usually proves a real one."""
-    sized = size(problem)
+    sized = add_big_m(problem)
     if not sized.guessed:
-        return _search(problem, sized, effort, deadline, starts, known)
-    first = _search(problem, sized, replace(effort, nodes=min(effort.nodes, 20)), deadline, starts, known)
+        return _search(problem, sized, options, deadline, starts, known)
+    first = _search(problem, sized, replace(options, nodes=min(options.nodes, 20)), deadline, starts, known)
     if first.point is None:
         return first
     assert sized.ranges
     if any(first.point[column] > 0.99 * sized.ranges.high[column] for column in sized.guessed):
         raise UnboundedError
-    capped = Draft(problem)
+    capped = ProblemBuilder(problem)
     costs = {column: cost for column, cost in enumerate(problem.cost.tolist()) if cost}
     capped.add_row(costs, upper=first.objective + 0.01 * abs(first.objective) + 1e-3)
-    sized = size(capped.problem())
-    second = _search(problem, sized, effort, deadline, (), first.point)
+    sized = add_big_m(capped.problem())
+    second = _search(problem, sized, options, deadline, (), first.point)
     return (
         replace(second, bound=-math.inf, is_proven=False, unlimited=sized.guessed)
         if sized.guessed
@@ -87,32 +87,32 @@ def _with_limits(
 
 def _search(
     problem: Problem,
-    sized: Sized,
-    effort: Effort,
+    sized: BoundedProblem,
+    options: SolveOptions,
     deadline: float,
     starts: Sequence[Floats],
     known: Floats | None,
 ) -> Outcome:
-    progress = Progress(
-        problem.cost, effort, effort.curved_gap if problem.curves else effort.linear_gap, deadline
+    progress = Incumbent(
+        problem.cost, options, options.curved_gap if problem.curves else options.linear_gap, deadline
     )
     slp = Slp(problem, sized.ranges, sized.scale)
     if (sized.problem.lower > sized.problem.upper).any():
-        progress.offer(known)
+        progress.update(known)
         return Outcome(
             slp, known, progress.objective, math.inf if known is None else -math.inf, known is None
         )
-    progress.offer(known)
+    progress.update(known)
     _improve(sized, slp, progress, starts)
-    if progress.point is not None and problem.curves and not effort.is_brief:
-        progress.offer(slp.settle(progress.point, FINE, 4 * COARSE), on_tie=True)
+    if progress.point is not None and problem.curves and not options.is_brief:
+        progress.update(slp.solve(progress.point, FINE, 4 * COARSE), on_tie=True)
     bound = min(progress.bound, progress.objective)
     return Outcome(
         slp, progress.point, progress.objective, bound, progress.is_proven, (), progress.tie_bounds
     )
 
 
-def _improve(sized: Sized, slp: Slp, progress: Progress, starts: Sequence[Floats]) -> None:
+def _improve(sized: BoundedProblem, slp: Slp, progress: Incumbent, starts: Sequence[Floats]) -> None:
     problem = sized.problem
     choices = int(np.count_nonzero(problem.integer & (problem.lower < problem.upper)))
     is_plain = choices <= _FEW_INTEGERS and not problem.curves and problem.height == slp.problem.height
@@ -120,7 +120,7 @@ def _improve(sized: Sized, slp: Slp, progress: Progress, starts: Sequence[Floats
     if choices > _FEW_INTEGERS:
         _many_choices(relaxation, slp, progress, starts, choices)
         is_hopeless = progress.point is not None and (
-            choices > _TOO_MANY_TO_PROVE or progress.effort.is_brief
+            choices > _TOO_MANY_TO_PROVE or progress.options.is_brief
         )
         if progress.is_proven or progress.is_out_of_time or is_hopeless:
             return
@@ -128,47 +128,47 @@ def _improve(sized: Sized, slp: Slp, progress: Progress, starts: Sequence[Floats
         _settle_each(starts, slp, progress)
         if not problem.curves:
             progress.nodes = math.inf
-    if progress.effort.is_brief:
+    if progress.options.is_brief:
         progress.nodes = max(progress.nodes, _NODES_WHEN_BRIEF)
-    tree = Tree(sized, relaxation, slp, progress)
+    tree = SpatialBranchAndBound(sized, relaxation, slp, progress)
     tree.search()
     progress.tie_bounds = tree.tie_bounds()
 
 
 def _many_choices(
-    relaxation: Relaxation, slp: Slp, progress: Progress, starts: Sequence[Floats], choices: int
+    relaxation: Relaxation, slp: Slp, progress: Incumbent, starts: Sequence[Floats], choices: int
 ) -> None:
     periods = relaxation.problem.periods
     by_lineups = periods > 1 and choices > _FEW_PER_PERIOD * periods
     if by_lineups:
-        search_lineups(relaxation, slp, progress, starts)
+        search_commitments(relaxation, slp, progress, starts)
     if not by_lineups or progress.point is None:
         _settle_each(starts, slp, progress)
-    elif progress.effort.is_brief and choices > _TOO_MANY_TO_PROVE:
+    elif progress.options.is_brief and choices > _TOO_MANY_TO_PROVE:
         return
     if not progress.is_proven:
         _milp_rounds(relaxation, slp, progress)
     if periods > 1 and not by_lineups and not progress.is_proven and progress.point is None:
-        search_lineups(relaxation, slp, progress, starts)
+        search_commitments(relaxation, slp, progress, starts)
 
 
-def _settle_each(starts: Sequence[Floats], slp: Slp, progress: Progress) -> None:
+def _settle_each(starts: Sequence[Floats], slp: Slp, progress: Incumbent) -> None:
     for start in starts:
-        progress.offer(slp.settle(start, COARSE))
+        progress.update(slp.solve(start, COARSE))
 
 
-def _milp_rounds(relaxation: Relaxation, slp: Slp, progress: Progress) -> None:
+def _milp_rounds(relaxation: Relaxation, slp: Slp, progress: Incumbent) -> None:
     """HiGHS chooses among many integers better than the tree. Each answer's tangents tighten the next."""
     curves = list(range(len(relaxation.problem.curves)))
     gap = max(progress.gap, 5e-4) if curves else 0.9 * progress.gap
     tried = set()
-    for _ in range(int(min(_MOST_MILP_ROUNDS, 1 + progress.effort.nodes)) if curves else 1):
+    for _ in range(int(min(_MOST_MILP_ROUNDS, 1 + progress.options.nodes)) if curves else 1):
         seconds = progress.seconds_left * (0.6 if curves else 1.0)
         point, bound = relaxation.model.solve_integer(
-            gap, progress.effort.absolute_gap, seconds, progress.point
+            gap, progress.options.absolute_gap, seconds, progress.point
         )
         if point is not None:
-            progress.offer(slp.settle(point, COARSE))
+            progress.update(slp.solve(point, COARSE))
         progress.raise_bound(bound)
         if point is None or progress.is_proven or progress.seconds_left <= 0:
             return

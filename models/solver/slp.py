@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plantdispatch.models.solver.bound_tightening import Ranges
 from plantdispatch.models.solver.highs import LinearModel
-from plantdispatch.models.solver.problem import Draft, Floats, Problem
-from plantdispatch.models.solver.ranges import Ranges
+from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder
 
 FINE = 2e-6  # limits and moves are fractions of each argument's range
 COARSE = 3e-3
@@ -47,7 +47,7 @@ class Slp:
         curves = problem.curves
         self._wide, elastic = problem, []
         if curves:
-            draft = Draft(problem)
+            draft = ProblemBuilder(problem)
             # Surplus and shortfall on each curve, opened only to find a way back to the curves.
             elastic = [(draft.add_column(0, 0), draft.add_column(0, 0)) for _ in curves]
             self._wide = draft.problem()
@@ -67,7 +67,7 @@ class Slp:
             ]
             self._first_row = self.model.add_rows(rows)
 
-    def settle(
+    def solve(
         self, start: Floats, precision: float = FINE, first_limit: float = _FIRST_LIMIT
     ) -> Floats | None:
         """A local optimum on the true curves, or None if none is found with the choices of `start`."""
@@ -82,10 +82,10 @@ class Slp:
         point = self._inside(np.append(start[: self.problem.width], np.zeros(2 * len(self._sizes))))
         reached = self._step(point, first_limit)
         if reached is None:
-            reached = self._restore(point)
+            reached = self._restore_feasibility(point)
         if reached is not None:
             reached, limit = self._descend(reached, MoveLimit(first_limit), precision)
-            reached = self._land(reached, limit)
+            reached = self._newton_polish(reached, limit)
         return None if reached is None else reached[: self.problem.width]
 
     def pin(self, point: Floats) -> bool:
@@ -148,7 +148,7 @@ class Slp:
         for _ in range(_MOST_STEPS):
             trial = self._step(point, limit.size)
             if trial is None:
-                restored = self._restore(point)
+                restored = self._restore_feasibility(point)
                 if restored is None or self._on_curves(point):
                     break
                 point, errors, limit.size = restored, self._errors(restored), limit.size / 2
@@ -167,18 +167,18 @@ class Slp:
                 break
         return point, limit.size
 
-    def _land(self, point: Floats, limit: float) -> Floats | None:
+    def _newton_polish(self, point: Floats, limit: float) -> Floats | None:
         """Shorter and shorter steps, which is Newton's method, until every curve is met."""
         for _ in range(8):
             if self._on_curves(point):
                 return point
             trial = self._step(point, max(limit / 30, 1e-9))
             if trial is None:
-                return self._restore(point)
+                return self._restore_feasibility(point)
             point, limit = trial, limit / 30
-        return self._restore(point)
+        return self._restore_feasibility(point)
 
-    def _restore(self, point: Floats) -> Floats | None:
+    def _restore_feasibility(self, point: Floats) -> Floats | None:
         """The way back to the curves from where their tangents cannot all be met: cost is set aside."""
         width, limit, best = self.problem.width, 1.0, np.inf
         for _ in range(40):

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field, field_validator
 
-from plantdispatch.models.errors import suggestion
-from plantdispatch.models.files import Table
+from plantdispatch.models.base.errors import suggestion
+from plantdispatch.models.base.files import Table
 
 _SMALLEST, _LARGEST = 1e-12, 1e15
 

@@ -12,7 +12,7 @@ from itertools import accumulate, pairwise
 
 from pydantic import Field
 
-from plantdispatch.models.files import Table
+from plantdispatch.models.base.files import Table
 from plantdispatch.models.studies.common import Amount, Positive, StudyFile
 
 _TIE = 1e-11

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import brentq, minimize_scalar
 
-from plantdispatch.models.files import Table
+from plantdispatch.models.base.files import Table
 from plantdispatch.models.studies.common import Amount, Positive, StudyFile
 
 _FLATTEST, _STEEPEST = 0.05, 10.0

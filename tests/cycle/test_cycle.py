@@ -7,9 +7,9 @@ import pytest
 from pydantic import TypeAdapter
 from pytest import approx
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.state import State
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
 from tests.savings.plants import START, Site, boilers, chp, chp_meters, tank
 
 ROWS = [

@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.errors import InputError
 from tests.dispatch.plants import site
 from tests.support import plant_from
 

@@ -1,8 +1,8 @@
 import pytest
 from pytest import approx
 
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.loader import load_plant
 from tests.dispatch.plants import site
 from tests.support import CASES, plant_from

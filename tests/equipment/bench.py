@@ -4,8 +4,8 @@ import tomllib
 
 import pytest
 
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.errors import InputError
 from plantdispatch.models.plant.loader import build_plant
 
 # Enthalpies in kJ/kg, from printed steam tables.

@@ -6,13 +6,13 @@ from typing import get_args
 
 import pytest
 
+from plantdispatch.models.base.files import Table
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.equipment.base import Equipment
 from plantdispatch.models.equipment.kinds import KINDS
 from plantdispatch.models.equipment.parts.correction import Correction
-from plantdispatch.models.equipment.parts.draft import Auxiliary, Machine
+from plantdispatch.models.equipment.parts.unit_builder import Auxiliary, Machine
 from plantdispatch.models.equipment.steam.heat_recovery import HeatRecovery
-from plantdispatch.models.files import Table
 from plantdispatch.models.plant.loader import build_plant
 from tests.support import ROOT
 

@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.quantities import _EVERYDAY, convert, looked_up, scale_of
+from plantdispatch.models.base.steam import Steam, boiling_point
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.plant.quantities import _EVERYDAY, convert, looked_up, scale_of
-from plantdispatch.models.plant.steam import Steam, boiling_point
 from tests.support import ROOT, plant_from
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.errors import InputError
 from tests.equipment.bench import (
     BOILING_3_BAR,
     BOILING_10_BAR,

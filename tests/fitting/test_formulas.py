@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from plantdispatch.models.base.formula.evaluation import FUNCTIONS, evaluate
+from plantdispatch.models.base.formula.parser import parse_formula, parse_relation
 from plantdispatch.models.fitting.arrays import column_of
 from plantdispatch.models.fitting.formulas import fit_formula
 from plantdispatch.models.fitting.results import UnidentifiedError
-from plantdispatch.models.fitting.rows import Rows, Selection
-from plantdispatch.models.formula.evaluation import FUNCTIONS, evaluate
-from plantdispatch.models.formula.parser import parse_formula, parse_relation
+from plantdispatch.models.fitting.rows import Rows, RowSelection
 
 ROWS = 600
 LINE, CAPACITY = "y = a + b * x", "y <= a + b * (x - 15)"
@@ -28,7 +28,7 @@ def metered(values, seed=0, noise=0.005):
 
 def fitted(formula, x, y, seconds=None, selection=None, **options):
     rows = Rows({"x": x, "y": y}, seconds)
-    return fit_formula(parse_relation(formula), rows, {}, selection or Selection(), **options)
+    return fit_formula(parse_relation(formula), rows, {}, selection or RowSelection(), **options)
 
 
 def estimate(*arguments, **options):
@@ -127,7 +127,7 @@ def test_off_and_transient_minutes_are_left_out():
     found = estimate(LINE, x, y, np.arange(ROWS) * 60.0, robust=False)
     assert found.model.values == pytest.approx([2, 2.5])
     assert found.left_out == {"off": 100, "starting or stopping": 60, "ramping": 5}
-    unsettled = estimate(LINE, x, y, np.arange(ROWS) * 60.0, Selection(timedelta(0)), robust=False)
+    unsettled = estimate(LINE, x, y, np.arange(ROWS) * 60.0, RowSelection(timedelta(0)), robust=False)
     assert unsettled.left_out == {"off": 100}
 
 

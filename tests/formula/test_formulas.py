@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.parser import (
+from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.parser import (
     DEEPEST_NESTING,
     LONGEST_FORMULA,
     parse_formula,

@@ -2,7 +2,7 @@
 
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
-from plantdispatch.models.plant.tags import FileSettings
+from plantdispatch.models.spec.tags import FileSettings
 from tests.support import plant_from
 
 PLANT = """

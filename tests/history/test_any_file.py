@@ -6,7 +6,7 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from tests.history.files import read
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=300)

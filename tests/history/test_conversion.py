@@ -1,9 +1,9 @@
 import pytest
 
 from plantdispatch.daemon.history.snapshots import read_history
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.plant.conversion import conversion_for, conversion_to
-from plantdispatch.models.plant.tags import Tag
+from plantdispatch.models.spec.tags import Tag
 from tests.history.files import PLANT, hourly, read, values
 from tests.support import plant_from
 

@@ -5,7 +5,7 @@ from datetime import date, datetime, time
 import pytest
 from openpyxl import Workbook
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from tests.history.files import hourly, read, times, values
 
 # 23:00 on 14 August and the midnight after it, in Berlin.

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from tests.history.files import hourly, hours, read, times, values
 
 NO_DATA = "no data within the gap limit (--max-gap) in a.csv"

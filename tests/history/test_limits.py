@@ -7,7 +7,7 @@ import pytest
 
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from tests.history.files import PLANT, hourly, read, values
 from tests.support import plant_from
 

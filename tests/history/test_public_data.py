@@ -6,8 +6,8 @@ import pytest
 from plantdispatch.daemon.history.columns import read_columns
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.plant.tags import FileSettings
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.spec.tags import FileSettings
 from tests.history.files import PLANT, hours, times, values
 from tests.support import plant_from, public_data
 

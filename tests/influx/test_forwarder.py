@@ -5,7 +5,8 @@ from email.utils import format_datetime
 import pytest
 
 from plantdispatch.daemon.influx.forwarder import forwarding
-from plantdispatch.models.savings.results import Amounts, Drift, Savings
+from plantdispatch.models.reconciliation.results import Drift
+from plantdispatch.models.savings.results import Amounts, Savings
 from tests.influx.links import BUCKET, answering, drain, forwarder_to, settings_of, told
 from tests.journal.cycles import START_MS, advised, at, sql, withheld
 from tests.servers.databases import VictoriaMetrics

@@ -8,7 +8,8 @@ from importlib.resources import files
 import pytest
 
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.models.savings.results import Amounts, Drift, Savings
+from plantdispatch.models.reconciliation.results import Drift
+from plantdispatch.models.savings.results import Amounts, Savings
 from tests.influx.links import drain
 from tests.journal.cycles import START_MS, advised, withheld
 

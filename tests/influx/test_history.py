@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from plantdispatch.daemon.cycle.records import Snapshot
 from plantdispatch.daemon.influx import history
 from plantdispatch.daemon.influx.history import InfluxHistory
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.cycle.records import Snapshot
 from tests.influx.links import drain, settings_of
 from tests.journal.cycles import advised, at, withheld
 from tests.support import plant_from

@@ -4,8 +4,8 @@ import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
-from plantdispatch.daemon.cycle.records import Cycle
-from plantdispatch.models.dispatch.results import BindingLimit, Solution
+from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.plant.results import BindingLimit, Solution
 from plantdispatch.models.savings.results import Savings
 
 START = datetime(2026, 1, 1, tzinfo=UTC)

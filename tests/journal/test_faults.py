@@ -7,12 +7,12 @@ from dataclasses import replace
 import pytest
 
 from plantdispatch.daemon.journal.database import JournalError
-from plantdispatch.daemon.journal.file import scribe
+from plantdispatch.daemon.journal.file import write_buffer
 from plantdispatch.daemon.journal.folder import owned_journal
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.journal.upkeep import Upkeep
-from plantdispatch.daemon.web.actions.record import Action
+from plantdispatch.models.cycle.actions import Action
 from tests.journal.cycles import advised, at, overwrite_page, root_page, sql
 
 HISTORY = [advised(15 * n) for n in range(300)]
@@ -87,7 +87,7 @@ def test_a_journal_can_be_opened_on_a_full_disk(tmp_path):
 
 
 def test_what_memory_cannot_hold_is_counted(journal, monkeypatch):
-    monkeypatch.setattr(scribe, "MOST_BYTES_WAITING", 3000)
+    monkeypatch.setattr(write_buffer, "MOST_BYTES_WAITING", 3000)
     with no_room():
         commit_in_vain(journal, HISTORY[:10])
     upkeep_of(journal).step()

@@ -13,10 +13,11 @@ from plantdispatch.daemon.journal.folder import owned_journal
 from plantdispatch.daemon.journal.logs.events import Event
 from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.web.actions.record import Action
-from plantdispatch.models.dispatch.results import Solution, Step
-from plantdispatch.models.errors import RunError
-from plantdispatch.models.savings.results import Amounts, Drift, MeterCheck, Savings
+from plantdispatch.models.base.errors import RunError
+from plantdispatch.models.cycle.actions import Action
+from plantdispatch.models.plant.results import Solution, Step
+from plantdispatch.models.reconciliation.results import Drift, MeterCheck
+from plantdispatch.models.savings.results import Amounts, Savings
 from tests.journal.cycles import advised, at, sql, withheld
 
 
@@ -89,7 +90,7 @@ def test_a_failed_commit_leaves_nothing_behind(journal, tmp_path):
 def test_a_record_that_cannot_be_stored_blocks_no_other(journal):
     journal.commit(replace(advised(0), hours=math.nan))
     journal.commit(advised(15))
-    assert (journal.cycles(), journal.scribe.lost) == ([advised(15)], 1)
+    assert (journal.cycles(), journal.buffer.lost) == ([advised(15)], 1)
 
 
 def test_actions_last_until_their_time_or_their_ending_and_survive_a_restart(journal, tmp_path):

@@ -11,9 +11,9 @@ from plantdispatch.daemon.journal.file import schema
 from plantdispatch.daemon.journal.retention import prune
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.web.actions.record import Action
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.files import validate
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.files import validate
+from plantdispatch.models.cycle.actions import Action
 from tests.journal.cycles import advised, at, overwrite_page, root_page, sql
 from tests.support import cli_json, run_here
 

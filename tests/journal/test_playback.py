@@ -6,13 +6,13 @@ from datetime import timedelta
 import pytest
 from pydantic import TypeAdapter
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.state import State
 from plantdispatch.daemon.journal.playback import Playback
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.models.dispatch.results import Period
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
+from plantdispatch.models.plant.results import Period
 from tests.journal.cycles import advised, at, sql
 from tests.support import plant_from
 

@@ -9,7 +9,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 from plantdispatch.daemon.opcua.security.files import parse_certificates, read_identity
 from plantdispatch.daemon.opcua.security.trust import TrustStore
 from plantdispatch.daemon.service.alarms import certificate_alarms
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from tests.servers.keys import Keys, issue, new_key, pem
 
 KEY, AUTHORITY_KEY = new_key(), new_key()

@@ -58,9 +58,9 @@ def test_only_foresight_can_use_a_price_that_nothing_foretells(tmp_path):
     """A full battery saves 1 MWh at 100 and costs 1 MWh at 20 to fill."""
     plant = PLANT + '[stores.battery]\nbus = "power"\ncapacity = 1\nvalue = 0'
     options = ("replay", *written(tmp_path, hourly("2025-08-04", [20, 100]), plant), "--horizon", "24h")
-    blind, seeing = cli_json(*options), cli_json(*options, "--perfect-foresight")
-    assert (blind["optimal_cost"], seeing["optimal_cost"]) == pytest.approx((570, 490))
-    assert (blind["foresight_worth"], seeing["foresight_worth"]) == pytest.approx((80, 80))
+    blind, with_measurements = cli_json(*options), cli_json(*options, "--perfect-foresight")
+    assert (blind["optimal_cost"], with_measurements["optimal_cost"]) == pytest.approx((570, 490))
+    assert (blind["foresight_worth"], with_measurements["foresight_worth"]) == pytest.approx((80, 80))
 
 
 def test_results_do_not_depend_on_the_number_of_workers(tmp_path, monkeypatch):

@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime, timedelta
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.daemon.cycle.state import State
-from plantdispatch.models.dispatch.results import Period
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.cycle.state import State
+from plantdispatch.models.plant.results import Period
 from tests.support import plant_from
 
 START = datetime(2026, 3, 2, tzinfo=UTC)

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.savings.shifts import shift_at
 from tests.support import plant_from
 

@@ -5,12 +5,12 @@ from itertools import accumulate, groupby
 
 from pydantic import TypeAdapter
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.daemon.cycle.state import State
-from plantdispatch.daemon.outlook.lookout import Lookout
+from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.dispatch.results import Period
+from plantdispatch.models.plant.results import Period
 from tests.support import plant_from
 
 MIDNIGHT = datetime(2025, 6, 1, tzinfo=UTC)
@@ -60,10 +60,12 @@ def planned(plant, snapshots, state=None):
 
 def rolled(plant, snapshots, horizon_hours, *, foresight=True, change=lambda snapshot: snapshot):
     """The state goes through JSON after every cycle, as it does at a restart."""
-    lookout = Lookout(plant, timedelta(hours=horizon_hours), foresight=snapshots if foresight else None)
+    horizon_builder = HorizonBuilder(
+        plant, timedelta(hours=horizon_hours), foresight=snapshots if foresight else None
+    )
     dispatcher, state, cycles = Dispatcher(plant, 600, with_moves=False), State(), []
     for snapshot in snapshots:
-        cycle, state = dispatcher.cycle(change(lookout.prepare(snapshot)), state)
+        cycle, state = dispatcher.cycle(change(horizon_builder.prepare(snapshot)), state)
         assert cycle.solution, cycle.reason
         state = _STATE.validate_json(_STATE.dump_json(state))
         cycles.append(cycle)

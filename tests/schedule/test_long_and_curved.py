@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from plantdispatch.models.dispatch.results import Period
-from plantdispatch.models.schedule.coarsening import coarsened
+from plantdispatch.models.dispatch.schedule.time_grid import coarsened
+from plantdispatch.models.plant.results import Period
 from tests.schedule.running import advised, inner_runs, planned, rolled, rows, scheduled, site
 from tests.support import plant_from
 

@@ -1,11 +1,11 @@
 import pytest
 
-from plantdispatch.models.dispatch.inputs import complete_inputs
-from plantdispatch.models.dispatch.results import Period
-from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.schedule.rolling import Outlook, advise
-from plantdispatch.models.schedule.standing import Standing
-from plantdispatch.models.solver.progress import Effort
+from plantdispatch.models.dispatch.schedule.receding_horizon import Horizon, advise
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.plant.inputs import complete_inputs
+from plantdispatch.models.plant.plant_state import PlantState
+from plantdispatch.models.plant.results import Period
+from plantdispatch.models.solver.incumbent import SolveOptions
 from tests.schedule.running import MIDNIGHT, advised, planned, rolled, rows, scheduled, site
 
 
@@ -73,6 +73,6 @@ def test_the_marginal_price_knows_what_stored_energy_is_worth():
 
 def test_a_store_with_no_final_level_is_left_as_it_is_found():
     plant = with_battery("initial = 3")
-    outlook = Outlook([Period(MIDNIGHT, 1.0, complete_inputs(plant, {"price": 40}))], Standing(), {})
-    solution, _ = advise(Workshop(plant), outlook, Effort(seconds=60), {})
+    outlook = Horizon([Period(MIDNIGHT, 1.0, complete_inputs(plant, {"price": 40}))], PlantState(), {})
+    solution, _ = advise(ModelCache(plant), outlook, SolveOptions(seconds=60), {})
     assert (solution.values["battery.level"], solution.cost_per_hour) == pytest.approx((3, 160))

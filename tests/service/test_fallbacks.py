@@ -5,9 +5,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from plantdispatch.daemon.cycle.fallbacks import Fallbacks
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.fallbacks import Fallbacks
+from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.loader import build_plant
 from tests.service.site import PLANT
 

@@ -10,17 +10,17 @@ from datetime import UTC, datetime, timedelta
 import psutil
 import pytest
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.daemon.cycle.state import State
+from plantdispatch.daemon.app.runner import assemble
+from plantdispatch.daemon.app.settings import load_service
 from plantdispatch.daemon.service import recorder, what_if
 from plantdispatch.daemon.service.intervals import interval_start
-from plantdispatch.daemon.service.runner import assemble
-from plantdispatch.daemon.service.settings import load_service
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.service.worker import run_cycle_or_forget
-from plantdispatch.daemon.web.actions.record import Action
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.actions import Action
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.cycle.state import State
 from tests.servers.opcua import OpcUaServer
 from tests.service.site import PLANT, TAGS, write_service
 
@@ -115,6 +115,6 @@ def test_the_view_gives_advice_only_while_it_is_fresh(running):
 
 def test_a_state_that_breaks_the_cycle_is_dropped_with_a_warning(running):
     snapshot = Snapshot(datetime.now(UTC), 1, {"power_demand": 10, "intake_temp": 15})
-    cycle, _ = run_cycle_or_forget(Dispatcher(running[2].plant), snapshot, State(standing=None))
+    cycle, _ = run_cycle_or_forget(Dispatcher(running[2].plant), snapshot, State(plant_state=None))
     assert cycle.solution.values["gt.power"] == pytest.approx(8)
     assert "start anew" in cycle.warnings[-1]

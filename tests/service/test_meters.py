@@ -3,13 +3,13 @@ import tomllib
 import pytest
 
 from plantdispatch.daemon.opcua.reader import Readings
-from plantdispatch.daemon.service.meters import Meters
+from plantdispatch.daemon.service.conditioning import SignalConditioner
 from plantdispatch.models.plant.loader import build_plant
 from tests.service.site import PLANT
 
 
 def demand_meter(keys):
-    return Meters(build_plant(tomllib.loads(PLANT.replace(';s=demand"', f';s=demand", {keys}'))))
+    return SignalConditioner(build_plant(tomllib.loads(PLANT.replace(';s=demand"', f';s=demand", {keys}'))))
 
 
 def test_scale_and_offset_apply_and_faults_pass_through():

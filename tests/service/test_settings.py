@@ -2,8 +2,8 @@ from datetime import timedelta
 
 import pytest
 
-from plantdispatch.daemon.service.settings import load_service
-from plantdispatch.models.errors import InputError
+from plantdispatch.daemon.app.settings import load_service
+from plantdispatch.models.base.errors import InputError
 from tests.service.site import PLANT, WRITE_BACK, write_service
 from tests.support import ROOT, run_here
 

@@ -6,12 +6,12 @@ from asyncua import ua
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.writeback.outputs import Output
-from plantdispatch.daemon.writeback.rules import NotWritableError, Step, advised_setpoints, next_step
+from plantdispatch.daemon.writeback.rules import NotWritableError, WriteStep, advised_setpoints, next_step
 from plantdispatch.daemon.writeback.settings import Setpoint
-from plantdispatch.models.dispatch.results import Solution
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.loader import build_plant
+from plantdispatch.models.plant.results import Solution
 from tests.service.site import PLANT
 
 SITE = build_plant(tomllib.loads(PLANT))
@@ -40,12 +40,12 @@ def test_nothing_is_written_unless_what_runs_is_really_measured(seen):
 @pytest.mark.parametrize(
     ("advised", "held", "measured", "step"),
     [
-        (5.5, 5, None, Step(5.5, True)),
-        (0, 2.5, None, Step(2, True)),
-        (8, 0, 5, Step(6, True)),  # a node never written is no place to step from
-        (8, None, 5, Step(6, True)),
-        (8, 8, 3, Step(7, False)),  # yesterday's value walks back to the plant before it is valid
-        (8, 5, 3, Step(4, True)),
+        (5.5, 5, None, WriteStep(5.5, True)),
+        (0, 2.5, None, WriteStep(2, True)),
+        (8, 0, 5, WriteStep(6, True)),  # a node never written is no place to step from
+        (8, None, 5, WriteStep(6, True)),
+        (8, 8, 3, WriteStep(7, False)),  # yesterday's value walks back to the plant before it is valid
+        (8, 5, 3, WriteStep(4, True)),
     ],
 )
 def test_steps(advised, held, measured, step):

@@ -6,7 +6,7 @@ import socket
 import pytest
 from asyncua import Client
 
-from plantdispatch.models.dispatch.results import Solution
+from plantdispatch.models.plant.results import Solution
 from tests.simulator.plants import BASELINE, ENGINE, TAGS
 from tests.simulator.running import first_line, interrupt, running
 from tests.support import COMMAND, free_port, run_here, wait_for

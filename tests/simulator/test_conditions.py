@@ -4,7 +4,7 @@ from statistics import mean
 import pytest
 
 from plantdispatch.daemon.simulator.conditions import Conditions
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from tests.simulator.plants import engine_plant
 from tests.support import plant_from
 

@@ -5,14 +5,14 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.daemon.cycle.state import State
+from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.outlook.lookout import Lookout
 from plantdispatch.daemon.simulator.demo import instrumented
 from plantdispatch.daemon.simulator.history import Past
 from plantdispatch.daemon.simulator.model import SimulatedPlant
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.loader import load_plant
 from tests.simulator.plants import engine_plant
 from tests.support import CASES, ROOT
@@ -37,11 +37,15 @@ def test_the_past_covers_its_days_and_ends_with_something_to_gain(tmp_path):
 def test_the_readings_fit_the_model_before_and_after_advice_is_followed(path):
     plant = instrumented(load_plant(path))
     simulated, dispatcher = SimulatedPlant(plant), Dispatcher(plant, with_moves=False)
-    lookout, state, advice = Lookout(plant, timedelta(hours=3 * plant.is_timed)), State(), None
+    horizon_builder, state, advice = (
+        HorizonBuilder(plant, timedelta(hours=3 * plant.is_time_coupled)),
+        State(),
+        None,
+    )
     for hour in range(2):
         time = END + timedelta(hours=hour)
         snapshot = Snapshot(time, 1.0, simulated.step(time, advice, timedelta(hours=1)))
-        cycle, state = dispatcher.cycle(lookout.prepare(snapshot), state)
+        cycle, state = dispatcher.cycle(horizon_builder.prepare(snapshot), state)
         assert cycle.status in ("optimal", "feasible"), cycle.reason
         assert cycle.savings.actual_cost_per_hour is not None, cycle.savings.notes
         assert not any(check.suspect for check in cycle.savings.meters.values())

@@ -5,8 +5,8 @@ import pytest
 from asyncua import Client, ua
 
 from plantdispatch.daemon.simulator.server import TagServer
-from plantdispatch.daemon.web.listening import Address, free_address
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.daemon.support.addresses import Address, free_address
+from plantdispatch.models.base.errors import InputError, RunError
 from tests.simulator.plants import engine_plant
 
 READINGS = {

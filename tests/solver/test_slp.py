@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from plantdispatch.models.dispatch.case import Case
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.dispatch.results import Period
-from plantdispatch.models.solver.relaxation import size
-from plantdispatch.models.solver.shapes import Exponential, Logarithm, Power, Product
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.plant.results import Period
+from plantdispatch.models.solver.envelopes import Exponential, Logarithm, Power, Product
+from plantdispatch.models.solver.relaxation import add_big_m
 from plantdispatch.models.solver.slp import MoveLimit, Slp
 from tests.support import plant_from
 
@@ -33,10 +33,12 @@ def settled(cost, start):
         buses.steam = {{ vent = true }}
         units.a = {{ variables.x = {{ max = 10 }}, produces.steam = "x", cost = "{cost}" }}
     """)
-    case = Case(Optimiser(plant).workshop, [Period(None, 1, {"a.available": 1})])
-    sized = size(case.problem())
-    point = Slp(case.problem(), sized.ranges, sized.scale).settle(case.guess([{"a.on": 1, "a.x": start}]))
-    return point[case.column("a.x")]
+    dispatch = DispatchProblem(Optimiser(plant).cache, [Period(None, 1, {"a.available": 1})])
+    sized = add_big_m(dispatch.problem())
+    point = Slp(dispatch.problem(), sized.ranges, sized.scale).solve(
+        dispatch.guess([{"a.on": 1, "a.x": start}])
+    )
+    return point[dispatch.column("a.x")]
 
 
 def test_an_optimum_inside_the_limits_is_found_as_the_move_limit_shrinks():

@@ -90,7 +90,7 @@ def test_only_the_command_imports_the_studies():
 
 def test_a_process_that_loads_the_service_holds_no_study():
     script = (
-        "import sys, plantdispatch.daemon.cli.main, plantdispatch.daemon.service.runner;"
+        "import sys, plantdispatch.daemon.cli.main, plantdispatch.daemon.app.runner;"
         "print([name for name in sys.modules if '.studies' in name])"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=300)

@@ -6,10 +6,10 @@ from itertools import combinations_with_replacement, product
 
 import pytest
 
-from plantdispatch.daemon.studies.sheet import Request
-from plantdispatch.daemon.studies.year import YearReader
-from plantdispatch.models.files import read_toml, validate
-from plantdispatch.models.solver.progress import Effort
+from plantdispatch.daemon.report.studies.sheet import Request
+from plantdispatch.daemon.report.studies.year import YearReader
+from plantdispatch.models.base.files import read_toml, validate
+from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.studies.equipment import search, selection
 from plantdispatch.models.studies.equipment.bounds import Bounds
 from plantdispatch.models.studies.equipment.costing import Costing
@@ -95,7 +95,7 @@ def test_no_bound_is_above_a_design_in_its_range(tmp_path, solved):
     tables = validate(EquipmentStudy, read_toml(path), path)
     catalogue = load_catalogue(tables, path)
     modes, tiers = YearReader(tables, catalogue, Request(path, {}, None, 60)).read(), Tiers(catalogue)
-    bounds = Bounds(Costing(catalogue, modes, Effort()), tiers)
+    bounds = Bounds(Costing(catalogue, modes, SolveOptions()), tiers)
     bounds.tighten(deadline=math.inf)
     for ranges in product(combinations_with_replacement(range(3), 2), repeat=3):
         least, most = zip(*ranges, strict=True)

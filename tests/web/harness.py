@@ -10,13 +10,13 @@ from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from http.client import HTTPConnection
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.server import serve_dashboard
 from plantdispatch.daemon.web.settings import DashboardSettings
-from plantdispatch.models.dispatch.results import Solution
-from plantdispatch.models.moves.results import Change, Move
+from plantdispatch.models.advice.results import Change, Move
+from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.plant.results import Solution
 from plantdispatch.models.savings.results import Savings
 from tests.support import free_port, plant_from, wait_for
 

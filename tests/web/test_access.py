@@ -17,8 +17,8 @@ from plantdispatch.daemon.web.access import sessions
 from plantdispatch.daemon.web.access.passwords import hash_password
 from plantdispatch.daemon.web.access.users import User, read_users, write_users
 from plantdispatch.daemon.web.settings import DashboardSettings
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.files import validate
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.files import validate
 from tests.support import run_here
 from tests.web.harness import Dashboard, fetch, hours_from_now
 

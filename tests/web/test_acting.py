@@ -6,13 +6,13 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.daemon.cycle.state import State
 from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.web.access.passwords import hash_password
 from plantdispatch.daemon.web.access.users import User, write_users
-from plantdispatch.daemon.web.actions.effects import with_entered_values, with_restrictions
+from plantdispatch.models.cycle.actions import with_entered_values, with_restrictions
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.cycle.state import State
 from tests.web.harness import MEASURED, Dashboard
 from tests.web.looking import cells, figure, press, region
 

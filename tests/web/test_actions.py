@@ -2,10 +2,9 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.daemon.web.actions.effects import with_entered_values, with_restrictions
-from plantdispatch.daemon.web.actions.record import Action
-from plantdispatch.models.dispatch.results import Period
+from plantdispatch.models.cycle.actions import Action, with_entered_values, with_restrictions
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.plant.results import Period
 from tests.support import plant_from
 from tests.web.harness import INPUTS, PLANT, hours_from_now
 

@@ -8,11 +8,11 @@ from zoneinfo import ZoneInfo
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from plantdispatch.daemon.support.addresses import Address, free_address
 from plantdispatch.daemon.web.api.downloads import csv_download
-from plantdispatch.daemon.web.listening import Address, free_address
 from plantdispatch.daemon.web.server import serve_dashboard
 from plantdispatch.daemon.web.settings import DashboardSettings
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
 from tests.support import ROOT, free_port, wait_for
 from tests.web.harness import ADVICE, Dashboard, answers, fetch
 

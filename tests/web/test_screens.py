@@ -14,8 +14,9 @@ from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.writeback.outputs import Output
 from plantdispatch.daemon.writeback.sending import Order
 from plantdispatch.daemon.writeback.settings import Setpoint
-from plantdispatch.models.dispatch.results import Solution, Step
-from plantdispatch.models.savings.results import Drift, Savings
+from plantdispatch.models.plant.results import Solution, Step
+from plantdispatch.models.reconciliation.results import Drift
+from plantdispatch.models.savings.results import Savings
 from tests.web.harness import ADVICE, INPUTS, MEASURED
 from tests.web.looking import cells, figure, press, region, traces
 

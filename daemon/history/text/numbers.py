@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.plant.conversion import conversion_to
-from plantdispatch.models.plant.tags import Tag
+from plantdispatch.models.spec.tags import Tag
 
 Floats = NDArray[np.float64]
 Codes = NDArray[np.uint16]

@@ -13,8 +13,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
-from plantdispatch.models.errors import InputError, suggestion
-from plantdispatch.models.plant.tags import FileSettings
+from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.spec.tags import FileSettings
 
 LARGEST_FILE_BYTES = 4_000_000_000
 _LARGEST_TEXT_PART_BYTES = 200_000_000  # of a workbook; unlike its sheets, these are read whole

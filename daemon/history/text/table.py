@@ -12,8 +12,8 @@ from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.numbers import NumberColumn, is_number, marks_shown
 from plantdispatch.daemon.history.text.rows import Row, Source, possible_sources, split_sources
 from plantdispatch.daemon.history.times.stamps import parse_stamp
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.plant.tags import FileSettings
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.spec.tags import FileSettings
 
 MOST_ROWS = 50_000_000
 _HEADER_WITHIN_LINES = 100
@@ -25,7 +25,7 @@ _USUAL_HEADERS = {*names.TIME, *names.TAG, *names.VALUE, *names.SLOT, *names.HOU
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     source: Source
     settings: FileSettings
     above: list[list[str]]  # the lines before the header
@@ -140,10 +140,10 @@ class Table:
 
 class _Candidate(NamedTuple):
     score: tuple[int, int]  # how many of the header's cells are known, and how many are words at all
-    table: Table
+    table: DataTable
 
 
-def open_tables(path: Path, wanted: Wanted, settings: FileSettings) -> list[Table]:
+def open_tables(path: Path, wanted: Wanted, settings: FileSettings) -> list[DataTable]:
     """The reading of a file whose header holds most `wanted` names, and then a workbook's other sheets."""
     sources = possible_sources(path, settings)
     ranked = _ranked(sources, wanted, settings)
@@ -173,11 +173,11 @@ def _best(source: Source, wanted: Wanted, settings: FileSettings) -> _Candidate 
     if scores and max(scores)[1]:
         at = scores.index(max(scores))
         above = [cells for _, cells in rows[:at]]
-        return _Candidate(scores[at], Table(source, settings, above, *rows[at], rows[at + 1 :]))
+        return _Candidate(scores[at], DataTable(source, settings, above, *rows[at], rows[at + 1 :]))
     first = next((cells for _, cells in rows if any(cells)), [])
     if len(first) > 1 and any(map(parse_stamp, first)):  # data from the first line on
         headers = [f"column {number}" for number, _ in enumerate(first, 1)]
-        return _Candidate((0, len(first)), Table(source, settings, [], 0, headers, rows))
+        return _Candidate((0, len(first)), DataTable(source, settings, [], 0, headers, rows))
     return None
 
 

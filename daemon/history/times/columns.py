@@ -8,10 +8,10 @@ from itertools import pairwise
 
 from plantdispatch.daemon.history.text import names
 from plantdispatch.daemon.history.text.matching import Wanted
-from plantdispatch.daemon.history.text.table import Table
+from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.times.cells import COUNT, DAY_SHARE, HOUR_RANGE, TimeColumns
 from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, parse_clock, parse_serial, parse_stamp
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError, suggestion
 
 _END_HEADER = re.compile(
     r"(?i:(?<![a-z])(end|ending|stop|to|until|bis|ende)(?![a-z]))|(?<![A-Z])End(?![a-z])|終了"
@@ -23,7 +23,7 @@ class NoTimeColumnError(InputError):
     """The table has none, which only some of its uses mind."""
 
 
-def find_time_columns(table: Table) -> list[TimeColumns]:
+def find_time_columns(table: DataTable) -> list[TimeColumns]:
     """One entry, or one for each tag where every tag has its own time column."""
     if stated := table.settings.time_column:
         if not (found := Wanted([stated]).positions(table.headers)):
@@ -43,7 +43,7 @@ def find_time_columns(table: Table) -> list[TimeColumns]:
     )
 
 
-def _split_date(table: Table) -> TimeColumns | None:
+def _split_date(table: DataTable) -> TimeColumns | None:
     year, month, day = (table.find(keys) for keys in names.DATE_PARTS)
     if year is not None and month is not None and day is not None:
         return _with_time_of_day(table, TimeColumns((year, month, day)))
@@ -52,7 +52,7 @@ def _split_date(table: Table) -> TimeColumns | None:
     return None
 
 
-def _date_above(table: Table) -> TimeColumns | None:
+def _date_above(table: DataTable) -> TimeColumns | None:
     """A daily log gives its date once, above a column of times."""
     texts = [
         part for cells in table.above for cell in cells for part in (cell, *re.split(r"[\s:\uff1a]+", cell))
@@ -62,7 +62,7 @@ def _date_above(table: Table) -> TimeColumns | None:
     return found if found and found.used else None
 
 
-def _with_remarks(table: Table, found: TimeColumns) -> TimeColumns:
+def _with_remarks(table: DataTable, found: TimeColumns) -> TimeColumns:
     """What the other columns and the headers add to a time."""
     further = [table.find(keys) for keys in (names.HALF_OF_DAY, names.ZONE)]
     words = " ".join(table.headers[column] for column in sorted(found.used))
@@ -74,45 +74,45 @@ def _with_remarks(table: Table, found: TimeColumns) -> TimeColumns:
     return replace(suffixed if is_readable else found, marks_end=marks_end)
 
 
-def _holds_dates(table: Table, column: int) -> bool:
+def _holds_dates(table: DataTable, column: int) -> bool:
     if table.keys[column] in names.TIME:
         return _mostly(table.cells(column), lambda cell: parse_stamp(cell) or parse_serial(cell))
     return _mostly(table.cells(column), lambda cell: not cell.isdigit() and parse_stamp(cell))
 
 
-def _may_hold_serials(table: Table, column: int) -> bool:
+def _may_hold_serials(table: DataTable, column: int) -> bool:
     """For want of a surer time column: a name such as run_time could as well be a meter's."""
     is_named = re.search("^t?$|timestamp|^time|^date|^epoch|^unix|(?<!run)(?<!up)time$", table.keys[column])
     heads_pair = table.headers[column + 1 : column + 2] == [""] and bool(table.cells(column + 1))
     return bool(is_named or heads_pair) and _mostly(table.cells(column), parse_serial)
 
 
-def _are_paired(table: Table, dated: list[int]) -> bool:
+def _are_paired(table: DataTable, dated: list[int]) -> bool:
     """Whether time, value and perhaps quality and a blank column repeat across the table."""
     strides = {later - earlier for earlier, later in pairwise(dated)}
     is_regular = strides in ({2}, {3}, {4}) and 2 <= len(table.headers) - dated[-1] <= max(strides) + 1
     return is_regular and all(_has_clock(table, column) for column in dated)
 
 
-def _rank(table: Table, column: int) -> tuple[bool, bool, int]:
+def _rank(table: DataTable, column: int) -> tuple[bool, bool, int]:
     key = table.keys[column]
     by_name = names.TIME.index(key) if key in names.TIME else len(names.TIME)
     return not _has_clock(table, column), bool(_END_HEADER.search(table.headers[column])), by_name
 
 
-def _has_clock(table: Table, column: int) -> bool:
+def _has_clock(table: DataTable, column: int) -> bool:
     stamps = (parse_stamp(cell) or parse_serial(cell) for cell in table.cells(column))
     return any(stamp and stamp.clock for stamp in stamps)
 
 
-def _completed(table: Table, column: int) -> TimeColumns:
+def _completed(table: DataTable, column: int) -> TimeColumns:
     cells = table.cells(column)
     found = TimeColumns((column,), is_serial=_mostly(cells, parse_serial), has_ranges=_are_ranges(cells))
     clocks = [stamp.clock for cell in cells if (stamp := found.read([cell] * (column + 1))) and stamp.clock]
     return found if any(clock.seconds % DAY_SECONDS for clock in clocks) else _with_time_of_day(table, found)
 
 
-def _with_time_of_day(table: Table, found: TimeColumns) -> TimeColumns:
+def _with_time_of_day(table: DataTable, found: TimeColumns) -> TimeColumns:
     zone = table.find(names.ZONE)
     clocks = [
         c for c in range(len(table.headers)) if c not in (*found.date, zone) and _holds_clocks(table, c)
@@ -132,7 +132,7 @@ def _with_time_of_day(table: Table, found: TimeColumns) -> TimeColumns:
     return _with_counts(table, found, named[0] if named else None)
 
 
-def _holds_clocks(table: Table, column: int) -> bool:
+def _holds_clocks(table: DataTable, column: int) -> bool:
     return _mostly(table.cells(column), lambda cell: re.search(r"[:時mM]|h\d", cell) and parse_clock(cell))
 
 
@@ -140,7 +140,7 @@ def _is_hhmm(cell: str) -> bool:
     return bool(re.fullmatch(r"\d{0,2}[0-5][05]|[05]", cell, re.ASCII)) and int(cell) <= 2400
 
 
-def _with_counts(table: Table, found: TimeColumns, time_of_day: int | None) -> TimeColumns:
+def _with_counts(table: DataTable, found: TimeColumns, time_of_day: int | None) -> TimeColumns:
     slot, hour = table.find(names.SLOT), table.find(names.HOUR)
     if slot is not None and _mostly(table.cells(slot), COUNT.fullmatch):
         key = table.keys[slot]

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from plantdispatch.daemon.history.times.spellings import respelt
-from plantdispatch.models.plant.tags import DateOrder
+from plantdispatch.models.spec.tags import DateOrder
 
 DAY_SECONDS = 86400
 EPOCH_DAY = "1970-01-01"

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
-from plantdispatch.daemon.history.text.table import Table
+from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.times.stamps import ZONE_HOURS
-from plantdispatch.models.plant.tags import parse_zone
+from plantdispatch.models.spec.tags import parse_zone
 
 _UTC_IN_HEADER = re.compile(
     r"(?:(?<![a-zA-Z])(?i:utc|gmt)|(?<=[a-z])(?:Utc|UTC|GMT))(?![a-zA-Z]) ?([+-]\d\d?(?::?\d\d)?)?"
@@ -17,7 +17,7 @@ _LABEL = re.compile(r"[# ]*(?:time[ _]?zone|zeitzone) *[:=]? *(.*)", re.IGNORECA
 _CENTRAL_EUROPE = re.compile(r"\b(CET/CEST|MEZ/MESZ)\b")
 
 
-def file_zone(table: Table, time_columns: Collection[int], plant_zone: tzinfo) -> tzinfo:
+def file_zone(table: DataTable, time_columns: Collection[int], plant_zone: tzinfo) -> tzinfo:
     if table.settings.timezone:
         return parse_zone(table.settings.timezone)
     headers = " ".join(f"{table.headers[column]} {table.unit_of(column)}" for column in sorted(time_columns))

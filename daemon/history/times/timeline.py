@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.daemon.history.text.table import Table
+from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.times.cells import TimeColumns
 from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, Clock, Stamp, day_number
 from plantdispatch.daemon.history.times.stated_zones import file_zone, zone_called
 from plantdispatch.daemon.history.times.zones import DAY_MS, Instants, localise, milliseconds
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.plant.tags import DateOrder
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.spec.tags import DateOrder
 
 # The highest slot number, with the longer day on which the clock goes back, to the slot's minutes.
 _SLOT_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 288: 5, 300: 5, 1440: 1}
@@ -32,7 +32,7 @@ class Times(NamedTuple):
 
 
 class Timeline:
-    def __init__(self, table: Table, columns: TimeColumns, days: dict[str, int]) -> None:
+    def __init__(self, table: DataTable, columns: TimeColumns, days: dict[str, int]) -> None:
         """`days` numbers the dates as written. A file's timelines share it, to settle day and month."""
         self._table, self._columns, self._days = table, columns, days
         self._day_of_row, self._seconds, self._lines = array("i"), array("d"), array("i")

@@ -4,12 +4,12 @@ import logging
 from collections.abc import Collection, Iterator
 from datetime import datetime
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, unpack_vector
 from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.cycles.slots import Groups, Slots
 from plantdispatch.daemon.journal.database import Database
 from plantdispatch.daemon.journal.times import moment_of
+from plantdispatch.models.cycle.records import Cycle
 
 log = logging.getLogger(__name__)
 

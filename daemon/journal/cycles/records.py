@@ -8,8 +8,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.journal.cycles.slots import Groups
+from plantdispatch.models.cycle.records import Cycle, Snapshot
 
 _CYCLE = TypeAdapter(Cycle)
 _SNAPSHOT = TypeAdapter(Snapshot)

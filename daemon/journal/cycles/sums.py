@@ -8,12 +8,12 @@ from collections import Counter
 
 import numpy as np
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
 from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.cycles.slots import Slots, Vector, padded
 from plantdispatch.daemon.journal.times import HOUR_MS, MINUTE_MS
 from plantdispatch.daemon.journal.totals import terms_of
+from plantdispatch.models.cycle.records import Cycle
 
 WIDTHS_MS = (HOUR_MS, 5 * MINUTE_MS)
 _KIND = "sum"

@@ -21,7 +21,7 @@ _LONGEST_FROM_FINE_MS = 100 * DAY_MS
 
 
 @dataclass(frozen=True)
-class Line:
+class TrendLine:
     """Over each point's stretch of time. None where nothing is known."""
 
     mean: list[float | None]
@@ -33,7 +33,7 @@ class Line:
 class Trend:
     signal: str
     times: list[datetime]  # each point's start; a gap in the record has a point of None
-    lines: dict[str, Line]  # by kind: measured, input, recommended, marginal_price, figure or solver
+    lines: dict[str, TrendLine]  # by kind: measured, input, recommended, marginal_price, figure or solver
 
 
 @dataclass(frozen=True)
@@ -150,8 +150,8 @@ def _merge(cells: Vector, firsts: Sequence[int]) -> Vector:
     return np.stack([weight, mean, low, high], axis=-1)
 
 
-def _line(cells: Vector) -> Line:
-    return Line(*(_shown(cells[:, figure]) for figure in (_MEAN, _LOW, _HIGH)))
+def _line(cells: Vector) -> TrendLine:
+    return TrendLine(*(_shown(cells[:, figure]) for figure in (_MEAN, _LOW, _HIGH)))
 
 
 def _shown(values: Vector) -> list[float | None]:

@@ -5,23 +5,23 @@ import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, primer_for
 from plantdispatch.daemon.journal.cycles.records import split
 from plantdispatch.daemon.journal.cycles.sums import SumRollups
 from plantdispatch.daemon.journal.cycles.trends import TrendRollups
 from plantdispatch.daemon.journal.times import HOUR_MS, epoch_ms
+from plantdispatch.models.cycle.records import Cycle, Snapshot
 
 
 @dataclass(frozen=True)
-class Entry:
+class CycleEntry:
     cycle: Cycle
     snapshot: Snapshot | None = None
     state_before: str | None = None  # JSON; None: that of a service with no past
     state_after: str | None = None  # None: the caller keeps no state
 
 
-def write_entries(entries: Iterable[Entry], database: sqlite3.Connection) -> int:
+def write_entries(entries: Iterable[CycleEntry], database: sqlite3.Connection) -> int:
     """Returns how many were new. An interval keeps its first cycle, so that no saving counts twice."""
     packer, sums, trends, added = Packer(database), SumRollups(database), TrendRollups(), 0
     for entry in entries:
@@ -38,7 +38,7 @@ def write_entries(entries: Iterable[Entry], database: sqlite3.Connection) -> int
 
 
 def _add_cycle(
-    database: sqlite3.Connection, entry: Entry, packer: Packer, sums: SumRollups, trends: TrendRollups
+    database: sqlite3.Connection, entry: CycleEntry, packer: Packer, sums: SumRollups, trends: TrendRollups
 ) -> None:
     cycle, start = entry.cycle, epoch_ms(entry.cycle.time)
     counted_hours, covered_to = _uncovered(database, start, cycle.hours)
@@ -68,7 +68,7 @@ def _uncovered(database: sqlite3.Connection, start: int, hours: float) -> tuple[
     return hours if free == end - start else max(free, 0) / HOUR_MS, max(covered, end)
 
 
-def _carry_state(database: sqlite3.Connection, entry: Entry, *, is_new: bool) -> None:
+def _carry_state(database: sqlite3.Connection, entry: CycleEntry, *, is_new: bool) -> None:
     start = epoch_ms(entry.cycle.time)
     if is_new and not _follows_on(database, entry):
         state = zlib.compress((entry.state_before or "{}").encode())
@@ -78,7 +78,7 @@ def _carry_state(database: sqlite3.Connection, entry: Entry, *, is_new: bool) ->
     )
 
 
-def _follows_on(database: sqlite3.Connection, entry: Entry) -> bool:
+def _follows_on(database: sqlite3.Connection, entry: CycleEntry) -> bool:
     """Whether a replay that has just run the cycle before this one, in this hour, has this one's state.
 
     A withheld cycle may have run out of time, and so may not be withheld in the replay.

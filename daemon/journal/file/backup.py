@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 from plantdispatch.daemon.journal.database import FILE_NAME, Database, connect
 from plantdispatch.daemon.journal.times import moment_of
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
 
 
 @dataclass(frozen=True)

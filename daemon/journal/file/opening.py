@@ -5,7 +5,7 @@ from pathlib import Path
 
 from plantdispatch.daemon.journal.database import FILE_NAME, Database, JournalError
 from plantdispatch.daemon.journal.file.schema import MIGRATIONS, version_of
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
 

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from plantdispatch.daemon.journal.database import Database, JournalError
 from plantdispatch.daemon.journal.times import epoch_ms, moment_of
-from plantdispatch.daemon.web.actions.record import Action
+from plantdispatch.models.cycle.actions import Action
 
 _JSON = TypeAdapter(Action)
 
@@ -24,14 +24,14 @@ class LoggedAction:
 class ActionLog:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._standing: list[Action] = []
+        self._last_known: list[Action] = []
 
     def add(self, action: Action) -> Action:
         """The action with its id. Raises JournalError if it is not stored, and so not in force."""
         with self._database.writing() as database:
             added = database.execute("INSERT INTO actions VALUES (?, ?, ?)", _row(replace(action, id=0)))
-            standing = _standing(database, action.time)
-        self._standing = standing
+            in_force = _read_in_force(database, action.time)
+        self._last_known = in_force
         return replace(action, id=added.lastrowid or 0)
 
     def end(self, action_id: int, who: str, time: datetime) -> bool:
@@ -41,15 +41,15 @@ class ActionLog:
             return False
         with self._database.writing() as database:
             ended = database.execute(query, (epoch_ms(time), who, action_id)).rowcount
-            standing = _standing(database, time)
-        self._standing = standing
+            in_force = _read_in_force(database, time)
+        self._last_known = in_force
         return bool(ended)
 
     def in_force(self, now: datetime) -> list[Action]:
         """Oldest first. While the journal cannot be read they are taken from memory, so this never fails."""
         with suppress(JournalError), self._database.reading() as database:
-            self._standing = _standing(database, now)
-        return [action for action in self._standing if now < action.until]
+            self._last_known = _read_in_force(database, now)
+        return [action for action in self._last_known if now < action.until]
 
     def latest(self, most: int = 200) -> list[LoggedAction]:
         """Newest first."""
@@ -65,10 +65,10 @@ class ActionLog:
 
     def restore(self, database: sqlite3.Connection) -> None:
         """Put into a rebuilt journal those in force that the damage took."""
-        database.executemany("INSERT OR IGNORE INTO actions VALUES (?, ?, ?)", map(_row, self._standing))
+        database.executemany("INSERT OR IGNORE INTO actions VALUES (?, ?, ?)", map(_row, self._last_known))
 
 
-def _standing(database: sqlite3.Connection, now: datetime) -> list[Action]:
+def _read_in_force(database: sqlite3.Connection, now: datetime) -> list[Action]:
     query = """SELECT id, record FROM actions
                WHERE until_ms > ? AND id NOT IN (SELECT action FROM endings) ORDER BY id"""
     return [action for row in database.execute(query, (epoch_ms(now),)) if (action := _action(*row))]

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Literal
 
 from plantdispatch.daemon.journal.database import Database, JournalError
-from plantdispatch.daemon.journal.file.scribe import Scribe
+from plantdispatch.daemon.journal.file.write_buffer import WriteBuffer
 from plantdispatch.daemon.journal.times import epoch_ms, moment_of, span_ms
 
 log = logging.getLogger(__name__)
@@ -26,14 +26,14 @@ class Event:
 
 
 class EventLog:
-    def __init__(self, database: Database, scribe: Scribe) -> None:
+    def __init__(self, database: Database, buffer: WriteBuffer) -> None:
         self._database = database
-        self._scribe = scribe
+        self._buffer = buffer
 
     def record(self, event: Event) -> None:
         """Never fails: while the journal cannot be written, the event waits in memory."""
         with suppress(JournalError):
-            self._scribe.write(partial(insert_event, event))
+            self._buffer.write(partial(insert_event, event))
 
     def announce(self, level: Level, source: str, text: str) -> None:
         """Record it as of now, and put it in the process's log too."""

@@ -10,7 +10,7 @@ from functools import partial
 from itertools import islice
 
 from plantdispatch.daemon.journal.database import Database
-from plantdispatch.daemon.journal.file.scribe import Scribe
+from plantdispatch.daemon.journal.file.write_buffer import WriteBuffer
 from plantdispatch.daemon.journal.times import epoch_ms, moment_of, span_ms
 
 SENDING = "sending"  # recorded before a write; a second record gives its outcome
@@ -30,14 +30,14 @@ class Write:
 
 
 class WriteLog:
-    def __init__(self, database: Database, scribe: Scribe) -> None:
+    def __init__(self, database: Database, buffer: WriteBuffer) -> None:
         self._database = database
-        self._scribe = scribe
+        self._buffer = buffer
 
     def record(self, writes: Sequence[Write]) -> None:
         """One cycle's writes. Raises JournalError if they have to wait in memory."""
         if writes:
-            self._scribe.write(partial(_insert, list(writes)))
+            self._buffer.write(partial(_insert, list(writes)))
 
     def between(
         self, start: datetime | None = None, end: datetime | None = None, most: int = 200

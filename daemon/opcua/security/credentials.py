@@ -10,7 +10,6 @@ from asyncua.client.client import Client
 from asyncua.crypto import security_policies
 from cryptography import x509
 
-from plantdispatch.daemon.influx.settings import read_secret
 from plantdispatch.daemon.opcua.security.files import (
     Identity,
     alternative_names,
@@ -18,9 +17,10 @@ from plantdispatch.daemon.opcua.security.files import (
     read_identity,
     thumbprint,
 )
-from plantdispatch.daemon.opcua.security.trust import Pin, TrustStore
+from plantdispatch.daemon.opcua.security.trust import PinnedCertificate, TrustStore
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.daemon.support.paths import read_secret
+from plantdispatch.models.base.errors import InputError, RunError
 
 _LOGINS = {
     ua.UserTokenType.Anonymous: "no login",
@@ -34,7 +34,7 @@ class Credentials:
     settings: OpcUaSettings
     application: Identity
     application_uri: str
-    trust: Pin | TrustStore
+    trust: PinnedCertificate | TrustStore
     user: Identity | None
     password: str | None = field(repr=False)
 
@@ -49,7 +49,11 @@ class Credentials:
                 "require; make one with `plantdispatch certificate`"
             )
         pinned, user, password = settings.server_certificate, None, None
-        trust = Pin.read(Path(pinned)) if pinned else TrustStore.read(Path(str(settings.trust_store)))
+        trust = (
+            PinnedCertificate.read(Path(pinned))
+            if pinned
+            else TrustStore.read(Path(str(settings.trust_store)))
+        )
         if settings.user_certificate:
             user = read_identity(settings.user_certificate, str(settings.user_private_key), "opcua.user_")
         if settings.password_file:

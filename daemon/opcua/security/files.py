@@ -9,7 +9,7 @@ from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 _LARGEST_FILE = 10_000_000
 _PEM = b"-----BEGIN"

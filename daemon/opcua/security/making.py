@@ -13,7 +13,7 @@ from plantdispatch.daemon.opcua.link import Link
 from plantdispatch.daemon.opcua.security.files import parse_certificates
 from plantdispatch.daemon.opcua.session import discover
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
 
 # Some servers, by an older edition of the standard, want both uses in every application's certificate.
 _USES = [ExtendedKeyUsageOID.CLIENT_AUTH, ExtendedKeyUsageOID.SERVER_AUTH]

@@ -15,11 +15,11 @@ from plantdispatch.daemon.opcua.security.files import (
     read_bytes,
     read_certificate,
 )
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 
 @dataclass(frozen=True)
-class Pin:
+class PinnedCertificate:
     """One certificate. It holds past its expiry, which says nothing of who has the key."""
 
     certificate: x509.Certificate

@@ -8,12 +8,12 @@ from itertools import groupby
 
 import numpy as np
 
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.daemon.cycle.screening import screen
 from plantdispatch.daemon.history.text.numbers import Floats
 from plantdispatch.daemon.replay.entries.record import WEIGHT
-from plantdispatch.models.durations import HOUR
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.cycle.screening import screen
 from plantdispatch.models.plant.description import Plant
 
 _MOST_WEIGHT = 100_000

@@ -6,15 +6,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
-from plantdispatch.daemon.cycle.records import Cycle, Snapshot
-from plantdispatch.daemon.cycle.state import State
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.daemon.journal.file.opening import is_journal
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.schema import Input
-from plantdispatch.models.plant.tags import Tag
+from plantdispatch.models.spec.schema import Input
+from plantdispatch.models.spec.tags import Tag
 
 WEIGHT = "the day's weight"  # its key among a snapshot's readings, which no signal can have
 
@@ -76,8 +76,8 @@ def read_record(
 
 def influx_record(plant: Plant, service_file: Path, options: ReadOptions) -> Record:
     """The readings that the service of this file stored."""
+    from plantdispatch.daemon.app.settings import load_service
     from plantdispatch.daemon.influx.history import InfluxHistory
-    from plantdispatch.daemon.service.settings import load_service
 
     service = load_service(service_file)
     if service.influxdb is None:

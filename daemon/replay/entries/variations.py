@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from plantdispatch.daemon.cycle.records import Snapshot
-from plantdispatch.models.dispatch.inputs import reading_fault
-from plantdispatch.models.errors import InputError, suggestion
-from plantdispatch.models.formula.tree import Call, Formula, Number
+from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.base.formula.tree import Call, Formula, Number
+from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant, amount_unit
-from plantdispatch.models.plant.schema import Input
+from plantdispatch.models.plant.inputs import reading_fault
+from plantdispatch.models.spec.schema import Input
 
 Mode = Literal["value", "scale", "shift"]
 _MODE_WORDS = {"value": "=", "scale": "times", "shift": "plus"}

@@ -7,13 +7,13 @@ from functools import cached_property
 from itertools import islice
 from math import ceil, isclose
 
-from plantdispatch.daemon.cycle.dispatcher import Dispatcher
-from plantdispatch.daemon.cycle.records import Cycle
-from plantdispatch.daemon.cycle.state import State
 from plantdispatch.daemon.replay.entries.record import Entry
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.running.policies import Policies, Way
 from plantdispatch.daemon.replay.running.pool import in_order
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
 
 # Each chunk begins with no advice to start from, and the last ones keep the other workers waiting.
@@ -22,7 +22,7 @@ _SURELY_WORTH_SHARING = 3000  # intervals
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ReplayedCycle:
     cycle: Cycle
     weight: float = 1.0
     policies: dict[str, Way] = field(default_factory=dict)
@@ -31,13 +31,13 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Cycler:
+class ReplayRunner:
     """Each process that it is sent to builds its models once."""
 
     plant: Plant
     options: ReplayOptions
 
-    def run(self, entries: Iterable[Entry]) -> Generator[Outcome, None, None]:
+    def run(self, entries: Iterable[Entry]) -> Generator[ReplayedCycle, None, None]:
         (dispatcher, policies), state = self._models, State()
         policies.restart()
         for entry in entries:
@@ -48,13 +48,13 @@ class Cycler:
             cycle, state = dispatcher.cycle(entry.snapshot, before)
             ways = policies.run(cycle, before, state) if self.options.policies else {}
             differs = _differs(cycle, entry.recorded) if entry.recorded else None
-            yield Outcome(cycle, entry.weight, ways, differs)
+            yield ReplayedCycle(cycle, entry.weight, ways, differs)
 
-    def __call__(self, entries: Sequence[Entry]) -> list[Outcome]:
+    def __call__(self, entries: Sequence[Entry]) -> list[ReplayedCycle]:
         return list(self.run(entries))
 
-    def __reduce__(self) -> tuple[type["Cycler"], tuple[Plant, ReplayOptions]]:
-        return Cycler, (self.plant, self.options)
+    def __reduce__(self) -> tuple[type["ReplayRunner"], tuple[Plant, ReplayOptions]]:
+        return ReplayRunner, (self.plant, self.options)
 
     @cached_property
     def _models(self) -> tuple[Dispatcher, Policies]:
@@ -70,19 +70,19 @@ def _owing_nothing(state: State) -> State:
 
 def in_chunks(
     plant: Plant, options: ReplayOptions, entries: Iterator[Entry], count: int
-) -> Generator[Outcome, None, None]:
+) -> Generator[ReplayedCycle, None, None]:
     """For independent intervals. Each chunk starts afresh, so it does not matter which process solves it."""
     size = min(max(ceil(count / _USUAL_CHUNKS), _SHORTEST_CHUNK), _LONGEST_CHUNK)
     chunks = iter(lambda: list(islice(entries, size)), [])
-    work, is_long = Cycler(plant, options), count > _SURELY_WORTH_SHARING
+    work, is_long = ReplayRunner(plant, options), count > _SURELY_WORTH_SHARING
     with closing(in_order(work, chunks, ceil(count / size), options.workers, at_once=is_long)) as solved:
         for outcomes in solved:
             yield from outcomes
 
 
 def with_foresight_worth(
-    outcomes: Iterable[Outcome], others: Iterable[Outcome], *, others_foresee: bool
-) -> Generator[Outcome, None, None]:
+    outcomes: Iterable[ReplayedCycle], others: Iterable[ReplayedCycle], *, others_foresee: bool
+) -> Generator[ReplayedCycle, None, None]:
     for outcome, other in zip(outcomes, others, strict=True):
         own_cost, other_cost = (each.cycle.savings.optimal_cost_per_hour for each in (outcome, other))
         if (

@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from plantdispatch.daemon.cycle.records import Cycle
-from plantdispatch.daemon.cycle.state import State
-from plantdispatch.models.dispatch.policies import chp_units
-from plantdispatch.models.dispatch.results import Period
-from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.cycle.state import State
+from plantdispatch.models.dispatch.schedule.planner import Horizon
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.policies import chp_units
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.schema import Baseline, Policy
+from plantdispatch.models.plant.plant_state import PlantState
+from plantdispatch.models.plant.results import Period
 from plantdispatch.models.savings.baseline import run_baseline
-from plantdispatch.models.savings.ledgers import Book, Ledgers, Side
+from plantdispatch.models.savings.ledgers import Ledgers, ScenarioLedger, Side
 from plantdispatch.models.savings.prices import steady_prices
-from plantdispatch.models.schedule.planner import Outlook
-from plantdispatch.models.schedule.standing import Standing
-from plantdispatch.models.solver.progress import Effort
+from plantdispatch.models.solver.incumbent import SolveOptions
+from plantdispatch.models.spec.schema import Baseline, Policy
 
 POLICIES: tuple[Policy, ...] = ("conventional", "heat-following", "power-following")
 
@@ -50,8 +50,8 @@ def way_of(plant: Plant, side: Side) -> Way | None:
 
 class Policies:
     def __init__(self, plant: Plant, policies: Sequence[Policy], time_limit: float) -> None:
-        self._plant, self._effort = plant, Effort(seconds=time_limit / 5)
-        self._workshops = {policy: Workshop(under_policy(plant, policy)) for policy in policies}
+        self._plant, self._options = plant, SolveOptions(seconds=time_limit / 5)
+        self._workshops = {policy: ModelCache(under_policy(plant, policy)) for policy in policies}
         self._ledgers = Ledgers()
 
     def restart(self) -> None:
@@ -63,27 +63,31 @@ class Policies:
             return {}
         present, ways = Period(cycle.time, cycle.hours, cycle.inputs), {}
         self._ledgers = replace(self._ledgers, store_values=after.ledgers.store_values)
-        for policy, workshop in self._workshops.items():
-            standing = self._standing(policy, cycle, before, after) if self._plant.is_timed else Standing()
-            side = run_baseline(workshop, Outlook([present], standing, {}, []), self._effort)
-            if self._plant.is_timed and side.values is not None:
-                prices = steady_prices(workshop, present, cycle.solution, self._effort)
+        for policy, cache in self._workshops.items():
+            plant_state = (
+                self._plant_state(policy, cycle, before, after)
+                if self._plant.is_time_coupled
+                else PlantState()
+            )
+            side = run_baseline(cache, Horizon([present], plant_state, {}, []), self._options)
+            if self._plant.is_time_coupled and side.values is not None:
+                prices = steady_prices(cache, present, cycle.solution, self._options)
                 self._ledgers, extra = self._ledgers.booked(self._plant, policy, side, cycle.hours, prices)
                 side = replace(side, cost_per_hour=side.cost_per_hour + extra)
             if way := way_of(self._plant, side):
                 ways[str(policy)] = way
         return ways
 
-    def _standing(self, policy: str, cycle: Cycle, before: State, after: State) -> Standing:
+    def _plant_state(self, policy: str, cycle: Cycle, before: State, after: State) -> PlantState:
         """Each begins where the real plant stood when it was first seen.
 
         A plant that was found running paid no start, so nor does a policy in its first interval.
         """
         plant, books = self._plant, self._ledgers.books
         if not (book := books.get(policy)):
-            first = before.standing.at(plant, cycle.time).seeing(plant, cycle.measured)
-            was_running = any(run.on and run.since != cycle.time for run in after.standing.runs.values())
-            book = Book(first, free_starts=[*(plant.units if was_running else first.runs)])
-        book = replace(book, standing=book.standing.at(plant, cycle.time))
+            first = before.plant_state.roll_to(plant, cycle.time).with_measurements(plant, cycle.measured)
+            was_running = any(run.on and run.since != cycle.time for run in after.plant_state.runs.values())
+            book = ScenarioLedger(first, free_starts=[*(plant.units if was_running else first.runs)])
+        book = replace(book, plant_state=book.plant_state.roll_to(plant, cycle.time))
         self._ledgers = replace(self._ledgers, books=books | {policy: book})
-        return book.standing
+        return book.plant_state

@@ -14,7 +14,7 @@ from threading import Thread
 from time import perf_counter
 from typing import Any, TypeVar
 
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

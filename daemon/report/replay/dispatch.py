@@ -6,8 +6,8 @@ from itertools import cycle
 import numpy as np
 
 from plantdispatch.daemon.history.text.numbers import Floats
-from plantdispatch.daemon.replay.tallying.logbook import Column, Log
-from plantdispatch.daemon.replay.tallying.summary import Summary
+from plantdispatch.daemon.replay.aggregation.logbook import Log, LogColumn
+from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.report.charts import COLOURS, GREY, INK, Chart
 from plantdispatch.daemon.report.page import Cell, Page
 from plantdispatch.daemon.report.replay.views import View
@@ -30,7 +30,7 @@ def add_dispatch(page: Page, summary: Summary, views: Sequence[View]) -> None:
             page.chart(_bus_chart(summary, view, bus, colours))
     for name in plant.stores:
         chart = views[-1].chart(f"Content of {name}", plant.signals[f"{name}.level"].unit, 220)
-        page.chart(chart.steps("", *views[-1].held(log.means[Column("signal", f"{name}.level")])))
+        page.chart(chart.steps("", *views[-1].held(log.means[LogColumn("signal", f"{name}.level")])))
 
 
 def _served_buses(summary: Summary) -> list[str]:
@@ -38,7 +38,7 @@ def _served_buses(summary: Summary) -> list[str]:
     made = {
         column.bus for column in summary.log.means if column.kind == "output" and summary.log.amount(column)
     }
-    demanded = [bus for bus in summary.plant.buses if summary.log.means[Column("demand", bus)].any()]
+    demanded = [bus for bus in summary.plant.buses if summary.log.means[LogColumn("demand", bus)].any()]
     return demanded + [bus for bus in summary.plant.buses if bus in made and bus not in demanded]
 
 
@@ -49,7 +49,7 @@ def _bus_chart(summary: Summary, view: View, bus: str, colours: dict[str, str]) 
         colour = colours.get(name.partition(".")[0]) or next(greys)
         if abs(flow[view.rows]).max() > _NOTHING:
             chart.area(name, *view.held(flow), colour=colour, stack="below" if flow.sum() < 0 else "above")
-    if (demand := summary.log.means[Column("demand", bus)]).any():
+    if (demand := summary.log.means[LogColumn("demand", bus)]).any():
         chart.steps("demand", *view.held(demand), colour=INK)
     return chart
 
@@ -57,17 +57,17 @@ def _bus_chart(summary: Summary, view: View, bus: str, colours: dict[str, str]) 
 def _flows(plant: Plant, log: Log, bus: str) -> Iterator[tuple[str, Floats]]:
     """Into the bus. Copies of a unit are taken together."""
     for group, members in plant.groups.items():
-        if Column("output", members[0], bus) in log.means:
-            yield group, np.sum([log.means[Column("output", name, bus)] for name in members], axis=0)
+        if LogColumn("output", members[0], bus) in log.means:
+            yield group, np.sum([log.means[LogColumn("output", name, bus)] for name in members], axis=0)
     signs = {"discharge": 1, "buy": 1, "charge": -1, "sell": -1, "vent": -1}
     for name, signal in plant.decisions.items():
         if signal.role in signs and plant.buses_of(name) == [bus]:
-            yield name, signs[signal.role] * log.means[Column("signal", name)]
+            yield name, signs[signal.role] * log.means[LogColumn("signal", name)]
 
 
 def add_prices(page: Page, summary: Summary, views: Sequence[View]) -> None:
     plant, log = summary.plant, summary.log
-    prices = {bus: log.means[Column("price", bus)] for bus in plant.buses}
+    prices = {bus: log.means[LogColumn("price", bus)] for bus in plant.buses}
     prices = {bus: price for bus, price in prices.items() if not np.isnan(price).all()}
     page.section("Marginal prices")
     if not prices:

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 
-from plantdispatch.daemon.replay.tallying.published import (
+from plantdispatch.daemon.replay.aggregation.published import (
     PRIMARY_ENERGY,
     Investment,
     main_reference,
     references,
     total_cost_reduction,
 )
-from plantdispatch.daemon.replay.tallying.summary import Summary
-from plantdispatch.daemon.replay.tallying.totals import COST, OPTIMAL, Compared, Key, Totals
-from plantdispatch.daemon.replay.tallying.wording import tally_name
+from plantdispatch.daemon.replay.aggregation.summary import Summary
+from plantdispatch.daemon.replay.aggregation.totals import COST, OPTIMAL, Compared, Key, Totals
+from plantdispatch.daemon.replay.aggregation.wording import tally_name
 from plantdispatch.daemon.report.charts import Chart
 from plantdispatch.daemon.report.figures import WAY_COLOURS, WAY_NAMES, in_unit, per_cent, whole
 from plantdispatch.daemon.report.page import Cell, Page

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from plantdispatch.daemon.replay.tallying.logbook import Column
-from plantdispatch.daemon.replay.tallying.summary import Summary
+from plantdispatch.daemon.replay.aggregation.logbook import LogColumn
+from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.report.figures import whole
 from plantdispatch.daemon.report.page import Cell, Page
 
@@ -52,7 +52,7 @@ def add_data_quality(page: Page, summary: Summary) -> None:
 def _signal_row(summary: Summary, name: str) -> list[Cell]:
     spread: list[Cell] = [None] * 3
     if name in summary.plant.inputs:
-        values = summary.log.means[Column("signal", name)]
+        values = summary.log.means[LogColumn("signal", name)]
         figures = (values.min(), np.average(values, weights=summary.log.hours), values.max())
         spread = [float(f"{figure:.4g}") for figure in figures]
     flaws = (whole(hours.get(name, 0.0)) for hours in (summary.bad_hours, summary.stand_in_hours))

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from plantdispatch.daemon.replay.aggregation.published import Investment, references
+from plantdispatch.daemon.replay.aggregation.summary import Summary
+from plantdispatch.daemon.replay.aggregation.totals import COST, OPTIMAL, Compared
+from plantdispatch.daemon.replay.aggregation.wording import conditions, figure_rows, period
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.running.policies import suitable_policies
-from plantdispatch.daemon.replay.tallying.published import Investment, references
-from plantdispatch.daemon.replay.tallying.summary import Summary
-from plantdispatch.daemon.replay.tallying.totals import COST, OPTIMAL, Compared
-from plantdispatch.daemon.replay.tallying.wording import conditions, figure_rows, period
 from plantdispatch.daemon.report.figures import WAY_NAMES, per_cent, whole
 from plantdispatch.daemon.report.page import Headline, Page
 from plantdispatch.daemon.report.replay.dispatch import add_dispatch, add_prices

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from plantdispatch.daemon.replay.tallying.logbook import Column
-from plantdispatch.daemon.replay.tallying.summary import Summary
+from plantdispatch.daemon.replay.aggregation.logbook import LogColumn
+from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.report.charts import Chart
 from plantdispatch.daemon.report.figures import in_unit, per_cent, whole
 from plantdispatch.daemon.report.page import Page
@@ -29,18 +29,18 @@ def add_units(page: Page, summary: Summary, views: Sequence[View]) -> None:
             duty.bus and in_unit(duty.bus, amount_unit(plant.buses[duty.bus].unit)),
             per_cent(duty.load_factor),
         ]
-        for name, duty in summary.duties.items()
+        for name, duty in summary.utilisations.items()
     ]
     page.table("As advised", ["Unit", "Hours run", "Starts", "Output", "Of", "Load factor (6.28)"], rows)
     page.text(
         "The load factor is a unit's output over the most that it could have made in all solved hours,"
         " in that weather. It is left out for a unit that has no limit of its own."
         + " This plant file sets no start cost or minimum run time, so nothing holds starts back."
-        * (not any(unit.is_timed for unit in plant.units.values()))
+        * (not any(unit.is_time_coupled for unit in plant.units.values()))
     )
     switched = [unit for unit in plant.units.values() if unit.form.switchable]
     for view in views if switched else ():
-        shares = {unit.name: view.means(log.means[Column("signal", unit.on)]) for unit in switched}
+        shares = {unit.name: view.means(log.means[LogColumn("signal", unit.on)]) for unit in switched}
         page.chart(
             view.chart("Commitment: when each unit runs", height=70 + 22 * len(shares)).bands(
                 view.edges, shares
@@ -53,7 +53,7 @@ def add_units(page: Page, summary: Summary, views: Sequence[View]) -> None:
 def _load_factors(summary: Summary) -> Chart:
     layout = {"yaxis": {"rangemode": "tozero"}}
     chart = Chart("Load factor by month", y_title="%", categories=True, layout=layout)
-    loaded = [(name, duty) for name, duty in summary.duties.items() if duty.load_factor]
+    loaded = [(name, duty) for name, duty in summary.utilisations.items() if duty.load_factor]
     loaded.sort(key=lambda named: not summary.plant.is_electric(named[1].bus or ""))
     for name, duty in loaded[:_MOST_LINES]:
         chart.line(name, summary.months, map(duty.monthly_load_factors.get, summary.months), marked=True)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.daemon.history.text.numbers import Floats
-from plantdispatch.daemon.replay.tallying.logbook import Column, Log
-from plantdispatch.daemon.replay.tallying.summary import Summary
+from plantdispatch.daemon.replay.aggregation.logbook import Log, LogColumn
+from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.report.charts import Chart, Point
 
 _DAY = 86400
@@ -57,7 +57,7 @@ def views_of(summary: Summary) -> list[View]:
         return [_side_by_side(log, zone)]
     if log.ends[-1] - log.starts[0] <= _LONGEST_IN_DETAIL:
         return [_in_detail("", log, every, zone)]
-    demands = {bus: log.means[Column("demand", bus)] for bus in summary.plant.buses}
+    demands = {bus: log.means[LogColumn("demand", bus)] for bus in summary.plant.buses}
     bus = min(demands, key=lambda bus: (not np.ptp(demands[bus]), not summary.plant.is_electric(bus)))
     first = min(max(log.starts[demands[bus].argmax()] - 3.5 * _DAY, log.starts[0]), log.ends[-1] - 7 * _DAY)
     week = every[(first <= log.starts) & (log.starts < first + 7 * _DAY)]

@@ -16,7 +16,7 @@ from plantdispatch.daemon.web.access.passwords import hash_password, matches
 from plantdispatch.daemon.web.access.sessions import Sessions
 from plantdispatch.daemon.web.access.users import Role, User, read_users
 from plantdispatch.daemon.web.settings import DashboardSettings
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from fastapi.responses import JSONResponse
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from plantdispatch.daemon.web.listening import is_loopback
+from plantdispatch.daemon.support.addresses import is_loopback
 from plantdispatch.daemon.web.settings import DashboardSettings
 
 _HOST = re.compile(r"(?:\[([0-9a-f:]+)\]|([^:\[\]]+))(?::\d+)?")

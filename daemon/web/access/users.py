@@ -10,8 +10,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, field_validator
 
 from plantdispatch.daemon.web.access.passwords import is_hash
-from plantdispatch.models.errors import RunError
-from plantdispatch.models.files import Table, read_toml, validate
+from plantdispatch.models.base.errors import RunError
+from plantdispatch.models.base.files import Table, read_toml, validate
 
 Role = Literal["viewer", "operator"]
 LONGEST_NAME = 60

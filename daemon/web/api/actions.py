@@ -7,10 +7,10 @@ from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel
 
 from plantdispatch.daemon.journal.logs.actions import LoggedAction
-from plantdispatch.daemon.web.actions.drafting import ActionRequest, Name, draft, supersedes
-from plantdispatch.daemon.web.actions.record import Action
 from plantdispatch.daemon.web.api.dependencies import Operator, View
-from plantdispatch.models.errors import InputError
+from plantdispatch.daemon.web.drafting import ActionRequest, Name, draft, supersedes
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.actions import Action
 
 router = APIRouter(prefix="/actions")
 

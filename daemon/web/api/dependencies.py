@@ -8,7 +8,7 @@ from fastapi import Depends, HTTPException, Query, Request
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.access.gate import Gate, Visitor
 from plantdispatch.daemon.web.times import in_utc
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 
 class _Span(NamedTuple):

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.web.api.dependencies import View
-from plantdispatch.daemon.web.diagram.devices import Port
+from plantdispatch.daemon.web.diagram.devices import Connection
 from plantdispatch.daemon.web.diagram.flows import completed, flow, value_of
 from plantdispatch.daemon.web.diagram.layout import Box, Header, Layout, lay_out
-from plantdispatch.models.formula.tree import ZERO
+from plantdispatch.models.base.formula.tree import ZERO
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 
 router = APIRouter()
@@ -17,7 +17,7 @@ _layouts: dict[str, Layout] = {}
 
 
 @dataclass(frozen=True)
-class Flow(Port):
+class Flow(Connection):
     measured: float | None = None
     recommended: float | None = None
     inferred: bool = False  # `measured` has no meter of its own, and follows from others

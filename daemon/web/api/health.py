@@ -9,7 +9,7 @@ from plantdispatch.daemon.journal.logs.events import Event
 from plantdispatch.daemon.journal.logs.writes import SENDING, Write
 from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.web.api.dependencies import View
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.forecast.scores import ForecastScore
 
 router = APIRouter()

@@ -7,12 +7,11 @@ from typing import Any
 
 from fastapi import APIRouter
 
-from plantdispatch.daemon.cycle.records import Cycle
 from plantdispatch.daemon.service.health import Alarm
-from plantdispatch.daemon.web.actions.effects import limits_of
-from plantdispatch.daemon.web.actions.record import Action
 from plantdispatch.daemon.web.api.dependencies import View
-from plantdispatch.models.moves.results import Move
+from plantdispatch.models.advice.results import Move
+from plantdispatch.models.cycle.actions import Action, limits_of
+from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 
 router = APIRouter()

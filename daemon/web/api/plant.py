@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fastapi import APIRouter
 
 from plantdispatch.daemon.web.api.dependencies import View
-from plantdispatch.models.formula.tree import Name
+from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.plant.description import Plant, Role, Unit, amount_unit
 
 router = APIRouter()

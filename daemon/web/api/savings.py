@@ -11,7 +11,7 @@ from plantdispatch.daemon.journal.totals import Totals
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.api.dependencies import Span, View
 from plantdispatch.daemon.web.api.downloads import csv_download
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 
 router = APIRouter()
 

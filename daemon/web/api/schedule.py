@@ -7,9 +7,9 @@ from fastapi import APIRouter
 
 from plantdispatch.daemon.web.api.dependencies import View
 from plantdispatch.daemon.web.diagram.flows import value_of
-from plantdispatch.models.dispatch.results import Step
-from plantdispatch.models.formula.tree import names_in
+from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.results import Step
 
 router = APIRouter()
 
@@ -22,10 +22,10 @@ class Price:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class ScheduleView:
     """Each list has one entry a step. A store's level is the one at the step's end."""
 
-    is_timed: bool  # whether the plant has anything to plan ahead for
+    is_time_coupled: bool  # whether the plant has anything to plan ahead for
     edges: list[datetime]  # each step's start, and the last one's end
     values: dict[str, list[float | None]]
     forecasts: dict[str, list[float | None]]  # the inputs that are not prices
@@ -35,15 +35,15 @@ class Schedule:
 
 
 @router.get("/schedule")
-def schedule(view: View) -> Schedule:
+def schedule(view: View) -> ScheduleView:
     """The planned hours, this interval first. It has no steps while advice is withheld."""
     plant, cycle = view.plant, view.current()
     steps = cycle.schedule if cycle.solution else []
     priced = {
         n for m in plant.markets.values() for _, _, price, _ in m.sides if price for n in names_in(price)
     }
-    return Schedule(
-        is_timed=plant.is_timed,
+    return ScheduleView(
+        is_time_coupled=plant.is_time_coupled,
         edges=[*(step.time for step in steps), *(s.time + timedelta(hours=s.hours) for s in steps[-1:])],
         values={
             name: [step.values.get(name) for step in steps] for step in steps[:1] for name in step.values

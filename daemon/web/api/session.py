@@ -10,7 +10,7 @@ from plantdispatch.daemon.web.api.dependencies import Door, Viewer
 router = APIRouter(prefix="/api/v1/session")
 
 
-class Credentials(BaseModel):
+class SignIn(BaseModel):
     name: str = Field(max_length=200)
     password: str = Field(max_length=1000)
 
@@ -22,7 +22,7 @@ def session(visitor: Viewer) -> Visitor:
 
 
 @router.post("")
-def sign_in(given: Credentials, gate: Door, request: Request, response: Response) -> Visitor:
+def sign_in(given: SignIn, gate: Door, request: Request, response: Response) -> Visitor:
     """Sets a session cookie. Scripts may use HTTP Basic authentication instead."""
     name = given.name.strip()
     if gate is None or (user := gate.check(request, name, given.password)) is None:

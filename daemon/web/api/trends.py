@@ -12,7 +12,7 @@ from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.api.dependencies import Span, View
 from plantdispatch.daemon.web.api.downloads import csv_download
 from plantdispatch.daemon.web.api.plant import price_unit
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.plant.description import Plant, amount_unit
 
 router = APIRouter()
@@ -25,7 +25,7 @@ _OF_SIGNALS = ("measured", "recommended", "input")
 
 
 @dataclass(frozen=True)
-class Series:
+class TrendSeries:
     name: str
     group: str
     unit: str
@@ -37,14 +37,14 @@ class Series:
 
 
 @router.get("/series")
-def series(view: View) -> list[Series]:
+def series(view: View) -> list[TrendSeries]:
     """Everything that has a trend, signals that have since left the plant file included."""
     present = _of_plant(view.plant)
     recorded = {
         name for kind, names in view.journal.series().items() if kind in _OF_SIGNALS for name in names
     }
     gone = sorted(recorded - set(view.plant.signals))
-    return present + [Series(name, "No longer in the plant", "", _OF_SIGNALS) for name in gone]
+    return present + [TrendSeries(name, "No longer in the plant", "", _OF_SIGNALS) for name in gone]
 
 
 @router.get("/trends")
@@ -76,7 +76,7 @@ def trends_csv(view: View, names: Signals, span: Span) -> StreamingResponse:
     return csv_download("trends", ["time", *columns], rows)
 
 
-def _chosen(view: ServiceView, names: list[str]) -> list[Series]:
+def _chosen(view: ServiceView, names: list[str]) -> list[TrendSeries]:
     known = {each.name: each for each in series(view)}
     for name in names:
         if name not in known:
@@ -84,23 +84,24 @@ def _chosen(view: ServiceView, names: list[str]) -> list[Series]:
     return [known[name] for name in dict.fromkeys(names)]
 
 
-def _of_plant(plant: Plant) -> list[Series]:
+def _of_plant(plant: Plant) -> list[TrendSeries]:
     found = []
     for name, signal in plant.signals.items():
         kinds = ("measured", "input" if signal.role in ("input", "available") else "recommended")
         if not signal.closed:
             found.append(
-                Series(name, "Inputs" if signal.role == "input" else signal.owner, signal.unit, kinds)
+                TrendSeries(name, "Inputs" if signal.role == "input" else signal.owner, signal.unit, kinds)
             )
     for name, bus in plant.buses.items():
         unit = "/".join(filter(None, [price_unit(plant), amount_unit(bus.unit)]))
-        found.append(Series(f"{name}.marginal_price", "Marginal prices", unit, ("marginal_price",)))
+        found.append(TrendSeries(f"{name}.marginal_price", "Marginal prices", unit, ("marginal_price",)))
     money = f"{plant.currency}/h" if plant.currency else "per hour"
     found += [
-        Series(rate, "Costs and savings", money, ("figure",)) for rate in (*RATES, "metered_cost_per_hour")
+        TrendSeries(rate, "Costs and savings", money, ("figure",))
+        for rate in (*RATES, "metered_cost_per_hour")
     ]
     return [
         *found,
-        Series("solve_seconds", "Solver", "s", ("solver",)),
-        Series("gap", "Solver", "", ("solver",)),
+        TrendSeries("solve_seconds", "Solver", "s", ("solver",)),
+        TrendSeries("gap", "Solver", "", ("solver",)),
     ]

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from plantdispatch.models.base.steam import boiling_point
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.steam import boiling_point
 
 _MOST_COPIES_DRAWN = 6
 _MOST_GENERATORS_WIRED = 6
@@ -14,7 +14,7 @@ Direction = Literal["in", "out"]
 
 
 @dataclass(frozen=True)
-class Port:
+class Connection:
     bus: str
     direction: Direction  # of a positive flow, seen from the device
     wired: bool = True  # else its flow is written in the box, with no line
@@ -25,7 +25,7 @@ class Device:
     name: str
     kind: Literal["unit", "market", "store"]
     members: tuple[str, ...]  # several where many copies of a unit share one box
-    ports: tuple[Port, ...]
+    ports: tuple[Connection, ...]
 
     def wired(self, *directions: Direction) -> list[str]:
         return [port.bus for port in self.ports if port.wired and port.direction in directions]
@@ -41,12 +41,12 @@ def devices_of(plant: Plant) -> list[Device]:
         boxes |= {group: names} if len(names) > _MOST_COPIES_DRAWN else {name: (name,) for name in names}
     generators = sum(any(map(plant.is_electric, plant.units[m[0]].form.produces)) for m in boxes.values())
     return [
-        *(Device(name, "market", (name,), (Port(m.bus, "out"),)) for name, m in plant.markets.items()),
+        *(Device(name, "market", (name,), (Connection(m.bus, "out"),)) for name, m in plant.markets.items()),
         *(
             Device(name, "unit", members, _ports(plant, members[0], generators <= _MOST_GENERATORS_WIRED))
             for name, members in boxes.items()
         ),
-        *(Device(name, "store", (name,), (Port(s.bus, "out"),)) for name, s in plant.stores.items()),
+        *(Device(name, "store", (name,), (Connection(s.bus, "out"),)) for name, s in plant.stores.items()),
     ]
 
 
@@ -57,14 +57,17 @@ def is_water(plant: Plant, bus: str) -> bool:
     return spec.temperature < boiling_point(min(spec.pressure, _NEARLY_CRITICAL_BAR))
 
 
-def _ports(plant: Plant, unit: str, wire_generators: bool) -> tuple[Port, ...]:
+def _ports(plant: Plant, unit: str, wire_generators: bool) -> tuple[Connection, ...]:
     """Nearly everything uses power or feedwater, and a line for each would bury the steam pipes."""
     form = plant.units[unit].form
     if all(map(plant.is_electric, [*form.consumes, *form.produces])):
-        return (*(Port(bus, "in") for bus in form.consumes), *(Port(bus, "out") for bus in form.produces))
+        return (
+            *(Connection(bus, "in") for bus in form.consumes),
+            *(Connection(bus, "out") for bus in form.produces),
+        )
     services = {bus for bus in form.consumes if plant.is_electric(bus) or is_water(plant, bus)}
     unwired = services | {bus for bus in form.produces if plant.is_electric(bus) and not wire_generators}
     return (
-        *(Port(bus, "in", bus not in unwired) for bus in form.consumes),
-        *(Port(bus, "out", bus not in unwired) for bus in form.produces),
+        *(Connection(bus, "in", bus not in unwired) for bus in form.consumes),
+        *(Connection(bus, "out", bus not in unwired) for bus in form.produces),
     )

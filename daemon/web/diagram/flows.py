@@ -3,15 +3,15 @@
 import math
 from collections.abc import Mapping
 
-from plantdispatch.daemon.web.diagram.devices import Device, Port
-from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import Formula, names_in
+from plantdispatch.daemon.web.diagram.devices import Connection, Device
+from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.tree import Formula, names_in
 from plantdispatch.models.plant.description import Plant, Unit
 
 _SIDES = {"market": ("buy", "sell"), "store": ("discharge", "charge")}
 
 
-def flow(plant: Plant, device: Device, port: Port, values: Mapping[str, float]) -> float | None:
+def flow(plant: Plant, device: Device, port: Connection, values: Mapping[str, float]) -> float | None:
     """None where `values` do not settle it. A market's or store's is what it gives the bus, net."""
     if device.kind == "unit":
         parts = [_unit_flow(plant.units[name], port, values) for name in device.members]
@@ -60,7 +60,7 @@ def _is_stopped(unit: Unit, values: Mapping[str, float]) -> bool:
     return values.get(unit.on, not idle) == 0
 
 
-def _unit_flow(unit: Unit, port: Port, values: Mapping[str, float]) -> float | None:
+def _unit_flow(unit: Unit, port: Connection, values: Mapping[str, float]) -> float | None:
     if _is_stopped(unit, values):
         return 0.0
     return value_of((unit.form.consumes if port.direction == "in" else unit.form.produces)[port.bus], values)

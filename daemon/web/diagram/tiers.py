@@ -37,8 +37,10 @@ def tiers(plant: Plant, devices: Sequence[Device]) -> dict[str, int]:
 
 
 def _drops(upper: str, lower: str, feeds: set[tuple[str, str]], pressure: dict[str, float]) -> bool:
-    alike = upper in pressure and pressure.get(lower, 0) > _SHARE_OF_PRESSURE_IN_ONE_TIER * pressure[upper]
-    return (upper, lower) in feeds and not alike
+    symmetric = (
+        upper in pressure and pressure.get(lower, 0) > _SHARE_OF_PRESSURE_IN_ONE_TIER * pressure[upper]
+    )
+    return (upper, lower) in feeds and not symmetric
 
 
 def _in_order(buses: list[str], feeds: set[tuple[str, str]], pressure: dict[str, float]) -> list[str]:

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.formula.tree import Name
+from plantdispatch.models.base.quantities import convert
 from plantdispatch.models.equipment.parts.curves import PointsField, check_rising
 from plantdispatch.models.equipment.parts.parameters import Reader, Slope
 from plantdispatch.models.equipment.parts.terms import Term, interpolated, term
-from plantdispatch.models.files import Table
-from plantdispatch.models.formula.tree import Name
-from plantdispatch.models.plant.amounts import Amount, AmountField, Celsius
-from plantdispatch.models.plant.quantities import convert
+from plantdispatch.models.spec.amounts import Amount, AmountField, Celsius
 
 
 class Thermometer:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, TypeAlias
 from pydantic import PlainValidator
 
 from plantdispatch.models.equipment.parts.terms import Term, call, interpolated, term
-from plantdispatch.models.plant.amounts import Amount, parse_amount, parse_figure
+from plantdispatch.models.spec.amounts import Amount, parse_amount, parse_figure
 
 Shape = Literal["table", "straight", "quadratic"]
 Points: TypeAlias = tuple[tuple[Amount, Amount], ...]

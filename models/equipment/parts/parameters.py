@@ -9,12 +9,12 @@ from typing import Annotated
 
 from pydantic import AfterValidator, PlainValidator
 
+from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.tree import Call, Formula, names_in
 from plantdispatch.models.equipment.parts.terms import Term, term
-from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import Call, Formula, names_in
-from plantdispatch.models.plant.amounts import Amount, figure_in
-from plantdispatch.models.plant.names import INPUT_MARK, Scope
-from plantdispatch.models.plant.schema import PlantFile
+from plantdispatch.models.spec.amounts import Amount, figure_in
+from plantdispatch.models.spec.names import INPUT_MARK, Scope
+from plantdispatch.models.spec.schema import PlantFile
 
 
 class ParameterError(ValueError):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from plantdispatch.models.equipment.parts.curves import Curve, Points, Shape, check_rising
 from plantdispatch.models.equipment.parts.parameters import Reader
 from plantdispatch.models.equipment.parts.terms import Term, term
-from plantdispatch.models.plant.amounts import Amount
+from plantdispatch.models.spec.amounts import Amount
 
 HIGHEST_EFFICIENCY = 1.12  # a condensing boiler, on the lower heating value
 HIGHEST_ELECTRIC_EFFICIENCY = 0.7

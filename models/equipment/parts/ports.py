@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from plantdispatch.models.base.errors import suggestion
+from plantdispatch.models.base.quantities import convert, is_convertible, scale_of
+from plantdispatch.models.base.steam import Steam, water_enthalpy
 from plantdispatch.models.equipment.parts.parameters import ParameterError, Reader
-from plantdispatch.models.errors import suggestion
-from plantdispatch.models.plant.buses import Bus
-from plantdispatch.models.plant.quantities import convert, is_convertible, scale_of
-from plantdispatch.models.plant.steam import Steam, water_enthalpy
+from plantdispatch.models.spec.buses import Bus
 
 
 @dataclass(frozen=True)

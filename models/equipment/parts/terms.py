@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import Call, Formula, Number
+from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.tree import Call, Formula, Number
 
 _LEAST_DIVISOR = 1e-8
 

@@ -5,7 +5,7 @@ A convex region is only inequalities. Any other is cut into convex pieces, of wh
 
 from pydantic import Field
 
-from plantdispatch.models.equipment.parts.draft import Draft, Machine
+from plantdispatch.models.base.files import Table
 from plantdispatch.models.equipment.parts.parameters import Reader
 from plantdispatch.models.equipment.parts.polygons import (
     Point,
@@ -18,9 +18,9 @@ from plantdispatch.models.equipment.parts.polygons import (
 )
 from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added
-from plantdispatch.models.files import Table
-from plantdispatch.models.plant.amounts import Figure
-from plantdispatch.models.plant.fields import FormulaField
+from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
+from plantdispatch.models.spec.amounts import Figure
+from plantdispatch.models.spec.fields import FormulaField
 
 
 class Corner(Table):
@@ -35,7 +35,7 @@ class ChpRegion(Machine):
     fuel_bus: str | None = None
     fuel: FormulaField | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         grid, header = power_port(reader, self.power_bus), port(reader, "heat_bus", self.heat_bus)
         powers, heats = self._figures(reader, "power", grid), self._figures(reader, "heat", header)
         power = draft.setpoint("power", grid.unit, min(powers), max(powers))
@@ -62,7 +62,7 @@ class ChpRegion(Machine):
         ]
 
 
-def _confine(draft: Draft, region: Polygon, at: tuple[Term, Term], scale: float) -> None:
+def _confine(draft: UnitBuilder, region: Polygon, at: tuple[Term, Term], scale: float) -> None:
     """The region is about 1 across, and `scale` brings its rows back to the size of the power."""
 
     def inside(a: Point, b: Point) -> Term:

@@ -4,20 +4,20 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field
 
+from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.quantities import convert
 from plantdispatch.models.equipment.parts.curves import check_rising
 from plantdispatch.models.equipment.parts.parameters import Reader
 from plantdispatch.models.equipment.parts.part_load import check_loads, check_ratios
 from plantdispatch.models.equipment.parts.ports import Port
-from plantdispatch.models.files import Table
-from plantdispatch.models.plant.amounts import Celsius
-from plantdispatch.models.plant.quantities import convert
+from plantdispatch.models.spec.amounts import Celsius
 
 Grid = list[list[float]]
 Measured = Literal["temps", "power", "fuel", "efficiency", "exhaust_heat", "exhaust_flow", "exhaust_temp"]
 EXHAUST_KJ_PER_KG_K = 1.09  # natural gas burnt in about four times the air it needs, from 150 to 500 °C
 
 
-class Column(NamedTuple):
+class TemperatureColumn(NamedTuple):
     """One intake temperature, in kW. `fuel` and `exhaust` have an entry for each load."""
 
     temp: float
@@ -38,7 +38,7 @@ class DataSheet(Table):
     exhaust_temp: Grid | None = None
     stack_temp: Celsius | None = None
 
-    def columns(self, reader: Reader, power: Port, fuel: Port) -> list[Column]:
+    def columns(self, reader: Reader, power: Port, fuel: Port) -> list[TemperatureColumn]:
         temps = self._converted(reader, "temps", self.temps, "degC")
         with reader.blaming("temps"):
             check_rising(temps, "temperatures")
@@ -49,7 +49,7 @@ class DataSheet(Table):
             p * power.electric_kilowatts() for p in self._converted(reader, "power", self.power, power.unit)
         ]
         fuels, exhausts = self._fuel(reader, fuel, tops), self._exhaust(reader, power)
-        columns = [Column(*parts) for parts in zip(temps, tops, fuels, exhausts, strict=True)]
+        columns = [TemperatureColumn(*parts) for parts in zip(temps, tops, fuels, exhausts, strict=True)]
         for column in columns:
             self._check_balance(reader, column)
         return columns
@@ -82,7 +82,7 @@ class DataSheet(Table):
             for pair in zip(flows, temps, strict=True)
         ]
 
-    def _check_balance(self, reader: Reader, column: Column) -> None:
+    def _check_balance(self, reader: Reader, column: TemperatureColumn) -> None:
         for row, load in enumerate(self.loads):
             exhaust = column.exhaust[row] if column.exhaust else 0.0
             if not 0 <= exhaust <= column.fuel[row] - load * column.power:

@@ -3,9 +3,9 @@
 fuel = power / efficiency(load)        heat = heat efficiency(load) · fuel
 """
 
+from plantdispatch.models.base.files import Table
 from plantdispatch.models.equipment.parts.correction import Correction, corrected_by
 from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Shape
-from plantdispatch.models.equipment.parts.draft import Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Reader, Share
 from plantdispatch.models.equipment.parts.part_load import (
     HIGHEST_EFFICIENCY,
@@ -15,8 +15,8 @@ from plantdispatch.models.equipment.parts.part_load import (
 )
 from plantdispatch.models.equipment.parts.ports import port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added
-from plantdispatch.models.files import Table
-from plantdispatch.models.plant.amounts import AmountField
+from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
+from plantdispatch.models.spec.amounts import AmountField
 
 
 class Circuit(Table):
@@ -38,7 +38,7 @@ class Engine(Machine):
     heat: Circuit | None = None
     exhaust: Circuit | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         grid, supply = power_port(reader, self.power_bus), port(reader, "fuel_bus", self.fuel_bus)
         rated = reader.size("rated_power", self.rated_power, grid.unit)
         electric = part_load(
@@ -80,7 +80,7 @@ class Engine(Machine):
         return rated * curve.through(power, heats, rated)
 
 
-def _recover(reader: Reader, draft: Draft, name: str, circuit: Circuit, kilowatts: Term) -> None:
+def _recover(reader: Reader, draft: UnitBuilder, name: str, circuit: Circuit, kilowatts: Term) -> None:
     sink = port(reader, "bus", circuit.bus)
     delivered = kilowatts / sink.heat_kilowatts()
     if circuit.bypass:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from plantdispatch.models.equipment.parts.correction import Thermometer
 from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Curve, Shape
-from plantdispatch.models.equipment.parts.draft import Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Reader, Share, Slope
 from plantdispatch.models.equipment.parts.part_load import (
     HIGHEST_ELECTRIC_EFFICIENCY,
@@ -19,9 +18,10 @@ from plantdispatch.models.equipment.parts.part_load import (
 )
 from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call, term
+from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
 from plantdispatch.models.equipment.power.data_sheet import DataSheet
 from plantdispatch.models.equipment.steam.heat_recovery import HeatRecovery
-from plantdispatch.models.plant.amounts import AmountField, Celsius, Figure
+from plantdispatch.models.spec.amounts import AmountField, Celsius, Figure
 
 _SLOPES = ("power_slope", "heat_rate_slope", "exhaust_slope")
 _RATED_KEYS = ("rated_power", "efficiency", "heat_rate", "exhaust_heat", "rated_temp", *_SLOPES)
@@ -51,7 +51,7 @@ class GasTurbine(Machine):
     exhaust_bus: str | None = None
     heat_recovery: HeatRecovery | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         power, fuel = power_port(reader, self.power_bus), port(reader, "fuel_bus", self.fuel_bus)
         reader.one_of(self, "rated_power", "data_sheet")
         if self.intake_temp and not (self.data_sheet or self.model_fields_set.intersection(_SLOPES)):
@@ -75,7 +75,7 @@ class GasTurbine(Machine):
             )
         return load
 
-    def _from_ratings(self, reader: Reader, draft: Draft, power: Port, fuel: Port) -> _Running:
+    def _from_ratings(self, reader: Reader, draft: UnitBuilder, power: Port, fuel: Port) -> _Running:
         assert self.rated_power
         rated, performance = (
             reader.size("rated_power", self.rated_power, power.unit),
@@ -96,7 +96,7 @@ class GasTurbine(Machine):
             waste = top * thirst / performance.at_full_load - top
         return _Running(output / top, exhaust / waste * (fired - output * power.electric_kilowatts()))
 
-    def _from_sheet(self, reader: Reader, draft: Draft, power: Port, fuel: Port) -> _Running:
+    def _from_sheet(self, reader: Reader, draft: UnitBuilder, power: Port, fuel: Port) -> _Running:
         assert self.data_sheet
         if unused := self.model_fields_set.intersection(_RATED_KEYS):
             raise reader.fault(min(unused), "has no effect beside data_sheet; remove one of them")
@@ -130,7 +130,7 @@ class GasTurbine(Machine):
             raise reader.fault("heat_rate", f"is an efficiency of {share:.0%}, which is not believable")
         return PartLoad(efficiency, self.min_load or 0.0)
 
-    def _generate(self, reader: Reader, draft: Draft, power: Port, min_load: float, top: Term) -> Term:
+    def _generate(self, reader: Reader, draft: UnitBuilder, power: Port, min_load: float, top: Term) -> Term:
         most = (
             call("min", top, reader.size("max_power", self.max_power, power.unit)) if self.max_power else top
         )
@@ -148,7 +148,7 @@ class GasTurbine(Machine):
         return Thermometer(reader, "intake_temp", self.intake_temp)
 
 
-def _burn(draft: Draft, key: str, fuel: Port, kilowatts: Term) -> Term:
+def _burn(draft: UnitBuilder, key: str, fuel: Port, kilowatts: Term) -> Term:
     flow = draft.outcome(key, "fuel", fuel.unit, kilowatts / fuel.fuel_kilowatts())
     draft.consume(fuel, flow)
     return flow * fuel.fuel_kilowatts()

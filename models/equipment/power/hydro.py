@@ -1,10 +1,10 @@
 """A hydro station: power <= min(rated_power, density · g · water_flow · head · efficiency)."""
 
-from plantdispatch.models.equipment.parts.draft import NOTHING, Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
 from plantdispatch.models.equipment.parts.ports import Port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call
-from plantdispatch.models.plant.amounts import AmountField
+from plantdispatch.models.equipment.parts.unit_builder import NOTHING, Machine, UnitBuilder
+from plantdispatch.models.spec.amounts import AmountField
 
 GRAVITY = 9.80665  # m/s², so a cubic metre of water a second gives this many kW for each metre that it falls
 
@@ -20,7 +20,7 @@ class Hydro(Machine):
     efficiency: Efficiency | None = None
     spill: bool = True
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         grid = power_port(reader, self.power_bus)
         rated = reader.size("rated_power", self.rated_power, grid.unit)
         least = reader.size("min_power", self.min_power, grid.unit, may_be_zero=True)

@@ -4,15 +4,15 @@ min_load · capacity <= output <= capacity
 sum of (fuel · heating value · efficiency_factor) = heat taken up / efficiency(load)
 """
 
+from plantdispatch.models.base.files import Table
 from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Shape
-from plantdispatch.models.equipment.parts.draft import Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader, Share
 from plantdispatch.models.equipment.parts.part_load import HIGHEST_EFFICIENCY, part_load
 from plantdispatch.models.equipment.parts.ports import port
 from plantdispatch.models.equipment.parts.terms import Term, added
+from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
 from plantdispatch.models.equipment.steam.raising import SteamRaiser
-from plantdispatch.models.files import Table
-from plantdispatch.models.plant.amounts import AmountField
+from plantdispatch.models.spec.amounts import AmountField
 
 
 class Fuel(Table):
@@ -32,7 +32,7 @@ class Boiler(Machine, SteamRaiser):
     curve: Shape = "table"
     min_load: Share | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         header = port(reader, "heat_bus", self.heat_bus)
         capacity = reader.size("capacity", self.capacity, header.unit)
         performance = part_load(
@@ -51,7 +51,7 @@ class Boiler(Machine, SteamRaiser):
         return output / capacity
 
 
-def _fire_mix(reader: Reader, draft: Draft, fuels: dict[str, Fuel], kilowatts: Term) -> None:
+def _fire_mix(reader: Reader, draft: UnitBuilder, fuels: dict[str, Fuel], kilowatts: Term) -> None:
     _check_shares(reader, fuels)
     ports = {name: port(reader, f"fuels.{name}", name) for name in fuels}
     # Rows are in the first fuel's unit, which keeps their numbers near 1.

@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 
-from plantdispatch.models.equipment.parts.draft import Draft, Machine
+from plantdispatch.models.base.steam import Steam, boiling_point, water_enthalpy
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader, Share
 from plantdispatch.models.equipment.parts.ports import Port, port, water_from
 from plantdispatch.models.equipment.parts.terms import Term
-from plantdispatch.models.plant.amounts import AmountField, Celsius
-from plantdispatch.models.plant.steam import Steam, boiling_point, water_enthalpy
+from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
+from plantdispatch.models.spec.amounts import AmountField, Celsius
 
 _SUPERHEAT_GAIN_KELVIN = 5.0  # a desuperheating zone heats water a little past the condensing point
 
@@ -24,7 +24,7 @@ class _Heater(Machine):
     def needs(self, reader: Reader, header: Port, cold: float, hot: float) -> tuple[float, float]:
         """The steam and the water for each kilogram of feedwater, given the enthalpies in and out."""
 
-    def build(self, reader: Reader, draft: Draft) -> Term | None:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term | None:
         header, feed = (
             port(reader, "steam_bus", self.steam_bus),
             port(reader, "feedwater_bus", self.feedwater_bus),
@@ -46,7 +46,7 @@ class _Heater(Machine):
         self.drain(reader, draft, steam * header.kilograms_per_second())
         return most and feedwater / most
 
-    def drain(self, reader: Reader, draft: Draft, kilograms_per_second: Term) -> None:
+    def drain(self, reader: Reader, draft: UnitBuilder, kilograms_per_second: Term) -> None:
         """Where the condensed steam goes, if not into the feedwater."""
 
     def _check_temperatures(self, reader: Reader, header: Port, feed: Port, cold: float) -> None:
@@ -93,7 +93,7 @@ class FeedwaterHeater(_Heater):
                 )
         return (hot - cold) / (self.efficiency * (steam.enthalpy - drain)), 1.0
 
-    def drain(self, reader: Reader, draft: Draft, kilograms_per_second: Term) -> None:
+    def drain(self, reader: Reader, draft: UnitBuilder, kilograms_per_second: Term) -> None:
         if self.drain_bus:
             sink = port(reader, "drain_bus", self.drain_bus)
             draft.produce(sink, kilograms_per_second / sink.kilograms_per_second())

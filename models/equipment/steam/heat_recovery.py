@@ -3,13 +3,13 @@
 heat = efficiency · (exhaust - bypassed) - standing_loss + duct efficiency · duct_fuel
 """
 
-from plantdispatch.models.equipment.parts.draft import NOTHING, Auxiliary, Draft, Machine
+from plantdispatch.models.base.files import Table
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
 from plantdispatch.models.equipment.parts.ports import Port, port
 from plantdispatch.models.equipment.parts.terms import Term, term
+from plantdispatch.models.equipment.parts.unit_builder import NOTHING, Auxiliary, Machine, UnitBuilder
 from plantdispatch.models.equipment.steam.raising import SteamRaiser
-from plantdispatch.models.files import Table
-from plantdispatch.models.plant.amounts import AmountField
+from plantdispatch.models.spec.amounts import AmountField
 
 
 class DuctBurner(Table):
@@ -18,7 +18,7 @@ class DuctBurner(Table):
     min_fuel: AmountField = NOTHING
     efficiency: Efficiency
 
-    def fire(self, reader: Reader, draft: Draft, usual_fuel: Port | None) -> Term:
+    def fire(self, reader: Reader, draft: UnitBuilder, usual_fuel: Port | None) -> Term:
         """Gives the kW that reach the water."""
         fuel = port(reader, "fuel_bus", self.fuel_bus) if self.fuel_bus else usual_fuel
         if fuel is None:
@@ -44,7 +44,7 @@ class HeatRecovery(SteamRaiser):
     duct_burner: DuctBurner | None = None
     auxiliary: Auxiliary | None = None
 
-    def recover(self, reader: Reader, draft: Draft, exhaust_kilowatts: Term, fuel: Port | None) -> None:
+    def recover(self, reader: Reader, draft: UnitBuilder, exhaust_kilowatts: Term, fuel: Port | None) -> None:
         header = port(reader, "heat_bus", self.heat_bus)
         most = reader.size("capacity", self.capacity, header.unit) if self.capacity else None
         output = draft.variable(header.medium, header.unit, high=most)
@@ -68,7 +68,7 @@ class HeatRecoveryBoiler(Machine, HeatRecovery):
     max_exhaust: AmountField
     min_exhaust: AmountField = NOTHING
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         duct = port(reader, "exhaust_bus", self.exhaust_bus)
         most = reader.size("max_exhaust", self.max_exhaust, duct.unit)
         least = reader.size("min_exhaust", self.min_exhaust, duct.unit, may_be_zero=True)

@@ -3,19 +3,19 @@
 spray = steam · (h_from - h_to) / (h_to - h_spray)        delivered = steam + spray
 """
 
-from plantdispatch.models.equipment.parts.draft import Draft
+from plantdispatch.models.equipment.parts.link import Link
 from plantdispatch.models.equipment.parts.parameters import Reader
-from plantdispatch.models.equipment.parts.passage import Passage
 from plantdispatch.models.equipment.parts.ports import water_from
 from plantdispatch.models.equipment.parts.terms import Term
-from plantdispatch.models.plant.amounts import Celsius
+from plantdispatch.models.equipment.parts.unit_builder import UnitBuilder
+from plantdispatch.models.spec.amounts import Celsius
 
 
-class Letdown(Passage):
+class Letdown(Link):
     spray_bus: str | None = None
     spray_temp: Celsius | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term | None:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term | None:
         source, sink = self.ends(reader)
         sink.check_below(source)
         least, most = self.limits(reader, source)

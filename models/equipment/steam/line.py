@@ -5,22 +5,22 @@
 `flow` is what is sent, and is negative when a reversible line sends from `to_bus`.
 """
 
-from plantdispatch.models.equipment.parts.draft import Draft
+from plantdispatch.models.base.steam import Steam
+from plantdispatch.models.equipment.parts.link import Link
 from plantdispatch.models.equipment.parts.parameters import Reader, Share
-from plantdispatch.models.equipment.parts.passage import Passage
 from plantdispatch.models.equipment.parts.ports import Port
 from plantdispatch.models.equipment.parts.terms import Term, call, term
-from plantdispatch.models.plant.amounts import AmountField
-from plantdispatch.models.plant.steam import Steam
+from plantdispatch.models.equipment.parts.unit_builder import UnitBuilder
+from plantdispatch.models.spec.amounts import AmountField
 
 
-class Line(Passage):
+class Line(Link):
     loss: Share = 0.0
     standing_loss: AmountField | None = None
     heat_loss: AmountField | None = None
     reversible: bool = False
 
-    def build(self, reader: Reader, draft: Draft) -> Term | None:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term | None:
         source, sink = self.ends(reader)
         sink.check_below(source)
         least, most = self.limits(reader, source)
@@ -34,11 +34,11 @@ class Line(Passage):
         lost_back, lost_forth = (self.loss / 2 * (sent - flow), self.loss / 2 * (sent + flow))
         draft.consume(source, flow + lost_back if self.reversible else flow)
         draft.produce(
-            sink, (flow - lost_forth - self._standing(reader, source)) / sink.factor_to(source.unit)
+            sink, (flow - lost_forth - self._plant_state(reader, source)) / sink.factor_to(source.unit)
         )
         return most and sent / most
 
-    def _standing(self, reader: Reader, source: Port) -> Term:
+    def _plant_state(self, reader: Reader, source: Port) -> Term:
         """Heat lost through the lagging condenses steam, which the traps drain."""
         lost = (
             reader.size("standing_loss", self.standing_loss, source.unit, may_be_zero=True)

@@ -1,12 +1,12 @@
 """The water side of any boiler."""
 
-from plantdispatch.models.equipment.parts.draft import Draft
+from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.steam import Steam
 from plantdispatch.models.equipment.parts.parameters import Reader, Share
 from plantdispatch.models.equipment.parts.ports import Port, water_from
 from plantdispatch.models.equipment.parts.terms import Term
-from plantdispatch.models.files import Table
-from plantdispatch.models.plant.amounts import Celsius
-from plantdispatch.models.plant.steam import Steam
+from plantdispatch.models.equipment.parts.unit_builder import UnitBuilder
+from plantdispatch.models.spec.amounts import Celsius
 
 _WATER_KEYS = ("feedwater_bus", "feedwater_temp", "blowdown")
 
@@ -19,7 +19,7 @@ class SteamRaiser(Table):
     feedwater_temp: Celsius | None = None
     blowdown: Share = 0.0
 
-    def deliver(self, reader: Reader, draft: Draft, header: Port, output: Term) -> float:
+    def deliver(self, reader: Reader, draft: UnitBuilder, header: Port, output: Term) -> float:
         """Gives the kW that the water takes up for each unit of output."""
         draft.produce(header, output)
         if not header.is_mass:

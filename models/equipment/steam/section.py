@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.steam import Steam
 from plantdispatch.models.equipment.parts.curves import (
     AmountOrPoints,
     Curve,
@@ -10,14 +12,12 @@ from plantdispatch.models.equipment.parts.curves import (
     Shape,
     check_rising,
 )
-from plantdispatch.models.equipment.parts.draft import NOTHING
 from plantdispatch.models.equipment.parts.parameters import Reader
 from plantdispatch.models.equipment.parts.part_load import check_ratios
 from plantdispatch.models.equipment.parts.ports import Port
 from plantdispatch.models.equipment.parts.terms import Term
-from plantdispatch.models.files import Table
-from plantdispatch.models.plant.amounts import Amount, AmountField, Bar
-from plantdispatch.models.plant.steam import Steam
+from plantdispatch.models.equipment.parts.unit_builder import NOTHING
+from plantdispatch.models.spec.amounts import Amount, AmountField, Bar
 
 
 @dataclass(frozen=True)

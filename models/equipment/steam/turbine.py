@@ -8,14 +8,14 @@ Cooling water corrects the last section of a condensing turbine.
 
 from pydantic import Field
 
+from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.equipment.parts.correction import Correction, corrected_by
-from plantdispatch.models.equipment.parts.draft import NOTHING, Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
 from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added, term
+from plantdispatch.models.equipment.parts.unit_builder import NOTHING, Machine, UnitBuilder
 from plantdispatch.models.equipment.steam.section import Section
-from plantdispatch.models.formula.tree import Name
-from plantdispatch.models.plant.amounts import AmountField
+from plantdispatch.models.spec.amounts import AmountField
 
 
 class SteamTurbine(Machine):
@@ -32,7 +32,7 @@ class SteamTurbine(Machine):
     cooling_water: Correction | None = None
     condensate_bus: str | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         inlet, grid = port(reader, "inlet_bus", self.inlet_bus), power_port(reader, self.power_bus)
         least = reader.size("min_steam", self.min_steam, inlet.unit, may_be_zero=True)
         most = reader.size("max_steam", self.max_steam, inlet.unit)
@@ -59,7 +59,9 @@ class SteamTurbine(Machine):
         ]
         return [*taps, ("exhaust", "exhaust" if taps else "steam", self.exhaust)]
 
-    def _expand(self, reader: Reader, draft: Draft, steam: Term, ports: tuple[Port, Port]) -> list[Term]:
+    def _expand(
+        self, reader: Reader, draft: UnitBuilder, steam: Term, ports: tuple[Port, Port]
+    ) -> list[Term]:
         inlet, sections = ports[0], self._sections()
         self._check_outlets(reader)
         outflows = [self._outflow(reader.within(key), draft, name, s, inlet) for key, name, s in sections]
@@ -80,7 +82,7 @@ class SteamTurbine(Machine):
         return powers
 
     def _discharge(
-        self, reader: Reader, draft: Draft, key: str, section: Section, mass: Term
+        self, reader: Reader, draft: UnitBuilder, key: str, section: Section, mass: Term
     ) -> float | None:
         """Gives the pressure at the outlet, if it is known."""
         header = port(reader.within(key), "bus", section.bus) if section.bus else None
@@ -93,7 +95,7 @@ class SteamTurbine(Machine):
             raise reader.fault(f"{key}.pressure", f"is below the {received:g} bar of {section.bus}")
         return section.pressure
 
-    def _outflow(self, reader: Reader, draft: Draft, name: str, section: Section, inlet: Port) -> Term:
+    def _outflow(self, reader: Reader, draft: UnitBuilder, name: str, section: Section, inlet: Port) -> Term:
         least = reader.size("min_flow", section.min_flow, inlet.unit, may_be_zero=True)
         most = reader.size("max_flow", section.max_flow or self.max_steam, inlet.unit, may_be_zero=True)
         reader.check_order("min_flow", least, "max_flow" if section.max_flow else "max_steam", most)
@@ -114,7 +116,7 @@ class SteamTurbine(Machine):
                 raise reader.fault(key, "is for a condensing turbine, whose exhaust has no bus")
 
 
-def _keep_on_curve(reader: Reader, draft: Draft, key: str, through: Term, flows: list[float]) -> None:
+def _keep_on_curve(reader: Reader, draft: UnitBuilder, key: str, through: Term, flows: list[float]) -> None:
     if not flows:
         return
     assert isinstance(through.formula, Name)

@@ -3,11 +3,11 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
-from plantdispatch.models.equipment.parts.draft import Auxiliary, Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
 from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term
-from plantdispatch.models.equipment.thermal.duty import Duty
+from plantdispatch.models.equipment.parts.unit_builder import Auxiliary, Machine, UnitBuilder
+from plantdispatch.models.equipment.thermal.refrigeration import RefrigerationCycle
 
 
 class _Drive(NamedTuple):
@@ -17,7 +17,7 @@ class _Drive(NamedTuple):
     rejected: float = 1.0  # the share of them that ends in the cooling water
 
 
-class _Chiller(Machine, Duty):
+class _Chiller(Machine, RefrigerationCycle):
     cooling_bus: str
     cooling_tower: Auxiliary | None = None
     reject_bus: str | None = None
@@ -25,7 +25,7 @@ class _Chiller(Machine, Duty):
     @abstractmethod
     def drive(self, reader: Reader) -> _Drive: ...
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         served = self.serve(reader, draft, "cooling", port(reader, "cooling_bus", self.cooling_bus))
         drive = self.drive(reader)
         flow = draft.outcome("cop", drive.signal, drive.source.unit, served.drive_kilowatts / drive.kilowatts)

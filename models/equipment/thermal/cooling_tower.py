@@ -1,11 +1,11 @@
 """A cooling tower or dump condenser that sheds a bus's heat. Its fans are its `auxiliary`."""
 
 from plantdispatch.models.equipment.parts.correction import Correction, corrected_by
-from plantdispatch.models.equipment.parts.draft import Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Reader, Share
 from plantdispatch.models.equipment.parts.ports import port
 from plantdispatch.models.equipment.parts.terms import Term
-from plantdispatch.models.plant.amounts import AmountField
+from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
+from plantdispatch.models.spec.amounts import AmountField
 
 
 class CoolingTower(Machine):
@@ -14,7 +14,7 @@ class CoolingTower(Machine):
     min_load: Share = 0.0
     capacity_correction: Correction | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         source = port(reader, "heat_bus", self.heat_bus)
         top = reader.size("capacity", self.capacity, source.unit)
         top *= corrected_by(reader, "capacity_correction", self.capacity_correction)

@@ -1,26 +1,26 @@
 """A heat pump that cools, heats or makes hot water, one at a time."""
 
-from plantdispatch.models.equipment.parts.draft import Draft, Machine
 from plantdispatch.models.equipment.parts.parameters import Reader
 from plantdispatch.models.equipment.parts.ports import port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added
-from plantdispatch.models.equipment.thermal.duty import Duty
+from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
+from plantdispatch.models.equipment.thermal.refrigeration import RefrigerationCycle
 
 _MODES = ("cooling", "heating", "hot_water")
 
 
-class Mode(Duty):
+class HeatPumpMode(RefrigerationCycle):
     bus: str
 
 
 class HeatPump(Machine):
     power_bus: str
-    cooling: Mode | None = None
-    heating: Mode | None = None
-    hot_water: Mode | None = None
+    cooling: HeatPumpMode | None = None
+    heating: HeatPumpMode | None = None
+    hot_water: HeatPumpMode | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
-        modes: dict[str, Mode] = {name: mode for name in _MODES if (mode := getattr(self, name))}
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
+        modes: dict[str, HeatPumpMode] = {name: mode for name in _MODES if (mode := getattr(self, name))}
         if not modes:
             raise reader.fault("", "give at least one of cooling, heating and hot_water")
         chosen = {name: draft.choice(f"_{name}_mode") for name in modes} if len(modes) > 1 else {}

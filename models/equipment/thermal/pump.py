@@ -4,17 +4,17 @@ power = rated power · flow / max_flow,  or points against load,  or mass · g �
 """
 
 from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Curve, Shape
-from plantdispatch.models.equipment.parts.draft import Draft
+from plantdispatch.models.equipment.parts.link import Link
 from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
 from plantdispatch.models.equipment.parts.part_load import load_points
-from plantdispatch.models.equipment.parts.passage import Passage
 from plantdispatch.models.equipment.parts.ports import Port, power_port
 from plantdispatch.models.equipment.parts.terms import Term
+from plantdispatch.models.equipment.parts.unit_builder import UnitBuilder
 from plantdispatch.models.equipment.power.hydro import GRAVITY
-from plantdispatch.models.plant.amounts import Amount, AmountField
+from plantdispatch.models.spec.amounts import Amount, AmountField
 
 
-class Pump(Passage):
+class Pump(Link):
     power_bus: str
     max_flow: AmountField
     power: AmountOrPoints | None = None
@@ -22,7 +22,7 @@ class Pump(Passage):
     head: AmountField | None = None
     efficiency: Efficiency | None = None
 
-    def build(self, reader: Reader, draft: Draft) -> Term:
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
         (source, sink), grid = self.ends(reader), power_port(reader, self.power_bus)
         least, most = self.limits(reader, source)
         assert most
@@ -49,7 +49,7 @@ class Pump(Passage):
         )
         return reader.size("head", self.head, "m") * (tonnes_per_second * GRAVITY / self.efficiency) * flow
 
-    def _rated(self, reader: Reader, draft: Draft, grid: Port, flow: Term, most: Term) -> Term:
+    def _rated(self, reader: Reader, draft: UnitBuilder, grid: Port, flow: Term, most: Term) -> Term:
         assert self.power
         if isinstance(self.power, Amount):
             return reader.size("power", self.power, grid.unit) / most * flow

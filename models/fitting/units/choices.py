@@ -3,20 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from plantdispatch.models.errors import InputError, suggestion
-from plantdispatch.models.fitting.rows import Selection
+from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.fitting.rows import RowSelection
 from plantdispatch.models.fitting.units.parameters import Parameter
 
 
 @dataclass(frozen=True)
-class Choices:
+class FitChoices:
     """A name may be a whole key, such as "efficiency", or one number of it, such as "efficiency.2"."""
 
     parameters: Sequence[str] = ()  # none: the unit's performance, and a capacity that follows an input
     held: Sequence[str] = ()
     guesses: Mapping[str, float] = field(default_factory=dict)
     robust: bool = True
-    selection: Selection = field(default_factory=Selection)
+    selection: RowSelection = field(default_factory=RowSelection)
 
     def among(self, parameters: Mapping[str, Parameter]) -> list[Parameter]:
         """Those that may be fitted."""

@@ -5,27 +5,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plantdispatch.models.base.formula.tree import Name, Relation, names_in, walk
 from plantdispatch.models.fitting.arrays import Columns, Floats, column_of
-from plantdispatch.models.formula.tree import Name, Relation, names_in, walk
 from plantdispatch.models.plant.description import Unit
 
 _NEWTON_STEPS = 25
 
 
 @dataclass(frozen=True)
-class Step:
+class Substitution:
     equation: int  # its place in the unit's list
     variable: str  # that it is solved for
     is_measured: bool  # and so an output; if not, its value serves later steps
     reads: frozenset[str]  # the meters and inputs that it rests on
 
 
-def steps_of(unit: Unit, measured: Collection[str]) -> list[Step]:
+def steps_of(unit: Unit, measured: Collection[str]) -> list[Substitution]:
     """An order in which each equation has one unknown at most. Those that never do are left out."""
     own = set(unit.all_variables)
     waiting = {place: relation for place, relation in enumerate(unit.form.equations) if relation.sense == "="}
     derived: dict[str, frozenset[str]] = {}
-    steps: list[Step] = []
+    steps: list[Substitution] = []
     while True:
         unknowns = {n: (names_in(r.difference) & own) - {*measured, *derived} for n, r in waiting.items()}
         ready = [n for n, names in unknowns.items() if len(names) <= 1]
@@ -38,11 +38,11 @@ def steps_of(unit: Unit, measured: Collection[str]) -> list[Step]:
         candidates = unknowns[place] or [n for n in written if n in own and n in measured]
         if variable := next((name for name in candidates if name not in {s.variable for s in steps}), None):
             reads = frozenset().union(*(derived.get(name, {name}) for name in written if name != variable))
-            steps.append(Step(place, variable, variable in measured, reads))
+            steps.append(Substitution(place, variable, variable in measured, reads))
             derived |= {} if variable in measured else {variable: reads}
 
 
-def predictions(unit: Unit, steps: Sequence[Step], columns: Columns) -> dict[str, Floats]:
+def predictions(unit: Unit, steps: Sequence[Substitution], columns: Columns) -> dict[str, Floats]:
     values, predicted, count = dict(columns), {}, len(next(iter(columns.values())))
     for step in steps:
         if step.reads <= values.keys():

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.fitting.results import Estimate, Fit
 from plantdispatch.models.fitting.rows import Rows
-from plantdispatch.models.fitting.units.choices import Choices
+from plantdispatch.models.fitting.units.choices import FitChoices
 from plantdispatch.models.fitting.units.stages import Stages
 from plantdispatch.models.fitting.units.subject import Subject, inputs_of, steady_rows, units_named
 from plantdispatch.models.fitting.writing import range_comments, toml_table
@@ -17,7 +17,7 @@ from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.loader import build_plant
 
 
-def fit_unit(plant: Plant, document: Mapping[str, Any], name: str, rows: Rows, choices: Choices) -> Fit:
+def fit_unit(plant: Plant, document: Mapping[str, Any], name: str, rows: Rows, choices: FitChoices) -> Fit:
     """`document` holds the tables of the plant's file. Raises InputError if nothing can be fitted."""
     units = units_named(plant, name)
     if not any(signal in rows.columns for unit in units for signal in unit.signals):

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from plantdispatch.models.base.formula.parser import NAME
 from plantdispatch.models.fitting.writing import with_numbers
-from plantdispatch.models.formula.parser import NAME
 
 Path = tuple[str | int, ...]
 

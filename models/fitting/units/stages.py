@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.formula.tree import ZERO, names_in
 from plantdispatch.models.fitting.arrays import Columns, Floats, column_of
 from plantdispatch.models.fitting.capacity import fit_capacity
 from plantdispatch.models.fitting.identification import (
@@ -18,11 +19,10 @@ from plantdispatch.models.fitting.model import Model
 from plantdispatch.models.fitting.results import Estimate, UnidentifiedError
 from plantdispatch.models.fitting.rows import Rows
 from plantdispatch.models.fitting.squares import fit_squares
-from plantdispatch.models.fitting.units.choices import Choices
+from plantdispatch.models.fitting.units.choices import FitChoices
 from plantdispatch.models.fitting.units.equations import predictions, steps_of
 from plantdispatch.models.fitting.units.subject import Subject
 from plantdispatch.models.fitting.writing import rounded
-from plantdispatch.models.formula.tree import ZERO, names_in
 from plantdispatch.models.plant.description import Unit
 
 MOST_PARAMETERS = 40
@@ -32,7 +32,7 @@ _FURTHEST_BELOW = 0.15  # a top further below the file's capacity is more likely
 class Stages:
     """Each stage leaves its values in `subject`."""
 
-    def __init__(self, subject: Subject, rows: Rows, choices: Choices) -> None:
+    def __init__(self, subject: Subject, rows: Rows, choices: FitChoices) -> None:
         self.warnings: list[str] = []
         self._subject, self._rows, self._robust = subject, rows, choices.robust
         self._measured = [name for name in subject.unit.signals if name in rows.columns]

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.base.formula.tree import names_in
+from plantdispatch.models.base.quantities import is_convertible
 from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, level
 from plantdispatch.models.fitting.model import Model, usual_noise
-from plantdispatch.models.fitting.rows import Rows, Selection, near_zero, pooled, steady
+from plantdispatch.models.fitting.rows import Rows, RowSelection, near_zero, pooled, steady
 from plantdispatch.models.fitting.units.parameters import Parameter, parameters_in, with_values
-from plantdispatch.models.formula.tree import names_in
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.loader import build_plant
-from plantdispatch.models.plant.quantities import is_convertible
 
 _TABLES_THAT_A_UNIT_USES = ("format", "currency", "timezone", "inputs", "buses", "curves")
 _THERMOMETER_NOISE = 0.3  # degrees
@@ -48,7 +48,7 @@ def is_off(unit: Unit, rows: Rows) -> Mask:
     return np.asarray(np.zeros(len(rows), bool) | idle | stopped)
 
 
-def steady_rows(units: Sequence[Unit], rows: Rows, selection: Selection) -> Rows:
+def steady_rows(units: Sequence[Unit], rows: Rows, selection: RowSelection) -> Rows:
     """Those of every metered copy, under the first one's names."""
     metered = [[name in rows.columns for name in unit.signals] for unit in units]
     parts = []

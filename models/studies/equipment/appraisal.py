@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.dispatch.results import Solution
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.plant.results import Solution
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, Design
 from plantdispatch.models.studies.equipment.modes import Mode
 

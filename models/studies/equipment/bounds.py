@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from plantdispatch.models.solver.highs import UnboundedError
+from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Floats, Problem
-from plantdispatch.models.solver.progress import Effort
-from plantdispatch.models.solver.relaxation import Relaxation, Sized, size
+from plantdispatch.models.solver.relaxation import BoundedProblem, Relaxation, add_big_m
 from plantdispatch.models.solver.search import minimise
 from plantdispatch.models.studies.equipment.catalogue import Counts
 from plantdispatch.models.studies.equipment.costing import Costing
@@ -38,12 +38,12 @@ class Bound:
 class Bounds:
     def __init__(self, costing: Costing, tiers: Tiers) -> None:
         self._costing = costing
-        year = Year(costing.catalogue, costing.workshop, costing.modes)
+        year = Year(costing.catalogue, costing.cache, costing.modes)
         self._columns = [year.sum_column(tier) for tier in tiers.tiers]
         self.whole_range = tuple(tiers.of(counts) for counts in costing.catalogue.count_range)
-        self._modes, self._width = len(costing.modes), year.case.model.width
-        self._first_tie = self._modes * len(year.case.model.rows)
-        self._stated = year.case.problem()
+        self._modes, self._width = len(costing.modes), year.dispatch.model.width
+        self._first_tie = self._modes * len(year.dispatch.model.rows)
+        self._stated = year.dispatch.problem()
         self._relaxation = Relaxation(_without_guesses(self._stated))
         self._problem, self._model = self._relaxation.problem, self._relaxation.model
 
@@ -107,10 +107,10 @@ class Bounds:
         if seconds <= 0 or not costs.any():
             return -math.inf
         costing = self._costing
-        problem = Year(costing.catalogue, costing.workshop, [costing.modes[number]]).case.problem()
+        problem = Year(costing.catalogue, costing.cache, [costing.modes[number]]).dispatch.problem()
         problem = replace(problem, cost=np.append(costs, np.zeros(problem.width - len(costs))))
         try:
-            return minimise(problem, Effort(seconds / (self._modes - number), nodes=_FLOOR_NODES)).bound
+            return minimise(problem, SolveOptions(seconds / (self._modes - number), nodes=_FLOOR_NODES)).bound
         except UnboundedError:
             return -math.inf
 
@@ -125,12 +125,12 @@ class Bounds:
         return Bound(cost, counts, np.zeros(len(counts)), np.full(self._modes, cost))
 
 
-def _without_guesses(problem: Problem) -> Sized:
+def _without_guesses(problem: Problem) -> BoundedProblem:
     """A guessed limit could cut off a true operation, so whatever needs one is left out instead."""
-    while guessed := set((sized := size(problem)).guessed):
+    while guessed := set((sized := add_big_m(problem)).guessed):
         problem = replace(
             problem,
-            gated=tuple(column for column in problem.gated if column not in guessed),
+            semicontinuous=tuple(column for column in problem.semicontinuous if column not in guessed),
             pairs=tuple(pair for pair in problem.pairs if guessed.isdisjoint(pair[:2])),
             curves=tuple(curve for curve in problem.curves if guessed.isdisjoint(curve.arguments)),
         )

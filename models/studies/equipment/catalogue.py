@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import ZERO, Call, Formula, Number, total
+from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.tree import ZERO, Call, Formula, Number, total
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.studies.equipment.families import Family
 from plantdispatch.models.studies.equipment.rules import Rule

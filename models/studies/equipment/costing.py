@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plantdispatch.models.dispatch.case import Case
-from plantdispatch.models.dispatch.workshop import Workshop
-from plantdispatch.models.errors import InputError, RunError
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.solver.highs import UnboundedError
+from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Floats
-from plantdispatch.models.solver.progress import Effort
 from plantdispatch.models.solver.search import Outcome, minimise
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, Counts, Design
 from plantdispatch.models.studies.equipment.lifting import lifted
@@ -58,9 +58,9 @@ class _Memory:
 
 
 class Costing:
-    def __init__(self, catalogue: Catalogue, modes: Sequence[Mode], effort: Effort) -> None:
-        self.catalogue, self.modes, self._effort = catalogue, modes, effort
-        self.workshop = Workshop(lifted(catalogue, sum(mode.hours for mode in modes)))
+    def __init__(self, catalogue: Catalogue, modes: Sequence[Mode], options: SolveOptions) -> None:
+        self.catalogue, self.modes, self._options = catalogue, modes, options
+        self.cache = ModelCache(lifted(catalogue, sum(mode.hours for mode in modes)))
         self.solves = 0
         self._order = sorted(range(len(modes)), key=lambda number: -modes[number].hours)
         plant = catalogue.plant
@@ -126,43 +126,43 @@ class Costing:
     def _run(self, counts: Counts, number: int) -> tuple[_Run, Counts]:
         """The run, and the fewest of each option that it needs."""
         period = self.modes[number].period(self.catalogue.plant, self.catalogue.absences(counts), 1.0)
-        case = Case(self.workshop, [period])
-        outcome = self._minimise(case)
+        dispatch = DispatchProblem(self.cache, [period])
+        outcome = self._minimise(dispatch)
         if (point := outcome.point) is None:
             return _Run(math.inf, math.inf, is_proven=True), counts
-        used = (max(_needed(case, point, group) for group in o.groups) for o in self.catalogue.options)
+        used = (max(_needed(dispatch, point, group) for group in o.groups) for o in self.catalogue.options)
         return _Run(outcome.objective, outcome.bound, outcome.is_proven), tuple(used)
 
     def _together(self, counts: Counts) -> Costed:
         """Design variables tie the modes to each other, so they are one problem."""
-        year = Year(self.catalogue, self.workshop, self.modes, counts)
-        outcome = self._minimise(year.case)
+        year = Year(self.catalogue, self.cache, self.modes, counts)
+        outcome = self._minimise(year.dispatch)
         if outcome.point is None:
             return Costed(Design(counts), math.inf, math.inf)
         found = zip(outcome.point[year.value_columns].tolist(), self.catalogue.variables, strict=True)
         values = tuple(min(max(value, variable.min), variable.max) + 0.0 for value, variable in found)
         return Costed(Design(counts, values), outcome.objective, outcome.bound, outcome.is_proven)
 
-    def _minimise(self, case: Case) -> Outcome:
+    def _minimise(self, dispatch: DispatchProblem) -> Outcome:
         self.solves += 1
         try:
-            outcome = minimise(case.problem(), self._effort)
+            outcome = minimise(dispatch.problem(), self._options)
         except UnboundedError:
             raise InputError(
                 f"{self.catalogue.source}: the cost has no lower limit; give a max, max_buy or max_sell"
             ) from None
         if outcome.point is None and not outcome.is_proven:
             raise RunError(
-                f"a design was neither run nor ruled out in {self._effort.seconds:g} s; raise --time-limit"
+                f"a design was neither run nor ruled out in {self._options.seconds:g} s; raise --time-limit"
             )
         return outcome
 
 
-def _needed(case: Case, point: Floats, group: str) -> int:
+def _needed(dispatch: DispatchProblem, point: Floats, group: str) -> int:
     """A design holds a unit's first copies, so it needs all of them up to the last that runs."""
-    members = case.plant.groups[group]
-    if group in case.merged:
-        running = case.available(members)[: round(point[case.column(f"{members[0]}.on")])]
+    members = dispatch.plant.groups[group]
+    if group in dispatch.merged:
+        running = dispatch.available(members)[: round(point[dispatch.column(f"{members[0]}.on")])]
     else:
-        running = [unit for unit in members if point[case.column(f"{unit}.on")] > 0.5]
+        running = [unit for unit in members if point[dispatch.column(f"{unit}.on")] > 0.5]
     return members.index(running[-1]) + 1 if running else 0

@@ -8,10 +8,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from plantdispatch.models.equipment.base import Custom, Variable
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.files import Table
-from plantdispatch.models.formula.tree import (
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.formula.tree import (
     Call,
     Formula,
     Name,
@@ -24,6 +23,7 @@ from plantdispatch.models.formula.tree import (
     total,
     walk,
 )
+from plantdispatch.models.equipment.base import Custom, Variable
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, DesignVariable
 

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from plantdispatch.models.errors import InputError
-from plantdispatch.models.files import read_toml
-from plantdispatch.models.formula.evaluation import evaluate
-from plantdispatch.models.formula.tree import names_in
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.files import read_toml
+from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.studies.common import check_known

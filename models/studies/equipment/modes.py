@@ -7,10 +7,10 @@ from datetime import UTC, datetime
 import numpy as np
 from scipy.cluster.vq import kmeans, vq
 
-from plantdispatch.models.dispatch.inputs import complete_inputs, reading_fault
-from plantdispatch.models.dispatch.results import Period
-from plantdispatch.models.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.inputs import complete_inputs, reading_fault
+from plantdispatch.models.plant.results import Period
 from plantdispatch.models.studies.equipment.catalogue import Catalogue
 
 HOURS_IN_A_YEAR = 8760.0

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from plantdispatch.models.formula.evaluation import check_argument_count, evaluate, is_built_in
-from plantdispatch.models.formula.tree import Call, Formula, Name, Relation, names_in, walk
+from plantdispatch.models.base.formula.evaluation import check_argument_count, evaluate, is_built_in
+from plantdispatch.models.base.formula.tree import Call, Formula, Name, Relation, names_in, walk
 from plantdispatch.models.studies.common import check_known
 
 _CONSTANT = ""

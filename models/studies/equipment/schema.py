@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from plantdispatch.models.durations import Duration
-from plantdispatch.models.files import Table, join_dotted_keys
-from plantdispatch.models.formula.tree import ZERO
-from plantdispatch.models.plant.fields import FormulaField, Identifier, RelationField
-from plantdispatch.models.plant.tags import FileSettings
+from plantdispatch.models.base.files import Table, join_dotted_keys
+from plantdispatch.models.base.formula.tree import ZERO
+from plantdispatch.models.base.time import Duration
+from plantdispatch.models.spec.fields import FormulaField, Identifier, RelationField
+from plantdispatch.models.spec.tags import FileSettings
 from plantdispatch.models.studies.common import Amount, Positive, Real, StudyFile
 
 Method = Literal["hierarchical", "enumeration"]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from plantdispatch.models.errors import InputError
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.studies.equipment.bounds import WHOLE, Bound, Bounds
 from plantdispatch.models.studies.equipment.catalogue import Counts
 from plantdispatch.models.studies.equipment.costing import Costed, Costing
@@ -39,7 +39,7 @@ class Ranking:
             return math.inf
         return self.best[-1].total + (_ROUNDING - self.gap) * abs(self.best[-1].total)
 
-    def offer(self, costed: Costed) -> None:
+    def update(self, costed: Costed) -> None:
         self.tried += 1
         self.bound = min(self.bound, costed.bound)
         self.is_proven &= costed.is_proven or costed.bound >= self.cutoff
@@ -67,7 +67,7 @@ def enumerate_designs(costing: Costing, ranking: Ranking, deadline: float) -> No
         if time.monotonic() > deadline:
             ranking.stop(-math.inf)
             break
-        ranking.offer(costing.in_full(counts))
+        ranking.update(costing.in_full(counts))
 
 
 class _Branch(NamedTuple):
@@ -126,7 +126,7 @@ class _Search:
             return branch.at_least(tier, below + 1)  # more equipment reaches a design that works soonest
         counts = tuple(map(round, bound.counts[: len(self._costing.catalogue.options)].tolist()))
         if self._costing.catalogue.may_allow(counts):
-            ranking.offer(self._costing.unless_above(counts, bound.mode_costs, ranking.cutoff))
+            ranking.update(self._costing.unless_above(counts, bound.mode_costs, ranking.cutoff))
         for other in self._all_but(branch, counts, bound):
             heapq.heappush(self._waiting, other)
         return None

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from plantdispatch.models.errors import RunError
-from plantdispatch.models.solver.progress import Effort
+from plantdispatch.models.base.errors import RunError
+from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.studies.equipment.appraisal import Appraisal, Appraiser, Failure
 from plantdispatch.models.studies.equipment.catalogue import Catalogue
 from plantdispatch.models.studies.equipment.costing import Costing
@@ -77,8 +77,8 @@ class Selector:
         self, study: EquipmentStudy, catalogue: Catalogue, year: Sequence[Mode], seconds: float
     ) -> None:
         self._study, self._catalogue, self._year, self._seconds = study, catalogue, year, seconds
-        self._effort = Effort(seconds=max(min(seconds, _LONGEST_SOLVE), 1.0))
-        self._appraiser = Appraiser(catalogue, year, self._effort.seconds)
+        self._options = SolveOptions(seconds=max(min(seconds, _LONGEST_SOLVE), 1.0))
+        self._appraiser = Appraiser(catalogue, year, self._options.seconds)
         sample = sampled(year, study.history.typical_modes) if study.history else None
         self._modes, self._is_sampled = sample or list(year), bool(sample)
         self._solves = 0
@@ -122,7 +122,7 @@ class Selector:
             self._modes += [replace(mode, hours=0.0) for mode in missed.values()]
 
     def _search(self) -> Ranking:
-        costing = Costing(self._catalogue, self._modes, self._effort)
+        costing = Costing(self._catalogue, self._modes, self._options)
         method = search_designs if self._study.method == "hierarchical" else enumerate_designs
         ranking = Ranking(self._study.designs, self._study.gap)
         method(costing, ranking, time.monotonic() + self._seconds)
@@ -132,7 +132,7 @@ class Selector:
         if not ranking.is_complete:
             raise RunError(f"no design that works was found in {self._seconds:g} s; raise --time-limit")
         raise RunError(
-            f"{self._catalogue.source}: {why_no_design(self._catalogue, self._modes, self._effort)}"
+            f"{self._catalogue.source}: {why_no_design(self._catalogue, self._modes, self._options)}"
         )
 
     def _listed(self, appraisal: Appraisal, existing: Appraisal | None) -> Listed:
@@ -180,7 +180,7 @@ def _gap(total: float, bound: float) -> float | None:
 
 
 def _plant_warnings(catalogue: Catalogue) -> Iterator[str]:
-    if catalogue.plant.is_timed:
+    if catalogue.plant.is_time_coupled:
         yield "each mode is a steady state: stores idle, and start costs and demand charges are left out"
     named, added = (
         groups_named_by_copy(catalogue.site),

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from plantdispatch.models.dispatch.case import Case
-from plantdispatch.models.dispatch.workshop import Workshop
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, Counts, Option
 from plantdispatch.models.studies.equipment.lifting import decision_name
 from plantdispatch.models.studies.equipment.modes import Mode
@@ -16,11 +16,13 @@ class Year:
     """
 
     def __init__(
-        self, catalogue: Catalogue, workshop: Workshop, modes: Sequence[Mode], counts: Counts | None = None
+        self, catalogue: Catalogue, cache: ModelCache, modes: Sequence[Mode], counts: Counts | None = None
     ) -> None:
         absences = {} if counts is None else catalogue.absences(counts)
-        self.case = Case(workshop, [mode.period(workshop.plant, absences, mode.hours) for mode in modes])
-        self._draft = self.case.draft
+        self.dispatch = DispatchProblem(
+            cache, [mode.period(cache.plant, absences, mode.hours) for mode in modes]
+        )
+        self._draft = self.dispatch.draft
         self.count_columns = [self._add_count(option) for option in catalogue.options]
         self.value_columns = [self._share(decision_name(variable)) for variable in catalogue.variables]
         for number, (option, column) in enumerate(zip(catalogue.options, self.count_columns, strict=True)):
@@ -48,20 +50,22 @@ class Year:
         return count
 
     def _share(self, name: str) -> int:
-        first, *others = (self.case.column(name, step) for step in range(len(self.case.periods)))
+        first, *others = (self.dispatch.column(name, step) for step in range(len(self.dispatch.periods)))
         for column in others:
             self._draft.add_row({column: 1, first: -1}, 0, 0)
         return first
 
     def _run_only_what_is_bought(self, option: Option, count: int) -> None:
         """A unit that cannot be switched off runs exactly if it is bought."""
-        case = self.case
-        for members in (case.plant.groups[group] for group in option.groups):
-            switchable = case.plant.units[members[0]].form.switchable
-            for step in range(len(case.periods)):
-                running = [case.column(f"{unit}.on", step) for unit in members if case.is_stated(unit)]
+        dispatch = self.dispatch
+        for members in (dispatch.plant.groups[group] for group in option.groups):
+            switchable = dispatch.plant.units[members[0]].form.switchable
+            for step in range(len(dispatch.periods)):
+                running = [
+                    dispatch.column(f"{unit}.on", step) for unit in members if dispatch.is_stated(unit)
+                ]
                 for column in running:
                     self._draft.lower[column] = 0
-                out = len(members) - len(case.available(members, step))
+                out = len(members) - len(dispatch.available(members, step))
                 least = -option.max_count if switchable else -out
                 self._draft.add_row(dict.fromkeys(running, 1.0) | {count: -1.0}, least, 0)

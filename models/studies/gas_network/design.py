@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import Literal
 
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.studies.gas_network.model import GAP, NetworkModel, branch_pipe
 from plantdispatch.models.studies.gas_network.schema import NetworkStudy, Source
 from plantdispatch.models.studies.gas_network.survey import Survey, survey

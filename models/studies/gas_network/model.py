@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import highspy
 
-from plantdispatch.models.errors import RunError
+from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.studies.gas_network.schema import Layout, NetworkStudy, Station
 
 GAP = 1e-7

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from plantdispatch.models.files import Table
+from plantdispatch.models.base.files import Table
 from plantdispatch.models.studies.common import Amount, Positive, StudyFile, check_known
 from plantdispatch.models.studies.gas_network.weymouth import Gas
 

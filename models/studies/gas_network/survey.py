@@ -9,7 +9,7 @@ _TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
-class Run:
+class PipeRun:
     """One pipe, with the pressure at its far end. Pressures are None in a study that ignores them."""
 
     start: str
@@ -26,7 +26,7 @@ class BuiltStation:
     type: str
     capacity: float
     cost: float  # with its site
-    feeder: Run
+    feeder: PipeRun
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Survey:
     total_cost: float
     costs: dict[str, float]
     stations: dict[str, BuiltStation]  # by site
-    consumers: dict[str, Run]
+    consumers: dict[str, PipeRun]
     violations: list[str]
 
 
@@ -60,18 +60,18 @@ def _station(study: NetworkStudy, site: str, station: Station) -> BuiltStation:
         pressure = study.gas.outlet_pressure(study.source_pressure(source), flow, length, diameter)
         least = study.pressures.min_station_inlet
     cost = study.feeder_cost(site, source, station.pipe)
-    feeder = Run(source, station.pipe, length, flow, cost, pressure, least)
+    feeder = PipeRun(source, station.pipe, length, flow, cost, pressure, least)
     return BuiltStation(station.type, kind.capacity, kind.cost + study.sites[site].cost, feeder)
 
 
-def _branch(study: NetworkStudy, consumer: str, site: str, pipe: str) -> Run:
+def _branch(study: NetworkStudy, consumer: str, site: str, pipe: str) -> PipeRun:
     flow, length = study.consumers[consumer].demand, study.sites[site].consumers[consumer]
     pressure = least = None
     if study.pressures:
         diameter = study.branch_pipes[pipe].diameter
         pressure = study.gas.outlet_pressure(study.pressures.station_outlet, flow, length, diameter)
         least = study.min_pressure(consumer)
-    return Run(site, pipe, length, flow, study.branch_cost(site, consumer, pipe), pressure, least)
+    return PipeRun(site, pipe, length, flow, study.branch_cost(site, consumer, pipe), pressure, least)
 
 
 def _capacity_violations(study: NetworkStudy, stations: dict[str, BuiltStation]) -> Iterator[str]:
@@ -89,7 +89,7 @@ def _capacity_violations(study: NetworkStudy, stations: dict[str, BuiltStation])
             yield f"{what} is {load:.6g} m³/h, above its limit of {limit:.6g}"
 
 
-def _pressure_violations(stations: dict[str, BuiltStation], consumers: dict[str, Run]) -> Iterator[str]:
+def _pressure_violations(stations: dict[str, BuiltStation], consumers: dict[str, PipeRun]) -> Iterator[str]:
     for end, run in [*((site, station.feeder) for site, station in stations.items()), *consumers.items()]:
         if run.min_pressure and (run.pressure or 0.0) < run.min_pressure * (1 - _TOLERANCE):
             yield f"the pressure at {end} is {run.pressure:.6g} bar, below {run.min_pressure:.6g}"

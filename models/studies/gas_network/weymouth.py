@@ -9,7 +9,7 @@ import math
 
 from pydantic import Field
 
-from plantdispatch.models.files import Table
+from plantdispatch.models.base.files import Table
 
 _AIR_GAS_CONSTANT = 287.05  # J/(kg K)
 _FRICTION_AT_ONE_METRE = 0.032 * 0.0254 ** (1 / 3)  # Darcy's factor is 0.032 / inches^(1/3)

@@ -1,0 +1,1 @@
+"""The service file, and the wiring of the service from it."""

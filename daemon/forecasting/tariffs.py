@@ -1,0 +1,83 @@
+"""The values that a plant's tariffs give its inputs, at any time."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from itertools import groupby
+
+import numpy as np
+
+from plantdispatch.daemon.forecasting.files import WatchedFiles
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.forecast.series import StepSeries
+from plantdispatch.models.plant.description import Plant
+
+_DAYS_KEPT = 256
+
+
+@dataclass(frozen=True)
+class Prices:
+    values: dict[str, float]
+    faults: dict[str, str]  # input to why it has no value
+
+
+class Tariffs:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self.files = {name: WatchedFiles(plant, name, t) for name, t in plant.tariffs.items() if t.file}
+        self._day = lru_cache(_DAYS_KEPT)(self._work_out_day)
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Read the files that have changed."""
+        for files in self.files.values():
+            files.refresh()
+
+    def check(self) -> list[str]:
+        """Raises InputError for a file that is missing or broken. Returns notes on the others."""
+        return checked(self._plant, "tariffs", self.files)
+
+    def at(self, moment: datetime, hours: float = 0.0) -> Prices:
+        """Each tariff's mean over the hours from `moment`, or its value at that moment."""
+        span = np.array([0, max(hours * 3600, 0.01)]) + moment.timestamp()
+        means = {name: float(self.course(name, *span).means(span)[0]) for name in self._plant.tariffs}
+        values = {name: mean for name, mean in means.items() if not np.isnan(mean)}
+        return Prices(values, {name: self._why_unknown(name) for name in means if name not in values})
+
+    def fill(self, snapshot: Snapshot) -> Snapshot:
+        """A tag or column of the input itself, good or bad, comes before its tariff."""
+        lacking = self._plant.tariffs.keys() - snapshot.readings.keys() - snapshot.faults.keys()
+        if not lacking:
+            return snapshot
+        prices = self.at(snapshot.time, snapshot.hours)
+        return replace(
+            snapshot,
+            readings=snapshot.readings | {n: value for n, value in prices.values.items() if n in lacking},
+            faults=snapshot.faults | {n: fault for n, fault in prices.faults.items() if n in lacking},
+        )
+
+    def course(self, name: str, start: float, end: float) -> StepSeries:
+        if name in self.files:
+            return self.files[name].course(start, end)
+        first, last = (datetime.fromtimestamp(edge, self._plant.timezone).date() for edge in (start, end))
+        days = [first + timedelta(n) for n in range((last - first).days + 1)]
+        starts, prices = zip(*(change for day in days for change in self._day(name, day)), strict=True)
+        close = datetime.combine(last + timedelta(1), time(), self._plant.timezone).astimezone(UTC)
+        return StepSeries(np.array([*starts, close.timestamp()]), np.array(prices))
+
+    def _work_out_day(self, name: str, day: date) -> list[tuple[float, float]]:
+        plant = self._plant
+        prices = plant.tariffs[name].prices_on(day, plant.calendar, plant.timezone)
+        return [(next(run)[0].timestamp(), price) for price, run in groupby(prices, lambda change: change[1])]
+
+    def _why_unknown(self, name: str) -> str:
+        cause = f"{self._plant.tariffs[name].file} has no believable price for this time"
+        return "; ".join([cause, *self.files[name].faults[:1]])
+
+
+def checked(plant: Plant, table: str, files: dict[str, WatchedFiles]) -> list[str]:
+    faults = [f"{plant.source}: {table}.{name}.file: {f}" for name, own in files.items() for f in own.faults]
+    if faults:
+        raise InputError("\n".join(faults))
+    return [note for own in files.values() for note in own.notes]

@@ -1,0 +1,106 @@
+"""All that a replay finds, gathered one interval at a time."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from functools import cached_property
+
+from plantdispatch.daemon.replay.aggregation.logbook import Log, Logbook
+from plantdispatch.daemon.replay.aggregation.occurrences import Occurrences
+from plantdispatch.daemon.replay.aggregation.totals import Totals, rates_of
+from plantdispatch.daemon.replay.aggregation.utilisation import Discard, Utilisation, discards, utilisations
+from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
+from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.forecast.scores import ForecastScore
+from plantdispatch.models.plant.description import Plant
+
+
+@dataclass
+class Bottleneck:
+    hours: float = 0.0  # for which the limit binds
+    worth: float = 0.0  # of easing it by one unit throughout
+
+
+@dataclass
+class Summary:
+    """Hours, money and amounts count each interval by its weight. Read it once all have been added."""
+
+    plant: Plant
+    start: datetime | None = None
+    end: datetime | None = None
+    statuses: Counter[str] = field(default_factory=Counter)
+    months: dict[str, Totals] = field(default_factory=lambda: defaultdict(Totals))  # by the interval's start
+    bottlenecks: dict[str, Bottleneck] = field(default_factory=lambda: defaultdict(Bottleneck))
+    bad_hours: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # by signal
+    stand_in_hours: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    skips: Occurrences = field(default_factory=Occurrences)
+    imbalances: Occurrences = field(default_factory=Occurrences)
+    warnings: Occurrences = field(default_factory=Occurrences)
+    differing: int | None = None  # intervals in which the advice is not the journal's
+    weights: dict[date, float] = field(default_factory=dict)  # of representative days
+    forecasts: list[ForecastScore] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self._logbook = Logbook(self.plant)
+
+    @property
+    def skipped(self) -> int:
+        return self.statuses["withheld"]
+
+    @property
+    def intervals(self) -> int:
+        return self.statuses.total() - self.skipped
+
+    @cached_property
+    def totals(self) -> Totals:
+        return Totals.of(self.months.values())
+
+    @cached_property
+    def log(self) -> Log:
+        return self._logbook.log()
+
+    @cached_property
+    def utilisations(self) -> dict[str, Utilisation]:
+        return utilisations(self.plant, self.log, self._logbook.starts)
+
+    @cached_property
+    def discards(self) -> dict[str, Discard]:
+        return discards(self.plant, self.log)
+
+    def most_valuable(self) -> list[tuple[str, Bottleneck]]:
+        return sorted(self.bottlenecks.items(), key=lambda named: -named[1].worth)
+
+    def add(self, outcome: ReplayedCycle) -> None:
+        cycle, hours = outcome.cycle, outcome.cycle.hours * outcome.weight
+        local = cycle.time.astimezone(self.plant.timezone)
+        self._logbook.add(cycle, local, outcome.weight)
+        if not outcome.weight:
+            return
+        self.start, self.end = self.start or cycle.time, cycle.time + timedelta(hours=cycle.hours)
+        self.statuses[cycle.status] += 1
+        if outcome.differs is not None:
+            self.differing = (self.differing or 0) + outcome.differs
+        for signal in cycle.faults:
+            self.bad_hours[signal] += hours
+        month = self.months[f"{local.year}-{local.month:02}"]
+        if cycle.solution is None:
+            month.skipped_hours += hours
+            self.skips.add(cycle.reason or "no reason given", cycle.time, hours)
+        else:
+            month.add(rates_of(outcome), hours)
+            self._add_findings(cycle, hours)
+
+    def _add_findings(self, cycle: Cycle, hours: float) -> None:
+        assert cycle.solution
+        for limit in cycle.solution.limits:
+            bottleneck = self.bottlenecks[limit.name]
+            bottleneck.hours += hours
+            bottleneck.worth += limit.worth_per_hour * hours
+        for bus, amount in cycle.solution.imbalances.items():
+            self.imbalances.add(f"{bus} is {'short' if amount < 0 else 'in surplus'}", cycle.time, hours)
+        for signal in cycle.substitutions:
+            self.stand_in_hours[signal] += hours
+        flaws = [f"{signal}: {why}" for signal, why in (*cycle.faults.items(), *cycle.substitutions.items())]
+        for text in dict.fromkeys([*cycle.warnings, *cycle.savings.notes, *flaws]):
+            self.warnings.add(text, cycle.time, hours)

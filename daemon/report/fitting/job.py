@@ -1,0 +1,101 @@
+"""From what the user asks to a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from pathlib import Path
+
+from plantdispatch.daemon.history.options import ReadOptions
+from plantdispatch.daemon.report.fitting.reading import Measurements, read_measurements
+from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.base.files import read_toml
+from plantdispatch.models.base.formula.parser import parse_relation
+from plantdispatch.models.base.formula.tree import Relation, names_in
+from plantdispatch.models.fitting.formulas import fit_formula
+from plantdispatch.models.fitting.results import Fit
+from plantdispatch.models.fitting.units.choices import FitChoices
+from plantdispatch.models.fitting.units.fitting import fit_unit
+from plantdispatch.models.fitting.units.subject import inputs_of, is_off, units_named
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.loader import build_plant
+from plantdispatch.models.spec.names import Scope
+
+
+@dataclass(frozen=True)
+class Job:
+    plant_file: Path | None
+    data: Sequence[Path]
+    headers: Mapping[str, str]
+    options: ReadOptions
+    choices: FitChoices
+
+    def of_unit(self, name: str) -> Fit:
+        if self.plant_file is None:
+            raise InputError("--unit needs the plant file: plantdispatch fit PLANT.toml DATA... --unit NAME")
+        document = read_toml(self.plant_file)
+        plant = build_plant(document, str(self.plant_file))
+        units = units_named(plant, name)
+        signals = [signal for unit in units for signal in (unit.on, *unit.signals, *inputs_of(unit))]
+        found = self._read(plant, [*signals, *(plant.inputs if self.choices.guesses else ())])
+        fit = fit_unit(plant, document, name, found.rows, self.choices)
+        return replace(fit, warnings=found.notes + fit.warnings)
+
+    def of_formula(self, text: str) -> Fit:
+        plant = build_plant(read_toml(self.plant_file), str(self.plant_file)) if self.plant_file else None
+        relation, guesses = parsed_relation("--formula", text), self.choices.guesses
+        if stray := sorted(guesses.keys() - names_in(relation.right)):
+            raise InputError(
+                f"--guess {stray[0]}: is not in the formula; {suggestion(stray[0], names_in(relation.right))}"
+            )
+        names = sorted(names_in(relation.difference) - guesses.keys())
+        owner = min(names_in(relation.left), default="").partition(".")[0]
+        unit = plant.units.get(owner) if plant else None
+        found = self._read(plant, [*names, *([unit.on, *unit.signals] if unit else [f"{owner}.on"])])
+        if plant and (absent := [n for n in names if n in plant.signals and n not in found.rows.columns]):
+            raise InputError(f"--formula: the files have no column for the signal {absent[0]}")
+        running = found.rows.columns.get(f"{owner}.on")
+        off = is_off(unit, found.rows) if unit else None if running is None else running == 0
+        doubts = _near_headers([n for n in names if n not in found.rows.columns], found)
+        try:
+            fit = fit_formula(
+                relation, found.rows, guesses, self.choices.selection, robust=self.choices.robust, off=off
+            )
+        except InputError as error:
+            raise InputError("\n".join([str(error), *doubts])) from None
+        return replace(fit, warnings=found.notes + doubts)
+
+    def _read(self, plant: Plant | None, names: list[str]) -> Measurements:
+        tested = sorted(
+            {n for condition in self.choices.selection.conditions for n in names_in(condition.difference)}
+        )
+        found = read_measurements(
+            plant, self.data, list(dict.fromkeys(names + tested)), self.headers, self.options
+        )
+        if absent := [name for name in tested if name not in found.rows.columns]:
+            raise InputError(
+                f"--where: the files have no column '{absent[0]}'; {suggestion(absent[0], found.headers)}"
+            )
+        return found
+
+
+def parsed_relation(option: str, text: str) -> Relation:
+    try:
+        relation = parse_relation(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from None
+    names = {name: name for name in names_in(relation.difference)}
+    scope = Scope(names, "a name", frozenset(names), {}, [])
+    scope.bind(relation, option)
+    if scope.faults:
+        raise InputError(scope.faults[0])
+    return relation
+
+
+def _near_headers(coefficients: Sequence[str], found: Measurements) -> list[str]:
+    """A misspelt column would pass for a coefficient."""
+    headers = {header.casefold(): header for header in found.headers}
+    return [
+        f"'{name}' is no column; did you mean {headers[close[0]]!r}? If so, give --column {name}=HEADER"
+        for name in coefficients
+        if len(name) > 2 and (close := get_close_matches(name.casefold(), headers, n=1, cutoff=0.7))
+    ]

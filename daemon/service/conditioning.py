@@ -1,0 +1,102 @@
+"""Raw readings to believable values: scale, offset, unit, counters, range, and values that have frozen."""
+
+import math
+from collections.abc import Mapping
+
+from plantdispatch.daemon.opcua.reader import Readings
+from plantdispatch.daemon.service.health import TagHealth
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import format_duration
+from plantdispatch.models.plant.conversion import Conversion, conversion_to
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.inputs import reading_fault
+from plantdispatch.models.spec.tags import Tag, signal_of, with_backups
+
+COUNTER_STARTING = "a counter needs two readings in a row to give a rate"
+_DEEP_FALL = 0.9
+
+
+class SignalConditioner:
+    """Times are seconds on a clock that never steps. Raises InputError for a unit it cannot convert."""
+
+    def __init__(self, plant: Plant) -> None:
+        tags = {key: tag for key, tag in with_backups(plant.tags).items() if tag.node}
+        self.nodes = {key: str(tag.node) for key, tag in tags.items()}
+        self._plant = plant
+        self._conversions = {key: _conversion(plant, key, tag) for key, tag in tags.items()}
+        self._earlier: dict[str, float] = {}
+        self._earlier_seconds = 0.0
+        self._fell_from: dict[str, float] = {}  # a counter's count before its last fall, until it rises again
+        self._steady: dict[str, tuple[float, float]] = {}  # a raw value, and since when
+        self._last_good: dict[str, float] = {}
+
+    def convert(self, raw: Readings, seconds: float) -> Readings:
+        readings = Readings(faults=dict(raw.faults))
+        for key, value in raw.values.items():
+            self._note_change(key, value, seconds, raw.ages.get(key, 0.0))
+            try:
+                readings.values[key] = self._value(key, value, seconds)
+                self._last_good[key] = seconds
+            except ValueError as fault:
+                readings.faults[key] = str(fault)
+        self._earlier, self._earlier_seconds = raw.values, seconds
+        return readings
+
+    def forget(self) -> None:
+        """After an outage, a counter's mean over the whole of it must not pass for the present flow."""
+        self._earlier = {}
+
+    def health(self, readings: Readings, substitutions: Mapping[str, str], seconds: float) -> list[TagHealth]:
+        return [
+            TagHealth(
+                signal=key,
+                node=node,
+                value=readings.values.get(key),
+                quality="substituted"
+                if key in substitutions
+                else "bad"
+                if key in readings.faults
+                else "good",
+                detail=substitutions.get(key) or readings.faults.get(key),
+                age_seconds=seconds - self._last_good[key] if key in self._last_good else None,
+                unchanged_seconds=seconds - self._steady[key][1] if key in self._steady else None,
+            )
+            for key, node in self.nodes.items()
+        ]
+
+    def _note_change(self, key: str, value: float, seconds: float, age: float) -> None:
+        """Only a first reading is dated by its timestamp: some servers stamp a frozen value anew."""
+        if key not in self._steady:
+            self._steady[key] = (value, seconds - age)
+        elif self._steady[key][0] != value:
+            self._steady[key] = (value, seconds)
+
+    def _value(self, key: str, raw: float, seconds: float) -> float:
+        conversion = self._conversions[key]
+        if (limit := conversion.tag.frozen_after) and seconds - self._steady[key][1] > limit.total_seconds():
+            raise ValueError(f"it has not changed for over {format_duration(limit)}")
+        if not conversion.tag.counter:
+            value = conversion.value(raw)
+        elif key in self._earlier and seconds > self._earlier_seconds:
+            self._refuse_rebound(key, self._earlier[key], raw)
+            value = conversion.rate(self._earlier[key], raw, (seconds - self._earlier_seconds) / 3600)
+        else:
+            raise ValueError(COUNTER_STARTING)
+        if fault := reading_fault(self._plant, signal_of(key), value):
+            raise ValueError(fault)
+        return value
+
+    def _refuse_rebound(self, key: str, earlier: float, count: float) -> None:
+        """A counter that reads 0 while its link is lost would come back as one huge flow."""
+        if count < _DEEP_FALL * earlier:
+            self._fell_from[key] = earlier
+        elif count > earlier and count >= self._fell_from.pop(key, math.inf):
+            raise ValueError("the counter has come back from a stray count")
+
+
+def _conversion(plant: Plant, key: str, tag: Tag) -> Conversion:
+    try:
+        return conversion_to(plant.signals[signal_of(key)].unit, tag)
+    except ValueError as error:
+        place = key.replace(":", ".")
+        raise InputError(f"{plant.source}: tags.{place}.unit: {error}; use scale instead") from None

@@ -1,0 +1,127 @@
+"""From readings to a cycle. All that depends on the plant file is here, so that a reload swaps it whole."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from plantdispatch.daemon.app.settings import Service
+from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder, default_horizon
+from plantdispatch.daemon.journal.store import Journal
+from plantdispatch.daemon.opcua.heartbeat import HeartbeatStoppedError
+from plantdispatch.daemon.opcua.link import ServerLostError
+from plantdispatch.daemon.opcua.reader import Readings, TagReader
+from plantdispatch.daemon.service.conditioning import SignalConditioner
+from plantdispatch.daemon.service.health import Code, TagHealth
+from plantdispatch.daemon.service.intervals import steady_seconds
+from plantdispatch.daemon.service.serial_executor import SerialExecutor
+from plantdispatch.daemon.service.solver import Solver
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.cycle.actions import Action, with_entered_values, with_restrictions
+from plantdispatch.models.cycle.fallbacks import Fallbacks
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
+from plantdispatch.models.forecast.scores import ForecastScore
+from plantdispatch.models.plant.description import Plant
+
+log = logging.getLogger(__name__)
+
+_SECONDS_FOR_FILES = 30
+_HOURS_PER_RECALLED_READING = 0.25
+
+
+@dataclass(frozen=True)
+class CycleOutcome:
+    cycle: Cycle
+    state: State
+    cause: Code = "withheld"  # if there is no advice
+    snapshot: Snapshot | None = None  # as the solver was given it
+
+
+class CycleRunner:
+    def __init__(self, service: Service, plant: Plant) -> None:
+        horizon = default_horizon(plant) if service.horizon is None else service.horizon
+        self.plant = plant
+        self.solver = Solver(plant, service.solver_deadline)
+        self.horizon_builder = HorizonBuilder(plant, horizon)
+        self.tags: list[TagHealth] = []
+        self.scores: list[ForecastScore] = []
+        self._hours = service.interval / HOUR
+        self._looks_ahead = bool(horizon)
+        self._meters = SignalConditioner(plant)
+        self._fallbacks = Fallbacks(plant)
+        self._files = SerialExecutor("reading price and forecast files", _SECONDS_FOR_FILES)
+
+    async def start(self, journal: Journal) -> None:
+        """Raises InputError for a plant that cannot be modelled, or RunError."""
+        await asyncio.gather(self.solver.start(), asyncio.to_thread(self._recall, journal))
+
+    async def read(self, reader: TagReader, start: datetime) -> Snapshot:
+        """The interval's readings, with their tags' stand-ins. Raises ServerLostError."""
+        try:
+            raw = await reader.read(self._meters.nodes)
+        except ServerLostError as lost:
+            self._meters.forget()
+            self.tags = self._meters.health(Readings(faults=self._all_lost(lost)), {}, steady_seconds())
+            raise
+        readings = self._meters.convert(raw, steady_seconds())
+        snapshot = self._fallbacks.apply(Snapshot(start, self._hours, readings.values, readings.faults))
+        self.tags = self._meters.health(readings, snapshot.substitutions, steady_seconds())
+        return snapshot
+
+    async def advise(self, snapshot: Snapshot, actions: Sequence[Action], state: State) -> CycleOutcome:
+        began = time.perf_counter()
+        try:
+            snapshot = await self._files.run(lambda: self._completed(snapshot, actions))
+        except (InputError, RunError) as error:
+            return CycleOutcome(self._unadvised(snapshot, error), state)
+        try:
+            await self.solver.start()
+            cycle, after = await self.solver.cycle(snapshot, state)
+        except (InputError, RunError) as error:
+            cycle = replace(self._unadvised(snapshot, error), solve_seconds=time.perf_counter() - began)
+            return CycleOutcome(cycle, state, "solver-failed", snapshot)
+        return CycleOutcome(
+            replace(cycle, solve_seconds=time.perf_counter() - began), after, snapshot=snapshot
+        )
+
+    def without_server(self, start: datetime, lost: ServerLostError, state: State) -> CycleOutcome:
+        """No stand-in applies: with nothing read, advice would rest on them alone."""
+        cycle = replace(self.withheld(start, str(lost)), faults=self._all_lost(lost))
+        stopped = isinstance(lost, HeartbeatStoppedError)
+        return CycleOutcome(cycle, state, "heartbeat-stopped" if stopped else "server-lost")
+
+    def withheld(self, start: datetime, reason: str) -> Cycle:
+        return Cycle(start, self._hours, self.plant.version, reason=reason)
+
+    async def close(self) -> None:
+        await self.solver.close()
+        await self._files.close()
+
+    def _completed(self, snapshot: Snapshot, actions: Sequence[Action]) -> Snapshot:
+        prepared = self.horizon_builder.prepare(with_entered_values(self.plant, snapshot, actions))
+        self.scores = self.horizon_builder.scores()
+        return with_restrictions(self.plant, prepared, actions)
+
+    def _unadvised(self, snapshot: Snapshot, error: Exception) -> Cycle:
+        cycle = self.withheld(snapshot.time, str(error))
+        return replace(cycle, faults=snapshot.faults, substitutions=snapshot.substitutions)
+
+    def _all_lost(self, lost: ServerLostError) -> dict[str, str]:
+        stopped = isinstance(lost, HeartbeatStoppedError)
+        cause = "the heartbeat has stopped" if stopped else "the OPC UA server cannot be read"
+        return dict.fromkeys(self._meters.nodes, cause)
+
+    def _recall(self, journal: Journal) -> None:
+        """Forecasts learn from the journal, and do without if it fails them."""
+        now = datetime.now(UTC)
+        try:
+            inputs = self.plant.used_inputs
+            past = journal.readings(inputs, now - HorizonBuilder.memory, now) if self._looks_ahead else []
+            for moment, readings in past:
+                self.horizon_builder.remember(moment, max(self._hours, _HOURS_PER_RECALLED_READING), readings)
+        except Exception as error:
+            log.warning("forecasts start with no history: %s", error)

@@ -1,0 +1,1 @@
+"""Addresses, paths, output files and text tables."""

@@ -1,1 +1,0 @@
-"""What operators tell the service, and how it changes the next cycle."""

@@ -1,0 +1,124 @@
+"""From what an operator asks for to an action, checked against the plant and the current cycle."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field, StringConstraints
+
+from plantdispatch.daemon.web.access.users import LONGEST_NAME
+from plantdispatch.daemon.web.times import in_utc
+from plantdispatch.models.advice.results import Move
+from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.cycle.actions import Action, Kind, limits_of
+from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.inputs import reading_fault
+
+_LONGEST = timedelta(days=366)
+_TO_CARRY_OUT_A_MOVE = timedelta(minutes=30)
+_ROUNDING = 0.005  # of a limit, which the screen shows to three digits
+
+Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=LONGEST_NAME)]
+
+
+class ActionRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    kind: Kind
+    subject: str = Field(
+        description="A unit for `unavailable`, a move's id for `accept` and `decline`, else a signal"
+    )
+    value: float | None = Field(None, description="For `hold`, `enter` and `override`")
+    until: datetime | None = Field(None, description="In plant time if it has no offset. `accept` needs none")
+    note: Annotated[str, StringConstraints(strip_whitespace=True, max_length=500)] = ""
+    who: Name = Field("", description="Needed only where there is no users file")
+
+
+def draft(plant: Plant, cycle: Cycle, asked: ActionRequest, who: str, now: datetime) -> Action:
+    """Raises InputError with the remedy."""
+    action = Action(asked.kind, asked.subject, who, now, _until(plant, asked, now), asked.note)
+    if asked.kind == "unavailable":
+        if asked.subject not in plant.units:
+            remedy = suggestion(asked.subject, plant.units)
+            raise InputError(f"subject: '{asked.subject}' is not a unit; {remedy}")
+        return replace(action, text=f"{asked.subject} is unavailable")
+    if asked.kind in ("accept", "decline"):
+        return _answer(action, cycle)
+    if asked.value is None:
+        raise InputError("value: is missing")
+    _check_value(plant, cycle, action, asked.value)
+    amount = f"{asked.value:g} {plant.signals[asked.subject].unit}".strip()
+    texts = {
+        "hold": "is held at",
+        "enter": "is taken, while its sensor fails, as",
+        "override": "is overridden to",
+    }
+    return replace(
+        action, values={asked.subject: asked.value}, text=f"{asked.subject} {texts[asked.kind]} {amount}"
+    )
+
+
+def supersedes(new: Action, old: Action) -> bool:
+    families = [{"unavailable"}, {"hold"}, {"enter", "override"}, {"accept", "decline"}]
+    return new.subject == old.subject and any({new.kind, old.kind} <= family for family in families)
+
+
+def _until(plant: Plant, asked: ActionRequest, now: datetime) -> datetime:
+    if asked.until is None:
+        if asked.kind != "accept":
+            raise InputError("until: is missing; say when the action ends")
+        return now + _TO_CARRY_OUT_A_MOVE
+    until = in_utc(asked.until, plant.timezone, "until")
+    if not now < until <= now + _LONGEST:
+        clock = f"{now.astimezone(plant.timezone):%Y-%m-%d %H:%M}"
+        raise InputError(f"until: must be in the future, by a year at most; the plant's time is {clock}")
+    return until
+
+
+def _answer(action: Action, cycle: Cycle) -> Action:
+    move = next((move for move in cycle.moves if move.id == action.subject), None)
+    if move is None:
+        raise InputError("that move is no longer advised; look at the overview again")
+    if action.kind == "accept":
+        # Only starts and stops are kept, so that advice does not turn round while they are under way.
+        return replace(action, values={} if move.due else _switches(move), text=f"Accepted: {move.title}")
+    if not action.note:
+        raise InputError("note: give a reason for declining the move")
+    return replace(action, values=_as_it_is(move), text=f"Declined: {move.title}")
+
+
+def _switches(move: Move) -> dict[str, float]:
+    return {c.signal: float(c.action == "start") for c in move.changes if c.action in ("start", "stop")}
+
+
+def _as_it_is(move: Move) -> dict[str, float]:
+    """Only the leading change is held: the rest must stay free to follow demand."""
+    if switches := _switches(move):
+        return {signal: 1 - target for signal, target in switches.items()}
+    return dict([(c.signal, c.measured) for c in move.changes if c.measured is not None][:1])
+
+
+def _check_value(plant: Plant, cycle: Cycle, action: Action, value: float) -> None:
+    signal, known = action.subject, plant.decisions if action.kind == "hold" else plant.signals
+    if signal not in known or known[signal].closed:
+        what = "a decision that can be held" if action.kind == "hold" else "a signal"
+        raise InputError(f"subject: '{signal}' is not {what}; {suggestion(signal, set(known) - {signal})}")
+    if fault := reading_fault(plant, signal, value):
+        raise InputError(f"{signal}: {fault}")
+    if action.kind == "hold":
+        _check_hold(plant, cycle, signal, value)
+
+
+def _check_hold(plant: Plant, cycle: Cycle, signal: str, value: float) -> None:
+    spec = plant.signals[signal]
+    can_stop = spec.role in ("on", "variable") and plant.units[spec.owner].form.switchable
+    if spec.role == "on" and not (value or can_stop):
+        raise InputError(f"{spec.owner} always runs; mark it unavailable instead")
+    if spec.role == "on" or (value == 0 and can_stop):
+        return
+    low, high = limits_of(plant, signal, cycle.measured | cycle.inputs)
+    if low is not None and value < low - _ROUNDING * abs(low):
+        raise InputError(f"{signal}: {value:g} is below its minimum of {low:.4g} {spec.unit}".strip())
+    if high is not None and value > high + _ROUNDING * abs(high):
+        raise InputError(f"{signal}: {value:g} is above its maximum of {high:.4g} {spec.unit}".strip())

@@ -1,1 +1,0 @@
-"""A plant stated in Pyomo and compiled to arrays."""

@@ -1,0 +1,1 @@
+"""Errors, files, formulas, units of measure, steam tables, time and number formatting."""

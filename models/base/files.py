@@ -1,0 +1,119 @@
+"""Reading TOML files into checked tables, with errors that name the file, the key and the remedy."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails, PydanticCustomError
+
+from plantdispatch.models.base.errors import InputError, suggestion
+
+LARGEST_FILE_BYTES = 10_000_000
+_EXPECTED = {
+    "dict_type": "a table",
+    "model_type": "a table",
+    "list_type": "a list",
+    "string_type": "text in quotes",
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+}
+
+
+class Table(BaseModel):
+    """A TOML table. Types are strict and an unknown key is an error."""
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        if isinstance(table, dict) and (unknown := [key for key in table if key not in known]):
+            remedies = {key: suggestion(key, known) for key in unknown}
+            raise PydanticCustomError("unknown_keys", "unknown keys", {"remedies": remedies})
+        return table
+
+
+TableT = TypeVar("TableT", bound=BaseModel)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(LARGEST_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(content) > LARGEST_FILE_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {LARGEST_FILE_BYTES // 10**6} MB")
+    try:
+        return tomllib.loads(re.sub("\r\n?", "\n", _decode(content, path)))
+    except ValueError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: is not valid TOML: brackets are nested too deeply") from None
+
+
+def validate(schema: type[TableT], table: object, source: object, within: str = "") -> TableT:
+    """Check `table`, which stands at the dotted key `within` of the file `source`."""
+    try:
+        return schema.model_validate(table)
+    except ValidationError as error:
+        lines = (line for detail in error.errors() for line in _explain(detail, within))
+        raise InputError("\n".join(f"{source}: {line}" for line in lines)) from None
+
+
+def join_dotted_keys(table: object, leaf_keys: Iterable[str] = ()) -> object:
+    """Undo TOML's nesting of an unquoted signal such as `gt1.fuel = ...`.
+
+    `leaf_keys` are the keys of a signal's own table, where it has one.
+    """
+    if not isinstance(table, dict):
+        return table
+    leaves = set(leaf_keys)
+    joined = {}
+    for key, value in table.items():
+        if isinstance(value, dict) and value and "." not in key and _holds_signals(value, leaves):
+            for part, inner in value.items():
+                if f"{key}.{part}" in table:
+                    raise ValueError(f"'{key}.{part}' is given twice")
+                joined[f"{key}.{part}"] = inner
+        else:
+            joined[key] = value
+    return joined
+
+
+def _holds_signals(table: Mapping[str, object], leaves: set[str]) -> bool:
+    return not leaves or all(isinstance(value, dict) for value in table.values())
+
+
+def _decode(content: bytes, path: Path) -> str:
+    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return content.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}: line {line} is not UTF-8 text; save the file as UTF-8") from None
+
+
+def _explain(detail: ErrorDetails, within: str) -> list[str]:
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in detail["loc"])
+    place = (within + "".join(parts)).removesuffix(".[key]").lstrip(".")
+    kind = detail["type"]
+    if kind == "unknown_keys":
+        remedies = detail["ctx"]["remedies"].items()
+        return [f"{place}.{key}: unknown key; {remedy}".lstrip(".") for key, remedy in remedies]
+    if kind == "missing":
+        cause = "is missing; add it"
+    elif kind == "too_short" and detail["ctx"]["min_length"] == 1:
+        cause = "is empty; give at least one"
+    elif kind in _EXPECTED:
+        cause = f"must be {_EXPECTED[kind]}, not {detail['input']!r:.60}"
+    else:
+        cause = detail["msg"].removeprefix("Value error, ").replace("Input should", "must", 1)
+    return [f"{place}: {cause}" if place else cause]

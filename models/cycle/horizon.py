@@ -1,0 +1,35 @@
+"""The periods that one cycle plans over."""
+
+from dataclasses import replace
+
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.cycle.state import State
+from plantdispatch.models.dispatch.schedule.planner import Horizon
+from plantdispatch.models.dispatch.schedule.time_grid import at_least_an_hour
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.results import Period
+
+
+def real_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State) -> Horizon:
+    """With no look-ahead a store is left as it is found; with one it must end as it was first seen."""
+    periods, plant_state = _periods(plant, present, snapshot), state.plant_state
+    levels = {name: plant_state.level(plant, name) for name in plant.stores}
+    final_levels = state.ledgers.first_levels if snapshot.looks_ahead else levels
+    return Horizon(periods, plant_state, final_levels, state.schedule, is_final=snapshot.outlook_is_final)
+
+
+def side_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State, side: str) -> Horizon:
+    if book := state.ledgers.books.get(side):
+        state = replace(state, plant_state=book.plant_state, schedule=book.schedule)
+    return real_outlook(plant, present, snapshot, state)
+
+
+def _periods(plant: Plant, present: Period, snapshot: Snapshot) -> list[Period]:
+    if not (snapshot.outlook or plant.is_time_coupled):
+        return [present]
+    # A planned outage ends when the file says; only a unit that is marked unavailable stays so.
+    marked = {unit.available: snapshot.readings.get(unit.available, 1.0) for unit in plant.units.values()}
+    later = snapshot.outlook
+    if plant.is_time_coupled and not snapshot.looks_ahead:
+        later = [replace(period, inputs={}) for period in at_least_an_hour(plant, present)[1:]]
+    return [present, *(replace(period, inputs=present.inputs | marked | period.inputs) for period in later)]

@@ -1,0 +1,44 @@
+"""Where nothing ties periods together, the best plan is each period's own best."""
+
+from collections.abc import Mapping, Sequence
+
+from plantdispatch.models.dispatch.steady import solve_steady
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, with_outages
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.objectives import objective_goals
+from plantdispatch.models.plant.results import Period, Plan, Solution, Status, Step
+from plantdispatch.models.solver.incumbent import SolveOptions
+
+_WORST_FIRST: tuple[Status, ...] = ("unbalanced", "feasible", "optimal")
+
+
+def solve_periods(
+    cache: ModelCache, periods: Sequence[Period], now: Mapping[str, float], options: SolveOptions
+) -> Plan:
+    steps: list[Step] = []
+    solutions: list[Solution] = []
+    asked = None
+    for period in (with_outages(cache, period) for period in periods):
+        if asked != (asked := (period.inputs, period.holds)):
+            dispatch = DispatchProblem(cache, [period])
+            goals = objective_goals(dispatch, cache.plant.advice.objective)
+            best = solve_steady(dispatch, goals, options, now=now, explain=False)
+        steps.append(as_step(period, best))
+        solutions.append(best)
+        now = best.values
+    statuses, cost = {solution.status for solution in solutions}, sum(step.cost for step in steps)
+    warnings = list(dict.fromkeys(warning for solution in solutions for warning in solution.warnings))
+    status: Status = next((status for status in _WORST_FIRST if status in statuses), "optimal")
+    return Plan(status, cost, _joint_gap(solutions, steps, cost), steps, warnings)
+
+
+def as_step(period: Period, solution: Solution) -> Step:
+    cost = solution.cost_per_hour * period.hours
+    return Step(period.time, period.hours, period.inputs, solution.values, cost, solution.imbalances)
+
+
+def _joint_gap(solutions: Sequence[Solution], steps: Sequence[Step], cost: float) -> float | None:
+    doubt = sum((solution.gap or 0) * abs(step.cost) for solution, step in zip(solutions, steps, strict=True))
+    if any(solution.gap is None for solution in solutions) or (doubt and not cost):
+        return None
+    return doubt / abs(cost) if doubt else 0.0

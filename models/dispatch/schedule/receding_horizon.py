@@ -1,0 +1,127 @@
+"""Advice for the present interval from a schedule of the hours ahead."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.dispatch.schedule.budget import most_steps
+from plantdispatch.models.dispatch.schedule.decoupled import as_step, solve_periods
+from plantdispatch.models.dispatch.schedule.economic_dispatch import redispatch_first_step
+from plantdispatch.models.dispatch.schedule.planner import (
+    Horizon,
+    Schedule,
+    carried_values,
+    commitments,
+    schedule,
+)
+from plantdispatch.models.dispatch.schedule.time_grid import at_least_an_hour, coarsened, cut_where_needed
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.plant_state import PlantState
+from plantdispatch.models.plant.results import Period, Plan, Solution, Step
+from plantdispatch.models.solver.incumbent import SolveOptions
+
+__all__ = ["Horizon", "advise", "at_least_an_hour", "commitments", "preview", "with_starts_ordered"]
+_PREVIEW_NODES = 30
+
+
+def advise(
+    cache: ModelCache,
+    outlook: Horizon,
+    options: SolveOptions,
+    now: Mapping[str, float],
+    *,
+    as_baseline: bool = False,
+) -> tuple[Solution, Plan]:
+    """The MILP plans commitment and stores; the present step is then settled alone, to full precision."""
+    plant, plant_state = cache.plant, outlook.plant_state.roll_to(cache.plant, outlook.periods[0].time)
+    planning, settling = (replace(options, seconds=share * options.seconds) for share in (0.7, 0.3))
+    ahead = _plan_ahead(cache, replace(outlook, plant_state=plant_state), planning, as_baseline)
+    solution = redispatch_first_step(ahead, plant_state, settling, now, as_baseline=as_baseline)
+    after, charges = plant_state.advance(plant, outlook.periods[0].hours, solution.values)
+    plan, proven = ahead.plan, ahead.plan.status == solution.status == "optimal"
+    notices = [*_shortages(plant, plan.steps[1:]), *_start_ups(plant, after, plan)]
+    solution = replace(
+        solution,
+        status="unbalanced" if solution.imbalances else "optimal" if proven else "feasible",
+        gap=None if plan.gap is None or solution.gap is None else max(plan.gap, solution.gap),
+        values=solution.values | carried_values(plant, after),
+        warnings=list(dict.fromkeys(solution.warnings + plan.warnings + notices)),
+        objective=plant.advice.objective,
+    )
+    first = as_step(ahead.dispatch.periods[0], solution)
+    steps = [replace(first, cost=first.cost + charges), *plan.steps[1:]]
+    return solution, replace(plan, cost=sum(step.cost for step in steps), steps=steps)
+
+
+def preview(
+    cache: ModelCache, periods: Sequence[Period], advice: Solution, options: SolveOptions
+) -> list[Step]:
+    """The schedule of a plant whose periods nothing ties together. The first step is the advice."""
+    present, *later = _steps(cache, periods, PlantState())
+    brief = replace(options, seconds=options.seconds / len(periods), nodes=_PREVIEW_NODES)
+    try:
+        return [as_step(present, advice), *solve_periods(cache, later, advice.values, brief).steps]
+    except (InputError, RunError):
+        return [as_step(present, advice)]  # a forecast with no answer takes nothing from the present advice
+
+
+def with_starts_ordered(plant: Plant, plant_state: PlantState, plan: Plan) -> PlantState:
+    """Note each start whose lead time has begun, so that the next cycles do not put it off again."""
+    due = _starts_due(plant, plant_state, plan)
+    return replace(
+        plant_state, runs={name: replace(run, due=due.get(name)) for name, run in plant_state.runs.items()}
+    )
+
+
+def _plan_ahead(cache: ModelCache, outlook: Horizon, options: SolveOptions, as_baseline: bool) -> Schedule:
+    """A later period with no answer, as when forecast weather rules a hold out, must not stop advice."""
+    plant, (present, *later) = cache.plant, outlook.periods
+    try:
+        steps = _steps(cache, outlook.periods, outlook.plant_state, may_cut=not outlook.is_final)
+        return schedule(cache, replace(outlook, periods=steps), options, as_baseline=as_baseline)
+    except (InputError, RunError) as error:
+        if as_baseline or not later:  # a short-sighted baseline would inflate the savings
+            raise
+        warning = f"the hours ahead cannot be planned, so the present is taken to last: {error}"
+    steps = _steps(cache, at_least_an_hour(plant, present), outlook.plant_state)
+    levels = {name: outlook.plant_state.level(plant, name) for name in plant.stores}
+    near = schedule(
+        cache, Horizon(steps, outlook.plant_state, levels), replace(options, seconds=options.seconds / 4)
+    )
+    return replace(
+        near, plan=replace(near.plan, status="feasible", gap=None, warnings=[warning, *near.plan.warnings])
+    )
+
+
+def _steps(
+    cache: ModelCache, periods: Sequence[Period], plant_state: PlantState, *, may_cut: bool = True
+) -> list[Period]:
+    """The last rows of a record are left whole, as a single plan leaves them."""
+    plant, most = cache.plant, most_steps(cache, periods[0])
+    steps = coarsened(plant, periods, most) if most else list(periods)
+    return cut_where_needed(plant, steps, plant_state) if may_cut else steps
+
+
+def _starts_due(plant: Plant, plant_state: PlantState, plan: Plan) -> dict[str, datetime]:
+    next_cycle = plan.steps[0].time + plan.steps[0].hours * HOUR
+    due = {}
+    for name, unit in plant.units.items():
+        if unit.form.start_lead and not (name in plant_state.runs and plant_state.runs[name].on):
+            start = next((step.time for step in plan.steps if step.values[unit.on]), None)
+            if start is not None and start < next_cycle + unit.form.start_lead:
+                due[name] = start
+    return due
+
+
+def _shortages(plant: Plant, steps: Sequence[Step]) -> Iterator[str]:
+    first_times = {bus: step.time for step in reversed(steps) for bus in step.imbalances}
+    for bus, time in first_times.items():
+        yield f"{bus} is expected to be unbalanced from {time.astimezone(plant.timezone):%Y-%m-%d %H:%M}"
+
+
+def _start_ups(plant: Plant, plant_state: PlantState, plan: Plan) -> Iterator[str]:
+    for name, time in _starts_due(plant, plant_state, plan).items():
+        yield f"begin {name}'s start-up: it is due on line at {time.astimezone(plant.timezone):%H:%M}"

@@ -1,0 +1,125 @@
+"""A unit's custom form under construction, and the base of the kinds that build one."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+
+from pydantic import Field
+
+from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.formula.tree import ZERO, Name, Relation, Sense
+from plantdispatch.models.equipment.base import Custom, Equipment, Lowered, Purpose, Variable
+from plantdispatch.models.equipment.parts.parameters import Reader
+from plantdispatch.models.equipment.parts.ports import Port, Water, power_port
+from plantdispatch.models.equipment.parts.terms import Term, call, term
+from plantdispatch.models.spec.amounts import Amount, AmountField
+from plantdispatch.models.spec.fields import FormulaField, RelationField
+from plantdispatch.models.spec.schema import PlantFile
+
+NOTHING = Amount(ZERO)
+
+
+@dataclass
+class UnitBuilder:
+    variables: dict[str, Variable] = field(default_factory=dict)
+    equations: list[Relation] = field(default_factory=list)
+    consumes: dict[str, Term] = field(default_factory=dict)
+    produces: dict[str, Term] = field(default_factory=dict)
+    setpoints: list[str] = field(default_factory=list)
+    purposes: dict[str, Purpose] = field(default_factory=dict)
+    wants_switch: bool = False  # for a kind that is usually left on, but here cannot idle at zero
+
+    def variable(self, name: str, unit: str, low: Term | float = 0, high: Term | float | None = None) -> Term:
+        most = None if high is None else term(high).formula
+        self.variables[name] = Variable.model_construct(min=term(low).formula, max=most, unit=unit)
+        return Term(Name(name))
+
+    def setpoint(self, name: str, unit: str, low: Term | float = 0, high: Term | float | None = None) -> Term:
+        """A variable that an operator sets."""
+        self.setpoints.append(name)
+        return self.variable(name, unit, low, high)
+
+    def outcome(self, key: str, name: str, unit: str, value: Term, high: Term | None = None) -> Term:
+        """A variable that follows from others."""
+        variable = self.variable(name, unit, high=high)
+        self.relate(key, variable, "=", value)
+        return variable
+
+    def narrow(self, name: str, low: Term, high: Term) -> Term:
+        """Add limits to those that a variable has."""
+        before = self.variables[name]
+        least = low if before.min == ZERO else call("max", Term(before.min), low)
+        most = high if before.max in (None, high.formula) else call("min", Term(before.max or ZERO), high)
+        if least.constant is not None and most.constant is not None and least.constant > most.constant:
+            raise ValueError(
+                f"with the other limits, needs at least {least.constant:g} and at most {most.constant:g}"
+            )
+        return self.variable(name, before.unit, least, most)
+
+    def choice(self, name: str) -> Term:
+        self.variables[name] = Variable.model_construct(max=term(1).formula, integer=True)
+        return Term(Name(name))
+
+    def relate(self, key: str, left: Term, sense: Sense, right: Term | float) -> None:
+        """`key` is what the user wrote that this relation stands for."""
+        self.equations.append(Relation(left.formula, sense, term(right).formula, key))
+
+    def consume(self, source: Port, flow: Term) -> None:
+        self.consumes[source.name] = self.consumes.get(source.name, 0) + flow
+
+    def produce(self, sink: Port, flow: Term) -> None:
+        self.produces[sink.name] = self.produces.get(sink.name, 0) + flow
+
+    def take_water(self, water: Water | None, kilograms_per_second: Term) -> None:
+        if water and water.port:
+            self.consume(water.port, kilograms_per_second / water.port.kilograms_per_second())
+
+
+class Auxiliary(Table):
+    """Power for fans, pumps and controls: a straight line from `no_load` to `full_load`."""
+
+    bus: str | None = None
+    full_load: AmountField
+    no_load: AmountField = NOTHING
+
+    def draw(self, reader: Reader, draft: UnitBuilder, load: Term, usual_bus: str | None) -> None:
+        if (bus := self.bus or usual_bus) is None:
+            raise reader.fault("bus", "is missing; add the power bus that feeds it")
+        supply = power_port(reader, bus, "bus")
+        full = reader.size("full_load", self.full_load, supply.unit, may_be_zero=True)
+        idle = reader.size("no_load", self.no_load, supply.unit, may_be_zero=True)
+        reader.check_order("no_load", idle, "full_load", full)
+        draft.consume(supply, idle + (full - idle) * load)
+
+
+class Machine(Equipment):
+    """A kind from the library. `cost` and `equations` may use its signals, as in a custom unit."""
+
+    auxiliary: Auxiliary | None = None
+    cost: FormulaField = ZERO
+    equations: list[RelationField] = Field(default_factory=list)
+
+    @abstractmethod
+    def build(self, reader: Reader, draft: UnitBuilder) -> Term | None:
+        """Fill in the draft. Gives the load as a share of the rating, if there is a rating."""
+
+    def lower(self, site: PlantFile) -> Custom:
+        reader, draft = Reader(site), UnitBuilder()
+        load = self.build(reader, draft)
+        if self.auxiliary:
+            if load is None:
+                raise reader.fault("auxiliary", "needs a full load to refer to; give max_flow")
+            self.auxiliary.draw(reader.within("auxiliary"), draft, load, getattr(self, "power_bus", None))
+        shared = {key: getattr(self, key) for key in Equipment.model_fields}
+        shared["setpoints"] = self.setpoints or draft.setpoints
+        if draft.wants_switch and "switchable" not in self.model_fields_set:
+            shared["switchable"] = True
+        return Lowered.model_construct(
+            variables=draft.variables,
+            equations=[*self.equations, *draft.equations],
+            own_equations=len(self.equations),
+            consumes={bus: flow.formula for bus, flow in draft.consumes.items()},
+            produces={bus: flow.formula for bus, flow in draft.produces.items()},
+            cost=self.cost,
+            purposes=draft.purposes,
+            formulas=reader.formulas,
+        ).model_copy(update=shared)

@@ -1,0 +1,175 @@
+"""One question being put to the solver: the plant over one or more periods."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from datetime import timedelta
+from itertools import pairwise
+from operator import itemgetter
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.plant.results import Period
+from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder, stack
+
+SlackPriority = Literal["timing", "imbalance", "margin"]
+
+
+class Pin(NamedTuple):
+    label: str
+    column: int
+    value: float
+
+
+class DispatchProblem:
+    """Copies of a unit that nothing tells apart are `alike`: which of them runs is settled afterwards.
+
+    Linear ones are `merged` into a count; the others are put in order, so no permutation is searched.
+    """
+
+    def __init__(
+        self,
+        cache: ModelCache,
+        periods: Sequence[Period],
+        *,
+        with_rules: bool = False,
+        disaggregated: Collection[str] = (),
+        linked: bool = False,
+    ) -> None:
+        self.cache, self.plant, self.periods = cache, cache.plant, periods
+        held = {signal.partition(".")[0] for period in periods for signal in period.holds}
+        groups = cache.symmetric_groups(held.union(disaggregated), with_rules=with_rules)
+        self.merged = [group for group in groups if group in cache.linear_groups]
+        timed = {unit.group for unit in self.plant.units.values() if unit.is_time_coupled} if linked else ()
+        self.symmetric = [group for group in groups if group in self.merged or group not in timed]
+        self.model = cache.model(with_rules=with_rules, merged=self.merged)
+        self.steps = [self.model.problem(cache.parameters(period.inputs)) for period in periods]
+        self.draft = ProblemBuilder(stack(self.steps, [period.hours for period in periods]))
+        self.pins: list[Pin] = []
+        self.slacks: dict[SlackPriority, dict[int, float]] = defaultdict(
+            dict
+        )  # closed slack columns, with weights
+        for step in range(len(periods)):
+            self._set_availability(step)
+            self._hold(step, stores_idle=not linked)
+            for name in self.plant.reserves:
+                self.slacks["margin"][self.column(f"reserves.{name}:shortfall", step)] = 1.0
+
+    def column(self, name: str, step: int = 0) -> int:
+        return self.model.columns[name] + step * self.model.width
+
+    def row(self, name: str, step: int = 0) -> int:
+        return self.model.rows[name] + step * len(self.model.rows)
+
+    def is_stated(self, unit: str) -> bool:
+        """False for the copies that a merged group's first stands for."""
+        return f"{unit}.on" in self.model.columns
+
+    def available(self, units: Sequence[str], step: int = 0) -> list[str]:
+        inputs = self.periods[step].inputs
+        return [name for name in units if inputs[f"{name}.available"]]
+
+    def add_slack(self, kind: SlackPriority, weight: float = 1.0) -> int:
+        """A new slack column that stays closed unless the question has no answer without it."""
+        column = self.draft.add_column(0, 0)
+        self.slacks[kind][column] = weight
+        return column
+
+    def flow(self, unit: str, bus: str, step: int = 0) -> dict[int, float]:
+        """What a unit gives a bus, less what it takes."""
+        if not self.is_stated(unit):
+            return {}
+        problem, on = self.steps[step], self.model.columns[f"{unit}.on"]
+        columns = problem.entry_column
+        own = (problem.entry_row == self.model.rows[f"{bus} balance"]) & (
+            (problem.switch[columns] == on) | (columns == on)
+        )
+        return dict(
+            zip(
+                (columns[own] + step * self.model.width).tolist(),
+                problem.entry_value[own].tolist(),
+                strict=True,
+            )
+        )
+
+    def demands(self, step: int = 0) -> dict[str, float]:
+        problem = self.steps[step]
+        at_rest = np.zeros(problem.width)
+        at_rest[0] = 1
+        activity = problem.activity(at_rest)
+        return {bus: -float(activity[self.model.rows[f"{bus} balance"]]) for bus in self.plant.buses}
+
+    def problem(self, pins: Sequence[Pin] | None = None) -> Problem:
+        problem = self.draft.problem()
+        for _, column, value in self.pins if pins is None else pins:
+            problem.lower[column] = max(problem.lower[column], value)
+            problem.upper[column] = min(problem.upper[column], value)
+        return problem
+
+    def guess(self, operations: Sequence[Mapping[str, float]]) -> Floats:
+        """A starting point from signal values, one mapping for each period."""
+        point = np.zeros(len(self.draft.cost))
+        for step, values in enumerate(operations):
+            stated: dict[str, str] = {}
+            for group in self.symmetric:
+                usable = self.available(members := self.plant.groups[group], step)
+                if group in self.merged:
+                    stated |= dict.fromkeys(usable, members[0])
+                else:
+                    stated |= zip(self.ranked(group, values, step), usable, strict=True)
+            columns, first = self.model.columns, step * self.model.width
+            for signal, value in filter(itemgetter(1), values.items()):
+                owner, _, key = signal.partition(".")
+                if (column := columns.get(f"{stated.get(owner, owner)}.{key}")) is not None:
+                    point[first + column] += value
+        return point
+
+    def ranked(self, group: str, now: Mapping[str, float], step: int = 0) -> list[str]:
+        """A group's available copies: running ones first, the most loaded first among them."""
+
+        def precedence(name: str) -> tuple[float, float]:
+            unit = self.plant.units[name]
+            return -now.get(unit.on, 0.0), -now.get(unit.signals[0], 0.0) if unit.signals else 0.0
+
+        return sorted(self.available(self.plant.groups[group], step), key=precedence)
+
+    def _set_availability(self, step: int) -> None:
+        for group, members in self.plant.groups.items():
+            usable = self.available(members, step)
+            if group in self.merged:
+                self.draft.upper[self.column(f"{members[0]}.on", step)] = len(usable)
+                continue
+            for name in set(members).difference(usable):
+                self.draft.lower[self.column(f"{name}.on", step)] = 0
+                self.pins.append(Pin(f"{name}.available = 0", self.column(f"{name}.on", step), 0))
+            if group in self.symmetric:
+                self._put_in_order(usable, step)
+
+    def _put_in_order(self, members: Sequence[str], step: int) -> None:
+        units = [self.plant.units[name] for name in members]
+        for earlier, later in pairwise(units):
+            keys = [(earlier.on, later.on)]
+            if earlier.signals and self.draft.lower[self.column(earlier.signals[0], step)] >= 0:
+                keys.append((earlier.signals[0], later.signals[0]))
+            for more, less in keys:
+                self.draft.add_row({self.column(more, step): 1, self.column(less, step): -1}, lower=0)
+
+    def _hold(self, step: int, *, stores_idle: bool) -> None:
+        holds = self.periods[step].holds
+        for signal, value in holds.items():
+            column = self.column(signal, step)
+            if signal.endswith(".on"):
+                self.draft.lower[column] = 0  # even a unit that always runs can be stopped by hand
+            self.pins.append(Pin(f"{signal} = {value:g}", column, value))
+        for name in self.plant.stores if stores_idle else ():
+            for signal in {f"{name}.charge", f"{name}.discharge"}.difference(holds):
+                self.draft.upper[self.column(signal, step)] = 0
+
+
+def with_outages(cache: ModelCache, period: Period) -> Period:
+    """The period with every unit unavailable that has a planned outage during any of it."""
+    end = period.time + timedelta(hours=period.hours)
+    planned = (unit for unit in cache.plant.units.values() if unit.form.outages)
+    out = {unit.available: 0.0 for unit in planned if unit.in_outage(period.time, end)}
+    return Period(period.time, period.hours, period.inputs | out, period.holds) if out else period

@@ -1,0 +1,1 @@
+"""Data reconciliation: the operation that the meters describe."""

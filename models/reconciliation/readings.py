@@ -1,0 +1,139 @@
+"""Measured decisions, sorted by what they are trusted for."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.targets import bus_scales, signal_ranges
+from plantdispatch.models.plant.description import Plant, Unit
+from plantdispatch.models.plant.results import Period
+from plantdispatch.models.reconciliation.least_squares import Meter
+from plantdispatch.models.reconciliation.observability import Observability, analyse_observability
+
+_IDLE_READING = 0.005  # of scale: the meter of a stopped unit seldom reads exactly 0
+_LEAST_RATED = 0.1  # of scale: a smaller reading is no more accurate than this one
+
+
+@dataclass(frozen=True)
+class ClassifiedReadings:
+    plant: Plant
+    switches: dict[str, float]  # measured, or plain from the unit's meters
+    flows: dict[str, float]  # every other measured decision
+    scales: dict[str, float]  # of every decision
+    pattern: Observability
+
+    @property
+    def held(self) -> dict[str, float]:
+        return self.of([*self.pattern.setpoints, *self.pattern.steering])
+
+    @property
+    def open_units(self) -> set[str]:
+        """The units and stores whose operation the meters do not settle."""
+        units = self.plant.units.values()
+        bare = {u.name for u in units if u.form.switchable and not u.signals and u.on not in self.switches}
+        return bare.union(self.plant.signals[name].owner for name in self.pattern.open)
+
+    @property
+    def unmeasured(self) -> list[str]:
+        units = (unit for name, unit in self.plant.units.items() if name in self.open_units)
+        return [u.on for u in units if u.form.switchable and u.on not in self.switches] + self.pattern.open
+
+    def of(self, names: Iterable[str]) -> dict[str, float]:
+        return {name: self.flows[name] for name in names}
+
+    def meters(self, values: Mapping[str, float]) -> dict[str, Meter]:
+        """A stated accuracy is two standard deviations."""
+        accuracy_of = self.plant.savings.accuracy_of
+        return {
+            name: Meter(
+                value, accuracy_of(name) / 2 * max(abs(value), _LEAST_RATED * self.scales.get(name, 0))
+            )
+            for name, value in values.items()
+        }
+
+
+class MeterClassifier:
+    def __init__(self, cache: ModelCache) -> None:
+        self._cache, self._plant = cache, cache.plant
+        self._pattern = lru_cache(1024)(
+            lambda names, stopped: analyse_observability(self._plant, names, stopped)
+        )
+        self._meters = [n for n, s in self._plant.decisions.items() if s.role != "rate" and not s.closed]
+
+    def sort(self, period: Period, measured: Mapping[str, float]) -> ClassifiedReadings | None:
+        """None where no decision is measured."""
+        plant = self._plant
+        measured = {name: measured[name] for name in self._meters if name in measured}
+        if not measured:
+            return None
+        least, scales = self._ranges(period, measured)
+        states = {unit.on: _state(unit, measured, least, scales) for unit in plant.units.values()}
+        switches = {name: state for name, state in states.items() if state is not None}
+        flows = {name: value for name, value in measured.items() if name not in switches}
+        for unit in plant.units.values():
+            if unit.form.switchable and unit.on not in switches:  # or noise alone would start it
+                flows |= {name: 0.0 for name in unit.signals if name in flows}
+        flows = _one_way(plant, flows)
+        return ClassifiedReadings(plant, switches, flows, scales, self._pattern_of(flows, switches))
+
+    def missed(self, readings: ClassifiedReadings, bad: Collection[str]) -> list[str]:
+        """The bad meters that would have been held, and for which their unit has no other."""
+        plant, lost = self._plant, [name for name in self._meters if name in bad]
+        flows = [name for name in lost if plant.signals[name].role != "on"]
+        full, now = self._pattern_of([*readings.flows, *flows], readings.switches), readings.pattern
+        missed = [name for name in lost if name not in flows and name not in readings.switches]
+        missed += [name for name in flows if name in full.settled and name not in now.settled]
+        return missed + [n for n in flows if n in full.setpoints + full.steering and n not in full.settled]
+
+    def _pattern_of(self, flows: Iterable[str], switches: Mapping[str, float]) -> Observability:
+        stopped = (name for name, unit in self._plant.units.items() if switches.get(unit.on) == 0)
+        return self._pattern(frozenset(flows), frozenset(stopped))
+
+    def _ranges(
+        self, period: Period, measured: Mapping[str, float]
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """Least values while running, and scales. A max far beyond the site's flows is no scale."""
+        plant = self._plant
+        all_available = period.inputs | {unit.available: 1.0 for unit in plant.units.values()}
+        dispatch = DispatchProblem(
+            self._cache,
+            [replace(period, inputs=all_available, holds={})],
+            disaggregated=plant.units,
+            linked=True,
+        )
+        ranges, buses, scales = signal_ranges(dispatch), bus_scales(dispatch), {}
+        for name, (least, most) in ranges.items():
+            reading = abs(measured.get(name, 0.0))
+            site = max((buses[bus] for bus in plant.buses_of(name)), default=most)
+            scales[name] = max(min(most, 2 * max(site, reading, abs(least))), reading)
+        return {name: least for name, (least, _) in ranges.items()}, scales
+
+
+def _state(
+    unit: Unit, measured: Mapping[str, float], least: Mapping[str, float], scales: Mapping[str, float]
+) -> float | None:
+    """Meters that have a minimum while the unit runs vote. The others can only show that it does run."""
+    if unit.on in measured:
+        return measured[unit.on]
+    meters = [name for name in unit.signals if name in measured]
+    if votes := [measured[n] > least[n] / 2 for n in meters if least[n] > 2 * _IDLE_READING * scales[n]]:
+        return float(2 * sum(votes) >= len(votes))
+    if any(abs(measured[name]) > _IDLE_READING * scales[name] for name in meters):
+        return 1.0
+    return 0.0 if unit.form.switchable and any(least[name] > 0 for name in meters) else None
+
+
+def _one_way(plant: Plant, flows: Mapping[str, float]) -> dict[str, float]:
+    """Where both directions read above 0, as noise and averages make them, only the net flow counts."""
+    pairs = [(f"{name}.buy", f"{name}.sell") for name in plant.markets]
+    pairs += [(f"{name}.charge", f"{name}.discharge") for name in plant.stores]
+    netted = dict(flows)
+    for forth, back in pairs:
+        if forth in flows and back in flows:
+            net = flows[forth] - flows[back]
+            netted |= {forth: max(net, 0.0), back: max(-net, 0.0)}
+        elif flows.get(forth, 0) < 0 and not plant.signals[back].closed:  # one meter with a sign
+            netted |= {forth: 0.0, back: -flows[forth]}
+    return netted

@@ -1,1 +1,0 @@
-"""The operation that the meters describe."""

@@ -1,0 +1,91 @@
+"""A baseline with no look-ahead must not be beaten merely by being short-sighted.
+
+It leaves a unit off whose start takes more than an hour to pay, stops one for a short dip, and never fills a
+store for later. Where the real plant obeys the baseline's rules and does better, the cheapest operation that
+obeys them is the real one.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.tree import Relation, names_in
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import as_limits, inflow
+from plantdispatch.models.savings.ledgers import Ledgers, Side
+from plantdispatch.models.savings.stores import Prices, StorageValuation
+
+
+def with_hindsight(
+    plant: Plant, hours: float, baseline: Side, actual: Side, ledgers: Ledgers, worth: StorageValuation
+) -> tuple[Side, Ledgers]:
+    """The baseline's side, and ledgers in which it runs what the plant does if that is now its side."""
+    if not (baseline.values and actual.values and plant.baseline) or plant.baseline.policy:
+        return baseline, ledgers
+    ours, theirs = (
+        _switching(plant, ledgers, *pair)
+        for pair in (("baseline", baseline.values), ("actual", actual.values))
+    )
+    if ours == theirs or not all(_obeys(plant, rule, actual.values) for rule in plant.baseline.rules):
+        return baseline, ledgers
+    real, modelled = (
+        side.cost_per_hour
+        + _drawn(plant, worth, values)
+        + sum(plant.units[name].form.start_cost for name, starts in running.items() if starts) / max(hours, 1)
+        for side, values, running in ((actual, actual.values, theirs), (baseline, baseline.values, ours))
+    )
+    if real >= modelled:
+        return baseline, ledgers
+    book = ledgers.books["baseline"]
+    plant_state = replace(book.plant_state, runs=ledgers.books["actual"].plant_state.runs)
+    return actual, ledgers.with_book("baseline", replace(book, plant_state=plant_state, free_starts=[]))
+
+
+def with_store_gains(
+    plant: Plant, hours: float, sides: Mapping[str, Side], before: Ledgers, after: Ledgers, price_of: Prices
+) -> tuple[Side, Ledgers]:
+    """The booked baseline, doing as well as the plant has so far with each store that no rule mentions."""
+    baseline, actual = sides["baseline"].values, sides["actual"].values
+    if not (baseline and actual and plant.baseline):
+        return sides["baseline"], after
+    ruled = {name for rule in plant.baseline.rules for name in names_in(rule.left) | names_in(rule.right)}
+    leads, credit = dict(after.store_leads), 0.0
+    for name, store in plant.stores.items():
+        if any(signal.startswith(f"{name}.") for signal in ruled):
+            continue
+        given, paid = 0.0, 0.0
+        for sign, side, values in ((1, "actual", actual), (-1, "baseline", baseline)):
+            given += sign * hours * (values[f"{name}.discharge"] - values[f"{name}.charge"])
+            paid += sign * (after.books[side].paid.get(name, 0.0) - before.books[side].paid.get(name, 0.0))
+        was = leads.get(name, 0.0)
+        leads[name] = was + (given * price_of(store.bus) if given else 0.0) - paid
+        credit += max(leads[name], 0.0) - max(was, 0.0)
+    cost = sides["baseline"].cost_per_hour - credit / hours
+    return replace(sides["baseline"], cost_per_hour=cost), replace(after, store_leads=leads)
+
+
+def _switching(plant: Plant, ledgers: Ledgers, side: str, values: Mapping[str, float]) -> dict[str, bool]:
+    """The timed units that a side runs, and whether it has to start them."""
+    book = ledgers.books[side]
+    ready = {*book.free_starts, *(name for name, run in book.plant_state.runs.items() if run.on)}
+    return {
+        name: name not in ready
+        for name, unit in plant.units.items()
+        if unit.is_time_coupled and values[unit.on]
+    }
+
+
+def _drawn(plant: Plant, worth: StorageValuation, values: Mapping[str, float]) -> float:
+    flows = [(store, -inflow(plant, name, values)) for name, store in plant.stores.items()]
+    return sum(flow * worth.of_content(store, drawn=flow > 0) for store, flow in flows if flow)
+
+
+def _obeys(plant: Plant, rule: Relation, values: Mapping[str, float]) -> bool:
+    """As nearly as meters can tell."""
+    try:
+        size = max(abs(evaluate(side, values)) for side in (rule.left, rule.right))
+        return all(
+            limit.at(values) <= 2 * plant.savings.accuracy * size + 1e-6 for limit in as_limits("", rule)
+        )
+    except (ArithmeticError, ValueError):
+        return False

@@ -1,0 +1,177 @@
+"""The tables of a plant file, as written. Units are checked by their kind."""
+
+import math
+from datetime import timedelta
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from plantdispatch.models.base.errors import suggestion
+from plantdispatch.models.base.files import Table, join_dotted_keys
+from plantdispatch.models.base.formula.tree import ZERO, Formula
+from plantdispatch.models.base.time import HOUR, Duration
+from plantdispatch.models.spec.buses import Bus
+from plantdispatch.models.spec.calendar import Calendar
+from plantdispatch.models.spec.curves import CurveTable
+from plantdispatch.models.spec.fields import FormulaField, Identifier, RelationField
+from plantdispatch.models.spec.forecasts import Forecast
+from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
+from plantdispatch.models.spec.tags import Tag
+from plantdispatch.models.spec.tariffs import Tariff
+
+Policy = Literal["heat-following", "power-following", "conventional", "priority"]
+
+
+class Input(Table):
+    unit: str = ""
+    default: float | None = None
+    min: float | None = None
+    max: float | None = None
+
+    @model_validator(mode="after")
+    def _check_range(self) -> Self:
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g})")
+        if self.default is not None and (fault := self.fault(self.default)):
+            raise ValueError(f"default: {fault}")
+        return self
+
+    def fault(self, reading: float) -> str | None:
+        """Why a reading is not believable, if it is not."""
+        if self.min is not None and reading < self.min:
+            return f"{reading:g} is below the believable minimum of {self.min:g}"
+        if self.max is not None and reading > self.max:
+            return f"{reading:g} is above the believable maximum of {self.max:g}"
+        return None if abs(reading) < 1e15 else f"{reading:g} is not a usable number"
+
+
+class Market(Table):
+    bus: str
+    buy_price: FormulaField | None = None
+    sell_price: FormulaField | None = None
+    max_buy: FormulaField | None = None
+    max_sell: FormulaField | None = None
+    demand_charge: float = Field(0.0, ge=0)
+    demand_window: Duration = timedelta(minutes=30)
+    contract_power: float = Field(0.0, ge=0)
+
+    @model_validator(mode="after")
+    def _check_sides(self) -> Self:
+        if self.buy_price is None and self.sell_price is None:
+            raise ValueError("is closed on both sides; give buy_price or sell_price")
+        if self.demand_window < timedelta(minutes=1) or HOUR % self.demand_window:
+            raise ValueError('demand_window: must divide an hour, as "15min", "30min" and "1h" do')
+        if self.buy_price is None and self.demand_charge:
+            raise ValueError("demand_charge is paid on purchases; give buy_price")
+        if not self.demand_charge and self.contract_power:
+            raise ValueError(
+                "contract_power is the least peak billed; add demand_charge, or use max_buy for a limit"
+            )
+        return self
+
+    @property
+    def sides(self) -> list[tuple[str, int, Formula | None, Formula | None]]:
+        """Each side's name, its sign on the bus, its price and its limit."""
+        return [("buy", 1, self.buy_price, self.max_buy), ("sell", -1, self.sell_price, self.max_sell)]
+
+
+class Store(Table):
+    bus: str
+    capacity: float = Field(gt=0)
+    initial: float = Field(0.0, ge=0)
+    min_level: float = Field(0.0, ge=0)
+    max_charge: FormulaField | None = None
+    max_discharge: FormulaField | None = None
+    charge_efficiency: float = Field(1.0, gt=0, le=1)
+    discharge_efficiency: float = Field(1.0, gt=0, le=1)
+    loss_per_hour: float = Field(0.0, ge=0, lt=1)
+    value: float | None = None
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        for key, level in (("initial", self.initial), ("min_level", self.min_level)):
+            if level > self.capacity:
+                raise ValueError(f"{key} ({level:g}) is above capacity ({self.capacity:g})")
+        return self
+
+    @property
+    def sides(self) -> list[tuple[str, int, Formula | None]]:
+        """Each side's name, its sign on the bus and its limit."""
+        return [("charge", -1, self.max_charge), ("discharge", 1, self.max_discharge)]
+
+    def level_after(self, level: float, hours: float, charge: float, discharge: float) -> float:
+        inflow = charge * self.charge_efficiency - discharge / self.discharge_efficiency
+        return level * math.pow(1 - self.loss_per_hour, hours) + inflow * hours
+
+
+class EmissionAccount(Table):
+    """An amount per hour that follows from signals: the sum of each signal times its factor."""
+
+    unit: str = ""
+    factors: Annotated[dict[str, FormulaField], BeforeValidator(lambda table: join_dotted_keys(table))]
+    price: FormulaField | None = None
+    cap: FormulaField | None = None
+
+
+class Reserve(Table):
+    bus: str
+    spare: FormulaField = ZERO
+    largest_unit: bool = False
+    units: list[str] | None = None
+    markets: list[str] = Field(default_factory=list)
+
+
+class Baseline(Table):
+    policy: Policy | None = None
+    rules: list[RelationField] = Field(default_factory=list)
+    units: list[str] | None = None
+    order: list[str] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _check_choice(self) -> Self:
+        if self.policy is None and not self.rules:
+            raise ValueError("give a policy or a list of rules")
+        if (self.policy == "priority") != bool(self.order):
+            raise ValueError('policy = "priority" and order = ["first unit", "second unit", ...] go together')
+        return self
+
+
+class PlantFile(Table):
+    format: int
+    name: str | None = Field(None, min_length=1)
+    currency: str = ""
+    timezone: str = "UTC"
+    inputs: dict[Identifier, Input] = Field(default_factory=dict)
+    buses: dict[Identifier, Bus] = Field(min_length=1)
+    markets: dict[Identifier, Market] = Field(default_factory=dict)
+    stores: dict[Identifier, Store] = Field(default_factory=dict)
+    units: dict[Identifier, dict[str, Any]] = Field(default_factory=dict)
+    curves: dict[Identifier, CurveTable] = Field(default_factory=dict)
+    constraints: dict[str, RelationField] = Field(default_factory=dict)
+    emissions: dict[Identifier, EmissionAccount] = Field(default_factory=dict)
+    primary_energy: EmissionAccount | None = None
+    reserves: dict[Identifier, Reserve] = Field(default_factory=dict)
+    calendar: Calendar = Field(default_factory=Calendar)
+    tariffs: dict[str, Tariff] = Field(default_factory=dict)
+    forecasts: dict[str, Forecast] = Field(default_factory=dict)
+    baseline: Baseline | None = None
+    advice: AdviceSettings = Field(default_factory=AdviceSettings)
+    savings: SavingsSettings = Field(default_factory=SavingsSettings)
+    tags: Annotated[
+        dict[str, Tag], BeforeValidator(lambda table: join_dotted_keys(table, Tag.model_fields))
+    ] = Field(default_factory=dict)
+
+    @field_validator("format")
+    @classmethod
+    def _check_format(cls, version: int) -> int:
+        if version != 1:
+            raise ValueError(f"this release reads format = 1, not {version}")
+        return version
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_timezone(cls, name: str) -> str:
+        if name != "UTC" and name not in (known := available_timezones()):
+            raise ValueError(f"'{name}' is not an IANA time zone; {suggestion(name, known)}")
+        return name

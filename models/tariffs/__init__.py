@@ -1,1 +1,0 @@
-"""Prices that follow the calendar or a file."""
