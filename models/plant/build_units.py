@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.files import validate
 from plantdispatch.models.base.formula.tree import Number
@@ -36,7 +37,7 @@ def copies(group: str, form: Custom, site: PlantFile, inputs: Scope) -> list[Uni
     outages = [_in_zone(outage, ZoneInfo(site.timezone)) for outage in form.outages]
     units = []
     for name in names:
-        own = {key: f"{name}.{key}" for key in form.variables}
+        own = {key: sig.join(name, key) for key in form.variables}
         bound = inputs.allowing(own, "a variable of this unit or an input").bind(
             form.model_copy(update={"variables": {}}), place
         )

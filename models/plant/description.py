@@ -10,12 +10,14 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in
 from plantdispatch.models.equipment.base import Custom
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
 from plantdispatch.models.spec.forecasts import Forecast
-from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, Market, Reserve, Store
+from plantdispatch.models.spec.markets import Market
+from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, Reserve, Store
 from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
 from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff
@@ -53,20 +55,20 @@ class Unit:
 
     @cached_property
     def on(self) -> str:
-        return f"{self.name}.on"
+        return sig.on(self.name)
 
     @cached_property
     def available(self) -> str:
-        return f"{self.name}.available"
+        return sig.available(self.name)
 
     @cached_property
     def signals(self) -> tuple[str, ...]:
         """The variables that users see, in the order written."""
-        return tuple(f"{self.name}.{key}" for key in self.form.variables if not key.startswith("_"))
+        return tuple(sig.join(self.name, key) for key in self.form.variables if not key.startswith("_"))
 
     @cached_property
     def all_variables(self) -> tuple[str, ...]:
-        return tuple(f"{self.name}.{key}" for key in self.form.variables)
+        return tuple(sig.join(self.name, key) for key in self.form.variables)
 
     @cached_property
     def is_time_coupled(self) -> bool:
@@ -163,21 +165,21 @@ class Plant:
             found += [(s, Signal("variable", name, self._variable_unit(unit, s))) for s in unit.signals]
         for name, market in self.markets.items():
             flow = self.buses[market.bus].unit
-            found.append((f"{name}.buy", Signal("buy", name, flow, market.buy_price is None)))
-            found.append((f"{name}.sell", Signal("sell", name, flow, market.sell_price is None)))
-            found += [(f"{name}.peak", Signal("peak", name, flow))] if market.demand_charge else []
+            found.append((sig.buy(name), Signal("buy", name, flow, market.buy_price is None)))
+            found.append((sig.sell(name), Signal("sell", name, flow, market.sell_price is None)))
+            found += [(sig.peak(name), Signal("peak", name, flow))] if market.demand_charge else []
         for name, store in self.stores.items():
             flow = self.buses[store.bus].unit
-            found.append((f"{name}.charge", Signal("charge", name, flow)))
-            found.append((f"{name}.discharge", Signal("discharge", name, flow)))
-            found.append((f"{name}.level", Signal("level", name, amount_unit(flow))))
-        found += [(f"{n}.vent", Signal("vent", n, bus.unit)) for n, bus in self.buses.items() if bus.vent]
-        return found + [(f"{n}.rate", Signal("rate", n, tally.unit)) for n, tally in self.tallies.items()]
+            found.append((sig.charge(name), Signal("charge", name, flow)))
+            found.append((sig.discharge(name), Signal("discharge", name, flow)))
+            found.append((sig.level(name), Signal("level", name, amount_unit(flow))))
+        found += [(sig.vent(n), Signal("vent", n, bus.unit)) for n, bus in self.buses.items() if bus.vent]
+        return found + [(sig.rate(n), Signal("rate", n, tally.unit)) for n, tally in self.tallies.items()]
 
     def _variable_unit(self, unit: Unit, signal: str) -> str:
         flows = [*unit.form.produces.items(), *unit.form.consumes.items()]
         of_bus = next((self.buses[bus].unit for bus, flow in flows if flow == Name(signal)), "")
-        return unit.form.variables[signal.partition(".")[2]].unit or of_bus
+        return unit.form.variables[sig.key(signal)].unit or of_bus
 
 
 def amount_unit(flow_unit: str) -> str:

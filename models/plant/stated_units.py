@@ -6,6 +6,7 @@ Whatever is malformed is left as it is, for the tables' own checks to report.
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.formula.tree import Number
 from plantdispatch.models.base.quantities import line_between, line_between_prices
@@ -93,7 +94,7 @@ def _tally_slots(site: Entries, buses: Mapping[str, str]) -> Iterator[_Slot]:
         for name, market in _tables(site, "markets").items():
             flow = buses.get(_text(market, "bus"), "")
             per_flow = f"({rate})/({flow})" if rate and flow else ""
-            yield _Slot(f"{place}.factors", factors, (f"{name}.buy", f"{name}.sell"), per_flow)
+            yield _Slot(f"{place}.factors", factors, sig.trades(name), per_flow)
             yield _Slot(
                 f"{place}.factors.{name}", _tables(tally, "factors").get(name, {}), ("buy", "sell"), per_flow
             )

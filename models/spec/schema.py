@@ -1,7 +1,6 @@
 """The tables of a plant file, as written. Units are checked by their kind."""
 
 import math
-from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
@@ -10,12 +9,12 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from plantdispatch.models.base.errors import suggestion
 from plantdispatch.models.base.files import Table, join_dotted_keys
 from plantdispatch.models.base.formula.tree import ZERO, Formula
-from plantdispatch.models.base.time import HOUR, Duration
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
 from plantdispatch.models.spec.curves import CurveTable
 from plantdispatch.models.spec.fields import FormulaField, Identifier, RelationField
 from plantdispatch.models.spec.forecasts import Forecast
+from plantdispatch.models.spec.markets import Market
 from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
 from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff
@@ -44,36 +43,6 @@ class Input(Table):
         if self.max is not None and reading > self.max:
             return f"{reading:g} is above the believable maximum of {self.max:g}"
         return None if abs(reading) < 1e15 else f"{reading:g} is not a usable number"
-
-
-class Market(Table):
-    bus: str
-    buy_price: FormulaField | None = None
-    sell_price: FormulaField | None = None
-    max_buy: FormulaField | None = None
-    max_sell: FormulaField | None = None
-    demand_charge: float = Field(0.0, ge=0)
-    demand_window: Duration = timedelta(minutes=30)
-    contract_power: float = Field(0.0, ge=0)
-
-    @model_validator(mode="after")
-    def _check_sides(self) -> Self:
-        if self.buy_price is None and self.sell_price is None:
-            raise ValueError("is closed on both sides; give buy_price or sell_price")
-        if self.demand_window < timedelta(minutes=1) or HOUR % self.demand_window:
-            raise ValueError('demand_window: must divide an hour, as "15min", "30min" and "1h" do')
-        if self.buy_price is None and self.demand_charge:
-            raise ValueError("demand_charge is paid on purchases; give buy_price")
-        if not self.demand_charge and self.contract_power:
-            raise ValueError(
-                "contract_power is the least peak billed; add demand_charge, or use max_buy for a limit"
-            )
-        return self
-
-    @property
-    def sides(self) -> list[tuple[str, int, Formula | None, Formula | None]]:
-        """Each side's name, its sign on the bus, its price and its limit."""
-        return [("buy", 1, self.buy_price, self.max_buy), ("sell", -1, self.sell_price, self.max_sell)]
 
 
 class Store(Table):
