@@ -232,7 +232,9 @@ def of_service(folder):
         server.start(tags)
         service = Service(folder, server.endpoint, table)
         with service.running():
-            wait_for(lambda: service.ask("state")["values"], "advice")
+            for number in (1, 7):  # the decline and the override leave no move to show
+                service.ask(f"actions/{number}/end", {"who": "Board"})
+            wait_for(lambda: service.ask("state")["moves"], "advice with a move")
             found = _of_routes(service)
             wait_for(lambda: any('status="withheld"' in line for line in lines), "the journal's cycles")
         service.file.write_text(service.file.read_text().removesuffix(table))
