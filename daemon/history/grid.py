@@ -7,8 +7,8 @@ import numpy as np
 
 from plantdispatch.daemon.history.series import Series, all_instants
 from plantdispatch.daemon.history.text.numbers import Floats
-from plantdispatch.daemon.history.times.zones import Instants, milliseconds
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import Instants, duration_ms
 from plantdispatch.models.plant.description import Role
 from plantdispatch.models.spec.schema import Input
 
@@ -20,9 +20,9 @@ NO_DATA = "no data within the gap limit (--max-gap)"
 def boundaries(series: Iterable[Series], start: int, end: int, step: timedelta | None) -> Instants:
     """Every `step`, or else wherever a row of any file begins or ends."""
     if step:
-        if (end - start) / milliseconds(step) > MOST_INTERVALS:
+        if (end - start) / duration_ms(step) > MOST_INTERVALS:
             raise InputError(f"--step makes more than the limit of {MOST_INTERVALS:,} intervals")
-        return np.append(np.arange(start, end, milliseconds(step)), end)
+        return np.append(np.arange(start, end, duration_ms(step)), end)
     edges = all_instants(times for one in series for times in (one.starts, one.ends))
     return np.concatenate([[start], edges[(start < edges) & (edges < end)], [end]])
 

@@ -10,8 +10,7 @@ import numpy as np
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.series import Series, held, usual_step
 from plantdispatch.daemon.history.text.numbers import EMPTY
-from plantdispatch.daemon.history.times.zones import DAY_MS, HOUR_MS, Instants, milliseconds
-from plantdispatch.models.base.time import format_duration
+from plantdispatch.models.base.time import DAY_MS, HOUR_MS, Instants, duration_ms, format_duration
 from plantdispatch.models.spec.tags import Tag
 
 _STEPS_BRIDGED = 4
@@ -34,7 +33,7 @@ class ZeroOrderHold:
     def step(self) -> int:
         if step := usual_step(self.stamps):
             return step
-        step = milliseconds(self.options.step) if self.options.step else HOUR_MS
+        step = duration_ms(self.options.step) if self.options.step else HOUR_MS
         self.note(f"has a single time, which is taken to last {_spelt(step)}; --step sets that")
         return step
 
@@ -97,7 +96,7 @@ class ZeroOrderHold:
 
     def _limit(self, tag: Tag, step: int, on_change: bool) -> int:
         if stated := tag.max_gap or self.options.max_gap:
-            return milliseconds(stated)
+            return duration_ms(stated)
         return max(_STEPS_BRIDGED * step, _ON_CHANGE_BRIDGED_MS if on_change else _ALWAYS_BRIDGED_MS)
 
     def _note_bridges(self, series: Series, step: int, limit: int) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.daemon.history.text.numbers import Codes, Floats
-from plantdispatch.daemon.history.times.zones import HOUR_MS, Instants
+from plantdispatch.models.base.time import HOUR_MS, Instants
 from plantdispatch.models.plant.conversion import Conversion
 
 _RISES_IN_STRAY_COUNT = 10

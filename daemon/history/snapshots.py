@@ -12,8 +12,8 @@ from plantdispatch.daemon.history.grid import boundaries, sampled
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.series import Series, converted, joined
 from plantdispatch.daemon.history.signals import FileReader, Part
-from plantdispatch.daemon.history.times.zones import HOUR_MS, Instants, local_text, to_datetime, to_instant
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import HOUR_MS, Instants, epoch_ms, local_text, moment_of
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import signal_of
@@ -40,7 +40,7 @@ class History:
 
     def _block(self, edges: Instants) -> list[Snapshot]:
         starts, hours = edges[:-1].tolist(), (np.diff(edges) / HOUR_MS).tolist()
-        block = [Snapshot(to_datetime(start), span, {}) for start, span in zip(starts, hours, strict=True)]
+        block = [Snapshot(moment_of(start), span, {}) for start, span in zip(starts, hours, strict=True)]
         for name, series in self.series.items():
             signal = signal_of(name)
             readings = sampled(series, edges, self.plant.signals[signal].role, self.plant.inputs.get(signal))
@@ -104,11 +104,11 @@ def _period(
 
 
 def _instant(plant: Plant, moment: datetime) -> int:
-    return to_instant(moment if moment.tzinfo else moment.replace(tzinfo=plant.timezone))
+    return epoch_ms(moment if moment.tzinfo else moment.replace(tzinfo=plant.timezone))
 
 
 def _spelt(plant: Plant, start: int, end: int) -> str:
-    return f"{local_text(start, plant.timezone)} to {local_text(end, plant.timezone)}"
+    return " to ".join(local_text(moment_of(edge), plant.timezone) for edge in (start, end))
 
 
 def _names(parts: Sequence[Part]) -> str:

@@ -12,8 +12,9 @@ from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.times.cells import TimeColumns
 from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, Clock, Stamp, day_number
 from plantdispatch.daemon.history.times.stated_zones import file_zone, zone_called
-from plantdispatch.daemon.history.times.zones import DAY_MS, Instants, localise, milliseconds
+from plantdispatch.daemon.history.times.zones import localise
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import DAY_MS, Instants, duration_ms
 from plantdispatch.models.spec.tags import DateOrder
 
 # The highest slot number, with the longer day on which the clock goes back, to the slot's minutes.
@@ -108,7 +109,7 @@ class Timeline:
         serial_days, slots = np.divmod(seconds.astype(np.int64), DAY_SECONDS)
         slots -= 1 if slots.min(initial=1) else 0
         days += serial_days * DAY_MS
-        length = milliseconds(self._slot_length(int(slots.max(initial=0)) + 1))
+        length = duration_ms(self._slot_length(int(slots.max(initial=0)) + 1))
         into_day = slots * length
         # At a clock change, a day with the usual last slot follows the clock; any other is counted through.
         follows_clock = np.isin(days, days[into_day == DAY_MS - length]) & ~np.isin(

@@ -1,32 +1,13 @@
-"""Wall-clock times to UTC, across both clock changes. Instants are milliseconds since 1970."""
+"""Wall-clock times to UTC, across both clock changes."""
 
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-Instants = NDArray[np.int64]
+from plantdispatch.models.base.time import DAY_MS, HOUR_MS, Instants, duration_ms, moment_of
 
-HOUR_MS = 3_600_000
-DAY_MS = 24 * HOUR_MS
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _QUARTER_HOUR_MS = HOUR_MS // 4  # every clock change falls on one
-
-
-def to_datetime(instant: int) -> datetime:
-    return _EPOCH + timedelta(milliseconds=int(instant))
-
-
-def to_instant(moment: datetime) -> int:
-    return milliseconds(moment - _EPOCH)
-
-
-def milliseconds(span: timedelta) -> int:
-    return round(span.total_seconds() * 1000)
-
-
-def local_text(instant: int, zone: tzinfo) -> str:
-    return f"{to_datetime(instant).astimezone(zone):%Y-%m-%d %H:%M}"
 
 
 def localise(wall: Instants, zone: tzinfo) -> tuple[Instants, NDArray[np.bool_]]:
@@ -47,8 +28,8 @@ def localise(wall: Instants, zone: tzinfo) -> tuple[Instants, NDArray[np.bool_]]
 
 
 def _offsets(wall: int, zone: tzinfo) -> list[int]:
-    moment = to_datetime(wall).replace(tzinfo=zone)
-    return [milliseconds(moment.replace(fold=fold).utcoffset() or timedelta()) for fold in (0, 1)]
+    moment = moment_of(wall).replace(tzinfo=zone)
+    return [duration_ms(moment.replace(fold=fold).utcoffset() or timedelta()) for fold in (0, 1)]
 
 
 def _in_second_pass(wall: Instants) -> NDArray[np.bool_]:
