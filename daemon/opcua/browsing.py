@@ -35,7 +35,7 @@ class Listing:
 
 
 async def browse_tags(settings: OpcUaSettings, start: str, text: str, most: int) -> Listing:
-    """Those below `start` whose path or node holds `text`. Raises InputError or ServerLostError."""
+    """List the tags below `start` whose path or node holds `text`. Raises InputError or ServerLostError."""
     link = Link(settings)
     try:
         return await _browse(await link.ask(_itself), start, text.casefold(), most)

@@ -26,7 +26,7 @@ class HeartbeatStoppedError(ServerLostError):
 
 
 class Heartbeat:
-    """Sampled between cycles too, so that its timeout need not depend on the interval."""
+    """Samples the heartbeat node between cycles too, so that its timeout need not depend on the interval."""
 
     def __init__(self, link: Link, node: str, timeout: timedelta) -> None:
         self._link = link
@@ -39,7 +39,7 @@ class Heartbeat:
         self._fault: str | None = None
 
     async def confirm(self) -> bool:
-        """Whether it had to wait for a beat, as on a new session. Raises HeartbeatStoppedError."""
+        """Wait for a recent beat, and return whether there was a wait. Raises HeartbeatStoppedError."""
         self._watcher = self._watcher or asyncio.create_task(self._watch())
         if self._session is not self._link.session:
             self._session, self._last, self._beaten, self._fault = self._link.session, None, -math.inf, None

@@ -41,7 +41,7 @@ class Link:
             if self.session is None:
                 raise ConnectionError("the connection is closed")
             async with asyncio.timeout(self._timeout):
-                await self.session.take_bearings()
+                await self.session.refresh_status()
                 return await job(self.session)
         except Exception as error:  # asyncua raises many kinds, bare Exception among them
             await self.close()

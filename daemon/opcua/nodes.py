@@ -15,7 +15,7 @@ class UnknownNodeError(Exception):
 
 
 def resolve_node(node: str, namespaces: Sequence[str]) -> ua.NodeId:
-    """asyncua parses `nsu=` but does not look it up, and an index holds only for today's namespace table."""
+    """Return a node's id, looking up `nsu=` in the namespace table, which asyncua does not do."""
     if node.startswith("nsu="):
         uri, _, identifier = node.removeprefix("nsu=").partition(";")
         node = f"ns={_namespace_index(uri, namespaces)};{identifier}"
@@ -31,7 +31,7 @@ def resolve_node(node: str, namespaces: Sequence[str]) -> ua.NodeId:
 
 
 def node_name(node: ua.NodeId, namespaces: Sequence[str]) -> str:
-    """The spelling that outlasts a restart of the server."""
+    """Return a node's name by namespace URI, which stays right after a restart of the server."""
     if not 0 < node.NamespaceIndex < len(namespaces):
         return node.to_string()
     uri = namespaces[node.NamespaceIndex].replace("%", "%25").replace(";", "%3B")

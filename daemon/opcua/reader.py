@@ -21,7 +21,7 @@ class Readings:
 
 
 class TagReader:
-    """Connects when needed, and never writes."""
+    """Reads tags each interval. It connects when needed, and never writes."""
 
     def __init__(self, settings: OpcUaSettings) -> None:
         self.link = Link(settings)

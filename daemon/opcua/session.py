@@ -35,6 +35,8 @@ _Answer = TypeVar("_Answer")
 
 
 class Session:
+    """A client session that splits requests to fit the server's limits."""
+
     def __init__(self, settings: OpcUaSettings) -> None:
         self.client = _client(settings)
         self.certificates: dict[str, x509.Certificate] = {}
@@ -55,7 +57,7 @@ class Session:
                 if (stated := int(good_number(limit))) > 0:
                     self._most[kind] = min(stated, _LARGEST_REQUEST)
 
-    async def take_bearings(self) -> None:
+    async def refresh_status(self) -> None:
         """Fetch the namespace table and the server's time. Raises RunError if it says it is not running."""
         table, now, state = await self.read([_NAMESPACES, _SERVER_TIME, _SERVER_STATE])
         with suppress(BadReadingError):
@@ -65,18 +67,18 @@ class Session:
         self.server_time = now.Value.Value if now.Value and isinstance(now.Value.Value, datetime) else None
 
     def resolve(self, node: str) -> ua.NodeId:
-        """Raises UnknownNodeError."""
+        """Return the node id for a plant file's node name. Raises UnknownNodeError."""
         return resolve_node(node, self.namespaces)
 
     async def read(
         self, nodes: Sequence[ua.NodeId], attribute: AttributeIds = AttributeIds.Value
     ) -> list[ua.DataValue]:
-        """Values with their quality."""
+        """Read one attribute of each node, with its quality."""
         read = self.client.uaclient.read_attributes
         return await self._in_batches("read", nodes, lambda batch: read(batch, attribute))
 
     async def write(self, values: Sequence[tuple[ua.NodeId, ua.Variant]]) -> list[ua.StatusCode]:
-        """Bare values: some controllers refuse a write that carries a timestamp or a status."""
+        """Write bare values, because some controllers refuse a write that carries a timestamp or a status."""
 
         def write(batch: list[tuple[ua.NodeId, ua.Variant]]) -> Awaitable[list[ua.StatusCode]]:
             bare = [ua.DataValue(variant, StatusCode=None) for _, variant in batch]
@@ -131,7 +133,7 @@ class Session:
 
 
 async def discover(settings: OpcUaSettings) -> list[ua.EndpointDescription]:
-    """What the server offers. It tells anyone, with no session and no security."""
+    """Return the server's endpoints (GetEndpoints), with no session and no security."""
     client = _client(settings)
     try:
         return await client.connect_and_get_server_endpoints()

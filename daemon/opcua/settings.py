@@ -42,7 +42,7 @@ class OpcUaSettings(Table):
         return self.security != "none"
 
     def located(self, service_file: Path) -> Self:
-        """The same, with paths taken from the service file's folder."""
+        """Return a copy with paths taken from the service file's folder."""
         paths = {
             key: str(locate(service_file, f"opcua.{key}", name))
             for keys, locate in ((_PUBLIC_FILES, beside), (_SECRET_FILES, secret_beside))
@@ -109,5 +109,5 @@ class OpcUaSettings(Table):
 
 
 def unsecured(endpoint: str, argument: str) -> OpcUaSettings:
-    """For an address given on the command line. Raises InputError."""
+    """Return settings for an address given on the command line. Raises InputError."""
     return validate(OpcUaSettings, {"endpoint": endpoint, "security": "none"}, argument)

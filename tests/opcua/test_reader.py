@@ -8,6 +8,8 @@ from plantdispatch.daemon.opcua.reader import TagReader
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
 from tests.servers.opcua import URI, OpcUaServer
 
+pytestmark = pytest.mark.slow
+
 LOAD = f"nsu={URI};s=load"
 AT_HIGH_LIMIT = 0x0600  # flag bits that a server may add to any status
 

@@ -10,6 +10,8 @@ from tests.servers.opcua import NodeOpcUaServer, OpcUaServer
 from tests.service.site import OUTPUTS, TAGS, WRITE_BACK, node, write_service
 from tests.support import cli_json, free_port, run_here
 
+pytestmark = pytest.mark.slow
+
 AS_USER = {"username": None, "user_certificate": "user.der", "user_private_key": "user.key"}
 BY_STORE = {"server_certificate": None, "trust_store": "trusted"}
 ODD_TAGS = {"note": "text", "hot": 99.0, "pulse": {"value": 0.0, "beating": True}}

@@ -20,6 +20,8 @@ from tests.simulator.running import first_line, interrupt, running
 from tests.support import CASES, ROOT, unavailable, wait_for
 from tests.web.harness import fetch
 
+pytestmark = pytest.mark.slow
+
 PACKAGES = ("config", "daemon", "models")
 PIP = (sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check")
 OFFLINE = ("--no-deps", "--no-index", "--no-cache-dir")

@@ -40,7 +40,7 @@ class Credentials:
 
     @classmethod
     def read(cls, settings: OpcUaSettings) -> Self:
-        """For a secure connection. Raises InputError, naming the key."""
+        """Read the files that a secure connection needs. Raises InputError, naming the key."""
         application = read_identity(str(settings.certificate), str(settings.private_key), "opcua.")
         uris = alternative_names(application.certificate).get_values_for_type(x509.UniformResourceIdentifier)
         if not uris:
@@ -87,7 +87,7 @@ class Credentials:
 def choose_endpoint(
     settings: OpcUaSettings, endpoints: Sequence[ua.EndpointDescription]
 ) -> ua.EndpointDescription:
-    """Raises RunError with what the server offers instead. Nothing weaker is ever accepted."""
+    """Return the endpoint with the stated security, never a weaker one. Raises RunError if there is none."""
     offered = {_security_of(endpoint): endpoint for endpoint in endpoints}
     if (endpoint := offered.get(settings.security)) is None:
         raise RunError(f'it does not offer security = "{settings.security}", only {", ".join(offered)}')

@@ -22,7 +22,7 @@ class Identity:
 
 
 def read_identity(certificate: str, key: str, prefix: str) -> Identity:
-    """`prefix` begins the two keys' names in the service file."""
+    """Read a certificate and its key. `prefix` begins their two names in the service file."""
     found = read_certificate(Path(certificate), f"{prefix}certificate")
     private = _read_key(Path(key), f"{prefix}private_key")
     if found.public_key() != private.public_key():
@@ -37,7 +37,7 @@ def read_certificate(path: Path, place: str) -> x509.Certificate:
 
 
 def parse_certificates(content: bytes) -> list[x509.Certificate]:
-    """Empty for anything else. Of a DER chain, only the first."""
+    """Return the certificates in PEM or DER content, if any. Of a DER chain, only the first."""
     try:
         if _PEM in content:
             return x509.load_pem_x509_certificates(content)
@@ -63,7 +63,7 @@ def read_bytes(path: Path, place: str) -> bytes:
 
 
 def thumbprint(certificate: x509.Certificate) -> str:
-    """SHA-1, because that is what OPC UA servers display. Trust never rests on it."""
+    """Return the SHA-1 thumbprint, which OPC UA servers display. Trust never rests on it."""
     return certificate.fingerprint(hashes.SHA1()).hex().upper()
 
 

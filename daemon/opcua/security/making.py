@@ -24,7 +24,7 @@ def application_uri(host: str) -> str:
 
 
 def make_certificate(certificate_file: Path, key_file: Path, host: str, days: int) -> x509.Certificate:
-    """Self-signed, as DER, with its key as PEM. Never overwrites: servers trust the old pair."""
+    """Write a self-signed DER certificate and its PEM key. Never overwrites: servers trust the old pair."""
     _refuse_existing(certificate_file, key_file)
     key = cert_gen.generate_private_key()
     names = [x509.UniformResourceIdentifier(application_uri(host)), x509.DNSName(host)]
@@ -37,7 +37,7 @@ def make_certificate(certificate_file: Path, key_file: Path, host: str, days: in
 
 
 async def fetch_certificate(settings: OpcUaSettings, file: Path) -> x509.Certificate:
-    """Nothing proves whose it is: a person must compare its thumbprint with the server's own display."""
+    """Save the server's certificate. A person must compare its thumbprint with the server's own display."""
     _refuse_existing(file)
     try:
         endpoints = await discover(settings)
@@ -56,7 +56,7 @@ def _refuse_existing(*paths: Path) -> None:
 
 
 def _create(path: Path, content: bytes, mode: int) -> None:
-    """The mode is set as the file is made, so there is no moment at which others may open a key."""
+    """Create a file with its mode already set, so that others can never open a key."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
