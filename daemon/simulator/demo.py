@@ -13,12 +13,12 @@ from plantdispatch.daemon.app.runner import run_service
 from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.daemon.service.intervals import interval_start
 from plantdispatch.daemon.simulator.history import Past, is_small
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.runner import Simulator, is_set_within
 from plantdispatch.daemon.support.addresses import Address, free_address
 from plantdispatch.daemon.web.settings import DashboardSettings
+from plantdispatch.models.base.time import interval_start
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import Tag
 
