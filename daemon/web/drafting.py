@@ -7,9 +7,9 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from plantdispatch.daemon.web.access.users import LONGEST_NAME
-from plantdispatch.daemon.web.times import in_utc
 from plantdispatch.models.advice.results import Move
 from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.base.time import in_utc
 from plantdispatch.models.cycle.actions import Action, Kind, limits_of
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant

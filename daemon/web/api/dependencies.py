@@ -7,8 +7,8 @@ from fastapi import Depends, HTTPException, Query, Request
 
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.access.gate import Gate, Visitor
-from plantdispatch.daemon.web.times import in_utc
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import in_utc
 
 
 class _Span(NamedTuple):
