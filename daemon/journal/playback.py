@@ -8,8 +8,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from pydantic import TypeAdapter
-
+from plantdispatch.daemon.journal.codec import STATE
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
 from plantdispatch.daemon.journal.cycles.reading import PAGE
 from plantdispatch.daemon.journal.cycles.records import Parts, cycle_of, snapshot_of
@@ -20,8 +19,6 @@ from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
-
-_STATE = TypeAdapter(State)
 
 
 @dataclass(frozen=True)
@@ -109,6 +106,7 @@ def _both(parts: Parts) -> tuple[Cycle, Snapshot | None]:
 
 def _state(packed: bytes) -> State | None:
     try:
-        return _STATE.validate_json(zlib.decompress(packed))
+        text = zlib.decompress(packed)
+        return State() if text == b"{}" else STATE.decode(text)  # {} marks a service with no past
     except (zlib.error, ValueError):
         return None

@@ -7,8 +7,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from typing import TypeVar
 
-from pydantic import TypeAdapter, ValidationError
-
+from plantdispatch.daemon.journal.codec import STATE, RecordError
 from plantdispatch.daemon.journal.database import JournalError
 from plantdispatch.daemon.journal.logs.events import Event, Level
 from plantdispatch.daemon.journal.logs.writes import Write
@@ -21,7 +20,6 @@ from plantdispatch.models.cycle.state import State
 
 log = logging.getLogger(__name__)
 
-_STATE_JSON = TypeAdapter(State)
 _PATIENCE_SECONDS = 5
 
 _Answer = TypeVar("_Answer")
@@ -42,9 +40,9 @@ class Recorder:
     def carried_state(self) -> State:
         record = self.journal.carried_state()
         try:
-            return _STATE_JSON.validate_json(record) if record else State()
-        except ValidationError:
-            self.announce("warning", "journal", "the state in the journal cannot be read; starting from none")
+            return STATE.decode(record) if record else State()
+        except RecordError as error:
+            self.announce("error", "journal", f"the state in the journal cannot be read: {error}")
             return State()
 
     async def commit(self, cycle: Cycle, state: State, snapshot: Snapshot | None) -> tuple[Cycle, bool]:
@@ -52,7 +50,7 @@ class Recorder:
         try:
             is_new = await _in(
                 self._writing,
-                lambda: self.journal.commit(cycle, _STATE_JSON.dump_json(state).decode(), snapshot),
+                lambda: self.journal.commit(cycle, STATE.encode(state), snapshot),
             )
         except JournalError as error:
             self._failure = str(error)

@@ -4,8 +4,8 @@ from dataclasses import replace
 from datetime import timedelta
 
 import pytest
-from pydantic import TypeAdapter
 
+from plantdispatch.daemon.journal.codec import STATE
 from plantdispatch.daemon.journal.playback import Playback
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.models.base.errors import InputError
@@ -54,7 +54,7 @@ def live(tmp_path_factory):
             if minute != 40:
                 snapshot = snapshot_at(minute, price)
                 cycle, state = dispatcher.cycle(snapshot, state)
-            journal.commit(cycle, TypeAdapter(State).dump_json(state).decode(), snapshot)
+            journal.commit(cycle, STATE.encode(state), snapshot)
             cycles.append(cycle)
     return folder, cycles
 
@@ -105,7 +105,7 @@ def test_a_snapshot_comes_back_as_it_was_given(journal, tmp_path):
 def test_a_cycle_that_the_journal_missed_leaves_a_checkpoint(journal, tmp_path):
     for minute, level in (0, 1), (1, 2), (1, 3), (2, 4), (3, 5):
         cycle = replace(advised(minute, minutes=1), plant_version=PLANT.version)
-        journal.commit(cycle, f'{{"advised": {{"a": {level}}}}}')
+        journal.commit(cycle, STATE.encode(State(advised={"a": level})))
     states = [recorded.state for recorded in Playback(PLANT, tmp_path)]
     assert states == [State(), None, State({"a": 3}), None]
 

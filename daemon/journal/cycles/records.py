@@ -6,13 +6,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from pydantic import TypeAdapter
-
+from plantdispatch.daemon.journal.codec import CYCLE, SNAPSHOT
 from plantdispatch.daemon.journal.cycles.slots import Groups
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 
-_CYCLE = TypeAdapter(Cycle)
-_SNAPSHOT = TypeAdapter(Snapshot)
 _OF_CYCLE = {"measured": "measured", "input": "inputs"}
 _OF_SOLUTION = {"recommended": "values", "marginal_price": "marginal_prices"}
 _FIGURE = "figure"  # the kind of costs, savings and the like
@@ -35,7 +32,7 @@ def abridged(cycle: Cycle) -> Cycle:
 
 
 def split(cycle: Cycle, snapshot: Snapshot | None) -> Parts:
-    whole = _CYCLE.dump_python(abridged(cycle), mode="json")
+    whole = CYCLE.dump(abridged(cycle))
     given = _snapshot_details(snapshot, whole) if snapshot else None
     groups = {kind: _take_numbers(whole[key]) for kind, key in _OF_CYCLE.items()}
     if solution := whole["solution"]:
@@ -48,7 +45,7 @@ def split(cycle: Cycle, snapshot: Snapshot | None) -> Parts:
 
 
 def cycle_of(parts: Parts) -> Cycle:
-    return _CYCLE.validate_python(_joined(json.loads(parts.details)["cycle"], parts.groups))
+    return CYCLE.load(_joined(json.loads(parts.details)["cycle"], parts.groups))
 
 
 def snapshot_of(parts: Parts) -> Snapshot | None:
@@ -61,7 +58,7 @@ def snapshot_of(parts: Parts) -> Snapshot | None:
     readings = {name: value for name, value in cycle["measured"].items() if name not in unread}
     given["readings"] = readings | given["readings"]
     given["outlook"] = _periods(given["outlook"], datetime.fromisoformat(given.get("time", cycle["time"])))
-    return _SNAPSHOT.validate_python({key: cycle[key] for key in _SHARED} | given)
+    return SNAPSHOT.load({key: cycle[key] for key in _SHARED} | given)
 
 
 def _take_numbers(fields: dict[str, Any]) -> dict[str, float]:
@@ -88,7 +85,7 @@ def _joined(cycle: dict[str, Any], groups: Groups) -> dict[str, Any]:
 
 def _snapshot_details(snapshot: Snapshot, cycle: dict[str, Any]) -> dict[str, Any]:
     """Only what the cycle does not say already."""
-    whole, measured = _SNAPSHOT.dump_python(snapshot, mode="json"), cycle["measured"]
+    whole, measured = SNAPSHOT.dump(snapshot), cycle["measured"]
     given = {key: value for key, value in whole.items() if key not in _SHARED or value != cycle[key]}
     given["readings"] = {n: value for n, value in snapshot.readings.items() if measured.get(n) != value}
     given["unread"] = [name for name in measured if name not in snapshot.readings]

@@ -5,13 +5,10 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from pydantic import TypeAdapter, ValidationError
-
+from plantdispatch.daemon.journal.codec import ACTION, RecordError
 from plantdispatch.daemon.journal.database import Database, JournalError
 from plantdispatch.daemon.journal.times import epoch_ms, moment_of
 from plantdispatch.models.cycle.actions import Action
-
-_JSON = TypeAdapter(Action)
 
 
 @dataclass(frozen=True)
@@ -75,11 +72,11 @@ def _read_in_force(database: sqlite3.Connection, now: datetime) -> list[Action]:
 
 
 def _row(action: Action) -> tuple[int | None, int, str]:
-    return action.id or None, epoch_ms(action.until), _JSON.dump_json(action, exclude={"id"}).decode()
+    return action.id or None, epoch_ms(action.until), ACTION.encode(action)
 
 
 def _action(number: int, record: str) -> Action | None:
     try:
-        return replace(_JSON.validate_json(record), id=number)
-    except ValidationError:  # damaged
+        return replace(ACTION.decode(record), id=number)
+    except RecordError:  # damaged
         return None

@@ -1,17 +1,22 @@
 """Every value written to the control system."""
 
 import json
+import logging
 import sqlite3
 import zlib
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from datetime import datetime
 from functools import partial
 from itertools import islice
+from typing import Any
 
+from plantdispatch.daemon.journal.codec import Codec
 from plantdispatch.daemon.journal.database import Database
 from plantdispatch.daemon.journal.file.write_buffer import WriteBuffer
 from plantdispatch.daemon.journal.times import epoch_ms, moment_of, span_ms
+
+log = logging.getLogger(__name__)
 
 SENDING = "sending"  # recorded before a write; a second record gives its outcome
 
@@ -27,6 +32,21 @@ class Write:
     previous: float | None = None  # what the node held before
     read_back: float | None = None
     setpoint: float | None = None  # `value` in the signal's unit, which a scaled node's is not
+
+
+WRITE = Codec("write", Write)
+# Version 1 stored each write as a list, in this order.
+_POSITIONS = (
+    "time",
+    "signal",
+    "node",
+    "value",
+    "outcome",
+    "recommended",
+    "previous",
+    "read_back",
+    "setpoint",
+)
 
 
 class WriteLog:
@@ -52,13 +72,19 @@ class WriteLog:
 
 
 def _insert(writes: list[Write], database: sqlite3.Connection) -> int:
-    rows = [(epoch_ms(write.time), *astuple(write)[1:]) for write in writes]
-    record = zlib.compress(json.dumps(rows, separators=(",", ":")).encode())
-    return database.execute("INSERT INTO writes VALUES (NULL, ?, ?)", (rows[0][0], record)).rowcount
+    record = zlib.compress(json.dumps(list(map(WRITE.dump, writes)), separators=(",", ":")).encode())
+    query = "INSERT INTO writes VALUES (NULL, ?, ?)"
+    return database.execute(query, (epoch_ms(writes[0].time), record)).rowcount
 
 
 def _read(record: bytes) -> list[Write]:
     try:
-        return [Write(moment_of(time), *rest) for time, *rest in json.loads(zlib.decompress(record))]
-    except zlib.error:  # damaged
+        rows = json.loads(zlib.decompress(record))
+        return [WRITE.load(row if isinstance(row, dict) else _named(row)) for row in rows]
+    except (zlib.error, ValueError) as error:
+        log.warning("a record of writes cannot be read, and is left out: %s", error)
         return []
+
+
+def _named(row: list[Any]) -> dict[str, Any]:
+    return dict(zip(_POSITIONS, (moment_of(row[0]), *row[1:]), strict=True))
