@@ -27,9 +27,9 @@ from asyncua.ua import StatusCodes
 
 from plantdispatch.daemon.app.runner import assemble
 from plantdispatch.daemon.app.settings import load_service
-from plantdispatch.daemon.service.intervals import interval_start
 from plantdispatch.daemon.service.reloading import reload_plant
 from plantdispatch.daemon.web.server import serve_dashboard
+from plantdispatch.models.base.time import interval_start
 from tests.servers.databases import InfluxDb
 from tests.servers.opcua import URI, OpcUaServer
 from tests.service.site import PLANT, TAGS, get, write_service

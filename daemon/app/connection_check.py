@@ -13,10 +13,10 @@ from plantdispatch.daemon.opcua.reader import Readings, TagReader, poll
 from plantdispatch.daemon.opcua.session import Session
 from plantdispatch.daemon.service.alarms import certificate_alarms
 from plantdispatch.daemon.service.conditioning import COUNTER_STARTING, SignalConditioner
-from plantdispatch.daemon.service.intervals import steady_seconds
 from plantdispatch.daemon.service.logs import silence_asyncua
 from plantdispatch.daemon.writeback.publisher import survey_outputs
 from plantdispatch.daemon.writeback.settings import WriteBackSettings, inputs_of
+from plantdispatch.models.base.time import steady_seconds
 from plantdispatch.models.spec.tags import signal_of
 
 

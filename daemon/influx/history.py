@@ -9,8 +9,8 @@ from plantdispatch.daemon.influx.client import InfluxClient, InfluxError
 from plantdispatch.daemon.influx.points import plant_tag
 from plantdispatch.daemon.influx.settings import InfluxSettings
 from plantdispatch.daemon.journal.playback import unreadable
-from plantdispatch.daemon.journal.times import moment_of, span_ms
 from plantdispatch.models.base.errors import InputError, RunError, suggestion
+from plantdispatch.models.base.time import moment_of, span_ms
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
 

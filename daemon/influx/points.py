@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from influxdb_client import Point
 
-from plantdispatch.daemon.journal.times import epoch_ms
 from plantdispatch.daemon.journal.totals import SIDES
+from plantdispatch.models.base.time import epoch_ms
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.savings.results import Savings
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
 from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.database import Database
-from plantdispatch.daemon.journal.times import moment_of
+from plantdispatch.models.base.time import moment_of
 from plantdispatch.models.cycle.records import Cycle
 
 

@@ -14,8 +14,8 @@ from plantdispatch.daemon.journal.cycles.reading import PAGE
 from plantdispatch.daemon.journal.cycles.records import Parts, cycle_of, snapshot_of
 from plantdispatch.daemon.journal.database import JournalError
 from plantdispatch.daemon.journal.file.opening import existing_journal
-from plantdispatch.daemon.journal.times import HOUR_MS, moment_of, span_ms
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import HOUR_MS, moment_of, span_ms
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant

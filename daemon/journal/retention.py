@@ -8,8 +8,7 @@ from plantdispatch.daemon.journal.cycles.trends import COARSE_MS, FINE_MS
 from plantdispatch.daemon.journal.logs.events import Event, insert_event
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.journal.times import epoch_ms, moment_of
-from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.base.time import HOUR, epoch_ms, moment_of
 
 _CYCLES_PER_TRANSACTION = 2000  # so that a commit never waits long
 

@@ -20,8 +20,8 @@ from plantdispatch.daemon.journal.logs.events import EventLog
 from plantdispatch.daemon.journal.logs.writes import WriteLog
 from plantdispatch.daemon.journal.outbox import Outbox
 from plantdispatch.daemon.journal.periods import Grain, PeriodTotals, period_at, periods
-from plantdispatch.daemon.journal.times import epoch_ms, moment_of, span_ms
 from plantdispatch.daemon.journal.totals import Totals, totals_of
+from plantdispatch.models.base.time import epoch_ms, moment_of, span_ms
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.plant.description import Plant
 

@@ -15,11 +15,10 @@ from plantdispatch.daemon.opcua.link import ServerLostError
 from plantdispatch.daemon.opcua.reader import Readings, TagReader
 from plantdispatch.daemon.service.conditioning import SignalConditioner
 from plantdispatch.daemon.service.health import Code, TagHealth
-from plantdispatch.daemon.service.intervals import steady_seconds
 from plantdispatch.daemon.service.serial_executor import SerialExecutor
 from plantdispatch.daemon.service.solver import Solver
 from plantdispatch.models.base.errors import InputError, RunError
-from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.base.time import HOUR, steady_seconds
 from plantdispatch.models.cycle.actions import Action, with_entered_values, with_restrictions
 from plantdispatch.models.cycle.fallbacks import Fallbacks
 from plantdispatch.models.cycle.records import Cycle, Snapshot

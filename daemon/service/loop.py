@@ -16,7 +16,6 @@ from plantdispatch.daemon.opcua.reader import TagReader
 from plantdispatch.daemon.service.alarms import AlarmBoard, backlog_alarms, certificate_alarms, cycle_alarms
 from plantdispatch.daemon.service.cycle_runner import CycleOutcome, CycleRunner
 from plantdispatch.daemon.service.health import Alarm
-from plantdispatch.daemon.service.intervals import steady_seconds
 from plantdispatch.daemon.service.missed_cycles import MissedCycleDetector
 from plantdispatch.daemon.service.recorder import Recorder
 from plantdispatch.daemon.service.systemd import notify
@@ -25,6 +24,7 @@ from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.writeback.publisher import Publisher
 from plantdispatch.daemon.writeback.sending import DISABLED
 from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.time import steady_seconds
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 

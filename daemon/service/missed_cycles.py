@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from plantdispatch.daemon.service.health import Alarm
-from plantdispatch.daemon.service.intervals import steady_seconds
-from plantdispatch.models.base.time import format_duration
+from plantdispatch.models.base.time import format_duration, steady_seconds
 
 _LEAST_STEP_SECONDS = 2
 _MOST_MISSED = 1000  # a longer pause is left as a gap, like time when the service is not running

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
-from plantdispatch.daemon.service.intervals import EPOCH, interval_start
+from plantdispatch.models.base.time import EPOCH, interval_start
 
 _OVERDUE_SECONDS = 1
 

@@ -7,11 +7,10 @@ from datetime import UTC, datetime, timedelta
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.journal.totals import Totals
 from plantdispatch.daemon.service.health import Alarm, HealthEvent, TagHealth
-from plantdispatch.daemon.service.intervals import interval_start, steady_seconds
 from plantdispatch.daemon.service.metrics import Metrics
 from plantdispatch.daemon.service.what_if import WhatIf, WhatIfWorker
 from plantdispatch.models.base.errors import RunError
-from plantdispatch.models.base.time import HOUR, format_duration
+from plantdispatch.models.base.time import HOUR, format_duration, interval_start, steady_seconds
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant

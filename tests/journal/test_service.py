@@ -6,7 +6,7 @@ from contextlib import closing
 from datetime import datetime
 
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.journal.times import epoch_ms
+from plantdispatch.models.base.time import epoch_ms
 from tests.journal.cycles import overwrite_page, root_page
 from tests.servers.databases import InfluxDb
 from tests.servers.opcua import OpcUaServer

@@ -15,7 +15,7 @@ import socket
 import pytest
 from asyncua.ua import StatusCodes
 
-from plantdispatch.daemon.journal.times import epoch_ms
+from plantdispatch.models.base.time import epoch_ms
 from tests.servers.databases import InfluxDb
 from tests.servers.opcua import OpcUaServer
 from tests.service.site import OUTPUTS, TAGS, Site, write_service

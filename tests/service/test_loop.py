@@ -13,10 +13,10 @@ import pytest
 from plantdispatch.daemon.app.runner import assemble
 from plantdispatch.daemon.app.settings import load_service
 from plantdispatch.daemon.service import recorder, what_if
-from plantdispatch.daemon.service.intervals import interval_start
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.service.worker import run_cycle_or_forget
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import interval_start
 from plantdispatch.models.cycle.actions import Action
 from plantdispatch.models.cycle.dispatcher import Dispatcher
 from plantdispatch.models.cycle.records import Snapshot

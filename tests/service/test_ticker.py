@@ -5,7 +5,7 @@ import pytest
 from apscheduler.schedulers import base
 
 from plantdispatch.daemon.service import ticker
-from plantdispatch.daemon.service.intervals import interval_start
+from plantdispatch.models.base.time import interval_start
 
 INTERVAL = timedelta(seconds=0.25)
 

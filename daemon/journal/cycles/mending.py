@@ -8,7 +8,7 @@ from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, unpack_v
 from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.cycles.sums import WIDTHS_MS, SumRollups
 from plantdispatch.daemon.journal.cycles.trends import COARSE_MS, FINE_MS, TrendRollups
-from plantdispatch.daemon.journal.times import DAY_MS
+from plantdispatch.models.base.time import DAY_MS
 
 _NAMED_BY = {"series": ("cycles", "trends", "checkpoints"), "terms": ("sums",)}
 

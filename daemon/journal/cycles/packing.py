@@ -9,7 +9,7 @@ import numpy as np
 
 from plantdispatch.daemon.journal.cycles.records import Parts
 from plantdispatch.daemon.journal.cycles.slots import Slots, Vector
-from plantdispatch.daemon.journal.times import DAY_MS
+from plantdispatch.models.base.time import DAY_MS
 
 PACKED = "primer, numbers, details"  # the columns of `cycles` that hold a record
 Packed = tuple[int, bytes, bytes]

@@ -8,7 +8,7 @@ from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, unpack_v
 from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.cycles.slots import Groups, Slots
 from plantdispatch.daemon.journal.database import Database
-from plantdispatch.daemon.journal.times import moment_of
+from plantdispatch.models.base.time import moment_of
 from plantdispatch.models.cycle.records import Cycle
 
 log = logging.getLogger(__name__)

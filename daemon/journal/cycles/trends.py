@@ -9,7 +9,7 @@ import numpy as np
 
 from plantdispatch.daemon.journal.cycles.packing import unpack_vector
 from plantdispatch.daemon.journal.cycles.slots import Slots, Vector, padded
-from plantdispatch.daemon.journal.times import DAY_MS, HOUR_MS, moment_of
+from plantdispatch.models.base.time import DAY_MS, HOUR_MS, moment_of
 
 FINE_MS, COARSE_MS = HOUR_MS, 6 * HOUR_MS
 _WEIGHT, _MEAN, _LOW, _HIGH = range(4)  # a rollup holds these four for each slot, in single precision

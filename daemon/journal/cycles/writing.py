@@ -9,7 +9,7 @@ from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, primer_f
 from plantdispatch.daemon.journal.cycles.records import split
 from plantdispatch.daemon.journal.cycles.sums import SumRollups
 from plantdispatch.daemon.journal.cycles.trends import TrendRollups
-from plantdispatch.daemon.journal.times import HOUR_MS, epoch_ms
+from plantdispatch.models.base.time import HOUR_MS, epoch_ms
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 
 

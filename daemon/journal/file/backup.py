@@ -9,8 +9,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from plantdispatch.daemon.journal.database import FILE_NAME, Database, connect
-from plantdispatch.daemon.journal.times import moment_of
 from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.time import moment_of
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from datetime import datetime
 
 from plantdispatch.daemon.journal.codec import ACTION, RecordError
 from plantdispatch.daemon.journal.database import Database, JournalError
-from plantdispatch.daemon.journal.times import epoch_ms, moment_of
+from plantdispatch.models.base.time import epoch_ms, moment_of
 from plantdispatch.models.cycle.actions import Action
 
 

@@ -10,7 +10,7 @@ from typing import Literal
 
 from plantdispatch.daemon.journal.database import Database, JournalError
 from plantdispatch.daemon.journal.file.write_buffer import WriteBuffer
-from plantdispatch.daemon.journal.times import epoch_ms, moment_of, span_ms
+from plantdispatch.models.base.time import epoch_ms, moment_of, span_ms
 
 log = logging.getLogger(__name__)
 
