@@ -27,8 +27,7 @@ def password(
     as_json: JsonFlag = False,
 ) -> None:
     """Add a dashboard user or change their password, which is asked for or read from standard input."""
-    from plantdispatch.daemon.web.access.passwords import hash_password
-    from plantdispatch.daemon.web.access.users import User, check_name, read_users, write_users
+    from plantdispatch.daemon.web.access.users import User, check_name, hash_password, read_users, write_users
 
     try:
         check_name(name)

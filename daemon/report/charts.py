@@ -13,6 +13,15 @@ COLOURS = (
     *("#332288", "#44aa99", "#cc6677", "#999933", "#882255", "#117733"),
 )
 INK, GREY = "#1d2733", "#9aa5b1"
+SCENARIO_NAMES = {
+    "optimal": "Advice",
+    "actual": "Actual",
+    "baseline": "Plant's baseline",
+    "conventional": "Conventional (no CHP)",
+    "heat-following": "Heat-following",
+    "power-following": "Power-following",
+}
+SCENARIO_COLOURS = dict(zip(SCENARIO_NAMES, (*COLOURS[:2], GREY, *COLOURS[2:5]), strict=True))
 
 Point = float | str | date | None  # None and NaN leave a gap; a time is drawn as its own clock shows it
 Points = Iterable[Point]
@@ -20,7 +29,7 @@ Points = Iterable[Point]
 
 @dataclass
 class Chart:
-    """Each drawing method returns the chart, so that calls can be chained. All text stays text."""
+    """A chart being built. Each drawing method returns it, so that calls can be chained. Text is escaped."""
 
     title: str
     x_title: str = ""

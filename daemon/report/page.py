@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from plantdispatch.daemon.report.charts import Chart
 from plantdispatch.daemon.support.output_files import replacing
-from plantdispatch.daemon.support.text import number
+from plantdispatch.models.base.wording import precise
 
 Cell = str | float | None
 UNKNOWN = "\u2013"
@@ -27,7 +27,7 @@ class Headline(NamedTuple):
 
 @dataclass
 class Page:
-    """Blocks appear in the order in which they are added. All text stays text."""
+    """A report being built. Blocks appear in the order in which they are added. Text is escaped."""
 
     title: str
     subtitle: str = ""
@@ -84,4 +84,4 @@ class Page:
 
 
 def _cell(cell: Cell) -> str:
-    return UNKNOWN if cell is None else cell if isinstance(cell, str) else number(cell)
+    return UNKNOWN if cell is None else cell if isinstance(cell, str) else precise(cell)

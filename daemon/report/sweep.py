@@ -10,11 +10,10 @@ from plantdispatch.daemon.replay.aggregation.totals import BASELINE, OPTIMAL
 from plantdispatch.daemon.replay.entries.variations import Variation, variable_units
 from plantdispatch.daemon.replay.running.policies import POLICIES
 from plantdispatch.daemon.replay.sweep import Point, Sweep
-from plantdispatch.daemon.report.charts import Chart
-from plantdispatch.daemon.report.figures import WAY_COLOURS, WAY_NAMES, in_unit, per_cent, whole
+from plantdispatch.daemon.report.charts import SCENARIO_COLOURS, SCENARIO_NAMES, Chart
 from plantdispatch.daemon.report.page import Page
 from plantdispatch.daemon.support.output_files import replacing, spreadsheet_number, spreadsheet_text
-from plantdispatch.daemon.support.text import number
+from plantdispatch.models.base.wording import in_unit, per_cent, precise, whole
 
 Curve = list[float | None]
 _MOST_LINES = 8
@@ -22,6 +21,8 @@ _MOST_LINES = 8
 
 @dataclass(frozen=True)
 class SweepReport:
+    """The results of a sweep, as a table, a CSV file or a page."""
+
     sweep: Sweep
     varied: Variation  # any of its steps
     points: Sequence[Point]
@@ -37,15 +38,17 @@ class SweepReport:
         return titles[self.varied.mode]
 
     @property
-    def ways(self) -> list[str]:
+    def rivals(self) -> list[str]:
         return [
-            way for way in (BASELINE, *POLICIES) if any(way in point["comparisons"] for point in self.points)
+            rival
+            for rival in (BASELINE, *POLICIES)
+            if any(rival in point["comparisons"] for point in self.points)
         ]
 
     def subject(self) -> str:
         plant, record = self.sweep.plant, self.sweep.record
         hours = max(point["hours"] for point in self.points)
-        over = f"over {number(hours)} h of {record.origin}" if record else "for one steady hour"
+        over = f"over {precise(hours)} h of {record.origin}" if record else "for one steady hour"
         given = "".join(f", with {change}" for change in self.sweep.options.variations)
         return f"{plant.name}: {in_unit('modelled costs', plant.currency)} {over}{given}"
 
@@ -55,17 +58,18 @@ class SweepReport:
         if unbalanced := [f"{p['value']:g}" for p in self.points if "unbalanced" in p["statuses"]]:
             yield f"At {', '.join(unbalanced)} some demand is not met, and costs cover only what is served."
         if skipped := max(point["skipped_hours"] for point in self.points):
-            yield f"Up to {number(skipped)} h are skipped at each point; replay says why."
-        for way in self.ways:
-            hours = zip(self._curve("comparisons", way, "hours"), self._curve("hours"), strict=True)
+            yield f"Up to {precise(skipped)} h are skipped at each point; replay says why."
+        for rival in self.rivals:
+            hours = zip(self._curve("comparisons", rival, "hours"), self._curve("hours"), strict=True)
             if any(own != solved for own, solved in hours):
-                yield f"{WAY_NAMES[way]} counts only in the hours when it and the advice meet the demands."
+                yield f"{SCENARIO_NAMES[rival]} counts only in hours when it and the advice meet the demands."
         yield from dict.fromkeys(w["text"] for w in self.points[0]["warnings"] if "its default" in w["text"])
 
     def table(self) -> tuple[list[str], list[tuple[float | None, ...]]]:
         columns = {"optimal cost": self._curve("optimal_cost")}
         columns |= {
-            f"saving on {way}": self._curve("comparisons", way, "modelled_savings") for way in self.ways
+            f"saving on {rival}": self._curve("comparisons", rival, "modelled_savings")
+            for rival in self.rivals
         }
         return [self.axis, *columns], list(zip(self._curve("value"), *columns.values(), strict=True))
 
@@ -81,7 +85,7 @@ class SweepReport:
         page = Page(f"Sweep of {self.varied.name}", self.subject())
         page.notice(" ".join(self.cautions()))
         costs = {OPTIMAL: self._curve("optimal_cost")} | {
-            w: self._curve("comparisons", w, "cost") for w in self.ways
+            w: self._curve("comparisons", w, "cost") for w in self.rivals
         }
         for title, unit, curves in (
             *self._reductions(),
@@ -91,12 +95,12 @@ class SweepReport:
             if drawn := {name: curve for name, curve in curves.items() if set(curve) != {None}}:
                 page.chart(self._chart(title, unit, drawn))
         headers, rows = self.table()
-        shares = [self._curve("comparisons", way, "cost_reduction") for way in self.ways]
+        shares = [self._curve("comparisons", rival, "cost_reduction") for rival in self.rivals]
         cells = [
-            [f"{row[0]:,.10g}", *map(whole, row[1:]), *(per_cent(share[at]) for share in shares)]
+            [f"{row[0]:,.10g}", *(whole(x) for x in row[1:]), *(per_cent(share[at]) for share in shares)]
             for at, row in enumerate(rows)
         ]
-        page.table("Every point", [*headers, *(f"reduction on {way}" for way in self.ways)], cells)
+        page.table("Every point", [*headers, *(f"reduction on {rival}" for rival in self.rivals)], cells)
         page.text(
             "The numbers in brackets are equations in Ryohei Yokoyama's thesis on combined heat and power."
         )
@@ -106,19 +110,19 @@ class SweepReport:
         return page
 
     def _reductions(self) -> Iterator[tuple[str, str, dict[str, Curve]]]:
-        if not self.ways:
+        if not self.rivals:
             return
-        against = min(self.ways, key=lambda way: way != "conventional")
-        others = [way for way in self.ways if way != against]
+        against = min(self.rivals, key=lambda rival: rival != "conventional")
+        others = [rival for rival in self.rivals if rival != against]
         for title, key in (
             ("Running cost reduction (6.32)", "cost_reduction"),
             ("Primary energy saving (6.30)", "primary_energy_saving"),
         ):
             curves = {OPTIMAL: self._curve("comparisons", against, key)}
-            curves |= {way: self._curve("comparisons", way, f"{key}_on_conventional") for way in others}
-            yield f"{title} against: {WAY_NAMES[against]}", "%", curves
+            curves |= {rival: self._curve("comparisons", rival, f"{key}_on_conventional") for rival in others}
+            yield f"{title} against: {SCENARIO_NAMES[against]}", "%", curves
         yield (
-            f"Total cost reduction (6.34) against: {WAY_NAMES[against]}",
+            f"Total cost reduction (6.34) against: {SCENARIO_NAMES[against]}",
             "%",
             {OPTIMAL: self._curve("total_cost_reduction")},
         )
@@ -139,14 +143,14 @@ class SweepReport:
     def _chart(self, title: str, unit: str, curves: Mapping[str, Curve]) -> Chart:
         chart = Chart(title, self.axis, unit, height=380)
         for name, curve in curves.items():
-            is_rival = name in WAY_NAMES and name != OPTIMAL
-            colour = WAY_COLOURS.get(name, "")
+            is_compared = name in SCENARIO_NAMES and name != OPTIMAL
+            colour = SCENARIO_COLOURS.get(name, "")
             chart.line(
-                WAY_NAMES.get(name, name),
+                SCENARIO_NAMES.get(name, name),
                 self._curve("value"),
                 curve,
                 colour=colour,
-                dashed=is_rival,
+                dashed=is_compared,
                 marked=True,
             )
         return chart

@@ -22,7 +22,6 @@ from plantdispatch.daemon.web.api import (
     savings,
     schedule,
     session,
-    state,
     trends,
     what_if,
 )
@@ -43,6 +42,7 @@ class ErrorReply(BaseModel):
 
 def build_app(view: ServiceView, settings: DashboardSettings) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet; api.html takes their place.
+    """Return the ASGI application that serves the dashboard and the API."""
     app = FastAPI(
         title="plantdispatch",
         version="1",
@@ -59,7 +59,7 @@ def build_app(view: ServiceView, settings: DashboardSettings) -> FastAPI:
     if settings.is_exposed:
         app.add_middleware(GZipMiddleware, minimum_size=20_000, compresslevel=1)
     app.add_middleware(Guard, settings=settings)
-    for router in (state.router, session.router, _for_viewers()):
+    for router in (live.contract, session.router, _for_viewers()):
         app.include_router(router)
     app.add_api_route("/plotly.min.js", _chart_script, include_in_schema=False)
     app.mount("/", StaticFiles(directory=_STATIC, html=True))
@@ -89,7 +89,7 @@ async def _cannot(_: Request, error: Exception) -> Response:
 
 
 async def _malformed(_: Request, error: RequestValidationError) -> Response:
-    """In words, and without the input, which may be a password."""
+    """Name each bad field, but never quote its value, which may be a password."""
     faults = (f"{'.'.join(map(str, each['loc'][1:])) or 'body'}: {each['msg']}" for each in error.errors())
     return _problem("\n".join(faults), 422)
 

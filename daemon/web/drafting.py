@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 from plantdispatch.daemon.web.access.users import LONGEST_NAME
 from plantdispatch.models.advice.results import Move
 from plantdispatch.models.base.errors import InputError, suggestion
-from plantdispatch.models.base.time import in_utc
+from plantdispatch.models.base.time import in_utc, local_text
 from plantdispatch.models.cycle.actions import Action, Kind, limits_of
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
@@ -36,7 +36,7 @@ class ActionRequest(BaseModel):
 
 
 def draft(plant: Plant, cycle: Cycle, asked: ActionRequest, who: str, now: datetime) -> Action:
-    """Raises InputError with the remedy."""
+    """Return the action that was asked for. Raises InputError, with the remedy, if it cannot be taken."""
     action = Action(asked.kind, asked.subject, who, now, _until(plant, asked, now), asked.note)
     if asked.kind == "unavailable":
         if asked.subject not in plant.units:
@@ -60,6 +60,7 @@ def draft(plant: Plant, cycle: Cycle, asked: ActionRequest, who: str, now: datet
 
 
 def supersedes(new: Action, old: Action) -> bool:
+    """Whether the new action ends the old one, being of the same family and on the same subject."""
     families = [{"unavailable"}, {"hold"}, {"enter", "override"}, {"accept", "decline"}]
     return new.subject == old.subject and any({new.kind, old.kind} <= family for family in families)
 
@@ -71,7 +72,7 @@ def _until(plant: Plant, asked: ActionRequest, now: datetime) -> datetime:
         return now + _TO_CARRY_OUT_A_MOVE
     until = in_utc(asked.until, plant.timezone, "until")
     if not now < until <= now + _LONGEST:
-        clock = f"{now.astimezone(plant.timezone):%Y-%m-%d %H:%M}"
+        clock = local_text(now, plant.timezone)
         raise InputError(f"until: must be in the future, by a year at most; the plant's time is {clock}")
     return until
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.results import Change
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.wording import amount, number
 from plantdispatch.models.plant.description import Unit
 from plantdispatch.models.reconciliation.observability import setpoints_of
@@ -16,7 +17,7 @@ def changes_to(context: AdviceContext, target: Mapping[str, float]) -> dict[str,
     plant = context.plant
     found = {name: _unit_changes(context, unit, target) for name, unit in plant.units.items()}
     for name in plant.stores:
-        found[name] = _settings(context, [f"{name}.charge", f"{name}.discharge"], target)
+        found[name] = _settings(context, [sig.charge(name), sig.discharge(name)], target)
     return {name: changes for name, changes in found.items() if changes}
 
 

@@ -1,11 +1,12 @@
 """What happens if only some units and stores go to their targets, and markets and vents follow."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from itertools import takewhile
+from itertools import combinations, islice, takewhile
 
 from plantdispatch.models.advice.context import AdviceContext
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.plant.equations import Networks, inflow, net_purchase, purchase_values
 from plantdispatch.models.plant.results import Solution
@@ -85,7 +86,7 @@ class Effects:
 
     def _own(self, name: str) -> dict[str, float]:
         unit = self._plant.units.get(name)
-        signals = (unit.on, *unit.all_variables) if unit else (f"{name}.charge", f"{name}.discharge")
+        signals = (unit.on, *unit.all_variables) if unit else sig.store_flows(name)
         return {signal: self._aim[signal] for signal in signals}
 
     def _balances(self, values: Mapping[str, float]) -> dict[str, float]:
@@ -106,7 +107,7 @@ class Effects:
 
     def _take_up(self, values: dict[str, float], bus: str, excess: float) -> float:
         """Changes `values`, and gives what is left over. Markets go first, then the vent."""
-        vent = f"{bus}.vent"
+        vent = sig.vent(bus)
         if vent in values:  # what the target would not dump is free to use
             freed = max(values[vent] - self._aim[vent], 0.0)
             values[vent], excess = values[vent] - freed, excess + freed
@@ -162,7 +163,7 @@ class Effects:
         )
 
     def _planned_hours(self, name: str) -> float:
-        run = takewhile(lambda step: step.values[f"{name}.on"], self._context.later)
+        run = takewhile(lambda step: step.values[sig.on(name)], self._context.later)
         hours = self._context.period.hours + sum(step.hours for step in run)
         return max(hours, self._plant.units[name].form.min_up / timedelta(hours=1))
 
@@ -172,3 +173,42 @@ class Effects:
         values = {**self._now, **signals}
         found = fit(network.equations, values, {}, hidden) if hidden else None
         return found.values if found else values
+
+
+_LARGEST_PART = 3
+_MOST_TRIES = 3000
+
+Group = tuple[str, ...]
+
+
+def group_movers(effects: Effects, movers: Sequence[str], is_sound: Callable[[Group], bool]) -> list[Group]:
+    """`is_sound` says whether some units and stores can go to their targets alone, at no loss."""
+    linked = _linked(effects, movers)
+    sound = [group for group in linked if is_sound(group)]
+    rest = tuple(name for group in linked if group not in sound for name in group)
+    while rest and sound and not is_sound(rest):  # as when one makes room for another on a market
+        helper = next((group for group in sound if is_sound((*rest, *group))), sound[0])
+        sound.remove(helper)
+        rest = (*rest, *helper)
+    return [part for group in sound for part in _split(effects, group, is_sound)] + [rest] * bool(rest)
+
+
+def _linked(effects: Effects, movers: Sequence[str]) -> list[Group]:
+    """Those that meet each other's change on a bus with no market."""
+    groups: list[tuple[set[str], set[str]]] = []
+    for name in movers:
+        names, buses = {name}, effects.shared_buses(name)
+        for other in [group for group in groups if not buses.isdisjoint(group[1])]:
+            groups.remove(other)
+            names, buses = names | other[0], buses | other[1]
+        groups.append((names, buses))
+    return [tuple(name for name in movers if name in names) for names, _ in groups]
+
+
+def _split(effects: Effects, group: Group, is_sound: Callable[[Group], bool]) -> list[Group]:
+    sizes = range(1, min(_LARGEST_PART, len(group) // 2) + 1)
+    for part in islice((part for size in sizes for part in combinations(group, size)), _MOST_TRIES):
+        rest = tuple(name for name in group if name not in part)
+        if effects.might_stand_alone(part) and is_sound(part) and is_sound(rest):
+            return [part, *_split(effects, rest, is_sound)]
+    return [group]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.dispatch.feasibility_relaxation import solve_or_relax
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -16,12 +17,12 @@ _NODES = 50
 def possible_holds(
     cache: ModelCache, period: Period, options: SolveOptions
 ) -> tuple[dict[str, float], list[str]]:
-    """The nearest holds that can be kept, and a warning for each that had to change."""
+    """Return the feasible holds nearest to the wanted ones, and a warning for each that had to change."""
     plant, wanted = cache.plant, period.holds
-    stops = {name: value for name, value in wanted.items() if name.endswith(".on") and not value}
+    stops = {name: value for name, value in wanted.items() if sig.is_on(name) and not value}
     dispatch = DispatchProblem(cache, [replace(period, holds=stops)], disaggregated=plant.units, linked=True)
     scales = {name: scale for name, (_, scale) in signal_ranges(dispatch).items()}
-    switches = {name: value for name, value in wanted.items() if name.endswith(".on")}
+    switches = {name: value for name, value in wanted.items() if sig.is_on(name)}
     flows = {name: value for name, value in wanted.items() if name not in switches}
     goals = [deviation_from(dispatch, targets, scales) for targets in (switches, flows)]
     point = solve_or_relax(dispatch, goals, replace(options, nodes=_NODES)).point

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from plantdispatch.models.advice.context import AdviceContext
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import names_in
@@ -108,7 +109,7 @@ class Hysteresis:
 
     def _solve(self, sign: int, switches: Mapping[str, float]) -> Solution | None:
         plant, period, advised = self._plant, self._period, self._advice.values
-        stores = [f"{name}.{side}" for name in plant.stores for side in ("charge", "discharge")]
+        stores = [sig.join(name, side) for name in plant.stores for side in ("charge", "discharge")]
         holds = {**{name: advised[name] for name in stores}, **switches, **period.holds}
         try:
             dispatch = DispatchProblem(self._cache, [replace(period, inputs=self._inputs(sign), holds=holds)])

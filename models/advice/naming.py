@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from plantdispatch.models.advice.results import Change, Move
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.wording import listed
 from plantdispatch.models.plant.description import Plant
 
@@ -26,9 +27,7 @@ def named(moves: Sequence[Move], before: Mapping[str, list[str]]) -> list[Move]:
 def title_of(plant: Plant, changes: Sequence[Change]) -> str:
     """Starts and stops first, then each other unit by its first setting."""
     phrases: dict[str, str] = {}
-    for change in sorted(
-        changes, key=lambda change: (not change.signal.endswith(".on"), change.measured is None)
-    ):
+    for change in sorted(changes, key=lambda change: (not sig.is_on(change.signal), change.measured is None)):
         owner = plant.signals[change.signal].owner
         subject = change.signal if owner in plant.stores else owner
         phrases.setdefault(owner, f"{change.action} {subject}")

@@ -1,14 +1,15 @@
 """Why a move is advised, in plain words. Every figure is read from the operations being compared."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from datetime import datetime
 
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.effects import Effect
-from plantdispatch.models.advice.wording import clock, price
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import ZERO
 from plantdispatch.models.base.wording import amount, listed, number
-from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.description import Plant, amount_unit
 from plantdispatch.models.plant.equations import net_purchase
 from plantdispatch.models.plant.results import Step
 
@@ -67,9 +68,9 @@ def peak_savings(context: AdviceContext, effect: Effect) -> Iterator[str]:
     for name, market in plant.markets.items():
         if not market.demand_charge:
             continue
-        now, then = context.actual.values[f"{name}.buy"], effect.values[f"{name}.buy"]
+        now, then = context.actual.values[sig.buy(name)], effect.values[sig.buy(name)]
         billed = max(context.plant_state.billed_peak(plant, name), then)
-        if now - billed > plant.savings.accuracy_of(f"{name}.buy") * now:
+        if now - billed > plant.savings.accuracy_of(sig.buy(name)) * now:
             charge = amount(market.demand_charge * (now - billed), plant.currency)
             flow = amount(now, plant.buses[market.bus].unit)
             yield f"Buying {flow} from {name} sets a new peak, and adds up to {charge} in demand charges."
@@ -132,14 +133,14 @@ def _against_market(
 def _spent(plant: Plant, name: str, values: Mapping[str, float]) -> float:
     sides = plant.markets[name].sides
     return sum(
-        sign * evaluate(rate, values) * values[f"{name}.{side}"] for side, sign, rate, _ in sides if rate
+        sign * evaluate(rate, values) * values[sig.join(name, side)] for side, sign, rate, _ in sides if rate
     )
 
 
 def _dumping(context: AdviceContext, effect: Effect) -> Iterator[str]:
     actual = context.actual
     for name, bus in context.plant.buses.items():
-        vent = f"{name}.vent"
+        vent = sig.vent(name)
         if (
             bus.vent
             and (less := actual.values[vent] - effect.values[vent]) > 0.01 * actual.readings.scales[vent]
@@ -152,9 +153,9 @@ def _scheduled(context: AdviceContext, name: str, effect: Effect) -> Iterator[st
     if name in plant.stores:
         yield _store_reason(context, name, effect)
         return
-    on = effect.values[f"{name}.on"]
-    step = next((step for step in context.later if step.values[f"{name}.on"] != on), None)
-    if step and on != now[f"{name}.on"]:
+    on = effect.values[sig.on(name)]
+    step = next((step for step in context.later if step.values[sig.on(name)] != on), None)
+    if step and on != now[sig.on(name)]:
         time = clock(plant, step.time, context.period.time)
         cause = what_changes(context, step, plant.units[name].form.produces)
         yield f"The schedule {'stops' if on else 'starts'} {name} again at {time}{cause}."
@@ -162,9 +163,9 @@ def _scheduled(context: AdviceContext, name: str, effect: Effect) -> Iterator[st
 
 def _store_reason(context: AdviceContext, name: str, effect: Effect) -> str:
     plant, bus = context.plant, context.plant.stores[name].bus
-    now, then = (v[f"{name}.charge"] - v[f"{name}.discharge"] for v in (context.actual.values, effect.values))
+    now, then = (v[sig.charge(name)] - v[sig.discharge(name)] for v in (context.actual.values, effect.values))
     side, verb = ("discharge", "draws on") if then > now else ("charge", "refills")
-    step = next((step for step in context.later if step.values[f"{name}.{side}"] > 1e-6), None)
+    step = next((step for step in context.later if step.values[sig.join(name, side)] > 1e-6), None)
     if step is None:
         return (
             f"The schedule has no use for {name} now, and must leave it as full as it began."
@@ -179,6 +180,18 @@ def _limit(context: AdviceContext, movers: Collection[str]) -> Iterator[str]:
     """The most valuable limit that one of the movers ends on."""
     for limit in context.advice.limits:
         signal, _, end = limit.name.rpartition(" ")
-        if end in ("min", "max") and signal in context.plant.signals and signal.partition(".")[0] in movers:
+        if end in ("min", "max") and signal in context.plant.signals and sig.owner(signal) in movers:
             yield f"{signal} is then at its {'maximum' if end == 'max' else 'minimum'}."
             return
+
+
+def price(plant: Plant, value: float, bus: str) -> str:
+    per = amount_unit(plant.buses[bus].unit)
+    if plant.currency and per:
+        return f"{number(value)} {plant.currency}/{per}"
+    return f"{amount(value, plant.currency)} per {per or 'unit'}"
+
+
+def clock(plant: Plant, time: datetime, now: datetime) -> str:
+    local = time.astimezone(plant.timezone)
+    return f"{local:%H:%M}" if (time - now).days < 1 else f"{local:%H:%M on %Y-%m-%d}"

@@ -6,13 +6,12 @@ from functools import lru_cache
 
 from plantdispatch.models.advice.changes import changes_to, digestible, is_slight
 from plantdispatch.models.advice.context import AdviceContext
-from plantdispatch.models.advice.effects import Effect, Effects
-from plantdispatch.models.advice.grouping import Group, group_movers
+from plantdispatch.models.advice.effects import Effect, Effects, Group, group_movers
 from plantdispatch.models.advice.hysteresis import Hysteresis
 from plantdispatch.models.advice.naming import named, steps_of, title_of
-from plantdispatch.models.advice.reasons import benefit, necessity, peak_savings, what_changes
+from plantdispatch.models.advice.reasons import benefit, clock, necessity, peak_savings, what_changes
 from plantdispatch.models.advice.results import Change, Move, MoveMemory
-from plantdispatch.models.advice.wording import clock
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import format_duration
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.plant.equations import Networks
@@ -93,7 +92,7 @@ def _pays_otherwise(context: AdviceContext, group: Group, effect: Effect) -> boo
     if context.advice.objective != "cost" or any(peak_savings(context, effect)):
         return True
     if stores := plant.stores.keys() & set(group):
-        flows = [f"{name}.{side}" for name in stores for side in ("charge", "discharge")]
+        flows = [sig.join(name, side) for name in stores for side in ("charge", "discharge")]
         scales = context.actual.readings.scales
         return any(
             abs(effect.values[n] - now[n]) > 2 * plant.savings.accuracy_of(n) * scales[n] for n in flows

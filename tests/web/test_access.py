@@ -14,8 +14,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from plantdispatch.daemon.web.access import sessions
-from plantdispatch.daemon.web.access.passwords import hash_password
-from plantdispatch.daemon.web.access.users import User, read_users, write_users
+from plantdispatch.daemon.web.access.users import User, hash_password, read_users, write_users
 from plantdispatch.daemon.web.settings import DashboardSettings
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.files import validate

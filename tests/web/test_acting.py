@@ -7,8 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from plantdispatch.daemon.service.health import TagHealth
-from plantdispatch.daemon.web.access.passwords import hash_password
-from plantdispatch.daemon.web.access.users import User, write_users
+from plantdispatch.daemon.web.access.users import User, hash_password, write_users
 from plantdispatch.models.cycle.actions import with_entered_values, with_restrictions
 from plantdispatch.models.cycle.dispatcher import Dispatcher
 from plantdispatch.models.cycle.records import Snapshot

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.daemon.history.text.numbers import Floats
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluator
 from plantdispatch.models.base.formula.tree import Formula, names_in
 from plantdispatch.models.cycle.records import Cycle
@@ -43,7 +44,7 @@ class Log:
 class Logbook:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._signals = [*plant.inputs, *plant.decisions, *(f"{name}.level" for name in plant.stores)]
+        self._signals = [*plant.inputs, *plant.decisions, *(sig.level(name) for name in plant.stores)]
         self._formulas = dict(_flows(plant))
         self._evaluators = [
             (plant.units[column.name].on if column.kind == "output" else None, evaluator(formula))

@@ -10,14 +10,17 @@ from plantdispatch.daemon.replay.aggregation.logbook import Log, LogColumn
 from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.report.charts import COLOURS, GREY, INK, Chart
 from plantdispatch.daemon.report.page import Cell, Page
-from plantdispatch.daemon.report.replay.views import View
+from plantdispatch.daemon.report.replay.views import ChartSpan
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.wording import fixed
 from plantdispatch.models.plant.description import Plant, amount_unit
 
 _NOTHING = 1e-9
 _MOST_PRICES_DRAWN = 6
 
 
-def add_dispatch(page: Page, summary: Summary, views: Sequence[View]) -> None:
+def add_dispatch(page: Page, summary: Summary, views: Sequence[ChartSpan]) -> None:
+    """Add a supply chart for each bus, and a chart of each store's content."""
     plant, log = summary.plant, summary.log
     page.section("Dispatch")
     page.text(
@@ -29,12 +32,12 @@ def add_dispatch(page: Page, summary: Summary, views: Sequence[View]) -> None:
         for view in views:
             page.chart(_bus_chart(summary, view, bus, colours))
     for name in plant.stores:
-        chart = views[-1].chart(f"Content of {name}", plant.signals[f"{name}.level"].unit, 220)
-        page.chart(chart.steps("", *views[-1].held(log.means[LogColumn("signal", f"{name}.level")])))
+        chart = views[-1].chart(f"Content of {name}", plant.signals[sig.level(name)].unit, 220)
+        page.chart(chart.steps("", *views[-1].stepped(log.means[LogColumn("signal", sig.level(name))])))
 
 
 def _served_buses(summary: Summary) -> list[str]:
-    """Not those, such as a fuel's, that only a market feeds. Buses with a demand come first."""
+    """The buses with a demand, then those that a unit feeds. One that only a market feeds is left out."""
     made = {
         column.bus for column in summary.log.means if column.kind == "output" and summary.log.amount(column)
     }
@@ -42,15 +45,15 @@ def _served_buses(summary: Summary) -> list[str]:
     return demanded + [bus for bus in summary.plant.buses if bus in made and bus not in demanded]
 
 
-def _bus_chart(summary: Summary, view: View, bus: str, colours: dict[str, str]) -> Chart:
+def _bus_chart(summary: Summary, view: ChartSpan, bus: str, colours: dict[str, str]) -> Chart:
     chart = view.chart(f"Supply of {bus}", summary.plant.buses[bus].unit)
     greys = cycle((GREY, "#cbd2d9", "#616e7c"))
     for name, flow in _flows(summary.plant, summary.log, bus):
-        colour = colours.get(name.partition(".")[0]) or next(greys)
+        colour = colours.get(sig.owner(name)) or next(greys)
         if abs(flow[view.rows]).max() > _NOTHING:
-            chart.area(name, *view.held(flow), colour=colour, stack="below" if flow.sum() < 0 else "above")
+            chart.area(name, *view.stepped(flow), colour=colour, stack="below" if flow.sum() < 0 else "above")
     if (demand := summary.log.means[LogColumn("demand", bus)]).any():
-        chart.steps("demand", *view.held(demand), colour=INK)
+        chart.steps("demand", *view.stepped(demand), colour=INK)
     return chart
 
 
@@ -65,7 +68,8 @@ def _flows(plant: Plant, log: Log, bus: str) -> Iterator[tuple[str, Floats]]:
             yield name, signs[signal.role] * log.means[LogColumn("signal", name)]
 
 
-def add_prices(page: Page, summary: Summary, views: Sequence[View]) -> None:
+def add_prices(page: Page, summary: Summary, views: Sequence[ChartSpan]) -> None:
+    """Add a table and charts of the buses' marginal prices."""
     plant, log = summary.plant, summary.log
     prices = {bus: log.means[LogColumn("price", bus)] for bus in plant.buses}
     prices = {bus: price for bus, price in prices.items() if not np.isnan(price).all()}
@@ -85,12 +89,12 @@ def add_prices(page: Page, summary: Summary, views: Sequence[View]) -> None:
     for unit in dict.fromkeys(units[bus] for bus in drawn):
         chart = views[0].chart("Marginal prices", unit, 260)
         for bus in (bus for bus in drawn if units[bus] == unit):
-            chart.steps(bus, *views[0].held(prices[bus]))
+            chart.steps(bus, *views[0].stepped(prices[bus]))
         page.chart(chart)
 
 
 def objective_unit(plant: Plant) -> str:
-    """Prices and worths are in the unit of what the advice minimises."""
+    """The unit of what the advice minimises, in which marginal prices are counted."""
     return plant.currency if plant.advice.objective == "cost" else plant.advice.objective
 
 
@@ -99,4 +103,4 @@ def _spread(prices: Floats, hours: Floats) -> list[Cell]:
     quantiles = np.quantile(prices[known], [0.05, 0.5, 0.95], weights=hours[known], method="inverted_cdf")
     figures = [np.average(prices[known], weights=hours[known]), *quantiles]
     decimals = 0 if max(map(abs, figures)) >= 1000 else 2 if max(map(abs, figures)) >= 1 else 4
-    return [f"{round(figure, decimals) + 0.0:,.{decimals}f}" for figure in figures]
+    return [fixed(figure, decimals) for figure in figures]

@@ -4,13 +4,15 @@ import numpy as np
 
 from plantdispatch.daemon.replay.aggregation.logbook import LogColumn
 from plantdispatch.daemon.replay.aggregation.summary import Summary
-from plantdispatch.daemon.report.figures import whole
 from plantdispatch.daemon.report.page import Cell, Page
+from plantdispatch.models.base.time import local_text
+from plantdispatch.models.base.wording import whole
 
 _MOST_NOTES = 60
 
 
 def add_data_quality(page: Page, summary: Summary) -> None:
+    """Add the inputs' ranges and faults, the skipped hours, the warnings and the forecast errors."""
     page.section("Data quality")
     totals = summary.totals
     page.text(
@@ -29,13 +31,7 @@ def add_data_quality(page: Page, summary: Summary) -> None:
         if kinds := occurrences.longest_first():
             zone = summary.plant.timezone
             rows = [
-                [
-                    kind.text,
-                    kind.intervals,
-                    whole(kind.hours),
-                    f"{kind.first.astimezone(zone):%Y-%m-%d %H:%M}",
-                ]
-                for kind in kinds
+                [kind.text, kind.intervals, whole(kind.hours), local_text(kind.first, zone)] for kind in kinds
             ]
             page.table(title, ["Cause", "Intervals", "Hours", "First at"], rows)
     if notes := summary.notes:

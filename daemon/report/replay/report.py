@@ -8,13 +8,14 @@ from plantdispatch.daemon.replay.aggregation.totals import COST, OPTIMAL, Compar
 from plantdispatch.daemon.replay.aggregation.wording import conditions, figure_rows, period
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.running.policies import suitable_policies
-from plantdispatch.daemon.report.figures import WAY_NAMES, per_cent, whole
+from plantdispatch.daemon.report.charts import SCENARIO_NAMES
 from plantdispatch.daemon.report.page import Headline, Page
 from plantdispatch.daemon.report.replay.dispatch import add_dispatch, add_prices
 from plantdispatch.daemon.report.replay.money import add_indices, add_months
 from plantdispatch.daemon.report.replay.quality import add_data_quality
 from plantdispatch.daemon.report.replay.units import add_bottlenecks, add_units
 from plantdispatch.daemon.report.replay.views import views_of
+from plantdispatch.models.base.wording import per_cent, whole
 
 MODELLED = (
     "These costs and savings are modelled. They come from the plant's model, run over recorded demands,"
@@ -33,6 +34,7 @@ _TERMS = (
 def replay_report(
     summary: Summary, origin: str, options: ReplayOptions, investment: Investment | None
 ) -> Page:
+    """Return the whole report of a replay. `origin` names its data."""
     plant = summary.plant
     page = Page(f"{plant.name}: replay report", period(summary))
     page.headlines(_headlines(summary))
@@ -65,10 +67,10 @@ def _headlines(summary: Summary) -> Iterator[Headline]:
     def money(amount: float | None) -> str:
         return f"{whole(amount)} {summary.plant.currency}"
 
-    for way in references(totals)[:1]:
-        compared = Compared(COST, OPTIMAL, way)
+    for scenario in references(totals)[:1]:
+        compared = Compared(COST, OPTIMAL, scenario)
         share = f"{share} against" if (share := per_cent(totals.reduction(compared))) else "Against"
-        against = WAY_NAMES[way][0].lower() + WAY_NAMES[way][1:]
+        against = SCENARIO_NAMES[scenario][0].lower() + SCENARIO_NAMES[scenario][1:]
         remark = f"{share} {against}, over {whole(totals.hours_of(compared))} h"
         yield Headline("Modelled savings", money(totals.get(compared)), remark)
     for key, label in (("achieved_savings", "Achieved savings"), ("remaining_savings", "Still on the table")):

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 from plantdispatch.daemon.replay.aggregation.logbook import LogColumn
 from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.report.charts import Chart
-from plantdispatch.daemon.report.figures import in_unit, per_cent, whole
 from plantdispatch.daemon.report.page import Page
 from plantdispatch.daemon.report.replay.dispatch import objective_unit
-from plantdispatch.daemon.report.replay.views import View
+from plantdispatch.daemon.report.replay.views import ChartSpan
+from plantdispatch.models.base.wording import in_unit, per_cent, whole
 from plantdispatch.models.plant.description import Plant, amount_unit
 
 _MOST_LINES = 8
 _MOST_BOTTLENECKS = 12
 
 
-def add_units(page: Page, summary: Summary, views: Sequence[View]) -> None:
+def add_units(page: Page, summary: Summary, views: Sequence[ChartSpan]) -> None:
+    """Add each unit's hours, starts and load factor, and the unit commitment chart."""
     plant, log = summary.plant, summary.log
     if not plant.units:
         return
@@ -23,13 +24,13 @@ def add_units(page: Page, summary: Summary, views: Sequence[View]) -> None:
     rows = [
         [
             name,
-            whole(duty.hours),
-            f"{duty.starts:,.0f}",
-            whole(duty.output),
-            duty.bus and in_unit(duty.bus, amount_unit(plant.buses[duty.bus].unit)),
-            per_cent(duty.load_factor),
+            whole(usage.hours),
+            f"{usage.starts:,.0f}",
+            whole(usage.output),
+            usage.bus and in_unit(usage.bus, amount_unit(plant.buses[usage.bus].unit)),
+            per_cent(usage.load_factor),
         ]
-        for name, duty in summary.utilisations.items()
+        for name, usage in summary.utilisations.items()
     ]
     page.table("As advised", ["Unit", "Hours run", "Starts", "Output", "Of", "Load factor (6.28)"], rows)
     page.text(
@@ -53,14 +54,15 @@ def add_units(page: Page, summary: Summary, views: Sequence[View]) -> None:
 def _load_factors(summary: Summary) -> Chart:
     layout = {"yaxis": {"rangemode": "tozero"}}
     chart = Chart("Load factor by month", y_title="%", categories=True, layout=layout)
-    loaded = [(name, duty) for name, duty in summary.utilisations.items() if duty.load_factor]
+    loaded = [(name, usage) for name, usage in summary.utilisations.items() if usage.load_factor]
     loaded.sort(key=lambda named: not summary.plant.is_electric(named[1].bus or ""))
-    for name, duty in loaded[:_MOST_LINES]:
-        chart.line(name, summary.months, map(duty.monthly_load_factors.get, summary.months), marked=True)
+    for name, usage in loaded[:_MOST_LINES]:
+        chart.line(name, summary.months, map(usage.monthly_load_factors.get, summary.months), marked=True)
     return chart
 
 
 def add_bottlenecks(page: Page, summary: Summary) -> None:
+    """Add the binding limits with the highest shadow prices, summed over the replay."""
     page.section("Bottlenecks")
     if not (limits := summary.most_valuable()[:_MOST_BOTTLENECKS]):
         page.text("No limit added to the cost.")

@@ -19,8 +19,8 @@ _MOST_DAYS_NAMED = 24
 
 
 @dataclass(frozen=True)
-class View:
-    """Rows of a log, merged into steps. A step that no row covers has no value."""
+class ChartSpan:
+    """The rows of a log that one chart shows, merged into steps. A step that no row covers has no value."""
 
     title: str
     edges: list[Point]
@@ -33,11 +33,12 @@ class View:
         return Chart(f"{title}{self.title}", y_title=unit, height=height, layout={"xaxis": self.axis})
 
     def means(self, values: Floats) -> Floats:
+        """The time-weighted mean of a column in each step."""
         own, size = values[self.rows], len(self.edges) - 1
         hours = np.bincount(self.steps, self.hours * ~np.isnan(own), size)
         return np.bincount(self.steps, np.nan_to_num(own) * self.hours, size) / np.where(hours, hours, np.nan)
 
-    def held(self, values: Floats) -> tuple[list[Point], list[Point]]:
+    def stepped(self, values: Floats) -> tuple[list[Point], list[Point]]:
         """The points of a stepped line, each step drawn to its end."""
         x: list[Point] = []
         y: list[Point] = []
@@ -50,7 +51,8 @@ class View:
         return x, y
 
 
-def views_of(summary: Summary) -> list[View]:
+def views_of(summary: Summary) -> list[ChartSpan]:
+    """The spans to chart: all of a short replay, or daily means and the busiest week of a long one."""
     log, zone = summary.log, summary.plant.timezone
     every = np.arange(len(log.starts))
     if summary.weights:
@@ -64,20 +66,20 @@ def views_of(summary: Summary) -> list[View]:
     return [_by_day(log, zone), _in_detail(f", in the week of the highest demand for {bus}", log, week, zone)]
 
 
-def _in_detail(title: str, log: Log, rows: NDArray[np.intp], zone: tzinfo) -> View:
+def _in_detail(title: str, log: Log, rows: NDArray[np.intp], zone: tzinfo) -> ChartSpan:
     edges = np.unique(np.r_[log.starts[rows], log.ends[rows]].round(3))
     steps = np.searchsorted(edges, np.round(log.starts[rows], 3))
-    return View(title, list(_local(edges, zone)), rows, steps, log.hours[rows])
+    return ChartSpan(title, list(_local(edges, zone)), rows, steps, log.hours[rows])
 
 
-def _by_day(log: Log, zone: tzinfo) -> View:
+def _by_day(log: Log, zone: tzinfo) -> ChartSpan:
     days = np.array([moment.toordinal() for moment in _local(log.starts, zone)])
     edges = np.unique(np.r_[days, days + 1])
     dates: list[Point] = [datetime.fromordinal(day).date() for day in edges.tolist()]
-    return View(", daily means", dates, np.arange(len(days)), np.searchsorted(edges, days), log.hours)
+    return ChartSpan(", daily means", dates, np.arange(len(days)), np.searchsorted(edges, days), log.hours)
 
 
-def _side_by_side(log: Log, zone: tzinfo) -> View:
+def _side_by_side(log: Log, zone: tzinfo) -> ChartSpan:
     """Along an axis of hours, with each day's name at its start."""
     lengths = (log.ends - log.starts) / 3600
     edges = np.r_[0, lengths.cumsum()]
@@ -87,7 +89,7 @@ def _side_by_side(log: Log, zone: tzinfo) -> View:
     every = len(firsts) // (_MOST_DAYS_NAMED + 1) + 1
     axis = {"tickvals": list(firsts.values())[::every], "ticktext": list(firsts)[::every], "showgrid": True}
     rows = np.arange(len(lengths))
-    return View(", on each representative day", edges.tolist(), rows, rows, lengths, axis)
+    return ChartSpan(", on each representative day", edges.tolist(), rows, rows, lengths, axis)
 
 
 def _local(seconds: Floats, zone: tzinfo) -> Iterable[datetime]:

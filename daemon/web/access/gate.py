@@ -1,4 +1,4 @@
-"""Telling who sent a request."""
+"""Authentication: which user sent a request."""
 
 import base64
 import hmac
@@ -12,9 +12,8 @@ from pathlib import Path
 
 from fastapi import HTTPException, Request
 
-from plantdispatch.daemon.web.access.passwords import hash_password, matches
 from plantdispatch.daemon.web.access.sessions import Sessions
-from plantdispatch.daemon.web.access.users import Role, User, read_users
+from plantdispatch.daemon.web.access.users import Role, User, hash_password, matches, read_users
 from plantdispatch.daemon.web.settings import DashboardSettings
 from plantdispatch.models.base.errors import InputError
 
@@ -31,7 +30,7 @@ class Visitor:
 
 
 class Gate:
-    """The users file is read again whenever it changes, so removing a user takes effect at once."""
+    """Checks cookies and passwords against the users file, which is read again whenever it changes."""
 
     def __init__(self, settings: DashboardSettings, state_dir: Path) -> None:
         self.sessions = Sessions(state_dir / "sessions.json")
@@ -54,7 +53,7 @@ class Gate:
         return None
 
     def check(self, request: Request, name: str, password: str) -> User | None:
-        """The user, if the password is theirs."""
+        """Return the user if the password is theirs. Raises HTTP 429 after too many wrong ones."""
         user, client = self._users().get(name), request.client.host if request.client else ""
         hashed = user.password_hash if user else self._decoy
         proof = hmac.digest(self._key, f"{hashed} {password}".encode(errors="surrogatepass"), "sha256")

@@ -25,6 +25,8 @@ _HEADERS = {
 
 
 class Guard:
+    """ASGI middleware that refuses unknown hosts and cross-site changes, and adds security headers."""
+
     def __init__(self, app: ASGIApp, settings: DashboardSettings) -> None:
         self._app = app
         self._hosts = {settings.address.host.lower(), *settings.hosts} - {"0.0.0.0", "::"}

@@ -31,7 +31,7 @@ _STORED = TypeAdapter(dict[str, _Session])
 
 
 class Sessions:
-    """Only digests of the tokens are kept, so the file lets nobody in."""
+    """The open sessions. Only digests of their tokens are stored, so reading the file lets nobody in."""
 
     def __init__(self, path: Path) -> None:
         self._path = path

@@ -1,4 +1,4 @@
-"""What a route may ask for."""
+"""FastAPI dependencies: the service, the visitor and the span of time that a request is about."""
 
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, NamedTuple, cast
@@ -25,10 +25,10 @@ async def _gate(request: Request) -> Gate | None:
 
 
 View = Annotated[ServiceView, Depends(_view)]
-Door = Annotated[Gate | None, Depends(_gate)]
+SignInGate = Annotated[Gate | None, Depends(_gate)]
 
 
-def _anyone(request: Request, gate: Door) -> Visitor | None:
+def _anyone(request: Request, gate: SignInGate) -> Visitor | None:
     return gate.visitor(request) if gate else Visitor(None, "operator")
 
 

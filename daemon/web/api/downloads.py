@@ -11,6 +11,7 @@ _ROWS_A_CHUNK = 1000
 
 
 def csv_download(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> StreamingResponse:
+    """Stream the rows as the attachment NAME.csv."""
     disposition = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
     chunks = _chunks(chain([header], rows))
     # Taken now, so that a journal that cannot be read gives an error and not an empty file.
@@ -27,5 +28,5 @@ def _chunks(rows: Iterator[Sequence[object]]) -> Iterator[str]:
 
 
 def _inert(cell: object) -> object:
-    """A spreadsheet would run text that begins like a formula."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

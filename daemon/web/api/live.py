@@ -1,20 +1,23 @@
-"""Everything that each screen shows, from one cycle, so that its parts cannot disagree."""
+"""The latest cycle. Every screen is drawn from one answer, so that its parts cannot disagree."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import pairwise
 from typing import Any
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Depends, Response
 
 from plantdispatch.daemon.service.health import Alarm
-from plantdispatch.daemon.web.api.dependencies import View
+from plantdispatch.daemon.service.metrics import CONTENT_TYPE
+from plantdispatch.daemon.web.api.dependencies import Anyone, View, signed_in
 from plantdispatch.models.advice.results import Move
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.cycle.actions import Action, limits_of
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 
 router = APIRouter()
+contract = APIRouter()  # routes with their own paths and their own rules on signing in
 
 
 @dataclass(frozen=True)
@@ -58,15 +61,13 @@ def live(view: View) -> Live:
 
 
 def edition(cycle: Cycle) -> str:
-    """An action has an interval worked out again, so the time alone does not tell cycles apart."""
+    """A key that changes with each cycle, also when an action has the same interval solved again."""
     return f"{cycle.time.timestamp():.0f}-{cycle.status}-{cycle.solve_seconds}"
 
 
 def _ruled_out(move: Move, actions: list[Action]) -> bool:
-    """So that it goes at once, before the next cycle has taken the action in."""
-    started = {
-        change.signal.partition(".")[0] for change in move.changes if change.action in ("start", "raise")
-    }
+    """Whether an action that the cycle has not yet taken in forbids the move."""
+    started = {sig.owner(change.signal) for change in move.changes if change.action in ("start", "raise")}
     return any(
         (action.kind == "decline" and action.subject == move.id)
         or (action.kind == "unavailable" and action.subject in started)
@@ -90,3 +91,23 @@ def _limits(plant: Plant, cycle: Cycle) -> dict[str, tuple[float | None, float |
         for name, signal in plant.signals.items()
         if signal.role not in ("input", "on", "available")
     }
+
+
+@contract.get("/api/v1/state", dependencies=[Depends(signed_in)])
+def state(view: View) -> dict[str, Any]:
+    """The latest cycle. When `status` is `withheld` it has a `reason` and no setpoints."""
+    return view.current().published()
+
+
+@contract.get("/healthz", responses={503: {"description": "Advice is withheld"}})
+def healthz(view: View, visitor: Anyone, response: Response) -> dict[str, str | None]:
+    """200 while advice is fresh, else 503. It needs no credentials, but gives the reason only with them."""
+    cycle = view.current()
+    response.status_code = 200 if cycle.solution else 503
+    return {"status": cycle.status, "reason": cycle.reason if visitor else None}
+
+
+@contract.get("/metrics", dependencies=[Depends(signed_in)], response_class=Response)
+def metrics(view: View) -> Response:
+    """The service's metrics in Prometheus's text format."""
+    return Response(view.metrics_text(), media_type=CONTENT_TYPE)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fastapi import APIRouter
 
 from plantdispatch.daemon.web.api.dependencies import View
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.plant.description import Plant, Role, Unit, amount_unit
 
@@ -70,7 +71,7 @@ def price_unit(site: Plant) -> str:
 def setpoints_of(unit: Unit) -> list[str]:
     """Where the file names none, what the unit makes stands for it, or else its first variable."""
     if unit.form.setpoints:
-        return [f"{unit.name}.{key}" for key in unit.form.setpoints]
+        return [sig.join(unit.name, key) for key in unit.form.setpoints]
     made = [signal for signal in unit.signals if Name(signal) in unit.form.produces.values()]
     return (made or list(unit.signals))[:1]
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter
 
 from plantdispatch.daemon.web.api.dependencies import View
 from plantdispatch.daemon.web.diagram.flows import value_of
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.results import Step
@@ -57,7 +58,7 @@ def schedule(view: View) -> ScheduleView:
 
 def _prices(plant: Plant, steps: list[Step]) -> list[Price]:
     return [
-        Price(f"{name}.{side}", market.bus, [value_of(price, step.inputs) for step in steps])
+        Price(sig.join(name, side), market.bus, [value_of(price, step.inputs) for step in steps])
         for name, market in plant.markets.items()
         for side, _, price, _ in market.sides
         if price is not None

@@ -5,7 +5,7 @@ from pydantic import BaseModel, Field
 
 from plantdispatch.daemon.web.access.gate import Visitor
 from plantdispatch.daemon.web.access.sessions import LIFETIMES
-from plantdispatch.daemon.web.api.dependencies import Door, Viewer
+from plantdispatch.daemon.web.api.dependencies import SignInGate, Viewer
 
 router = APIRouter(prefix="/api/v1/session")
 
@@ -22,7 +22,7 @@ def session(visitor: Viewer) -> Visitor:
 
 
 @router.post("")
-def sign_in(given: SignIn, gate: Door, request: Request, response: Response) -> Visitor:
+def sign_in(given: SignIn, gate: SignInGate, request: Request, response: Response) -> Visitor:
     """Sets a session cookie. Scripts may use HTTP Basic authentication instead."""
     name = given.name.strip()
     if gate is None or (user := gate.check(request, name, given.password)) is None:
@@ -34,7 +34,7 @@ def sign_in(given: SignIn, gate: Door, request: Request, response: Response) -> 
 
 
 @router.delete("")
-def sign_out(gate: Door, request: Request, response: Response) -> None:
+def sign_out(gate: SignInGate, request: Request, response: Response) -> None:
     """Ends the session."""
     if gate:
         gate.sessions.end(request.cookies.get(gate.cookie, ""))

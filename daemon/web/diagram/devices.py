@@ -36,6 +36,7 @@ class Device:
 
 
 def devices_of(plant: Plant) -> list[Device]:
+    """Return a device for each market, unit and store. Many copies of a unit share one."""
     boxes: dict[str, tuple[str, ...]] = {}
     for group, names in plant.groups.items():
         boxes |= {group: names} if len(names) > _MOST_COPIES_DRAWN else {name: (name,) for name in names}
@@ -58,7 +59,7 @@ def is_water(plant: Plant, bus: str) -> bool:
 
 
 def _ports(plant: Plant, unit: str, wire_generators: bool) -> tuple[Connection, ...]:
-    """Nearly everything uses power or feedwater, and a line for each would bury the steam pipes."""
+    """A unit's connections. Power and feedwater get no lines, which would bury the steam pipes."""
     form = plant.units[unit].form
     if all(map(plant.is_electric, [*form.consumes, *form.produces])):
         return (

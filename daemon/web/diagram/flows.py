@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 
 from plantdispatch.daemon.web.diagram.devices import Connection, Device
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import Formula, names_in
 from plantdispatch.models.plant.description import Plant, Unit
@@ -16,7 +17,7 @@ def flow(plant: Plant, device: Device, port: Connection, values: Mapping[str, fl
     if device.kind == "unit":
         parts = [_unit_flow(plant.units[name], port, values) for name in device.members]
         return None if None in parts else sum(part or 0.0 for part in parts)
-    given, taken = (_side(plant, f"{device.name}.{side}", values) for side in _SIDES[device.kind])
+    given, taken = (_side(plant, sig.join(device.name, side), values) for side in _SIDES[device.kind])
     if given is None or taken is None:
         # Only one side is ever open, so a flow on the metered side settles the other.
         return given or (-taken if taken else None)

@@ -3,13 +3,14 @@
 Band N lies just above tier N. Two things share a column only where their lines cannot meet.
 """
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from statistics import mean
 
-from plantdispatch.daemon.web.diagram.devices import Device, devices_of
-from plantdispatch.daemon.web.diagram.tiers import pressures, tiers
+from plantdispatch.daemon.web.diagram.devices import Device, devices_of, is_water
 from plantdispatch.models.plant.description import Plant
 
 _Height = tuple[int, float]  # a tier, and a place in it; a band comes before its tier's first bus
@@ -39,6 +40,7 @@ class Layout:
 
 
 def lay_out(plant: Plant) -> Layout:
+    """Place the plant's headers and devices on the grid, greedily, beginning with the widest band."""
     devices = devices_of(plant)
     grid = _Grid(tiers(plant, devices), Counter(bus for device in devices for bus in device.buses))
     waiting = grid.place_widest_band(devices)
@@ -63,7 +65,7 @@ class _Grid:
         self._taken: dict[int, list[tuple[_Height, _Height]]] = defaultdict(list)
 
     def place_widest_band(self, devices: Sequence[Device]) -> list[Device]:
-        """It sets the drawing's width, so it goes first, header by header. Returns the other devices."""
+        """Place the band with most devices, which sets the drawing's width. Return the other devices."""
         counts = Counter(map(self._band, devices))
         widest = [device for device in devices if self._band(device) == max(counts, key=counts.__getitem__)]
         sources = [device.buses[:1] for device in widest]
@@ -72,12 +74,12 @@ class _Grid:
         return [device for device in devices if device not in widest]
 
     def readiness(self, device: Device) -> tuple[bool, bool, int]:
-        """Those with placed neighbours go first: units before markets and stores, long lines before short."""
+        """A sort key: devices with placed neighbours first, then units, then those with long lines."""
         top, bottom = self._reach(device)
         return any(self.joins[bus] for bus in device.buses), device.kind == "unit", bottom[0] - top[0]
 
     def middle_of_neighbours(self, device: Device) -> float:
-        """The bus with the fewest devices counts, so that a boiler stands over its own turbines."""
+        """The mean column on the device's least used bus, so that a boiler stands over its own turbines."""
         joined = [bus for bus in reversed(device.buses) if self.joins[bus]]
         return mean(self.joins[min(joined, key=self._users.__getitem__)]) if joined else 0
 
@@ -125,3 +127,51 @@ def _headers(
         beside = [h.row for h in earlier if bus in pressure and pressure.get(h.name, 0) > pressure[bus]]
         headers.append(Header(bus, tier, max([0, *under, *beside]), first, last, spans[bus][0]))
     return headers
+
+
+_GRADE = re.compile(r"(?:^|_)(vhp|shp|hp|high|ip|mp|medium|lp|low|llp|vlp)(?:\d|_|$)")
+_SHARE_OF_PRESSURE_IN_ONE_TIER = 0.8
+_GRADES = {"vhp": 5, "shp": 5, "hp": 4, "high": 4, "ip": 3, "mp": 3, "medium": 3, "lp": 2, "low": 2}
+
+
+def pressures(plant: Plant) -> dict[str, float]:
+    """Each steam header's pressure. Where none is stated, a rank taken from names such as `hp_steam`."""
+    stated = {
+        name: p for name, bus in plant.buses.items() if (p := bus.pressure) and not is_water(plant, name)
+    }
+    named = {name: _GRADE.search(name.lower()) for name in plant.buses if not plant.is_electric(name)}
+    return stated or {name: _GRADES.get(found[1], 1) for name, found in named.items() if found}
+
+
+def tiers(plant: Plant, devices: Sequence[Device]) -> dict[str, int]:
+    """Each bus's tier, in drawing order. A bus is in a lower tier than those that feed it."""
+    pressure = pressures(plant)
+    links = {pair for device in devices for pair in product(device.wired("in"), device.wired("out"))}
+    feeds = {(source, sink) for source, sink in links if (sink, source) not in links}
+    found: dict[str, int] = {}
+    for bus in _in_order([bus for bus in plant.buses if not plant.is_electric(bus)], feeds, pressure):
+        below = [tier + 1 for other, tier in found.items() if _drops(other, bus, feeds, pressure)]
+        beside = [tier for other, tier in found.items() if bus in pressure and other in pressure]
+        found[bus] = max([0, *below, *beside])
+    last = max(found.values(), default=-1) + 1
+    found |= {bus: last for bus in plant.buses if plant.is_electric(bus)}
+    return dict(sorted(found.items(), key=lambda item: item[1]))
+
+
+def _drops(upper: str, lower: str, feeds: set[tuple[str, str]], pressure: dict[str, float]) -> bool:
+    symmetric = (
+        upper in pressure and pressure.get(lower, 0) > _SHARE_OF_PRESSURE_IN_ONE_TIER * pressure[upper]
+    )
+    return (upper, lower) in feeds and not symmetric
+
+
+def _in_order(buses: list[str], feeds: set[tuple[str, str]], pressure: dict[str, float]) -> list[str]:
+    """Upstream first, but never out of pressure order. A loop is cut where it has the fewest feeds."""
+    ordered = []
+    while buses:
+        highest = max((pressure[bus] for bus in buses if bus in pressure), default=None)
+        ready = [bus for bus in buses if pressure.get(bus, highest) == highest]
+        first = min(ready, key=lambda bus: (sum((other, bus) in feeds for other in buses), bus in pressure))
+        ordered.append(first)
+        buses = [bus for bus in buses if bus != first]
+    return ordered
