@@ -3,8 +3,6 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-_MOST_CHOICES_LISTED = 12
-
 
 class InputError(Exception):
     """A bad file or argument. The message names the place and the cause."""
@@ -22,5 +20,4 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
         return f"did you mean '{by_lower_case[close[0]]}'?"
     if not choices:
         return "none is defined"
-    more = ", ..." if len(choices) > _MOST_CHOICES_LISTED else ""
-    return f"choose from {', '.join(choices[:_MOST_CHOICES_LISTED])}{more}"
+    return f"choose from {', '.join(choices)}"

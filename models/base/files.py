@@ -13,6 +13,9 @@ from pydantic_core import ErrorDetails, PydanticCustomError
 from plantdispatch.models.base.errors import InputError, suggestion
 
 LARGEST_FILE_BYTES = 10_000_000
+DEEPEST_TABLES = 64
+# Looked for before parsing, since tomllib's time and memory grow with the square of a key's parts.
+_LONG_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{DEEPEST_TABLES}}}""")
 _EXPECTED = {
     "dict_type": "a table",
     "model_type": "a table",
@@ -44,6 +47,7 @@ TableT = TypeVar("TableT", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    """The tables of a UTF-8 or UTF-16 file. Raises InputError with the place and the cause."""
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_FILE_BYTES + 1)
@@ -51,12 +55,28 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {LARGEST_FILE_BYTES // 10**6} MB")
+    text = re.sub("\r\n?", "\n", _decode(content, path))
+    if key := _LONG_KEY.search(text):
+        line = text.count("\n", 0, key.start()) + 1
+        raise InputError(f"{path}: line {line}: a dotted key is nested deeper than {DEEPEST_TABLES} levels")
     try:
-        return tomllib.loads(re.sub("\r\n?", "\n", _decode(content, path)))
+        document = tomllib.loads(text)
     except ValueError as error:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
     except RecursionError:
         raise InputError(f"{path}: is not valid TOML: brackets are nested too deeply") from None
+    check_depth(document, path)
+    return document
+
+
+def check_depth(document: Mapping[str, Any], source: object) -> None:
+    """Refuse tables and lists that are nested deeply enough to overflow the stack of what reads them."""
+    level = list(document.items())
+    for _ in range(DEEPEST_TABLES):
+        nested = ((key, part) for key, part in level if isinstance(part, dict | list))
+        level = [(k, x) for k, part in nested for x in (part.values() if isinstance(part, dict) else part)]
+    if level:
+        raise InputError(f"{source}: {level[0][0]}: is nested deeper than {DEEPEST_TABLES} levels")
 
 
 def validate(schema: type[TableT], table: object, source: object, within: str = "") -> TableT:

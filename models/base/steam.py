@@ -47,7 +47,7 @@ def boiling_point(pressure: float) -> float:
 
 
 def water_enthalpy(temperature: float) -> float:
-    """Of saturated water. Pumping it to 100 bar would add under 10 kJ/kg."""
+    """The enthalpy of saturated water. Pumping it to 100 bar would add under 10 kJ/kg."""
     if not 0 <= temperature <= 370:
         raise ValueError(f"water is liquid from 0 to 370 °C, not at {temperature:g} °C")
     return float(seuif97.tx2h(max(temperature, 0.01), 0))

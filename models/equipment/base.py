@@ -76,11 +76,11 @@ class Custom(Equipment):
         return f"equations[{number}]"
 
     def variables_for(self, purpose: Purpose) -> list[str]:
-        """What a baseline policy should count as a vent, or as an auxiliary boiler."""
+        """The variables that a baseline policy counts as dumping heat, or as auxiliary firing."""
         return []
 
     def written_formulas(self) -> dict[str, Formula]:
-        """Formulas of inputs that are buried in the form. Evaluated first, a fault in one names its key."""
+        """The formulas of inputs that the user wrote, by key, so that an undefined one can be named."""
         return {}
 
 

@@ -8,14 +8,16 @@ from plantdispatch.models.equipment.power.hydro import Hydro
 from plantdispatch.models.equipment.steam.boiler import Boiler
 from plantdispatch.models.equipment.steam.feedwater import Deaerator, FeedwaterHeater
 from plantdispatch.models.equipment.steam.heat_recovery import HeatRecoveryBoiler
-from plantdispatch.models.equipment.steam.letdown import Letdown
-from plantdispatch.models.equipment.steam.line import Line
+from plantdispatch.models.equipment.steam.lines import Letdown, Line
 from plantdispatch.models.equipment.steam.turbine import SteamTurbine
-from plantdispatch.models.equipment.thermal.chillers import AbsorptionChiller, ElectricChiller, TurbineChiller
-from plantdispatch.models.equipment.thermal.cooling_tower import CoolingTower
-from plantdispatch.models.equipment.thermal.heat_exchanger import HeatExchanger
-from plantdispatch.models.equipment.thermal.heat_pump import HeatPump
-from plantdispatch.models.equipment.thermal.pump import Pump
+from plantdispatch.models.equipment.thermal.chillers import (
+    AbsorptionChiller,
+    CoolingTower,
+    ElectricChiller,
+    TurbineChiller,
+)
+from plantdispatch.models.equipment.thermal.refrigeration import HeatPump
+from plantdispatch.models.equipment.thermal.transfer import HeatExchanger, Pump
 
 KINDS: dict[str, type[Equipment]] = {
     "custom": Custom,

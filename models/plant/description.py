@@ -1,6 +1,5 @@
 """A checked plant. Every unit is in the custom form, and every name in a formula is a full signal name."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,6 +12,7 @@ from pydantic import BaseModel
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in
 from plantdispatch.models.equipment.base import Custom
+from plantdispatch.models.plant.carriers import Carrier, carrier_of
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
 from plantdispatch.models.spec.forecasts import Forecast
@@ -23,24 +23,15 @@ from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff
 
 Role = Literal[
-    "input",
-    "available",
-    "on",
-    "variable",
-    "buy",
-    "sell",
-    "peak",
-    "charge",
-    "discharge",
-    "level",
-    "vent",
-    "rate",
-]
-_ELECTRIC_NAME = re.compile("power|elec|grid|island", re.IGNORECASE)
+    "input", "available", "on", "variable", "buy", "sell", "peak",
+    "charge", "discharge", "level", "vent", "rate",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Signal:
+    """What a signal is, whose it is, and its unit of measure."""
+
     role: Role
     owner: str
     unit: str = ""
@@ -49,6 +40,8 @@ class Signal:
 
 @dataclass(frozen=True)
 class Unit:
+    """One machine, in the custom form."""
+
     name: str
     group: str  # the table's name, which the copies made by `count` share
     form: Custom  # its variables keep their short names as keys
@@ -82,6 +75,8 @@ class Unit:
 
 @dataclass(frozen=True)
 class Plant:
+    """A checked plant file. Get one from `load_plant` or `build_plant`."""
+
     name: str
     source: str  # the file, for messages
     version: str  # a digest of the file's content, comments and layout aside
@@ -115,13 +110,13 @@ class Plant:
 
     @cached_property
     def decisions(self) -> dict[str, Signal]:
-        """The signals that the optimiser settles in each interval."""
+        """The signals that the optimiser decides in each interval."""
         given = ("input", "available", "level", "peak")
         return {name: signal for name, signal in self.signals.items() if signal.role not in given}
 
     @cached_property
     def used_inputs(self) -> list[str]:
-        """Those that some formula names. The rest are only logged."""
+        """The inputs that some formula names. The rest are only logged."""
         tables = (self.buses, self.markets, self.stores, self.constraints, self.tallies, self.reserves)
         named = set(_names_within([*tables, self.baseline, *(unit.form for unit in self.units.values())]))
         return [name for name in self.inputs if name in named]
@@ -155,8 +150,22 @@ class Plant:
         return [owner] if role == "vent" else []
 
     def is_electric(self, bus: str) -> bool:
-        carrier = self.buses[bus].carrier
-        return carrier == "power" if carrier else bool(_ELECTRIC_NAME.search(bus))
+        return self._carriers[bus].is_electric
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Doubts about the file that bear on every answer."""
+        return [
+            f"buses.{name}: by its name alone it is taken {'' if guess.is_electric else 'not '}to carry"
+            ' electric power; state its carrier, such as carrier = "power", "fuel" or "heat"'
+            for name, guess in self._carriers.items()
+            if guess.is_doubtful
+        ]
+
+    @cached_property
+    def _carriers(self) -> dict[str, Carrier]:
+        forms = [unit.form for unit in self.units.values()]
+        return {name: carrier_of(name, bus, forms) for name, bus in self.buses.items()}
 
     def list_signals(self) -> list[tuple[str, Signal]]:
         found = [(name, Signal("input", name, spec.unit)) for name, spec in self.inputs.items()]

@@ -10,7 +10,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from plantdispatch.models.base.errors import InputError, suggestion
-from plantdispatch.models.base.files import read_toml, validate
+from plantdispatch.models.base.files import check_depth, read_toml, validate
 from plantdispatch.models.plant.build_units import copies, lower_unit
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.levels import with_level_limits
@@ -26,6 +26,7 @@ def load_plant(path: str | Path) -> Plant:
 
 def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
     """Check a plant given as the tables of its file. `source` names it in messages."""
+    check_depth(document, source)
     site = validate(PlantFile, in_plant_units(document, source), source)
     faults: list[str] = []
     inputs = Scope(
@@ -65,12 +66,12 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
         baseline=signals.bind(site.baseline, "baseline"),
     )
     plant = with_level_limits(plant, faults)
-    _raise_any([*faults, *_reference_faults(plant, site), *_outlook_faults(site)], source)
+    _raise_any([*faults, *_reference_faults(plant, site), *_forecast_faults(site)], source)
     return plant
 
 
 def _inputs(site: PlantFile) -> dict[str, Input]:
-    """A tariff's standing price serves as its input's default, for questions that have no time."""
+    """The inputs. A tariff's base price is its input's default, for solves that have no time."""
     prices = {name: tariff.price for name, tariff in site.tariffs.items()}
     return {
         name: spec.model_copy(update={"default": prices.get(name)}) if spec.default is None else spec
@@ -117,7 +118,7 @@ def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
         yield from _unknown("baseline.order", site.baseline.order, "a unit", units)
 
 
-def _outlook_faults(site: PlantFile) -> Iterator[str]:
+def _forecast_faults(site: PlantFile) -> Iterator[str]:
     yield from _unknown("tariffs", site.tariffs, "an input", site.inputs)
     yield from _unknown("forecasts", site.forecasts, "an input", site.inputs)
     for name, tariff in site.tariffs.items():

@@ -42,7 +42,7 @@ class Amount:
         return rewrite(self.formula, lambda x: scaled(x, *lines[x.name]) if isinstance(x, Name) else x)
 
     def check_unmistakable(self, target: str, units: Mapping[str, str]) -> None:
-        """Arithmetic on an input in °F could give °F or °C, and only its writer knows which."""
+        """Refuse arithmetic whose unit is unclear: on an input in °F it could give °F or °C."""
         if self.unit:
             return
         for name in sorted(names_in(self.formula)):
@@ -56,7 +56,7 @@ class Amount:
                 )
 
     def check_magnitude(self, target: str, units: Mapping[str, str]) -> None:
-        """Arithmetic is not converted, so `1.1 * load` would pass kW for MW. `load / 1000` is sound."""
+        """Refuse arithmetic that seems to pass kW for MW, such as `1.1 * load`, but not `load / 1000`."""
         if self.unit or _is_sum_of_names(self.formula):
             return
         for name, weight in _weighted_names(self.formula):
@@ -117,7 +117,7 @@ def scaled(formula: Formula, factor: float, shift: float = 0.0) -> Formula:
 
 
 def _line_of(name: str, units: Mapping[str, str], target: str, line: Converter) -> tuple[float, float]:
-    """A unit that is not known is only a label."""
+    """The factor and shift from a name's unit to `target`. An unknown unit is not converted."""
     try:
         return _named(name, line, units[name], target) if target and units.get(name) else (1.0, 0.0)
     except UnknownUnitError:

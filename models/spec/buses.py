@@ -42,7 +42,7 @@ class Bus(Table):
         return self
 
     def _check_phase(self) -> None:
-        """A rounded saturation temperature must not turn a steam header into water."""
+        """Refuse a temperature just below boiling, which would turn a steam header into water."""
         if self.pressure is None or self.temperature is None or self.pressure >= CRITICAL_BAR:
             return
         boiling = boiling_point(self.pressure)

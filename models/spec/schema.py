@@ -11,10 +11,10 @@ from plantdispatch.models.base.files import Table, join_dotted_keys
 from plantdispatch.models.base.formula.tree import ZERO, Formula
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
-from plantdispatch.models.spec.curves import CurveTable
 from plantdispatch.models.spec.fields import FormulaField, Identifier, RelationField
 from plantdispatch.models.spec.forecasts import Forecast
 from plantdispatch.models.spec.markets import Market
+from plantdispatch.models.spec.names import CurveTable
 from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
 from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff

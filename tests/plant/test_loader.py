@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from plantdispatch.models.api import InputError, Optimiser, RunError, build_plant, load_plant
+from plantdispatch.models.spec.schema import PlantFile
 from tests.dispatch.plants import SITE
 from tests.support import CASES, ROOT, plant_from
 
@@ -158,3 +159,52 @@ def test_an_input_is_in_use_wherever_a_formula_names_it():
         """
     )
     assert plant.used_inputs == names[:-1]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        ".".join("a" * 1200) + " = 1",
+        "[" + " . ".join(['"a b"'] * 50_000) + "]",
+        "a = " + "{ a.a.a.a = " * 100 + "1" + " }" * 100,
+        "a = " + "[" * 100 + "]" * 100,
+    ],
+    ids=["dotted key", "quoted header", "inline tables", "lists"],
+)
+def test_deep_nesting_is_refused_in_words(tmp_path, line):
+    assert "nested deeper than 64 levels" in error_of(tmp_path, f"{TEXT}\n[advice]\n{line}\n")
+
+
+def test_every_valid_key_is_listed(tmp_path):
+    listed = error_of(tmp_path, "zzz = 1\n" + TEXT).partition("choose from ")[2]
+    assert listed.split(", ") == sorted(PlantFile.model_fields)
+
+
+@pytest.mark.parametrize(
+    ("bus", "keys", "variable", "is_electric", "is_doubtful"),
+    [
+        ("power", {}, "x", True, False),
+        ("grid", {}, "x", True, False),
+        ("gas_grid", {}, "fuel", False, False),
+        ("gas_grid", {}, "x", False, True),
+        ("gas_grid", {"carrier": "power"}, "x", True, False),
+        ("gas_works_grid", {}, "power", True, False),
+        ("heating_grid", {}, "heat", False, False),
+        ("grid", {}, "fuel", True, True),
+        ("heat_pump_power", {}, "x", True, True),
+        ("power_plant_gas", {}, "x", False, True),
+        ("powerhouse_steam", {}, "steam", False, False),
+        ("island", {"unit": "t/h"}, "x", False, False),
+        ("shaft", {}, "power", False, False),
+    ],
+)
+def test_a_bus_is_not_taken_for_power_by_a_word_alone(bus, keys, variable, is_electric, is_doubtful):
+    unit = {"variables": {variable: {}}, "consumes": {bus: variable}}
+    plant = build_plant({"format": 1, "buses": {bus: keys}, "units": {"u": unit}})
+    assert plant.is_electric(bus) == is_electric
+    assert [f"buses.{bus}" in text and "carrier" in text for text in plant.warnings] == [True] * is_doubtful
+
+
+def test_a_library_kinds_power_bus_is_electric_under_any_name():
+    unit = {"kind": "hydro", "power_bus": "mv", "rated_power": 1}
+    assert build_plant({"format": 1, "buses": {"mv": {"unit": "MW"}}, "units": {"u": unit}}).is_electric("mv")

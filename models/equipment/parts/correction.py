@@ -6,7 +6,7 @@ from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.base.quantities import convert
 from plantdispatch.models.equipment.parts.curves import PointsField, check_rising
-from plantdispatch.models.equipment.parts.parameters import Reader, Slope
+from plantdispatch.models.equipment.parts.parameters import ParameterReader, Slope
 from plantdispatch.models.equipment.parts.terms import Term, interpolated, term
 from plantdispatch.models.spec.amounts import Amount, AmountField, Celsius
 
@@ -14,7 +14,7 @@ from plantdispatch.models.spec.amounts import Amount, AmountField, Celsius
 class Thermometer:
     """Looks up tables in the input's own unit, so that a warning quotes what the operator sees."""
 
-    def __init__(self, reader: Reader, key: str, temperature: Amount) -> None:
+    def __init__(self, reader: ParameterReader, key: str, temperature: Amount) -> None:
         self.celsius = reader.value(key, temperature, "degC")
         source = temperature.formula
         own_unit = reader.site.inputs[source.name].unit if isinstance(source, Name) else ""
@@ -41,7 +41,7 @@ class Correction(Table):
     slope: Slope | None = None
     factors: PointsField | None = None
 
-    def factor(self, reader: Reader) -> Term:
+    def factor(self, reader: ParameterReader) -> Term:
         thermometer = Thermometer(reader, "temp", self.temp)
         reader.one_of(self, "slope", "factors")
         if (self.slope is None) != (self.rated_temp is None):
@@ -59,5 +59,5 @@ class Correction(Table):
         return thermometer.look_up(temps, factors)
 
 
-def corrected_by(reader: Reader, key: str, correction: Correction | None) -> Term:
+def corrected_by(reader: ParameterReader, key: str, correction: Correction | None) -> Term:
     return correction.factor(reader.within(key)) if correction else term(1)

@@ -1,4 +1,4 @@
-"""Reading a kind's parameters against the plant, with faults laid at the key that the user wrote."""
+"""Converting and checking a kind's parameters. Each error names the key that the user wrote."""
 
 from __future__ import annotations
 
@@ -47,14 +47,14 @@ Slope = Annotated[float, PlainValidator(figure_in("1/K")), AfterValidator(_check
 
 
 @dataclass(frozen=True)
-class Reader:
-    """For a unit's table, or for a table inside it."""
+class ParameterReader:
+    """Converts the values of a unit's table, or of a table inside it, to terms in a wanted unit."""
 
     site: PlantFile
     path: str = ""
     formulas: dict[str, Formula] = field(default_factory=dict)  # each that was read, by its key
 
-    def within(self, key: str) -> Reader:
+    def within(self, key: str) -> ParameterReader:
         return replace(self, path=f"{self.path}{key}.")
 
     def fault(self, key: str, cause: str) -> ParameterError:
@@ -95,7 +95,7 @@ class Reader:
             ) from None
 
     def at_defaults(self, value: Term) -> float | None:
-        """What a formula usually comes to, so that it can be checked like a number."""
+        """A formula's value at the inputs' defaults, or None if it has none there."""
         inputs = self.site.inputs.items()
         defaults = {INPUT_MARK + name: spec.default for name, spec in inputs if spec.default is not None}
         try:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from plantdispatch.models.equipment.parts.curves import Curve, Points, Shape, check_rising
-from plantdispatch.models.equipment.parts.parameters import Reader
+from plantdispatch.models.equipment.parts.parameters import ParameterReader
 from plantdispatch.models.equipment.parts.terms import Term, term
 from plantdispatch.models.spec.amounts import Amount
 
@@ -19,7 +19,7 @@ class PartLoad:
     points: tuple[Curve, list[float]] | None = None  # input against output, both as shares of the rating
 
     def input_for(self, output: Term, rating: Term, running: Term | float = 1) -> Term:
-        """In the unit of the output."""
+        """The input needed for `output`, in the output's unit."""
         if self.points is None:
             return output / self.at_full_load
         curve, inputs = self.points
@@ -27,7 +27,12 @@ class PartLoad:
 
 
 def part_load(
-    reader: Reader, key: str, given: Amount | Points, shape: Shape, min_load: float | None, highest: float
+    reader: ParameterReader,
+    key: str,
+    given: Amount | Points,
+    shape: Shape,
+    min_load: float | None,
+    highest: float,
 ) -> PartLoad:
     if isinstance(given, Amount):
         if shape == "quadratic":
@@ -44,15 +49,17 @@ def part_load(
     return PartLoad(term(ratios[-1]), lowest_load(reader, key, loads, min_load), (curve, inputs))
 
 
-def load_points(reader: Reader, key: str, given: Points, unit: str = "1") -> tuple[list[float], list[float]]:
-    """From the lowest load up, whichever way the data sheet lists them."""
+def load_points(
+    reader: ParameterReader, key: str, given: Points, unit: str = "1"
+) -> tuple[list[float], list[float]]:
+    """The loads and their values, sorted by load."""
     pairs = sorted((reader.figure(key, load, "1"), reader.figure(key, y, unit)) for load, y in given)
     loads = [load for load, _ in pairs]
     check_loads(reader, key, loads)
     return loads, [y for _, y in pairs]
 
 
-def check_loads(reader: Reader, key: str, loads: list[float]) -> None:
+def check_loads(reader: ParameterReader, key: str, loads: list[float]) -> None:
     with reader.blaming(key):
         check_rising(loads, "loads")
     if loads[0] <= 0 or loads[-1] != 1:
@@ -61,14 +68,14 @@ def check_loads(reader: Reader, key: str, loads: list[float]) -> None:
         )
 
 
-def lowest_load(reader: Reader, key: str, loads: list[float], min_load: float | None) -> float:
-    """The optimiser is kept on the curve, since it would exploit any guess beyond it."""
+def lowest_load(reader: ParameterReader, key: str, loads: list[float], min_load: float | None) -> float:
+    """The least load allowed: never below the curve, whose extrapolation would be exploited."""
     if min_load is not None and min_load < loads[0]:
         raise reader.fault("min_load", f"is below the lowest load of {key} ({loads[0]:g}); add a point there")
     return loads[0] if min_load is None else min_load
 
 
-def check_ratios(reader: Reader, key: str, ratios: list[float], highest: float) -> None:
+def check_ratios(reader: ParameterReader, key: str, ratios: list[float], highest: float) -> None:
     for ratio in ratios:
         if not 0 < ratio <= highest:
             hint = f'; a percentage is written "{ratio:g} %"' if highest < ratio <= 100 * highest else ""

@@ -1,17 +1,17 @@
-"""A bus as one of a unit's keys names it: what one unit of its flow weighs and is worth in heat."""
+"""A unit's connection to a bus, with the mass and the heat in one unit of the bus's flow."""
 
 from dataclasses import dataclass
 
 from plantdispatch.models.base.errors import suggestion
 from plantdispatch.models.base.quantities import convert, is_convertible, scale_of
 from plantdispatch.models.base.steam import Steam, water_enthalpy
-from plantdispatch.models.equipment.parts.parameters import ParameterError, Reader
+from plantdispatch.models.equipment.parts.parameters import ParameterError, ParameterReader
 from plantdispatch.models.spec.buses import Bus
 
 
 @dataclass(frozen=True)
 class Port:
-    reader: Reader
+    reader: ParameterReader
     key: str
     name: str
     bus: Bus
@@ -53,7 +53,7 @@ class Port:
         return self.factor_to("kW")
 
     def heat_kilowatts(self, water: float | None = None) -> float:
-        """Steam or water counts from the enthalpy `water`, or else from the bus's return temperature."""
+        """The kW in one unit of flow, above water at the enthalpy `water` or else at `return_temp`."""
         if not self.is_mass:
             return self.factor_to("kW")
         enthalpy = self.steam().enthalpy
@@ -66,7 +66,7 @@ class Port:
         return self.kilograms_per_second() * abs(enthalpy - water)
 
     def water_at(self, temperature: float) -> float:
-        """In a water circuit a few kelvin carry all the heat, so the pressure's share must cancel."""
+        """The enthalpy of return water. In a water circuit it is at the supply's pressure."""
         supply = self.steam()
         pressed = Steam.at(supply.pressure, temperature)
         return pressed.enthalpy if supply.is_water and pressed.is_water else water_enthalpy(temperature)
@@ -102,7 +102,7 @@ class Water:
     port: Port | None
 
 
-def port(reader: Reader, key: str, name: str) -> Port:
+def port(reader: ParameterReader, key: str, name: str) -> Port:
     if name not in reader.site.buses:
         raise reader.fault(key, f"'{name}' is not a bus; {suggestion(name, reader.site.buses)}")
     found = Port(reader, key, name, reader.site.buses[name])
@@ -115,15 +115,17 @@ def port(reader: Reader, key: str, name: str) -> Port:
     return found
 
 
-def power_port(reader: Reader, name: str, key: str = "power_bus") -> Port:
-    """Checked at once, so that a wrong bus is not reported as a wrong rating."""
+def power_port(reader: ParameterReader, name: str, key: str = "power_bus") -> Port:
+    """The port of a bus that must be in a unit of power."""
     found = port(reader, key, name)
     found.electric_kilowatts()
     return found
 
 
-def water_from(reader: Reader, prefix: str, bus: str | None, temperature: float | None) -> Water | None:
-    """From the keys PREFIX_bus and PREFIX_temp."""
+def water_from(
+    reader: ParameterReader, prefix: str, bus: str | None, temperature: float | None
+) -> Water | None:
+    """The water that the keys PREFIX_bus or PREFIX_temp describe, if either is given."""
     if bus is not None and temperature is not None:
         raise reader.fault("", f"give {prefix}_bus or {prefix}_temp, not both")
     if bus is not None:

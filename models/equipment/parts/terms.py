@@ -13,7 +13,7 @@ _LEAST_DIVISOR = 1e-8
 
 @dataclass(frozen=True)
 class Term:
-    """Constants are folded, so a parameter given as a number stays one."""
+    """A formula with arithmetic operators. Constants are folded, so a number stays a number."""
 
     formula: Formula
 
@@ -32,7 +32,7 @@ class Term:
         return self if other.constant == 1 else other if self.constant == 1 else call("*", self, other)
 
     def __truediv__(self, other: Term | float) -> Term:
-        """Every divisor is a rating or an efficiency, which an input may bring down to 0."""
+        """Divide by a positive term. It is kept above 0, since an input may bring a rating to 0."""
         divisor = term(other).constant
         return (
             call("/", self, call("max", other, _LEAST_DIVISOR)) if divisor is None else self * (1 / divisor)

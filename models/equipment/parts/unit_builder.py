@@ -1,4 +1,4 @@
-"""A unit's custom form under construction, and the base of the kinds that build one."""
+"""A unit's custom form under construction, and the bases of the kinds that build one."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
@@ -8,8 +8,8 @@ from pydantic import Field
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import ZERO, Name, Relation, Sense
 from plantdispatch.models.equipment.base import Custom, Equipment, Lowered, Purpose, Variable
-from plantdispatch.models.equipment.parts.parameters import Reader
-from plantdispatch.models.equipment.parts.ports import Port, Water, power_port
+from plantdispatch.models.equipment.parts.parameters import ParameterReader
+from plantdispatch.models.equipment.parts.ports import Port, Water, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call, term
 from plantdispatch.models.spec.amounts import Amount, AmountField
 from plantdispatch.models.spec.fields import FormulaField, RelationField
@@ -20,6 +20,8 @@ NOTHING = Amount(ZERO)
 
 @dataclass
 class UnitBuilder:
+    """Collects the variables, equations and flows of one unit."""
+
     variables: dict[str, Variable] = field(default_factory=dict)
     equations: list[Relation] = field(default_factory=list)
     consumes: dict[str, Term] = field(default_factory=dict)
@@ -39,7 +41,7 @@ class UnitBuilder:
         return self.variable(name, unit, low, high)
 
     def outcome(self, key: str, name: str, unit: str, value: Term, high: Term | None = None) -> Term:
-        """A variable that follows from others."""
+        """Add a variable that equals `value`. `key` names the equation in messages."""
         variable = self.variable(name, unit, high=high)
         self.relate(key, variable, "=", value)
         return variable
@@ -60,7 +62,7 @@ class UnitBuilder:
         return Term(Name(name))
 
     def relate(self, key: str, left: Term, sense: Sense, right: Term | float) -> None:
-        """`key` is what the user wrote that this relation stands for."""
+        """Add a relation. `key` is the key of the unit's table that it comes from, for messages."""
         self.equations.append(Relation(left.formula, sense, term(right).formula, key))
 
     def consume(self, source: Port, flow: Term) -> None:
@@ -81,14 +83,14 @@ class Auxiliary(Table):
     full_load: AmountField
     no_load: AmountField = NOTHING
 
-    def draw(self, reader: Reader, draft: UnitBuilder, load: Term, usual_bus: str | None) -> None:
+    def draw(self, reader: ParameterReader, builder: UnitBuilder, load: Term, usual_bus: str | None) -> None:
         if (bus := self.bus or usual_bus) is None:
             raise reader.fault("bus", "is missing; add the power bus that feeds it")
         supply = power_port(reader, bus, "bus")
         full = reader.size("full_load", self.full_load, supply.unit, may_be_zero=True)
         idle = reader.size("no_load", self.no_load, supply.unit, may_be_zero=True)
         reader.check_order("no_load", idle, "full_load", full)
-        draft.consume(supply, idle + (full - idle) * load)
+        builder.consume(supply, idle + (full - idle) * load)
 
 
 class Machine(Equipment):
@@ -99,27 +101,48 @@ class Machine(Equipment):
     equations: list[RelationField] = Field(default_factory=list)
 
     @abstractmethod
-    def build(self, reader: Reader, draft: UnitBuilder) -> Term | None:
-        """Fill in the draft. Gives the load as a share of the rating, if there is a rating."""
+    def build(self, reader: ParameterReader, builder: UnitBuilder) -> Term | None:
+        """Add variables, equations and flows. Returns the load as a share of the rating, if any."""
 
     def lower(self, site: PlantFile) -> Custom:
-        reader, draft = Reader(site), UnitBuilder()
-        load = self.build(reader, draft)
+        reader, builder = ParameterReader(site), UnitBuilder()
+        load = self.build(reader, builder)
         if self.auxiliary:
             if load is None:
                 raise reader.fault("auxiliary", "needs a full load to refer to; give max_flow")
-            self.auxiliary.draw(reader.within("auxiliary"), draft, load, getattr(self, "power_bus", None))
+            self.auxiliary.draw(reader.within("auxiliary"), builder, load, getattr(self, "power_bus", None))
         shared = {key: getattr(self, key) for key in Equipment.model_fields}
-        shared["setpoints"] = self.setpoints or draft.setpoints
-        if draft.wants_switch and "switchable" not in self.model_fields_set:
+        shared["setpoints"] = self.setpoints or builder.setpoints
+        if builder.wants_switch and "switchable" not in self.model_fields_set:
             shared["switchable"] = True
         return Lowered.model_construct(
-            variables=draft.variables,
-            equations=[*self.equations, *draft.equations],
+            variables=builder.variables,
+            equations=[*self.equations, *builder.equations],
             own_equations=len(self.equations),
-            consumes={bus: flow.formula for bus, flow in draft.consumes.items()},
-            produces={bus: flow.formula for bus, flow in draft.produces.items()},
+            consumes={bus: flow.formula for bus, flow in builder.consumes.items()},
+            produces={bus: flow.formula for bus, flow in builder.produces.items()},
             cost=self.cost,
-            purposes=draft.purposes,
+            purposes=builder.purposes,
             formulas=reader.formulas,
         ).model_copy(update=shared)
+
+
+class Connector(Machine):
+    """The base of the kinds that carry a flow from one bus to another."""
+
+    switchable: bool = False
+    from_bus: str
+    to_bus: str
+    max_flow: AmountField | None = None
+    min_flow: AmountField = NOTHING
+
+    def ends(self, reader: ParameterReader) -> tuple[Port, Port]:
+        if self.from_bus == self.to_bus:
+            raise reader.fault("to_bus", "is the same bus as from_bus")
+        return port(reader, "from_bus", self.from_bus), port(reader, "to_bus", self.to_bus)
+
+    def limits(self, reader: ParameterReader, metered: Port) -> tuple[Term, Term | None]:
+        least = reader.size("min_flow", self.min_flow, metered.unit, may_be_zero=True)
+        most = reader.size("max_flow", self.max_flow, metered.unit) if self.max_flow else None
+        reader.check_order("min_flow", least, "max_flow", most or least)
+        return least, most

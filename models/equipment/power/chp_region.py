@@ -6,7 +6,7 @@ A convex region is only inequalities. Any other is cut into convex pieces, of wh
 from pydantic import Field
 
 from plantdispatch.models.base.files import Table
-from plantdispatch.models.equipment.parts.parameters import Reader
+from plantdispatch.models.equipment.parts.parameters import ParameterReader
 from plantdispatch.models.equipment.parts.polygons import (
     Point,
     Polygon,
@@ -35,26 +35,26 @@ class ChpRegion(Machine):
     fuel_bus: str | None = None
     fuel: FormulaField | None = None
 
-    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
+    def build(self, reader: ParameterReader, builder: UnitBuilder) -> Term:
         grid, header = power_port(reader, self.power_bus), port(reader, "heat_bus", self.heat_bus)
         powers, heats = self._figures(reader, "power", grid), self._figures(reader, "heat", header)
-        power = draft.setpoint("power", grid.unit, min(powers), max(powers))
-        heat = draft.setpoint("heat", header.unit, min(heats), max(heats))
-        draft.produce(grid, power)
-        draft.produce(header, heat)
+        power = builder.setpoint("power", grid.unit, min(powers), max(powers))
+        heat = builder.setpoint("heat", header.unit, min(heats), max(heats))
+        builder.produce(grid, power)
+        builder.produce(header, heat)
         width, height = max(powers) or 1.0, max(heats) or 1.0
         with reader.blaming("corners"):
             region = simple_polygon([(p / width, h / height) for p, h in zip(powers, heats, strict=True)])
-        _confine(draft, region, (power / width, heat / height), width)
+        _confine(builder, region, (power / width, heat / height), width)
         if (self.fuel is None) != (self.fuel_bus is None):
             raise reader.fault("", "fuel and fuel_bus go together")
         if self.fuel is not None and self.fuel_bus is not None:
             supply = port(reader, "fuel_bus", self.fuel_bus)
             burnt = reader.own_formula("fuel", self.fuel, ("power", "heat"))
-            draft.consume(supply, draft.outcome("fuel", "fuel", supply.unit, burnt))
+            builder.consume(supply, builder.outcome("fuel", "fuel", supply.unit, burnt))
         return power / width
 
-    def _figures(self, reader: Reader, key: str, bus: Port) -> list[float]:
+    def _figures(self, reader: ParameterReader, key: str, bus: Port) -> list[float]:
         return [
             reader.size(f"corners[{number}].{key}", getattr(corner, key), bus.unit, may_be_zero=True).constant
             or 0.0
@@ -62,7 +62,7 @@ class ChpRegion(Machine):
         ]
 
 
-def _confine(draft: UnitBuilder, region: Polygon, at: tuple[Term, Term], scale: float) -> None:
+def _confine(builder: UnitBuilder, region: Polygon, at: tuple[Term, Term], scale: float) -> None:
     """The region is about 1 across, and `scale` brings its rows back to the size of the power."""
 
     def inside(a: Point, b: Point) -> Term:
@@ -70,14 +70,14 @@ def _confine(draft: UnitBuilder, region: Polygon, at: tuple[Term, Term], scale: 
 
     hull, pieces = hull_edges(region), convex_pieces(region)
     for a, b in hull:
-        draft.relate("corners", inside(a, b), ">=", 0)
+        builder.relate("corners", inside(a, b), ">=", 0)
     if len(pieces) == 1:
         return
-    chosen = [draft.choice(f"_piece{number}") for number in range(len(pieces))]
-    draft.relate("corners", added(chosen), "=", 1)
+    chosen = [builder.choice(f"_piece{number}") for number in range(len(pieces))]
+    builder.relate("corners", added(chosen), "=", 1)
     for a, b in (edge for piece in pieces for edge in edges(piece) if edge not in hull):
         # In each piece, the point lies no further beyond this edge than that piece's corners do.
         reach = (min(turn(a, b, corner) for corner in piece) * scale for piece in pieces)
-        draft.relate(
+        builder.relate(
             "corners", inside(a, b), ">=", added(c * far for c, far in zip(chosen, reach, strict=True))
         )

@@ -7,7 +7,7 @@ from pydantic import Field
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.quantities import convert
 from plantdispatch.models.equipment.parts.curves import check_rising
-from plantdispatch.models.equipment.parts.parameters import Reader
+from plantdispatch.models.equipment.parts.parameters import ParameterReader
 from plantdispatch.models.equipment.parts.part_load import check_loads, check_ratios
 from plantdispatch.models.equipment.parts.ports import Port
 from plantdispatch.models.spec.amounts import Celsius
@@ -38,7 +38,7 @@ class DataSheet(Table):
     exhaust_temp: Grid | None = None
     stack_temp: Celsius | None = None
 
-    def columns(self, reader: Reader, power: Port, fuel: Port) -> list[TemperatureColumn]:
+    def columns(self, reader: ParameterReader, power: Port, fuel: Port) -> list[TemperatureColumn]:
         temps = self._converted(reader, "temps", self.temps, "degC")
         with reader.blaming("temps"):
             check_rising(temps, "temperatures")
@@ -54,7 +54,7 @@ class DataSheet(Table):
             self._check_balance(reader, column)
         return columns
 
-    def _fuel(self, reader: Reader, fuel: Port, tops: list[float]) -> Grid:
+    def _fuel(self, reader: ParameterReader, fuel: Port, tops: list[float]) -> Grid:
         if reader.one_of(self, "efficiency", "fuel") == "fuel":
             return [[f * fuel.fuel_kilowatts() for f in c] for c in self._by_temp(reader, "fuel", fuel.unit)]
         efficiencies = self._by_temp(reader, "efficiency", "1")
@@ -64,7 +64,7 @@ class DataSheet(Table):
             for top, column in zip(tops, efficiencies, strict=True)
         ]
 
-    def _exhaust(self, reader: Reader, power: Port) -> list[list[float] | None]:
+    def _exhaust(self, reader: ParameterReader, power: Port) -> list[list[float] | None]:
         parts = [part is not None for part in (self.exhaust_flow, self.exhaust_temp, self.stack_temp)]
         if any(parts) and (not all(parts) or self.exhaust_heat is not None):
             raise reader.fault("", "give exhaust_heat, or all of exhaust_flow, exhaust_temp and stack_temp")
@@ -82,7 +82,7 @@ class DataSheet(Table):
             for pair in zip(flows, temps, strict=True)
         ]
 
-    def _check_balance(self, reader: Reader, column: TemperatureColumn) -> None:
+    def _check_balance(self, reader: ParameterReader, column: TemperatureColumn) -> None:
         for row, load in enumerate(self.loads):
             exhaust = column.exhaust[row] if column.exhaust else 0.0
             if not 0 <= exhaust <= column.fuel[row] - load * column.power:
@@ -93,7 +93,7 @@ class DataSheet(Table):
                     " check the units",
                 )
 
-    def _by_temp(self, reader: Reader, key: Measured, unit: str) -> Grid:
+    def _by_temp(self, reader: ParameterReader, key: Measured, unit: str) -> Grid:
         rows = getattr(self, key)
         if len(rows) != len(self.loads) or {len(row) for row in rows} != {len(self.temps)}:
             shape = (
@@ -102,6 +102,8 @@ class DataSheet(Table):
             raise reader.fault(key, f"needs {shape}")
         return [self._converted(reader, key, list(column), unit) for column in zip(*rows, strict=True)]
 
-    def _converted(self, reader: Reader, key: Measured, values: list[float], unit: str) -> list[float]:
+    def _converted(
+        self, reader: ParameterReader, key: Measured, values: list[float], unit: str
+    ) -> list[float]:
         with reader.blaming(f"units.{key}"):
             return [convert(value, self.units.get(key, unit), unit) for value in values]

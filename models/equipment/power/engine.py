@@ -6,7 +6,7 @@ fuel = power / efficiency(load)        heat = heat efficiency(load) · fuel
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.equipment.parts.correction import Correction, corrected_by
 from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Shape
-from plantdispatch.models.equipment.parts.parameters import Reader, Share
+from plantdispatch.models.equipment.parts.parameters import ParameterReader, Share
 from plantdispatch.models.equipment.parts.part_load import (
     HIGHEST_EFFICIENCY,
     HIGHEST_ELECTRIC_EFFICIENCY,
@@ -38,20 +38,20 @@ class Engine(Machine):
     heat: Circuit | None = None
     exhaust: Circuit | None = None
 
-    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
+    def build(self, reader: ParameterReader, builder: UnitBuilder) -> Term:
         grid, supply = power_port(reader, self.power_bus), port(reader, "fuel_bus", self.fuel_bus)
         rated = reader.size("rated_power", self.rated_power, grid.unit)
         electric = part_load(
             reader, "efficiency", self.efficiency, self.curve, self.min_load, HIGHEST_ELECTRIC_EFFICIENCY
         )
         top = rated * corrected_by(reader, "derating", self.derating)
-        power = draft.setpoint("power", grid.unit, electric.min_load * rated, top)
+        power = builder.setpoint("power", grid.unit, electric.min_load * rated, top)
         fuel_per_power = grid.electric_kilowatts() / supply.fuel_kilowatts()
-        fuel = draft.outcome(
+        fuel = builder.outcome(
             "efficiency", "fuel", supply.unit, electric.input_for(power, rated) * fuel_per_power
         )
-        draft.produce(grid, power)
-        draft.consume(supply, fuel)
+        builder.produce(grid, power)
+        builder.consume(supply, fuel)
         efficiencies = [electric.at_full_load]
         for key, circuit in (("heat", self.heat), ("exhaust", self.exhaust)):
             if circuit:
@@ -61,14 +61,14 @@ class Engine(Machine):
                     self._heat(inner, electric, thermal, power, rated)
                     or fuel / fuel_per_power * thermal.at_full_load
                 )
-                _recover(inner, draft, key, circuit, heat * grid.electric_kilowatts())
+                _recover(inner, builder, key, circuit, heat * grid.electric_kilowatts())
                 efficiencies.append(thermal.at_full_load)
         if (total := added(efficiencies).constant or 0) > HIGHEST_EFFICIENCY:
             raise reader.fault("", f"the efficiencies add up to {total:g}, which is more than the fuel holds")
         return power / rated
 
     def _heat(
-        self, reader: Reader, electric: PartLoad, thermal: PartLoad, power: Term, rated: Term
+        self, reader: ParameterReader, electric: PartLoad, thermal: PartLoad, power: Term, rated: Term
     ) -> Term | None:
         """For a circuit that is given by points, in the unit of power."""
         if thermal.points is None:
@@ -80,10 +80,12 @@ class Engine(Machine):
         return rated * curve.through(power, heats, rated)
 
 
-def _recover(reader: Reader, draft: UnitBuilder, name: str, circuit: Circuit, kilowatts: Term) -> None:
+def _recover(
+    reader: ParameterReader, builder: UnitBuilder, name: str, circuit: Circuit, kilowatts: Term
+) -> None:
     sink = port(reader, "bus", circuit.bus)
     delivered = kilowatts / sink.heat_kilowatts()
     if circuit.bypass:
-        delivered -= draft.setpoint(f"{name}_bypass", sink.unit)
-        draft.purposes[f"{name}_bypass"] = "dumping"
-    draft.produce(sink, draft.outcome(f"{name}.efficiency", name, sink.unit, delivered))
+        delivered -= builder.setpoint(f"{name}_bypass", sink.unit)
+        builder.purposes[f"{name}_bypass"] = "dumping"
+    builder.produce(sink, builder.outcome(f"{name}.efficiency", name, sink.unit, delivered))

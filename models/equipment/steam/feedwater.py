@@ -3,7 +3,7 @@
 from abc import abstractmethod
 
 from plantdispatch.models.base.steam import Steam, boiling_point, water_enthalpy
-from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader, Share
+from plantdispatch.models.equipment.parts.parameters import Efficiency, ParameterReader, Share
 from plantdispatch.models.equipment.parts.ports import Port, port, water_from
 from plantdispatch.models.equipment.parts.terms import Term
 from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
@@ -21,10 +21,10 @@ class _Heater(Machine):
     max_flow: AmountField | None = None
 
     @abstractmethod
-    def needs(self, reader: Reader, header: Port, cold: float, hot: float) -> tuple[float, float]:
+    def needs(self, reader: ParameterReader, header: Port, cold: float, hot: float) -> tuple[float, float]:
         """The steam and the water for each kilogram of feedwater, given the enthalpies in and out."""
 
-    def build(self, reader: Reader, draft: UnitBuilder) -> Term | None:
+    def build(self, reader: ParameterReader, builder: UnitBuilder) -> Term | None:
         header, feed = (
             port(reader, "steam_bus", self.steam_bus),
             port(reader, "feedwater_bus", self.feedwater_bus),
@@ -35,21 +35,21 @@ class _Heater(Machine):
         self._check_temperatures(reader, header, feed, water.enthalpy)
         steam_share, water_share = self.needs(reader, header, water.enthalpy, feed.water().enthalpy)
         most = reader.size("max_flow", self.max_flow, feed.unit) if self.max_flow else None
-        feedwater = draft.setpoint("feedwater", feed.unit, high=most)
+        feedwater = builder.setpoint("feedwater", feed.unit, high=most)
         mass = feedwater * feed.kilograms_per_second()
-        steam = draft.outcome(
+        steam = builder.outcome(
             "steam_bus", "steam", header.unit, mass * (steam_share / header.kilograms_per_second())
         )
-        draft.produce(feed, feedwater)
-        draft.consume(header, steam)
-        draft.take_water(water, mass * water_share)
-        self.drain(reader, draft, steam * header.kilograms_per_second())
+        builder.produce(feed, feedwater)
+        builder.consume(header, steam)
+        builder.take_water(water, mass * water_share)
+        self.drain(reader, builder, steam * header.kilograms_per_second())
         return most and feedwater / most
 
-    def drain(self, reader: Reader, draft: UnitBuilder, kilograms_per_second: Term) -> None:
+    def drain(self, reader: ParameterReader, builder: UnitBuilder, kilograms_per_second: Term) -> None:
         """Where the condensed steam goes, if not into the feedwater."""
 
-    def _check_temperatures(self, reader: Reader, header: Port, feed: Port, cold: float) -> None:
+    def _check_temperatures(self, reader: ParameterReader, header: Port, feed: Port, cold: float) -> None:
         if feed.water().enthalpy <= cold:
             raise feed.fault("is no hotter than the water that comes in")
         with reader.blaming("steam_bus"):
@@ -67,7 +67,7 @@ class Deaerator(_Heater):
 
     vent_loss: Share = 0.0
 
-    def needs(self, reader: Reader, header: Port, cold: float, hot: float) -> tuple[float, float]:
+    def needs(self, reader: ParameterReader, header: Port, cold: float, hot: float) -> tuple[float, float]:
         if self.vent_loss == 1:
             raise reader.fault("vent_loss", "must be below 1")
         condensed = (hot - cold) / (header.vapour().enthalpy - cold)
@@ -81,7 +81,7 @@ class FeedwaterHeater(_Heater):
     drain_temp: Celsius | None = None
     drain_bus: str | None = None
 
-    def needs(self, reader: Reader, header: Port, cold: float, hot: float) -> tuple[float, float]:
+    def needs(self, reader: ParameterReader, header: Port, cold: float, hot: float) -> tuple[float, float]:
         steam = header.vapour()
         drain = boiling = Steam.saturated(steam.pressure, 0).enthalpy
         if self.drain_temp is not None:
@@ -93,7 +93,7 @@ class FeedwaterHeater(_Heater):
                 )
         return (hot - cold) / (self.efficiency * (steam.enthalpy - drain)), 1.0
 
-    def drain(self, reader: Reader, draft: UnitBuilder, kilograms_per_second: Term) -> None:
+    def drain(self, reader: ParameterReader, builder: UnitBuilder, kilograms_per_second: Term) -> None:
         if self.drain_bus:
             sink = port(reader, "drain_bus", self.drain_bus)
-            draft.produce(sink, kilograms_per_second / sink.kilograms_per_second())
+            builder.produce(sink, kilograms_per_second / sink.kilograms_per_second())

@@ -4,11 +4,11 @@ heat = efficiency · (exhaust - bypassed) - standing_loss + duct efficiency · d
 """
 
 from plantdispatch.models.base.files import Table
-from plantdispatch.models.equipment.parts.parameters import Efficiency, Reader
+from plantdispatch.models.equipment.parts.parameters import Efficiency, ParameterReader
 from plantdispatch.models.equipment.parts.ports import Port, port
 from plantdispatch.models.equipment.parts.terms import Term, term
 from plantdispatch.models.equipment.parts.unit_builder import NOTHING, Auxiliary, Machine, UnitBuilder
-from plantdispatch.models.equipment.steam.raising import SteamRaiser
+from plantdispatch.models.equipment.steam.boiler import SteamRaiser
 from plantdispatch.models.spec.amounts import AmountField
 
 
@@ -18,21 +18,21 @@ class DuctBurner(Table):
     min_fuel: AmountField = NOTHING
     efficiency: Efficiency
 
-    def fire(self, reader: Reader, draft: UnitBuilder, usual_fuel: Port | None) -> Term:
-        """Gives the kW that reach the water."""
+    def fire(self, reader: ParameterReader, builder: UnitBuilder, usual_fuel: Port | None) -> Term:
+        """Returns the kW that reach the water."""
         fuel = port(reader, "fuel_bus", self.fuel_bus) if self.fuel_bus else usual_fuel
         if fuel is None:
             raise reader.fault("fuel_bus", "is missing; add it")
         most = reader.size("max_fuel", self.max_fuel, fuel.unit)
         least = reader.size("min_fuel", self.min_fuel, fuel.unit, may_be_zero=True)
         reader.check_order("min_fuel", least, "max_fuel", most)
-        flow = draft.setpoint("duct_fuel", fuel.unit, high=most)
-        draft.purposes["duct_fuel"] = "firing"
+        flow = builder.setpoint("duct_fuel", fuel.unit, high=most)
+        builder.purposes["duct_fuel"] = "firing"
         if least.constant != 0:
-            lit = draft.choice("_duct_lit")
-            draft.relate(f"{reader.path}min_fuel", flow, ">=", least * lit)
-            draft.relate(f"{reader.path}max_fuel", flow, "<=", most * lit)
-        draft.consume(fuel, flow)
+            lit = builder.choice("_duct_lit")
+            builder.relate(f"{reader.path}min_fuel", flow, ">=", least * lit)
+            builder.relate(f"{reader.path}max_fuel", flow, "<=", most * lit)
+        builder.consume(fuel, flow)
         return flow * (fuel.fuel_kilowatts() * self.efficiency)
 
 
@@ -44,23 +44,27 @@ class HeatRecovery(SteamRaiser):
     duct_burner: DuctBurner | None = None
     auxiliary: Auxiliary | None = None
 
-    def recover(self, reader: Reader, draft: UnitBuilder, exhaust_kilowatts: Term, fuel: Port | None) -> None:
+    def recover(
+        self, reader: ParameterReader, builder: UnitBuilder, exhaust_kilowatts: Term, fuel: Port | None
+    ) -> None:
         header = port(reader, "heat_bus", self.heat_bus)
         most = reader.size("capacity", self.capacity, header.unit) if self.capacity else None
-        output = draft.variable(header.medium, header.unit, high=most)
-        kilowatts = self.deliver(reader, draft, header, output)
+        output = builder.variable(header.medium, header.unit, high=most)
+        kilowatts = self.deliver(reader, builder, header, output)
         fired = (
-            self.duct_burner.fire(reader.within("duct_burner"), draft, fuel) if self.duct_burner else term(0)
+            self.duct_burner.fire(reader.within("duct_burner"), builder, fuel)
+            if self.duct_burner
+            else term(0)
         )
         lost = reader.size("standing_loss", self.standing_loss, header.unit, may_be_zero=True)
         unfired = exhaust_kilowatts * (self.efficiency / kilowatts) - lost
         if self.bypass:
-            bypassed = draft.setpoint("bypass", header.unit)
-            draft.purposes["bypass"] = "dumping"
+            bypassed = builder.setpoint("bypass", header.unit)
+            builder.purposes["bypass"] = "dumping"
             if self.duct_burner:
-                draft.relate(f"{reader.path}bypass", bypassed, "<=", unfired)
+                builder.relate(f"{reader.path}bypass", bypassed, "<=", unfired)
             unfired -= bypassed
-        draft.relate(f"{reader.path}efficiency", output, "=", unfired + fired / kilowatts)
+        builder.relate(f"{reader.path}efficiency", output, "=", unfired + fired / kilowatts)
 
 
 class HeatRecoveryBoiler(Machine, HeatRecovery):
@@ -68,12 +72,12 @@ class HeatRecoveryBoiler(Machine, HeatRecovery):
     max_exhaust: AmountField
     min_exhaust: AmountField = NOTHING
 
-    def build(self, reader: Reader, draft: UnitBuilder) -> Term:
+    def build(self, reader: ParameterReader, builder: UnitBuilder) -> Term:
         duct = port(reader, "exhaust_bus", self.exhaust_bus)
         most = reader.size("max_exhaust", self.max_exhaust, duct.unit)
         least = reader.size("min_exhaust", self.min_exhaust, duct.unit, may_be_zero=True)
         reader.check_order("min_exhaust", least, "max_exhaust", most)
-        exhaust = draft.setpoint("exhaust", duct.unit, least, most)
-        draft.consume(duct, exhaust)
-        self.recover(reader, draft, exhaust * duct.factor_to("kW"), None)
+        exhaust = builder.setpoint("exhaust", duct.unit, least, most)
+        builder.consume(duct, exhaust)
+        self.recover(reader, builder, exhaust * duct.factor_to("kW"), None)
         return exhaust / most

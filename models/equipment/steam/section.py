@@ -12,7 +12,7 @@ from plantdispatch.models.equipment.parts.curves import (
     Shape,
     check_rising,
 )
-from plantdispatch.models.equipment.parts.parameters import Reader
+from plantdispatch.models.equipment.parts.parameters import ParameterReader
 from plantdispatch.models.equipment.parts.part_load import check_ratios
 from plantdispatch.models.equipment.parts.ports import Port
 from plantdispatch.models.equipment.parts.terms import Term
@@ -40,7 +40,7 @@ class Section(Table):
 
     def expand(
         self,
-        reader: Reader,
+        reader: ParameterReader,
         flow: Term,
         entering: Steam | None,
         pressure: float | None,
@@ -65,7 +65,7 @@ class Section(Table):
         return Expansion(power, flows, Steam(pressure, entering.enthalpy - per_flow / per_enthalpy))
 
     def _power(
-        self, reader: Reader, key: str, flow: Term, ideal: float | None, ports: tuple[Port, Port]
+        self, reader: ParameterReader, key: str, flow: Term, ideal: float | None, ports: tuple[Port, Port]
     ) -> tuple[Term, list[float], float]:
         """The power, the flows that it is given at, and the power per unit of flow at the last of them."""
         given: Amount | Points = getattr(self, key)

@@ -1,0 +1,86 @@
+"""Letdown valves and lines, which carry steam from one header to another."""
+
+from plantdispatch.models.base.steam import Steam
+from plantdispatch.models.equipment.parts.parameters import ParameterReader, Share
+from plantdispatch.models.equipment.parts.ports import Port, water_from
+from plantdispatch.models.equipment.parts.terms import Term, call, term
+from plantdispatch.models.equipment.parts.unit_builder import Connector, UnitBuilder
+from plantdispatch.models.spec.amounts import AmountField, Celsius
+
+
+class Letdown(Connector):
+    """A pressure-reducing valve. With spray water it also desuperheats.
+
+    spray = steam · (h_from - h_to) / (h_to - h_spray)        delivered = steam + spray
+    """
+
+    spray_bus: str | None = None
+    spray_temp: Celsius | None = None
+
+    def build(self, reader: ParameterReader, builder: UnitBuilder) -> Term | None:
+        source, sink = self.ends(reader)
+        sink.check_below(source)
+        least, most = self.limits(reader, source)
+        delivered = steam = builder.setpoint("steam", source.unit, least, most)
+        if water := water_from(reader, "spray", self.spray_bus, self.spray_temp):
+            hot, cooled = source.vapour().enthalpy, sink.vapour().enthalpy
+            if hot < cooled:
+                raise sink.fault(
+                    f"is hotter than the steam let down from {source.name}, so no spray is needed"
+                )
+            ratio = (hot - cooled) / (cooled - water.enthalpy)
+            spray = builder.outcome("spray", "spray", source.unit, steam * ratio)
+            builder.take_water(water, spray * source.kilograms_per_second())
+            delivered = steam + spray
+        builder.consume(source, steam)
+        builder.produce(sink, delivered / sink.factor_to(source.unit))
+        return most and steam / most
+
+
+class Line(Connector):
+    """A steam line between headers or works. It serves as well for hot water, a cable or a transformer.
+
+        delivered = (1 - loss) · flow - standing_loss
+
+    `flow` is what is sent, and is negative when a reversible line sends from `to_bus`.
+    """
+
+    loss: Share = 0.0
+    standing_loss: AmountField | None = None
+    heat_loss: AmountField | None = None
+    reversible: bool = False
+
+    def build(self, reader: ParameterReader, builder: UnitBuilder) -> Term | None:
+        source, sink = self.ends(reader)
+        sink.check_below(source)
+        least, most = self.limits(reader, source)
+        if self.reversible:
+            if most is None or least.constant != 0:
+                raise reader.fault("reversible", "needs a max_flow, and no min_flow")
+            source.check_below(sink)
+            least = most * -1
+        flow = builder.setpoint("flow", source.unit, least, most)
+        sent = call("abs", flow) if self.reversible else flow
+        lost_back, lost_forth = (self.loss / 2 * (sent - flow), self.loss / 2 * (sent + flow))
+        builder.consume(source, flow + lost_back if self.reversible else flow)
+        builder.produce(
+            sink, (flow - lost_forth - self._standing_loss(reader, source)) / sink.factor_to(source.unit)
+        )
+        return most and sent / most
+
+    def _standing_loss(self, reader: ParameterReader, source: Port) -> Term:
+        """Heat lost through the lagging condenses steam, which the traps drain."""
+        lost = (
+            reader.size("standing_loss", self.standing_loss, source.unit, may_be_zero=True)
+            if self.standing_loss
+            else term(0)
+        )
+        if self.heat_loss is None:
+            return lost
+        if not self.heat_loss.unit:
+            raise reader.fault("heat_loss", 'needs its unit, as in "150 kW"')
+        with reader.blaming("heat_loss"):
+            drained = Steam.saturated(source.vapour().pressure, 0).enthalpy if source.is_mass else None
+        return lost + reader.size(
+            "heat_loss", self.heat_loss, "kW", may_be_zero=True
+        ) / source.heat_kilowatts(drained)
