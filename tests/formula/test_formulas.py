@@ -98,6 +98,7 @@ def test_random_arithmetic_agrees_with_python(text):
     assert evaluate(parse_formula(text.replace("**", "^")), VALUES) == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 @SEEDED
 @given(st.text() | st.text("ab01.e+-*/^(), <=>"))
 def test_any_text_parses_or_is_refused_with_a_reason(text):

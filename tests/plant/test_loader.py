@@ -124,6 +124,7 @@ ODD_VALUES = st.sampled_from(
 ) | st.sampled_from(["power", "fuel^9", "1 / (fuel - 8)", "p^h", "sqrt(0 - p)", "exp(p * h)", {"a": 1}, 3])
 
 
+@pytest.mark.slow
 @settings(derandomize=True, database=None, deadline=None, max_examples=200)
 @given(st.data())
 def test_any_damaged_plant_gives_an_answer_or_a_clear_error(data):
