@@ -7,21 +7,30 @@ from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.results import Period
 from plantdispatch.models.reconciliation.actual import Actual, ActualModel
+from plantdispatch.models.solver.incumbent import SolveOptions
 
 
 class Observation:
-    """A stand-in for a reading may shape the advice, but is no evidence of what the plant did."""
+    """One interval's readings. A stand-in may shape the advice, but is no evidence of what the plant did."""
 
-    def __init__(self, plant: Plant, model: ActualModel, cycle: Cycle, present: Period) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        model: ActualModel,
+        cycle: Cycle,
+        present: Period,
+        options: SolveOptions | None = None,
+    ) -> None:
+        self._options = options or model.options or SolveOptions()
         self._plant, self._model, self._cycle, self._present = plant, model, cycle, present
         self.trusted = {name: x for name, x in cycle.measured.items() if name not in cycle.substitutions}
-        self._readings = model.classifier.sort(present, self.trusted)
+        self._readings = model.classifier.classify(present, self.trusted)
 
     @property
     def seen(self) -> dict[str, float]:
         """What runs, and the setpoints, as read."""
         readings = self._readings
-        return readings.switches | readings.of(readings.pattern.setpoints) if readings else {}
+        return readings.switches | readings.of(readings.observability.setpoints) if readings else {}
 
     @property
     def exclusion_reason(self) -> str | None:
@@ -44,7 +53,7 @@ class Observation:
         if self._readings is None:
             return None, _no_reading(bad) or "no setpoint is measured"
         try:
-            actual = self._model.operation(self._present, self._readings, self.trusted, usual)
+            actual = self._model.operation(self._present, self._readings, self.trusted, usual, self._options)
         except (InputError, RunError) as error:
             return None, str(error)
         return actual, _no_reading(self._model.classifier.missed(self._readings, bad)) if bad else None

@@ -1,52 +1,58 @@
-"""Setpoints as read seldom balance. What they miss by is shared among them by weighted least squares."""
+"""Data reconciliation of the setpoints: their imbalance is shared out by weighted least squares."""
 
 from collections.abc import Mapping, Sequence
 
-from plantdispatch.models.plant.equations import Expression, Network
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.plant.equations import Expression, RunningEquations
 from plantdispatch.models.plant.verification import TOLERANCE
+from plantdispatch.models.reconciliation.gross_errors import SUSPECT_SCORE
 from plantdispatch.models.reconciliation.least_squares import LeastSquaresFit, Meter, fit
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings
-from plantdispatch.models.reconciliation.reconciliation import SUSPECT_SCORE
 
 _MOST_LIMITS_MET = 12
 
 
 def balance(
-    network: Network, nearest: Mapping[str, float], readings: ClassifiedReadings, steering: Sequence[str]
+    running: RunningEquations,
+    estimate: Mapping[str, float],
+    readings: ClassifiedReadings,
+    essential: Sequence[str],
 ) -> LeastSquaresFit | None:
-    """`nearest` is a true operation near the readings; what is shut there stays shut.
+    """The reconciled operation, or None. What is shut in the state `estimate` stays shut.
 
     Where noise can explain it, a surplus that the vent's meter does not show and a breach of a constraint
     are taken for meter error too. Otherwise noise would count one way only.
     """
-    held = readings.meters(
-        readings.of(readings.pattern.setpoints) | {name: nearest[name] for name in steering}
+    fixed = readings.meters(
+        readings.of(readings.observability.setpoints) | {name: estimate[name] for name in essential}
     )
-    plain = _within(network, nearest, held, network.limits)
+    plain = _within(running, estimate, fixed, running.limits)
     if plain is None:
         return None
     vents = {
-        n: x for n, x in readings.flows.items() if network.plant.signals[n].role == "vent" and n not in held
+        n: x for n, x in readings.flows.items() if running.plant.signals[n].role == "vent" and n not in fixed
     }
     if all(abs(plain.values[n] - x) <= TOLERANCE for n, x in vents.items()) and not broken(
-        network.constraints, plain.values
+        running.constraints, plain.values
     ):
         return plain
-    strict = _within(network, nearest, held | readings.meters(vents), [*network.limits, *network.constraints])
-    return strict if strict and _strain(strict) <= _strain(plain) + SUSPECT_SCORE**2 else plain
+    strict = _within(
+        running, estimate, fixed | readings.meters(vents), [*running.limits, *running.constraints]
+    )
+    return strict if strict and _chi_square(strict) <= _chi_square(plain) + SUSPECT_SCORE**2 else plain
 
 
-def meter_error(network: Network, balanced: LeastSquaresFit, readings: ClassifiedReadings) -> float:
-    """What the accuracy of the held meters leaves open in the cost, 19 times in 20.
+def meter_error(running: RunningEquations, balanced: LeastSquaresFit, readings: ClassifiedReadings) -> float:
+    """What the accuracy of the fixing meters leaves open in the cost, 19 times in 20.
 
     Where a vent has no meter, noise can add a surplus and never take one away. Its cost is in doubt too.
     """
-    error, values = 2 * balanced.deviation_of(network.cost), balanced.values
-    for vent in (f"{name}.vent" for name, bus in network.plant.buses.items() if bus.vent):
+    error, values = 2 * balanced.deviation_of(running.cost), balanced.values
+    for vent in (sig.vent(name) for name, bus in running.plant.buses.items() if bus.vent):
         if vent not in readings.flows and values[vent] > TOLERANCE:
-            shut = _within(network, {**values, vent: 0.0}, balanced.meters, network.limits)
-            if shut and _strain(shut) <= _strain(balanced) + SUSPECT_SCORE**2:
-                error += abs(network.cost.at(values) - network.cost.at(shut.values))
+            shut = _within(running, {**values, vent: 0.0}, balanced.meters, running.limits)
+            if shut and _chi_square(shut) <= _chi_square(balanced) + SUSPECT_SCORE**2:
+                error += abs(running.cost.at(values) - running.cost.at(shut.values))
     return error
 
 
@@ -55,11 +61,14 @@ def broken(limits: Sequence[Expression], values: Mapping[str, float]) -> list[Ex
 
 
 def _within(
-    network: Network, start: Mapping[str, float], meters: Mapping[str, Meter], limits: Sequence[Expression]
+    running: RunningEquations,
+    start: Mapping[str, float],
+    meters: Mapping[str, Meter],
+    limits: Sequence[Expression],
 ) -> LeastSquaresFit | None:
-    """The limit that a fit passes first becomes an equation of the next."""
-    free = [name for name in network.variables if name not in meters and start[name]]
-    equations = list(network.equations)
+    """A fit within limits, by an active set: the limit first passed becomes an equation."""
+    free = [name for name in running.variables if name not in meters and start[name]]
+    equations = list(running.equations)
     for _ in range(_MOST_LIMITS_MET):
         found = fit(equations, start, meters, free)
         if found is None or not (passed := broken(limits, found.values)):
@@ -73,5 +82,5 @@ def _share_of_way(limit: Expression, start: Mapping[str, float], end: Mapping[st
     return room / (room + limit.at(end))
 
 
-def _strain(found: LeastSquaresFit) -> float:
+def _chi_square(found: LeastSquaresFit) -> float:
     return float(found.corrections @ found.corrections)

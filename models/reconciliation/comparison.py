@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from plantdispatch.models.plant.equations import Network, net_purchase, purchase_values
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.plant.equations import RunningEquations, net_purchase, purchase_values
+from plantdispatch.models.reconciliation.gross_errors import metered_buses
 from plantdispatch.models.reconciliation.least_squares import fit
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings
-from plantdispatch.models.reconciliation.reconciliation import metered_buses
 from plantdispatch.models.reconciliation.results import rounded
 
 
@@ -19,47 +20,49 @@ class ModelComparison:
     )
 
 
-def compare(network: Network, values: Mapping[str, float], readings: ClassifiedReadings) -> ModelComparison:
+def compare(
+    running: RunningEquations, values: Mapping[str, float], readings: ClassifiedReadings
+) -> ModelComparison:
     """`values` is the actual operation. A flow with no meter is taken from its unit's curve."""
-    pattern = readings.pattern
-    setpoints, flows = readings.of(pattern.setpoints), readings.flows
-    free = [name for name in network.variables if name in pattern.settled and name not in setpoints]
-    curves = [curve for curve in network.curves if not set(free).isdisjoint(curve.names)]
+    observability = readings.observability
+    setpoints, flows = readings.of(observability.setpoints), readings.flows
+    free = [name for name in running.variables if name in observability.observable and name not in setpoints]
+    curves = [curve for curve in running.curves if not set(free).isdisjoint(curve.names)]
     found = fit(curves, {**values, **setpoints}, {}, free)
     if found is None:
         return ModelComparison()
     on_curve = {name: (flows[name], found.values[name]) for name in free if name in flows}
-    metered = found.values | {name: flows[name] for name in network.variables if name in flows}
+    metered = found.values | {name: flows[name] for name in running.variables if name in flows}
     try:
-        imbalances = _header_imbalances(network, metered, readings)
+        imbalances = _header_imbalances(running, metered, readings)
         return ModelComparison(
-            on_curve, imbalances, _with_purchases(network, metered, readings, bool(on_curve))
+            on_curve, imbalances, _with_purchases(running, metered, readings, bool(on_curve))
         )
     except (ArithmeticError, ValueError):  # a wild reading, at which a formula is undefined
         return ModelComparison(on_curve)
 
 
 def _header_imbalances(
-    network: Network, metered: Mapping[str, float], readings: ClassifiedReadings
+    running: RunningEquations, metered: Mapping[str, float], readings: ClassifiedReadings
 ) -> dict[str, float]:
     """What a vent with no meter takes shows as a surplus."""
-    vents = {f"{bus}.vent": 0.0 for bus in network.plant.buses}
-    known = {*vents, *readings.flows, *readings.pattern.settled}
+    vents = {sig.vent(bus): 0.0 for bus in running.plant.buses}
+    known = {*vents, *readings.flows, *readings.observability.observable}
     values = {**metered, **{name: 0.0 for name in vents if name not in readings.flows}}
-    inferred = {name for name in network.variables if name not in known and values[name]}
-    balances = (network.balances[bus] for bus in metered_buses(readings))
+    inferred = {name for name in running.variables if name not in known and values[name]}
+    balances = (running.balances[bus] for bus in metered_buses(readings))
     return {b.label: rounded(round(b.at(values), 6), 4) for b in balances if inferred.isdisjoint(b.names)}
 
 
 def _with_purchases(
-    network: Network, metered: Mapping[str, float], readings: ClassifiedReadings, units_checked: bool
+    running: RunningEquations, metered: Mapping[str, float], readings: ClassifiedReadings, units_checked: bool
 ) -> dict[str, float] | None:
     """A market with no meter supplies what the units' own meters say they took."""
-    markets, values = network.plant.markets, dict(metered)
-    unmetered = [name for name in markets if not {f"{name}.buy", f"{name}.sell"} & readings.flows.keys()]
+    markets, values = running.plant.markets, dict(metered)
+    unmetered = [name for name in markets if not {sig.buy(name), sig.sell(name)} & readings.flows.keys()]
     if len(unmetered) == len(markets) and not units_checked:
         return None
     for name in unmetered:
         if net := net_purchase(values, name):
-            values |= purchase_values(name, net - network.balances[markets[name].bus].at(values))
-    return network.with_tallies(values)
+            values |= purchase_values(name, net - running.balances[markets[name].bus].at(values))
+    return running.with_tallies(values)

@@ -15,17 +15,19 @@ from plantdispatch.models.solver.problem import Floats
 _MOST_STEPS = 12
 _DIFFERENCE = 1e-7  # of a value, for slopes
 _RANK = 1e-7
-_SETTLED = 1e-11  # of the size of an equation's terms
+_CONVERGED = 1e-11  # of the size of an equation's terms
 
 
 class Meter(NamedTuple):
+    """A reading and its uncertainty."""
+
     reading: float
     deviation: float  # one standard deviation
 
 
 @dataclass(frozen=True)
 class LeastSquaresFit:
-    """Its arrays have a place for each meter, and then one for each loose equation."""
+    """Reconciled values. The arrays have a place for each meter, and then one for each loose equation."""
 
     values: dict[str, float]
     meters: Mapping[str, Meter]
@@ -75,7 +77,7 @@ def fit(
             values, misses = found.values, _misses(equations, found.values)
             # A diagnosis needs fewer digits than an operation that must pass its check.
             left = np.abs(misses + errors @ found.corrections[len(meters) :])
-            if (left <= (1e-5 if looseness else _SETTLED) * sizes + 1e-7).all():
+            if (left <= (1e-5 if looseness else _CONVERGED) * sizes + 1e-7).all():
                 return found
     except (ArithmeticError, ValueError):  # a formula is undefined on the way, or the numbers overflow
         pass

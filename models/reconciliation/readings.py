@@ -1,9 +1,10 @@
-"""Measured decisions, sorted by what they are trusted for."""
+"""The measured decisions of one interval, classified by their use in state estimation."""
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.targets import bus_scales, signal_ranges
@@ -18,33 +19,38 @@ _LEAST_RATED = 0.1  # of scale: a smaller reading is no more accurate than this 
 
 @dataclass(frozen=True)
 class ClassifiedReadings:
+    """Run states and flows as read, with what they make observable."""
+
     plant: Plant
     switches: dict[str, float]  # measured, or plain from the unit's meters
     flows: dict[str, float]  # every other measured decision
     scales: dict[str, float]  # of every decision
-    pattern: Observability
+    observability: Observability
 
     @property
-    def held(self) -> dict[str, float]:
-        return self.of([*self.pattern.setpoints, *self.pattern.steering])
+    def fixed(self) -> dict[str, float]:
+        """The readings that fix the operation. The others only check it."""
+        return self.of([*self.observability.setpoints, *self.observability.essential])
 
     @property
     def open_units(self) -> set[str]:
-        """The units and stores whose operation the meters do not settle."""
+        """The units and stores whose operation the meters do not determine."""
         units = self.plant.units.values()
         bare = {u.name for u in units if u.form.switchable and not u.signals and u.on not in self.switches}
-        return bare.union(self.plant.signals[name].owner for name in self.pattern.open)
+        return bare.union(self.plant.signals[name].owner for name in self.observability.unobservable)
 
     @property
     def unmeasured(self) -> list[str]:
         units = (unit for name, unit in self.plant.units.items() if name in self.open_units)
-        return [u.on for u in units if u.form.switchable and u.on not in self.switches] + self.pattern.open
+        return [
+            u.on for u in units if u.form.switchable and u.on not in self.switches
+        ] + self.observability.unobservable
 
     def of(self, names: Iterable[str]) -> dict[str, float]:
         return {name: self.flows[name] for name in names}
 
     def meters(self, values: Mapping[str, float]) -> dict[str, Meter]:
-        """A stated accuracy is two standard deviations."""
+        """Each value with its standard deviation, which is half the stated accuracy."""
         accuracy_of = self.plant.savings.accuracy_of
         return {
             name: Meter(
@@ -55,15 +61,17 @@ class ClassifiedReadings:
 
 
 class MeterClassifier:
+    """Classifies each interval's readings, keeping the analysis of each set of meters."""
+
     def __init__(self, cache: ModelCache) -> None:
         self._cache, self._plant = cache, cache.plant
-        self._pattern = lru_cache(1024)(
+        self._analysed = lru_cache(1024)(
             lambda names, stopped: analyse_observability(self._plant, names, stopped)
         )
         self._meters = [n for n, s in self._plant.decisions.items() if s.role != "rate" and not s.closed]
 
-    def sort(self, period: Period, measured: Mapping[str, float]) -> ClassifiedReadings | None:
-        """None where no decision is measured."""
+    def classify(self, period: Period, measured: Mapping[str, float]) -> ClassifiedReadings | None:
+        """The readings classified, or None where no decision is measured."""
         plant = self._plant
         measured = {name: measured[name] for name in self._meters if name in measured}
         if not measured:
@@ -76,20 +84,22 @@ class MeterClassifier:
             if unit.form.switchable and unit.on not in switches:  # or noise alone would start it
                 flows |= {name: 0.0 for name in unit.signals if name in flows}
         flows = _one_way(plant, flows)
-        return ClassifiedReadings(plant, switches, flows, scales, self._pattern_of(flows, switches))
+        return ClassifiedReadings(plant, switches, flows, scales, self._observability(flows, switches))
 
     def missed(self, readings: ClassifiedReadings, bad: Collection[str]) -> list[str]:
-        """The bad meters that would have been held, and for which their unit has no other."""
+        """The `bad` meters that would have fixed the operation, and that no other meter replaces."""
         plant, lost = self._plant, [name for name in self._meters if name in bad]
         flows = [name for name in lost if plant.signals[name].role != "on"]
-        full, now = self._pattern_of([*readings.flows, *flows], readings.switches), readings.pattern
+        full, now = self._observability([*readings.flows, *flows], readings.switches), readings.observability
         missed = [name for name in lost if name not in flows and name not in readings.switches]
-        missed += [name for name in flows if name in full.settled and name not in now.settled]
-        return missed + [n for n in flows if n in full.setpoints + full.steering and n not in full.settled]
+        missed += [name for name in flows if name in full.observable and name not in now.observable]
+        return missed + [
+            n for n in flows if n in full.setpoints + full.essential and n not in full.observable
+        ]
 
-    def _pattern_of(self, flows: Iterable[str], switches: Mapping[str, float]) -> Observability:
+    def _observability(self, flows: Iterable[str], switches: Mapping[str, float]) -> Observability:
         stopped = (name for name, unit in self._plant.units.items() if switches.get(unit.on) == 0)
-        return self._pattern(frozenset(flows), frozenset(stopped))
+        return self._analysed(frozenset(flows), frozenset(stopped))
 
     def _ranges(
         self, period: Period, measured: Mapping[str, float]
@@ -114,7 +124,7 @@ class MeterClassifier:
 def _state(
     unit: Unit, measured: Mapping[str, float], least: Mapping[str, float], scales: Mapping[str, float]
 ) -> float | None:
-    """Meters that have a minimum while the unit runs vote. The others can only show that it does run."""
+    """Whether a unit runs, or None. Without a contact, the meters that have a minimum load vote."""
     if unit.on in measured:
         return measured[unit.on]
     meters = [name for name in unit.signals if name in measured]
@@ -127,8 +137,8 @@ def _state(
 
 def _one_way(plant: Plant, flows: Mapping[str, float]) -> dict[str, float]:
     """Where both directions read above 0, as noise and averages make them, only the net flow counts."""
-    pairs = [(f"{name}.buy", f"{name}.sell") for name in plant.markets]
-    pairs += [(f"{name}.charge", f"{name}.discharge") for name in plant.stores]
+    pairs = [sig.trades(name) for name in plant.markets]
+    pairs += [sig.store_flows(name) for name in plant.stores]
     netted = dict(flows)
     for forth, back in pairs:
         if forth in flows and back in flows:

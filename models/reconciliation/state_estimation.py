@@ -1,11 +1,13 @@
-"""The operation nearest to the readings, with what they leave open run as the baseline would run it.
+"""State estimation: the feasible operation nearest to the readings, by lexicographic least deviations.
 
-So an unmeasured decision earns no credit. But nothing is dumped merely to look more like the baseline.
+What is unobservable is taken to run as the baseline would run it, so an unmeasured decision earns no credit.
+Nothing is vented merely to look more like the baseline.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.dispatch.feasibility_relaxation import solve_or_relax
 from plantdispatch.models.dispatch.readout import read_operation
@@ -22,13 +24,15 @@ from plantdispatch.models.solver.problem import Terms
 
 @dataclass(frozen=True)
 class StateEstimate:
+    """An operation that meets the plant's equations, but for its `imbalances`."""
+
     values: dict[str, float]  # with the inputs and the units' working variables
     imbalances: dict[str, float]
     short_reserves: list[str]
 
 
 class StateEstimator:
-    """`usual` is how the plant would run without advice, as far as that is known."""
+    """Estimates one interval's operation. `usual` is how the plant would run without advice."""
 
     def __init__(
         self,
@@ -44,24 +48,28 @@ class StateEstimator:
         seen_running = {unit.available: 1.0 for unit in units if readings.switches.get(unit.on)}
         self._period = Period(period.time, 1.0, period.inputs | seen_running, readings.switches)
         self._unseen = [unit for unit in units if unit.form.switchable and unit.on not in readings.switches]
-        sides = (f"{name}.{side}" for name in self._plant.stores for side in ("charge", "discharge"))
+        sides = (sig.join(name, side) for name in self._plant.stores for side in ("charge", "discharge"))
         self._store_flows = [name for name in sides if name not in readings.flows]
         running = (unit for unit in units if readings.switches.get(unit.on) != 0)
-        self._has_followers = any(not readings.pattern.settled.issuperset(unit.signals) for unit in running)
-        self._vents = [f"{name}.vent" for name, bus in self._plant.buses.items() if bus.vent]
-        may_dump = self._has_followers and any(usual.get(v) for v in self._vents if v not in readings.held)
-        self._has_choices = bool(self._unseen or self._store_flows or readings.pattern.open or may_dump)
+        self._has_followers = any(
+            not readings.observability.observable.issuperset(unit.signals) for unit in running
+        )
+        self._vents = [sig.vent(name) for name, bus in self._plant.buses.items() if bus.vent]
+        may_dump = self._has_followers and any(usual.get(v) for v in self._vents if v not in readings.fixed)
+        self._has_choices = bool(
+            self._unseen or self._store_flows or readings.observability.unobservable or may_dump
+        )
 
-    def nearest(
-        self, steering: Sequence[str], most_vented: Mapping[str, float] | None = None
+    def estimate(
+        self, essential: Sequence[str], most_vented: Mapping[str, float] | None = None
     ) -> StateEstimate:
-        """The setpoints come first, and then the `steering` meters."""
-        found = self._solve(steering, most_vented or {}, as_usual=self._has_choices)
+        """The operation that best matches the setpoints, and then the `essential` meters."""
+        found = self._solve(essential, most_vented or {}, as_usual=self._has_choices)
         if not self._has_choices or most_vented or not self._dumps_more(found, self._usual):
             return found
-        thrifty = self._solve(steering, {}, as_usual=False)
+        thrifty = self._solve(essential, {}, as_usual=False)
         most = {name: max(thrifty.values[name], self._usual.get(name, 0.0)) for name in self._vents}
-        return self._solve(steering, most, as_usual=True) if self._dumps_more(found, most) else found
+        return self._solve(essential, most, as_usual=True) if self._dumps_more(found, most) else found
 
     def vented(self, found: StateEstimate) -> dict[str, float]:
         return {name: found.values[name] for name in self._vents}
@@ -70,7 +78,7 @@ class StateEstimator:
         return any(flow > than.get(name, 0.0) + TOLERANCE for name, flow in self.vented(found).items())
 
     def _solve(
-        self, steering: Sequence[str], most_vented: Mapping[str, float], *, as_usual: bool
+        self, essential: Sequence[str], most_vented: Mapping[str, float], *, as_usual: bool
     ) -> StateEstimate:
         plant, readings = self._plant, self._readings
         dispatch = DispatchProblem(
@@ -78,12 +86,12 @@ class StateEstimator:
         )
         for name, most in most_vented.items():
             dispatch.draft.narrow(dispatch.column(name), 0, most + TOLERANCE / 10)
-        setpoints = readings.of(readings.pattern.setpoints)
+        setpoints = readings.of(readings.observability.setpoints)
         running_rules, other_rules = self._rule_breaches(dispatch)
         dumping = self._needless_dumping(dispatch) if self._has_followers else {}
         goals = [
             deviation_from(dispatch, setpoints, readings.scales),
-            deviation_from(dispatch, readings.of(steering), readings.scales),
+            deviation_from(dispatch, readings.of(essential), readings.scales),
             {
                 c: w
                 for p in ("constraints.", "reserves.", "caps.")
@@ -106,11 +114,11 @@ class StateEstimator:
         )
 
     def _needless_dumping(self, dispatch: DispatchProblem) -> Terms:
-        """More than usual, on the buses where the meters settle every unit once the vent is shut."""
+        """More than usual, on the buses where the meters determine every unit once the vent is shut."""
         readings, terms = self._readings, {}
         unsettled = {bus for name in readings.unmeasured for bus in self._plant.buses_of(name)}
         for vent in self._vents:
-            if vent not in readings.held and self._plant.signals[vent].owner not in unsettled:
+            if vent not in readings.fixed and self._plant.signals[vent].owner not in unsettled:
                 terms[more := dispatch.draft.add_column()] = 1 / readings.scales[vent]
                 dispatch.draft.add_row({dispatch.column(vent): 1, more: -1}, upper=self._usual.get(vent, 0.0))
         return terms
@@ -122,7 +130,7 @@ class StateEstimator:
         rules = self._plant.baseline.rules if self._plant.baseline and self._has_choices else []
         for number, rule in enumerate(rules, 1):
             names = [name for name in names_in(rule.difference) if name in self._plant.decisions]
-            kind = running if all(name.endswith(".on") for name in names) else others
+            kind = running if all(sig.is_on(name) for name in names) else others
             for side in ("shortfall", "surplus"):
                 column = dispatch.column(f"baseline.rules[{number}]:{side}")
                 dispatch.draft.upper[column] = float("inf")
@@ -131,7 +139,7 @@ class StateEstimator:
         return running, others
 
     def _over_time(self, dispatch: DispatchProblem, usual: Mapping[str, float]) -> list[Terms]:
-        """One interval's cost cannot settle a store or a costly start, so they are taken from `usual`."""
+        """One interval's cost cannot decide a store or a costly start, so they are taken from `usual`."""
         switches = {
             unit.on: usual[unit.on] for unit in self._unseen if unit.is_time_coupled and unit.on in usual
         }

@@ -1,15 +1,16 @@
-"""Redundant meters reconciled by weighted least squares, and the one that is probably wrong.
+"""Gross error detection by the measurement test, on redundant meters reconciled by weighted least squares.
 
-Bus balances hold exactly. A unit's curve holds only roughly, so it can be the suspect as well as a meter.
+Bus balances are exact. A unit's curve is only approximate, so it can be the suspect as well as a meter.
 """
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Number, names_in, walk
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.equations import Expression, Network
+from plantdispatch.models.plant.equations import Expression, RunningEquations
 from plantdispatch.models.reconciliation.least_squares import LeastSquaresFit, fit, term_size
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings
 from plantdispatch.models.reconciliation.results import MeterCheck, rounded
@@ -20,26 +21,31 @@ _AS_LIKELY = 6.0  # in squared score: a rival less than 20 times as unlikely is 
 
 @dataclass(frozen=True)
 class Reconciliation:
+    """What the redundant meters say of each other."""
+
     checks: dict[str, MeterCheck] = field(default_factory=dict)
     suspects: list[str] = field(default_factory=list)  # meters, and units whose curve may be at fault
-    culprit: str | None = None  # the one meter without which all the others agree
+    gross_error: str | None = None  # the one meter without which all the others agree
 
 
 def reconcile(
-    network: Network, values: Mapping[str, float], readings: ClassifiedReadings, measured: Mapping[str, float]
+    running: RunningEquations,
+    values: Mapping[str, float],
+    readings: ClassifiedReadings,
+    measured: Mapping[str, float],
 ) -> Reconciliation:
-    """`values` is the actual operation, which says what is shut. `measured` supplies the demands' meters."""
-    flows = {n: x for n, x in readings.flows.items() if n in network.variables and (x or values[n])}
-    flows |= {name: measured[name] for name in _demand_meters(network.plant) if measured.get(name)}
-    equations = [*network.curves, *(network.balances[bus] for bus in metered_buses(readings))]
+    """Test each redundant meter. `values` is the actual operation; `measured` has the demands' meters."""
+    flows = {n: x for n, x in readings.flows.items() if n in running.variables and (x or values[n])}
+    flows |= {name: measured[name] for name in _demand_meters(running.plant) if measured.get(name)}
+    equations = [*running.curves, *(running.balances[bus] for bus in metered_buses(readings))]
     free = [
         name
-        for name in network.variables
-        if name not in flows and (values[name] or name in readings.pattern.settled)
+        for name in running.variables
+        if name not in flows and (values[name] or name in readings.observability.observable)
     ]
     looseness = {
-        row: network.plant.savings.accuracy / 2 * term_size(curve, values, network.variables)
-        for row, curve in enumerate(network.curves)
+        row: running.plant.savings.accuracy / 2 * term_size(curve, values, running.variables)
+        for row, curve in enumerate(running.curves)
         if not _is_plain_sum(curve)
     }
     found = fit(equations, values, readings.meters(flows), free, looseness)
@@ -53,7 +59,7 @@ def metered_buses(readings: ClassifiedReadings) -> list[str]:
     plant = readings.plant
     blind = {bus for name in readings.unmeasured for bus in plant.buses_of(name)}
     for name, market in plant.markets.items():
-        if f"{name}.buy" not in readings.flows and f"{name}.sell" not in readings.flows:
+        if sig.buy(name) not in readings.flows and sig.sell(name) not in readings.flows:
             blind.add(market.bus)
     return [bus for bus in plant.buses if bus not in blind]
 
