@@ -9,9 +9,8 @@ from itertools import chain, pairwise, takewhile
 from pathlib import Path
 from time import perf_counter
 
-from pydantic import TypeAdapter
-
 from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
+from plantdispatch.daemon.journal.codec import STATE
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.models.base.time import HOUR
@@ -47,7 +46,7 @@ class Past:
         with closing(Journal(state_dir)) as journal:
             journal.commit_many(
                 chain.from_iterable(map(_in_quarters, cycles)),
-                TypeAdapter(State).dump_json(self._state).decode(),
+                STATE.encode(self._state),
             )
 
     def cycles(self) -> Iterator[Cycle]:
