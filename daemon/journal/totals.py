@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 
-from plantdispatch.daemon.journal.times import HOUR_MS, epoch_ms
+from plantdispatch.models.base.time import HOUR_MS, epoch_ms
 from plantdispatch.models.cycle.records import Cycle
 
 RATES = (

@@ -11,8 +11,8 @@ import numpy as np
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
 from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.cycles.slots import Slots, Vector, padded
-from plantdispatch.daemon.journal.times import HOUR_MS, MINUTE_MS
 from plantdispatch.daemon.journal.totals import terms_of
+from plantdispatch.models.base.time import HOUR_MS, MINUTE_MS
 from plantdispatch.models.cycle.records import Cycle
 
 WIDTHS_MS = (HOUR_MS, 5 * MINUTE_MS)
