@@ -12,9 +12,9 @@ from plantdispatch.daemon.replay.aggregation.published import (
 from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.replay.aggregation.totals import COST, OPTIMAL, Compared, Key, Totals
 from plantdispatch.daemon.replay.aggregation.wording import tally_name
-from plantdispatch.daemon.report.charts import Chart
-from plantdispatch.daemon.report.figures import WAY_COLOURS, WAY_NAMES, in_unit, per_cent, whole
+from plantdispatch.daemon.report.charts import SCENARIO_COLOURS, SCENARIO_NAMES, Chart
 from plantdispatch.daemon.report.page import Cell, Page
+from plantdispatch.models.base.wording import in_unit, per_cent, whole
 from plantdispatch.models.plant.description import amount_unit
 
 _MEASURED: dict[str, Key] = {
@@ -44,12 +44,14 @@ def add_months(page: Page, summary: Summary) -> None:
     columns = {"Cost with the advice": costs[OPTIMAL]}
     for way in ways:
         columns |= {
-            f"{WAY_NAMES[way]}: cost": costs[way],
-            f"{WAY_NAMES[way]}: modelled savings": savings[way],
+            f"{SCENARIO_NAMES[way]}: cost": costs[way],
+            f"{SCENARIO_NAMES[way]}: modelled savings": savings[way],
         }
     _month_table(page, in_unit("Costs and modelled savings", currency), summary, columns, "optimal_cost")
     if short := [w for w in ways if summary.totals.hours_of(savings[w]) < summary.totals.hours * (1 - 1e-9)]:
-        hours = ", ".join(f"{WAY_NAMES[w]} {whole(summary.totals.hours_of(savings[w]))} h" for w in short)
+        hours = ", ".join(
+            f"{SCENARIO_NAMES[w]} {whole(summary.totals.hours_of(savings[w]))} h" for w in short
+        )
         page.text(
             f"A baseline counts only in the hours in which it and the advice meet the demands: {hours}."
         )
@@ -62,7 +64,7 @@ def _by_month(title: str, summary: Summary, keys: Mapping[str, Key]) -> Chart:
     chart = Chart(title, y_title=summary.plant.currency, categories=True)
     for way, key in keys.items():
         amounts = [totals.get(key) for totals in summary.months.values()]
-        chart.bars(WAY_NAMES[way], summary.months, amounts, colour=WAY_COLOURS[way])
+        chart.bars(SCENARIO_NAMES[way], summary.months, amounts, colour=SCENARIO_COLOURS[way])
     return chart
 
 
@@ -84,7 +86,7 @@ def add_indices(page: Page, summary: Summary, investment: Investment | None) -> 
         kinds = [COST, PRIMARY_ENERGY, *emissions]
         rows = [
             [
-                WAY_NAMES[way],
+                SCENARIO_NAMES[way],
                 whole(totals.hours_of(Compared(COST, OPTIMAL, way))),
                 *(per_cent(totals.reduction(Compared(kind, OPTIMAL, way))) for kind in kinds),
             ]
@@ -129,6 +131,6 @@ def _capital(totals: Totals, investment: Investment | None) -> str:
         return "Running and capital cost together. Needs a baseline, --investment and --reference-investment"
     return (
         f"An investment of {whole(investment.plant)} against {whole(investment.reference)} for"
-        f" {WAY_NAMES[against]}, repaid over {investment.years:g} years"
+        f" {SCENARIO_NAMES[against]}, repaid over {investment.years:g} years"
         f" at {per_cent(100 * investment.interest)}"
     )
