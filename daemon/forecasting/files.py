@@ -8,17 +8,17 @@ from pathlib import Path
 
 from plantdispatch.daemon.forecasting.reading import read_series
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.forecast.series import UNKNOWN, StepSeries
+from plantdispatch.models.base.series import UNKNOWN, StepSeries
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.forecasts import ForecastSource
 
-_SETTLING_SECONDS = 2.0  # a file that changed more lately than this may be half written
+_WRITING_SECONDS = 2.0  # a file that changed more lately than this may be half written
 
 
 @dataclass(frozen=True)
-class _Edition:
+class _Version:
     stamp: tuple[int, ...] = ()
-    course: StepSeries = UNKNOWN  # of the last reading that succeeded
+    series: StepSeries = UNKNOWN  # of the last reading that succeeded
     notes: tuple[str, ...] = ()
     fault: str | None = None
 
@@ -29,40 +29,43 @@ class WatchedFiles:
     def __init__(self, plant: Plant, name: str, source: ForecastSource) -> None:
         self._plant, self._name, self._source = plant, name, source
         self._folder = Path(plant.source).parent.absolute()
-        self._editions: dict[Path, _Edition] = {}
+        self._versions: dict[Path, _Version] = {}
 
     @property
     def faults(self) -> list[str]:
-        found = [edition.fault for edition in self._editions.values() if edition.fault]
-        return found if self._editions else [f"{self._folder / str(self._source.file)}: no such file"]
+        found = [version.fault for version in self._versions.values() if version.fault]
+        return found if self._versions else [f"{self._folder / str(self._source.file)}: no such file"]
 
     @property
     def notes(self) -> list[str]:
-        return [note for edition in self._editions.values() for note in edition.notes]
+        return [note for version in self._versions.values() for note in version.notes]
 
     def refresh(self) -> None:
+        """Read the files that have changed."""
         named = self._folder / str(self._source.file)
         paths = sorted(named.parent.glob(named.name.replace("**", "*"))) if "*" in named.name else [named]
-        self._editions = {path: self._latest(path) for path in paths}
+        self._versions = {path: self._latest(path) for path in paths}
 
-    def course(self, start: float, end: float, begun_by: float = math.inf) -> StepSeries:
+    def series(self, start: int, end: int, begun_by: float = math.inf) -> StepSeries:
         """The values between two times, from the files whose first row is not after `begun_by`."""
         merged = UNKNOWN
-        for course in sorted((e.course for e in self._editions.values()), key=lambda c: float(c.edges[0])):
-            if course.edges[0] < end and course.edges[0] <= begun_by and course.edges[-1] > start:
-                part = course.between(start, end)
+        for series in sorted((e.series for e in self._versions.values()), key=lambda c: c.starts[0]):
+            if series.starts[0] < end and series.starts[0] <= begun_by and series.ends[-1] > start:
+                part = series.between(start, end)
                 merged = part if merged is UNKNOWN else part.or_else(merged)
         return merged
 
-    def _latest(self, path: Path) -> _Edition:
-        """A file that has turned bad or gone leaves its last good rows in force, each for its own time."""
-        known = self._editions.get(path, _Edition())
+    def _latest(self, path: Path) -> _Version:
+        """The file as it now is. One that is broken or gone keeps its last good rows, and gains a fault."""
+        known = self._versions.get(path, _Version())
         try:
             status = path.stat()
-            settling = known.course is not UNKNOWN and abs(time.time() - status.st_mtime) < _SETTLING_SECONDS
-            if _stamp(status) == known.stamp or settling:
+            being_written = (
+                known.series is not UNKNOWN and abs(time.time() - status.st_mtime) < _WRITING_SECONDS
+            )
+            if _stamp(status) == known.stamp or being_written:
                 return known
-            fresh = _Edition(_stamp(status), *read_series(self._plant, self._name, self._source, path))
+            fresh = _Version(_stamp(status), *read_series(self._plant, self._name, self._source, path))
             return fresh if _stamp(path.stat()) == fresh.stamp else known
         except OSError as error:
             return replace(known, stamp=(), fault=f"{path}: cannot be read: {error.strerror}")

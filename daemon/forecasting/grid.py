@@ -1,35 +1,36 @@
-"""The steps of a horizon: fine ones first, coarse ones later. Times here are POSIX seconds."""
+"""The steps of a horizon: fine ones first, coarse ones later. Times here are milliseconds since 1970."""
 
 import math
 from collections.abc import Iterable
-from datetime import datetime
+from datetime import timedelta
 from zoneinfo import ZoneInfo
 
+from plantdispatch.models.base.time import HOUR_MS, duration_ms, moment_of
+
 MOST_STEPS = 64  # beyond which no more are added for the rows of a file
-_HOUR = 3600
 # Up to each lead, the length of a step. Steps keep to the clock, so one cycle's plan fits the next's.
 _LADDER = (
-    (1 * _HOUR, 900),
-    (3 * _HOUR, 1800),
-    (36 * _HOUR, _HOUR),
-    (96 * _HOUR, 3 * _HOUR),
-    (math.inf, 6 * _HOUR),
+    (1 * HOUR_MS, HOUR_MS // 4),
+    (3 * HOUR_MS, HOUR_MS // 2),
+    (36 * HOUR_MS, HOUR_MS),
+    (96 * HOUR_MS, 3 * HOUR_MS),
+    (math.inf, 6 * HOUR_MS),
 )
-_LEAST_STEP = 0.5
+_LEAST_STEP = 500
 
 
 def step_edges(
-    start: float,
-    interval: float,
-    end: float,
+    start: int,
+    interval: int,
+    end: int,
     zone: ZoneInfo,
-    needed: Iterable[float] = (),
-    wanted: Iterable[float] = (),
-) -> list[float]:
+    needed: Iterable[int] = (),
+    wanted: Iterable[int] = (),
+) -> list[int]:
     """From the present interval's end to `end`, with each `needed` edge and the nearest `wanted` ones."""
     first = start + interval
 
-    def usable(moments: Iterable[float]) -> set[float]:
+    def usable(moments: Iterable[int]) -> set[int]:
         edges = (edge for moment in moments for edge in _on_intervals(moment, start, interval))
         return {edge for edge in edges if first + _LEAST_STEP < edge < end - _LEAST_STEP}
 
@@ -38,9 +39,8 @@ def step_edges(
     return [first, *sorted([*edges, *extra]), end] if end > first + _LEAST_STEP else [first]
 
 
-def _ladder(start: float, end: float, zone: ZoneInfo) -> list[float]:
-    ahead_of_utc = datetime.fromtimestamp(start, zone).utcoffset()
-    offset = ahead_of_utc.total_seconds() if ahead_of_utc else 0.0
+def _ladder(start: int, end: int, zone: ZoneInfo) -> list[int]:
+    offset = duration_ms(moment_of(start).astimezone(zone).utcoffset() or timedelta())
     edges = [start]
     while edges[-1] < end:
         step = next(step for lead, step in _LADDER if edges[-1] - start < lead)
@@ -48,7 +48,7 @@ def _ladder(start: float, end: float, zone: ZoneInfo) -> list[float]:
     return edges
 
 
-def _on_intervals(moment: float, start: float, interval: float) -> tuple[float, ...]:
+def _on_intervals(moment: int, start: int, interval: int) -> tuple[int, ...]:
     """Advice can change only between long intervals, so a step that split one could not be followed."""
     if interval % _LADDER[0][1]:
         return (moment,)

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 
 import numpy as np
 
-from plantdispatch.daemon.forecasting.forecaster import Expectation, Forecaster
-from plantdispatch.daemon.forecasting.foresight import Foresight, given
+from plantdispatch.daemon.forecasting.forecaster import Forecaster, InputForecast
+from plantdispatch.daemon.forecasting.foresight import Foresight, given, span_of
 from plantdispatch.daemon.forecasting.grid import MOST_STEPS, step_edges
 from plantdispatch.daemon.forecasting.tariffs import Tariffs, checked
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.time import format_duration
+from plantdispatch.models.base.time import HOUR_MS, duration_ms, format_duration, local_text, moment_of
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.forecast.profile import MEMORY
 from plantdispatch.models.forecast.scores import ForecastScore
@@ -21,16 +21,18 @@ from plantdispatch.models.plant.results import Period
 
 LONGEST_HORIZON = timedelta(days=14)
 _MOST_LAST_ROWS = 100  # a day of quarter hours, when the clocks go back too
-_NOTICE_SECONDS = 6 * 3600  # of a price file's end
+_NOTICE_MS = 6 * HOUR_MS  # of a price file's end
 
 
 def default_horizon(plant: Plant) -> timedelta:
+    """A day for a plant in which one period bears on the next, and none otherwise."""
     return timedelta(hours=24 if plant.is_time_coupled else 0)
 
 
 class HorizonBuilder:
-    """Give it the snapshots in time order, from one thread. With no `horizon` it only fills in tariffs.
+    """Adds tariffs and the forecast periods to snapshots, which must come in time order from one thread.
 
+    With no `horizon` it only fills in tariffs.
     `replaying` hides what files had not yet published at each snapshot's time. `foresight` is a second
     pass over the snapshots being replayed, which then take the place of every forecast.
     """
@@ -50,7 +52,7 @@ class HorizonBuilder:
                 f"horizon: {format_duration(horizon)} is above the limit of {LONGEST_HORIZON.days}d"
             )
         self._plant, self._replaying = plant, replaying or foresight is not None
-        self._horizon = horizon.total_seconds() if horizon else 0.0
+        self._horizon = duration_ms(horizon) if horizon else 0
         self.tariffs = Tariffs(plant)
         self._forecaster = Forecaster(plant, self.tariffs, self._horizon, replaying and foresight is None)
         self._foresight = None if foresight is None else Foresight(plant, foresight)
@@ -63,9 +65,10 @@ class HorizonBuilder:
         """Learn from an interval before the first snapshot, oldest first. `prepare` does so for its own."""
         if self._horizon:
             past = Snapshot(time, hours, dict(readings))
-            self._forecaster.remember(*_span(past), given(self._plant, past), past=True)
+            self._forecaster.remember(*span_of(past), given(self._plant, past), past=True)
 
     def prepare(self, snapshot: Snapshot) -> Snapshot:
+        """The snapshot with its tariffs, its horizon and any warnings about price or forecast files."""
         if not self._replaying:
             self.tariffs.refresh()
             self._forecaster.refresh()
@@ -80,68 +83,61 @@ class HorizonBuilder:
         return self._forecaster.scorer.scores()
 
     def _looking_ahead(self, snapshot: Snapshot) -> Snapshot:
-        (start, end), readings = _span(snapshot), given(self._plant, snapshot)
-        expectations = self._forecaster.expect(start, end, readings)
+        (start, end), readings = span_of(snapshot), given(self._plant, snapshot)
+        forecasts = self._forecaster.forecast(start, end, readings)
         if self._foresight:
-            return self._foreseeing(snapshot, self._foresight, expectations)
+            return self._foreseeing(snapshot, self._foresight, forecasts)
         measured = {name: value for name, value in readings.items() if name not in snapshot.substitutions}
         self._forecaster.remember(start, end, measured)
-        edges = self._edges(start, end, start + self._horizon, expectations)
-        return replace(snapshot, outlook=self._periods(edges, expectations))
+        edges = self._edges(start, end, start + self._horizon, forecasts)
+        return replace(snapshot, outlook=self._periods(edges, forecasts))
 
     def _foreseeing(
-        self, snapshot: Snapshot, foresight: Foresight, expected: dict[str, Expectation]
+        self, snapshot: Snapshot, foresight: Foresight, forecasts: dict[str, InputForecast]
     ) -> Snapshot:
-        """Rows that are few enough are the steps themselves, as they are in a single plan."""
-        start, end = _span(snapshot)
+        """Add the horizon from the recorded rows. If they are few enough, each is a period of its own."""
+        start, end = span_of(snapshot)
         foresight.advance(start, start + self._horizon)
         record_end = max([end, *foresight.edges[-1:]])
         last = max(min(start + self._horizon, record_end), end)
-        rows = [end, *(edge for edge in foresight.edges if end + 1e-3 < edge < last - 1e-3), last]
+        rows = [end, *(edge for edge in foresight.edges if end < edge < last), last]
         few = len(rows) <= (_MOST_LAST_ROWS if last >= record_end else MOST_STEPS)
-        edges = sorted(set(rows)) if few else self._edges(start, end, last, expected)
-        for name, course in foresight.courses().items():
-            if name in expected:
-                expected[name] = replace(expected[name], known=course.or_else(expected[name].known))
+        edges = sorted(set(rows)) if few else self._edges(start, end, last, forecasts)
+        for name, series in foresight.series().items():
+            if name in forecasts:
+                forecasts[name] = replace(forecasts[name], known=series.or_else(forecasts[name].known))
             elif name in snapshot.readings:
-                expected[name] = Expectation(snapshot.readings[name], course)
-        return replace(snapshot, outlook=self._periods(edges, expected), outlook_is_final=last >= record_end)
+                forecasts[name] = InputForecast(snapshot.readings[name], series)
+        return replace(snapshot, outlook=self._periods(edges, forecasts), outlook_is_final=last >= record_end)
 
-    def _edges(
-        self, start: float, end: float, last: float, expected: Mapping[str, Expectation]
-    ) -> list[float]:
-        changes = {name: expectation.known.changes(end, last) for name, expectation in expected.items()}
+    def _edges(self, start: int, end: int, last: int, forecasts: Mapping[str, InputForecast]) -> list[int]:
+        changes = {name: forecast.known.changes(end, last) for name, forecast in forecasts.items()}
         by_clock = [edge for name, own in changes.items() if name not in self.tariffs.files for edge in own]
         by_file = [edge for name in self.tariffs.files for edge in changes.get(name, ())]
-        return step_edges(start, round(end - start, 3), last, self._plant.timezone, by_clock, by_file)
+        return step_edges(start, end - start, last, self._plant.timezone, by_clock, by_file)
 
-    def _periods(self, edges: list[float], expectations: Mapping[str, Expectation]) -> list[Period]:
-        periods = [Period(datetime.fromtimestamp(a, UTC), (b - a) / 3600, {}) for a, b in pairwise(edges)]
-        for name, expectation in expectations.items() if periods else ():
-            values = expectation.means(np.array(edges))
+    def _periods(self, edges: list[int], forecasts: Mapping[str, InputForecast]) -> list[Period]:
+        periods = [Period(moment_of(a), (b - a) / HOUR_MS, {}) for a, b in pairwise(edges)]
+        for name, forecast in forecasts.items() if periods else ():
+            values = forecast.means(np.array(edges))
             if name not in self._plant.inputs:  # a unit is available only if it is so throughout
                 values = [float(value > 1 - 1e-9) for value in values]
             for period, value in zip(periods, values, strict=True):
-                if value != expectation.reading:
+                if value != forecast.reading:
                     period.inputs[name] = value
         return periods
 
     def _file_warnings(self, snapshot: Snapshot) -> Iterator[str]:
-        start, end = _span(snapshot)
+        start, end = span_of(snapshot)
         forecasts = self._forecaster.files if self._horizon and not self._foresight else {}
         for name, files in (*self.tariffs.files.items(), *forecasts.items()):
             yield from (f"{name}: {fault}" for fault in files.faults)
             yield from () if self._replaying else (note for note in files.notes if "converted" not in note)
         for name, files in self.tariffs.files.items() if not self._replaying else ():
-            last = files.course(start, end + _NOTICE_SECONDS).known_from(start)
-            if end <= last < end + _NOTICE_SECONDS:
-                when = datetime.fromtimestamp(last, self._plant.timezone)
-                yield f"{name}: {self._plant.tariffs[name].file} has no price from {when:%Y-%m-%d %H:%M}"
+            last = files.series(start, end + _NOTICE_MS).known_until(start)
+            if end <= last < end + _NOTICE_MS:
+                when = local_text(moment_of(last), self._plant.timezone)
+                yield f"{name}: {self._plant.tariffs[name].file} has no price from {when}"
         for name, files in forecasts.items():
-            if not files.faults and files.course(end, end + 1).known_from(end) == end:
+            if not files.faults and files.series(end, end + 1).known_until(end) == end:
                 yield f"{name}: {self._plant.forecasts[name].file} has no forecast for this time"
-
-
-def _span(snapshot: Snapshot) -> tuple[float, float]:
-    start = snapshot.time.timestamp()
-    return start, start + round(snapshot.hours * 3600, 3)

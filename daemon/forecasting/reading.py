@@ -1,4 +1,4 @@
-"""One price or forecast file as a course, more warily than history: no gap is bridged."""
+"""Reading one price or forecast file. Unlike in history, no gap is bridged."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,10 +10,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from plantdispatch.daemon.history.options import ReadOptions
-from plantdispatch.daemon.history.series import Series
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.forecast.series import Floats, StepSeries
+from plantdispatch.models.base.series import StepSeries
+from plantdispatch.models.base.time import HOUR_MS, Instants
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.forecasts import ForecastSource
 
@@ -44,12 +44,12 @@ def read_series(
         notes.append(
             f"{path.name}: the last line may be cut short, and is not used; end it with a line break"
         )
-    return StepSeries.of(series.starts / 1000, ends / 1000, values), tuple(notes)
+    return StepSeries.of(series.starts, ends, values), tuple(notes)
 
 
 @contextmanager
 def _whole_lines(path: Path) -> Iterator[Path]:
-    """A download that broke off within a number would otherwise pass for a low price."""
+    """The file without a last line that may be cut short, whose number could pass for a low price."""
     if not path.is_file() or not _may_be_cut(path):
         yield path
         return
@@ -68,15 +68,15 @@ def _may_be_cut(path: Path) -> bool:
     return not is_workbook and 0 < len(last.strip()) < max(map(len, lines[1:]), default=0)
 
 
-def _unbridged_ends(series: Series) -> Floats:
-    """A row lasts as long as those around it, so a file may change from hours to quarter hours."""
-    starts = series.starts.astype(float)
+def _unbridged_ends(series: StepSeries) -> Instants:
+    """The end of each row. It lasts as long as those around it, so hours may change to quarter hours."""
+    starts = series.starts
     gaps = np.diff(starts)
     if not len(gaps):
-        return np.asarray(starts + 3_600_000)
+        return np.asarray(starts + HOUR_MS)
     around = np.lib.stride_tricks.sliding_window_view(
         np.pad(gaps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1
     )
     usual = np.median(around, axis=1)
     lengths = np.where(gaps <= _UNEVENNESS * usual, gaps, usual)
-    return np.asarray(starts + np.append(lengths, min(usual[-1], lengths[-1])))
+    return np.asarray(starts + np.append(lengths, min(usual[-1], lengths[-1])), np.int64)

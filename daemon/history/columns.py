@@ -7,16 +7,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.daemon.history.grid import sampled
 from plantdispatch.daemon.history.layouts import only_positions
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.quality import find_quality
+from plantdispatch.daemon.history.resampling import sampled
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.daemon.history.text.matching import Wanted
-from plantdispatch.daemon.history.text.numbers import Floats, NumberColumn
+from plantdispatch.daemon.history.text.numbers import NumberColumn
 from plantdispatch.daemon.history.text.table import DataTable, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError, find_time_columns
 from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.base.series import Floats
 from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.spec.schema import Input
 

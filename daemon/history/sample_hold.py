@@ -1,4 +1,4 @@
-"""How long the values of one file hold."""
+"""Sample and hold: for how long each recorded value of a file stands."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from plantdispatch.daemon.history.options import ReadOptions
-from plantdispatch.daemon.history.series import Series, held, usual_step
 from plantdispatch.daemon.history.text.numbers import EMPTY
+from plantdispatch.models.base.series import StepSeries
 from plantdispatch.models.base.time import DAY_MS, HOUR_MS, Instants, duration_ms, format_duration
 from plantdispatch.models.spec.tags import Tag
 
@@ -22,6 +22,8 @@ _FEWEST_STEPS_IN_RHYTHM = 10
 
 @dataclass
 class ZeroOrderHold:
+    """Gives each row of one file its end, bridging short gaps and leaving long ones unknown."""
+
     options: ReadOptions
     stamps: Instants  # of all the file's tags, sorted
     stops: Instants  # when the recorder went off
@@ -31,7 +33,8 @@ class ZeroOrderHold:
 
     @cached_property
     def step(self) -> int:
-        if step := usual_step(self.stamps):
+        """The file's usual time between rows, in milliseconds."""
+        if step := _usual_step(self.stamps):
             return step
         step = duration_ms(self.options.step) if self.options.step else HOUR_MS
         self.note(f"has a single time, which is taken to last {_spelt(step)}; --step sets that")
@@ -39,25 +42,27 @@ class ZeroOrderHold:
 
     @property
     def span(self) -> tuple[int, int]:
+        """The start of the file's first row and the end of its last."""
         shift = self.step if self.stamped_at_end else 0
         return int(self.stamps[0]) - shift, int(self.stamps[-1]) + self.step - shift
 
     def is_on_change(self, tag: Tag) -> bool | None:
-        """What the user has said, if anything."""
+        """Whether the tag is recorded only when it changes, or None if the user has not said."""
         return self.options.on_change if tag.on_change is None else tag.on_change
 
-    def apply(self, name: str, tag: Tag, records: Series, has_own_times: bool) -> Series:
+    def apply(self, name: str, tag: Tag, records: StepSeries, has_own_times: bool) -> StepSeries:
+        """The rows of one signal, each with the time at which it stops holding."""
         stated = self.is_on_change(tag)
         recorded = self._without_unrecorded(name, records, stated)
         has_own_times = (has_own_times or recorded is not records) and len(recorded.starts) < len(self.stamps)
         on_change = has_own_times and not _has_rhythm(recorded) if stated is None else stated
-        step = self.step if on_change else usual_step(recorded.starts) or self.step
+        step = self.step if on_change else _usual_step(recorded.starts) or self.step
         limit = self._limit(tag, step, on_change)
         if self.stamped_at_end and not tag.counter:
             recorded = replace(recorded, starts=recorded.starts - step)
         last = int(recorded.starts[-1])
         end = max(self.span[1], last + (limit if stated else 1))
-        series = held(recorded, limit if on_change else step, limit, end)
+        series = _held(recorded, limit if on_change else step, limit, end)
         series = self._sharing_ends(self._cut_at_stops(series, step))
         if on_change:
             self.note(f"{name} is read as recorded on change, holding up to {_spelt(limit)} (--max-gap)")
@@ -67,8 +72,8 @@ class ZeroOrderHold:
                 self.note("its times keep no rhythm; if it is recorded on change, give --on-change")
         return series
 
-    def _cut_at_stops(self, series: Series, step: int) -> Series:
-        """No gap is bridged while the recorder is off, but the row before it still lasts its step."""
+    def _cut_at_stops(self, series: StepSeries, step: int) -> StepSeries:
+        """End each row where the recorder went off, though not before its own step is over."""
         stops = self.stops[self.stops >= series.starts[0]]
         if not len(stops):
             return series
@@ -78,14 +83,14 @@ class ZeroOrderHold:
             self.note("no value is held while the recorder is marked as off")
         return replace(series, ends=ends)
 
-    def _sharing_ends(self, series: Series) -> Series:
+    def _sharing_ends(self, series: StepSeries) -> StepSeries:
         """The columns of a wide file keep one copy of their times, which saves most of the memory."""
         if self._last_ends is None or not np.array_equal(series.ends, self._last_ends):
             self._last_ends = series.ends
         return replace(series, ends=self._last_ends)
 
-    def _without_unrecorded(self, name: str, records: Series, on_change: bool | None) -> Series:
-        """An empty cell is a fault, except in a column that is empty by design."""
+    def _without_unrecorded(self, name: str, records: StepSeries, on_change: bool | None) -> StepSeries:
+        """Drop the empty cells of a column that is recorded on change. Elsewhere they are faults."""
         empty = np.array([fault == EMPTY for fault in records.faults])[records.codes]
         runs = np.count_nonzero(empty[1:] & ~empty[:-1])
         if on_change is None and runs > 1:
@@ -99,7 +104,7 @@ class ZeroOrderHold:
             return duration_ms(stated)
         return max(_STEPS_BRIDGED * step, _ON_CHANGE_BRIDGED_MS if on_change else _ALWAYS_BRIDGED_MS)
 
-    def _note_bridges(self, series: Series, step: int, limit: int) -> None:
+    def _note_bridges(self, series: StepSeries, step: int, limit: int) -> None:
         lengths = series.ends - series.starts
         bridges = lengths[(lengths > step * 1.5) & ~np.isnan(series.values)] - step
         if len(bridges):
@@ -109,13 +114,30 @@ class ZeroOrderHold:
             )
 
 
-def _has_rhythm(records: Series) -> bool:
+def _usual_step(starts: Instants) -> int | None:
+    """The commonest time between sorted stamps, or the median where they keep no rhythm."""
+    gaps = np.diff(starts)
+    if not len(gaps):
+        return None
+    steps, counts = np.unique(gaps, return_counts=True)
+    keeps_rhythm = counts.max() > 1 and counts.max() * 4 >= len(gaps)
+    return int(steps[counts.argmax()] if keeps_rhythm else np.sort(gaps)[(len(gaps) - 1) // 2])
+
+
+def _held(records: StepSeries, step: int, limit: int, end: int) -> StepSeries:
+    """Each record holds until the next, or `end`, if that is within `limit`; else for `step`."""
+    following = np.r_[records.starts[1:], end]
+    alone = np.minimum(records.starts + step, following)
+    return replace(records, ends=np.where(following - records.starts <= limit, following, alone))
+
+
+def _has_rhythm(records: StepSeries) -> bool:
     gaps = np.diff(records.starts)
-    step = usual_step(records.starts) or 0
+    step = _usual_step(records.starts) or 0
     return bool(len(gaps) >= _FEWEST_STEPS_IN_RHYTHM and np.mean(abs(gaps - step) < step / 10) >= 0.9)
 
 
-def _is_ragged(series: Series, step: int) -> bool:
+def _is_ragged(series: StepSeries, step: int) -> bool:
     """Whether it has holes, and most rows are no usual step apart."""
     gaps = np.diff(series.starts)
     has_holes = (series.ends[:-1] < series.starts[1:]).any()

@@ -6,16 +6,17 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
+from plantdispatch.daemon.history.joining import without_repeats
 from plantdispatch.daemon.history.layouts import Contents, RecordedTag, read_tags
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.sample_hold import ZeroOrderHold
-from plantdispatch.daemon.history.series import Series, all_instants, without_repeats
 from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.names import usual_spelling
 from plantdispatch.daemon.history.text.table import DataTable, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError
 from plantdispatch.daemon.history.times.timeline import Timeline, Times
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.series import StepSeries, all_instants
 from plantdispatch.models.plant.conversion import Conversion, conversion_for, conversion_to, is_amount_of
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import FileSettings, Tag, signal_of, with_backups
@@ -27,7 +28,7 @@ class Part:
 
     path: Path
     sheet: str | None  # where a workbook has several
-    raw: Series
+    raw: StepSeries
     conversion: Conversion
     span: tuple[int, int]  # of the whole file
     outlasts_file: bool  # its last value is known to hold on, being recorded on change
@@ -108,7 +109,7 @@ class FileReader:
 
     def _records(
         self, table: DataTable, name: str, tag: RecordedTag, marks: set[str], wanted: Wanted
-    ) -> tuple[Series, str]:
+    ) -> tuple[StepSeries, str]:
         """A signal's raw values in time order, and the unit that the file gives them."""
         if tag.timeline not in self._times:
             self._times[tag.timeline] = tag.timeline.times(self.plant.timezone)
@@ -123,7 +124,7 @@ class FileReader:
         numbers = tag.cells.numbers(
             table.place, table.decimal_marks(tag.cells, marks), [unit or signal.unit], is_switch
         )
-        rows = Series(instants, instants, numbers.values, numbers.codes, numbers.faults)
+        rows = StepSeries(instants, instants, numbers.values, numbers.codes, numbers.faults)
         rows = rows if valid.all() else rows.only(valid)
         records = without_repeats(rows) if valid.any() else rows
         if len(rows.starts) > 3 and np.mean(records.codes == len(rows.faults)) > 0.5:

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from plantdispatch.daemon.history.counters import converted
 from plantdispatch.daemon.history.coverage import check_coverage
-from plantdispatch.daemon.history.grid import boundaries, sampled
+from plantdispatch.daemon.history.joining import joined
 from plantdispatch.daemon.history.options import ReadOptions
-from plantdispatch.daemon.history.series import Series, converted, joined
+from plantdispatch.daemon.history.resampling import boundaries, sampled
 from plantdispatch.daemon.history.signals import FileReader, Part
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.series import StepSeries
 from plantdispatch.models.base.time import HOUR_MS, Instants, epoch_ms, local_text, moment_of
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
@@ -26,7 +28,7 @@ class History:
     """Iterates over snapshots in time order, as often as asked. They cover the period without a break."""
 
     plant: Plant
-    series: Mapping[str, Series]
+    series: Mapping[str, StepSeries]
     files: Mapping[str, str]  # signal to the names of the files that hold it
     edges: Instants
     notes: list[str]  # whatever was left out, bridged or converted
@@ -68,7 +70,7 @@ def read_history(plant: Plant, paths: Sequence[Path], options: ReadOptions | Non
     return History(plant, series, files, boundaries(series.values(), start, end, options.step), notes)
 
 
-def _whole(plant: Plant, name: str, parts: list[Part]) -> Series:
+def _whole(plant: Plant, name: str, parts: list[Part]) -> StepSeries:
     conversion = parts[0].conversion
     try:
         if all(part.conversion == conversion for part in parts):  # so that a counter runs on across files

@@ -8,14 +8,14 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from plantdispatch.models.forecast.series import Floats
+from plantdispatch.models.base.series import Floats
 
 Method = Literal["file", "history", "persistence"]
 
 
 @dataclass(frozen=True)
 class ForecastScore:
-    """Errors are forecast minus reading, in the input's unit."""
+    """The errors of one input's forecasts at one lead time: forecast minus reading, in the input's unit."""
 
     input: str
     lead_hours: float
@@ -27,7 +27,9 @@ class ForecastScore:
 
 
 class PendingForecast(NamedTuple):
-    due: float
+    """A forecast that waits for the reading by which it will be scored."""
+
+    due: int  # milliseconds since 1970
     input: str
     lead_hours: float
     method: Method
@@ -36,20 +38,29 @@ class PendingForecast(NamedTuple):
 
 
 class Scorer:
+    """Sums the errors of forecasts by input, lead time and method."""
+
     def __init__(self) -> None:
         self._open: list[PendingForecast] = []
         self._sums: dict[tuple[str, float, Method], Floats] = defaultdict(lambda: np.zeros(4))
 
-    def expect(self, claim: PendingForecast) -> None:
-        heappush(self._open, claim)
+    def expect(self, pending: PendingForecast) -> None:
+        heappush(self._open, pending)
 
-    def observe(self, start: float, end: float, readings: Mapping[str, float]) -> None:
-        """A forecast for a time with no good reading counts for nothing."""
+    def observe(self, start: int, end: int, readings: Mapping[str, float]) -> None:
+        """Score the forecasts that fall due in this interval. One with no good reading is dropped."""
         while self._open and self._open[0].due < end:
-            claim = heappop(self._open)
-            if claim.due >= start and claim.input in readings:
-                error, drift = (value - readings[claim.input] for value in (claim.forecast, claim.reading))
-                self._sums[claim.input, claim.lead_hours, claim.method] += (1, abs(error), error, abs(drift))
+            pending = heappop(self._open)
+            if pending.due >= start and pending.input in readings:
+                error, drift = (
+                    value - readings[pending.input] for value in (pending.forecast, pending.reading)
+                )
+                self._sums[pending.input, pending.lead_hours, pending.method] += (
+                    1,
+                    abs(error),
+                    error,
+                    abs(drift),
+                )
 
     def scores(self) -> list[ForecastScore]:
         return [

@@ -10,14 +10,11 @@ from math import isfinite, nan
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.series import Codes, Floats
 from plantdispatch.models.plant.conversion import conversion_to
 from plantdispatch.models.spec.tags import Tag
-
-Floats = NDArray[np.float64]
-Codes = NDArray[np.uint16]
 
 EMPTY = "an empty cell"
 _MOST_FORMS = 1000
