@@ -1,8 +1,11 @@
 """The options of every command that reads history files."""
 
+import inspect
 from collections.abc import Callable
+from dataclasses import asdict, dataclass, is_dataclass
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Annotated, TypeVar
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -28,6 +31,60 @@ TimeColumn = Annotated[Text, typer.Option(metavar="HEADER", help="The column tha
 Stamp = Annotated[Text, typer.Option(metavar="start|end", help="Which end of its row a time marks.")]
 Slot = Annotated[Text, typer.Option(metavar="DURATION", help="The length of a numbered slot.")]
 GoodQuality = Annotated[list[int] | None, typer.Option(metavar="CODE", help="A quality code that is good.")]
+
+
+@dataclass(frozen=True)
+class HistoryChoices:
+    """The options as typed. A command takes them all through `with_option_groups`."""
+
+    start: Start = None
+    end: End = None
+    step: Step = None
+    max_gap: MaxGap = None
+    on_change: OnChange = None
+    timezone: Timezone = None
+    date_order: DateOrder = None
+    decimal: Decimal = None
+    encoding: Encoding = None
+    sheet: Sheet = None
+    time_column: TimeColumn = None
+    stamp: Stamp = None
+    slot: Slot = None
+    good_quality: GoodQuality = None
+
+    def read_options(self) -> "ReadOptions":
+        """Raises InputError, naming the option, for a value that makes no sense."""
+        return read_options(**asdict(self))
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Turns each parameter that is a dataclass into one option for each of its fields."""
+
+    @wraps(command)
+    def expanded(**given: Any) -> None:
+        _called(command, given)
+
+    parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in _options(command)]
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded
+
+
+def _options(function: Any) -> list[inspect.Parameter]:
+    """A function's own parameters first, then those of its groups."""
+    parameters = inspect.signature(function).parameters.values()
+    groups = [each.annotation for each in parameters if is_dataclass(each.annotation)]
+    own = [each for each in parameters if each.annotation not in groups]
+    return own + [option for group in groups for option in _options(group)]
+
+
+def _called(function: Any, given: dict[str, Any]) -> Any:
+    return function(
+        **{
+            name: _called(each.annotation, given) if is_dataclass(each.annotation) else given[name]
+            for name, each in inspect.signature(function).parameters.items()
+        }
+    )
 
 
 def read_options(
