@@ -9,8 +9,9 @@ import numpy as np
 
 from plantdispatch.daemon.forecasting.files import WatchedFiles
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.series import StepSeries
+from plantdispatch.models.base.time import HOUR_MS, epoch_ms, moment_of
 from plantdispatch.models.cycle.records import Snapshot
-from plantdispatch.models.forecast.series import StepSeries
 from plantdispatch.models.plant.description import Plant
 
 _DAYS_KEPT = 256
@@ -40,8 +41,8 @@ class Tariffs:
 
     def at(self, moment: datetime, hours: float = 0.0) -> Prices:
         """Each tariff's mean over the hours from `moment`, or its value at that moment."""
-        span = np.array([0, max(hours * 3600, 0.01)]) + moment.timestamp()
-        means = {name: float(self.course(name, *span).means(span)[0]) for name in self._plant.tariffs}
+        span = np.array([0, max(round(hours * HOUR_MS), 1)]) + epoch_ms(moment)
+        means = {name: float(self.series(name, *span).means(span)[0]) for name in self._plant.tariffs}
         values = {name: mean for name, mean in means.items() if not np.isnan(mean)}
         return Prices(values, {name: self._why_unknown(name) for name in means if name not in values})
 
@@ -57,19 +58,19 @@ class Tariffs:
             faults=snapshot.faults | {n: fault for n, fault in prices.faults.items() if n in lacking},
         )
 
-    def course(self, name: str, start: float, end: float) -> StepSeries:
+    def series(self, name: str, start: int, end: int) -> StepSeries:
         if name in self.files:
-            return self.files[name].course(start, end)
-        first, last = (datetime.fromtimestamp(edge, self._plant.timezone).date() for edge in (start, end))
+            return self.files[name].series(start, end)
+        first, last = (moment_of(edge).astimezone(self._plant.timezone).date() for edge in (start, end))
         days = [first + timedelta(n) for n in range((last - first).days + 1)]
         starts, prices = zip(*(change for day in days for change in self._day(name, day)), strict=True)
         close = datetime.combine(last + timedelta(1), time(), self._plant.timezone).astimezone(UTC)
-        return StepSeries(np.array([*starts, close.timestamp()]), np.array(prices))
+        return StepSeries.over(np.array([*starts, epoch_ms(close)]), prices)
 
-    def _work_out_day(self, name: str, day: date) -> list[tuple[float, float]]:
+    def _work_out_day(self, name: str, day: date) -> list[tuple[int, float]]:
         plant = self._plant
         prices = plant.tariffs[name].prices_on(day, plant.calendar, plant.timezone)
-        return [(next(run)[0].timestamp(), price) for price, run in groupby(prices, lambda change: change[1])]
+        return [(epoch_ms(next(run)[0]), price) for price, run in groupby(prices, lambda change: change[1])]
 
     def _why_unknown(self, name: str) -> str:
         cause = f"{self._plant.tariffs[name].file} has no believable price for this time"

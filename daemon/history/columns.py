@@ -24,6 +24,8 @@ from plantdispatch.models.spec.schema import Input
 
 @dataclass(frozen=True)
 class Columns:
+    """The values of the named columns, row by row."""
+
     values: dict[str, Floats]  # equally long, with NaN where there is no usable number
     times: NDArray[np.datetime64] | None  # in UTC; None if the files have no time column
     notes: list[str]

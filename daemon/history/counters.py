@@ -13,7 +13,7 @@ _RISES_IN_STRAY_COUNT = 10
 
 
 def converted(raw: StepSeries, conversion: Conversion) -> StepSeries:
-    """Raw values to the signal's. A counter's rate holds from one reading to the next."""
+    """The series in the signal's unit. A counter's rate holds from one reading to the next."""
     if not conversion.tag.counter:
         factor, shift = conversion.factor, conversion.shift
         with np.errstate(over="ignore"):  # a cycle refuses what is infinite

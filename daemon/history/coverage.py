@@ -53,7 +53,7 @@ def check_coverage(
 
 
 def _near_misses(plant: Plant, unused: Sequence[str], found: Collection[str]) -> list[str]:
-    """A misspelt measurement would otherwise go unnoticed."""
+    """Notes on unused columns whose headers are nearly a signal's name."""
     absent = {bare_key(name): name for name in plant.signals if name not in found}
     return [
         f"the column {header!r} is not used; did you mean '{absent[close[0]]}'?"

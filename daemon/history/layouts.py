@@ -38,6 +38,8 @@ class RecordedTag:
 
 @dataclass(frozen=True)
 class Contents:
+    """What one table holds."""
+
     found: dict[str, RecordedTag]  # by wanted name
     others: list[str]  # the names of the tags that were not wanted
     stamped_at_end: bool = False  # by the header of its times
@@ -45,12 +47,14 @@ class Contents:
 
 
 def read_tags(table: DataTable, wanted: Wanted) -> Contents:
+    """The wanted tags of a table, whatever its layout."""
     if long_columns := _long_columns(table, wanted):
         return _read_long(table, wanted, *long_columns)
     return _read_wide(table, wanted)
 
 
 def only_positions(table: DataTable, wanted: Wanted, headers: list[str]) -> dict[str, int]:
+    """Where each wanted name stands. Raises InputError if two headers fit one name equally well."""
     found = wanted.positions(headers)
     for name, positions in found.items():
         if len(positions) > 1:
@@ -94,7 +98,7 @@ def _read_wide(table: DataTable, wanted: Wanted) -> Contents:
 
 
 def _check_units(table: DataTable, tags: list[RecordedTag], cells: list[str], line: int) -> None:
-    """Exports that are pasted together each bring their own row of units."""
+    """Raises InputError for a row of other units, as where two exports were pasted together."""
     for tag in tags:
         unit = cells[tag.column].strip("[]()")
         spellings = {names.usual_spelling(each).casefold() for each in (unit, tag.unit)}
@@ -106,7 +110,7 @@ def _check_units(table: DataTable, tags: list[RecordedTag], cells: list[str], li
 
 
 def _value_headers(table: DataTable, wanted: Wanted) -> list[str]:
-    """In a time and value pair, the tag's name may stand over the time, or on the line above."""
+    """The headers, with a tag's name moved from over its times, or from the line above, to its values."""
     headers = list(table.headers)
     above = table.above[-1] if table.above else []
     for column in range(1, len(headers)):
@@ -142,7 +146,7 @@ def _long_columns(table: DataTable, wanted: Wanted) -> tuple[int, int] | None:
 
 
 def _words(table: DataTable, column: int) -> set[str]:
-    """Tags may be numbered, but only in a column that says it holds tags."""
+    """The cells of a column that could name tags. Numbers count only under a header such as Tag."""
     cells = set(table.cells(column))
     return cells if table.keys[column] in names.TAG else {cell for cell in cells if not is_number(cell)}
 

@@ -8,7 +8,7 @@ from plantdispatch.models.spec.tags import FileSettings
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """A tag's own settings come before these."""
+    """How to read history files. A tag's own settings come before these."""
 
     settings: FileSettings = field(default_factory=FileSettings)
     max_gap: timedelta | None = None  # the longest that a value may hold

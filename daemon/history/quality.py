@@ -16,11 +16,14 @@ _WINCC_GOOD = (1,)
 
 @dataclass(frozen=True)
 class Quality:
+    """A quality column, and the codes in it that mean good."""
+
     table: DataTable
     column: int
     good_codes: frozenset[int] | None
 
     def fault(self, cells: list[str], line: int) -> str:
+        """Why a row's value is bad, or empty text if it is good."""
         cell = cells[self.column]
         if not cell or _GOOD_WORD.fullmatch(cell):
             return ""
@@ -35,7 +38,7 @@ class Quality:
 
 
 def find_quality(table: DataTable, value_column: int, value_columns: Collection[int] = ()) -> Quality | None:
-    """A column that is itself read, such as a steam quality, judges no other."""
+    """The quality column of a value, if any. A column that is itself read, such as steam quality, is none."""
     column = _own_column(table, value_column)
     return (
         None
@@ -59,7 +62,7 @@ def _own_column(table: DataTable, value_column: int) -> int | None:
 
 
 def _has_quality_words(table: DataTable, column: int) -> bool:
-    """A status may as well be the plant's."""
+    """Whether a column says good or bad. One called status may hold the plant's status instead."""
     return any(_QUALITY_WORD.fullmatch(cell) for cell in table.cells(column))
 
 

@@ -42,6 +42,8 @@ def sources_of(plant: Plant) -> dict[str, Tag]:
 
 @dataclass
 class FileReader:
+    """Reads the plant's signals from one file, and notes what it converted or left out."""
+
     plant: Plant
     path: Path
     options: ReadOptions
@@ -50,6 +52,7 @@ class FileReader:
     _times: dict[Timeline, Times] = field(default_factory=dict)
 
     def read(self) -> Iterator[tuple[str, Part]]:
+        """Each signal that the file holds, once for each sheet that holds it."""
         tags = {name: tag for name, tag in sources_of(self.plant).items() if self._is_named_by(tag)}
         wanted = Wanted(tag.column or name for name, tag in tags.items())
         tables = open_tables(self.path, wanted, self._settings(tags))
@@ -117,7 +120,7 @@ class FileReader:
         for note in notes:
             self._note(note)
         signal, unit = self.plant.signals[signal_of(name)], tag.unit
-        if (match := wanted.match(tag.header)) and match.is_dressed:
+        if (match := wanted.match(tag.header)) and match.is_decorated:
             self._note(f"{name} is read from {tag.header!r}")
             unit = match.unit or unit
         is_switch = signal.role in ("on", "available")

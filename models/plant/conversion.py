@@ -10,6 +10,8 @@ from plantdispatch.models.spec.tags import Tag, signal_of, with_backups
 
 @dataclass(frozen=True)
 class Conversion:
+    """The line from a tag's raw values to its signal's: value = raw * factor + shift."""
+
     tag: Tag
     factor: float
     shift: float
@@ -35,7 +37,7 @@ class Conversion:
 
 
 def conversion_for(plant: Plant, signal: str) -> Conversion:
-    """What a signal's tag, or a backup, states. Raises InputError if its unit cannot be converted."""
+    """The conversion that a tag or backup states. Raises InputError if its unit does not suit the signal."""
     try:
         tag = plant.tags.get(signal) if signal in plant.signals else with_backups(plant.tags)[signal]
         return conversion_to(plant.signals[signal_of(signal)].unit, tag or Tag())
@@ -44,7 +46,7 @@ def conversion_for(plant: Plant, signal: str) -> Conversion:
 
 
 def conversion_to(unit: str, tag: Tag) -> Conversion:
-    """Raises ValueError if the tag's unit cannot be converted to `unit`."""
+    """The conversion from a tag's raw values to `unit`. Raises ValueError if there is none."""
     factor, shift = 1.0, 0.0
     if tag.unit and not unit:
         raise ValueError(f"the signal has no unit to convert '{tag.unit}' to")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from plantdispatch.daemon.history.text.names import bare_key, is_unit, name_key
 
-_EXACT, _RESPELT, _BRACKETED, _DRESSED = range(4)
+_EXACT, _RESPELT, _BRACKETED, _DECORATED = range(4)
 _VALUE_SUFFIX = re.compile(r"[\s_.:-]+(valuey?|val|wert)$", re.IGNORECASE)
 _UNIT_MARK = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+")
 _PATH_MARK = re.compile(r"[/\\|:\]]")
@@ -14,17 +14,22 @@ _LONGEST_HEADER = 300
 
 
 class Match(NamedTuple):
+    """The wanted names that a header stands for, and how loosely it had to be read."""
+
     looseness: int
     names: list[str]
     unit: str = ""  # that follows the name, as in load_kW
 
     @property
-    def is_dressed(self) -> bool:
-        return self.looseness == _DRESSED
+    def is_decorated(self) -> bool:
+        return self.looseness == _DECORATED
 
 
 class Wanted:
-    """A header may differ in case and spacing, or add a unit, a path before it or "Value" after it."""
+    """The names that are looked for.
+
+    A header may differ in case and spacing, or add a unit, a path before it or "Value" after it.
+    """
 
     def __init__(self, names: Iterable[str]) -> None:
         self._exact: dict[str, list[str]] = {}
@@ -34,7 +39,7 @@ class Wanted:
             self._by_key.setdefault(name_key(name), []).append(name)
 
     def match(self, header: str) -> Match | None:
-        """By the strictest way of comparing that finds any name."""
+        """What a header stands for, by the strictest comparison that finds any name."""
         if found := self._exact.get(header.strip()):
             return Match(_EXACT, found)
         if not 0 < len(header) <= _LONGEST_HEADER:
@@ -59,8 +64,8 @@ def _readings(header: str) -> Iterator[tuple[int, str, str]]:
     yield _BRACKETED, bare_key(header), ""
     for start in (0, *(mark.end() for mark in _PATH_MARK.finditer(header))):
         tail = _VALUE_SUFFIX.sub("", header[start:])
-        yield _DRESSED, bare_key(tail), ""
-        yield _DRESSED, _PATH_MARK.sub("", bare_key(tail)), ""
+        yield _DECORATED, bare_key(tail), ""
+        yield _DECORATED, _PATH_MARK.sub("", bare_key(tail)), ""
         for mark in _UNIT_MARK.finditer(tail):
             if is_unit(tail[mark.end() :]):
-                yield _DRESSED, name_key(_PATH_MARK.sub("", tail[: mark.start()])), tail[mark.end() :]
+                yield _DECORATED, name_key(_PATH_MARK.sub("", tail[: mark.start()])), tail[mark.end() :]

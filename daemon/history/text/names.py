@@ -18,6 +18,7 @@ _PROVIDER = re.compile(r"^\[[^\[\]]*\](?=\w)")  # as in Ignition's [default]Plan
 
 
 def name_key(header: str) -> str:
+    """A header without letter case, spaces and punctuation, for comparing."""
     return re.sub(r"^#|[\s_.\-\ufeff]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
@@ -28,13 +29,14 @@ def bare_key(header: str) -> str:
 
 
 def bracketed_unit(header: str) -> str:
+    """The text in a header's last brackets."""
     found = _BRACKETED.findall(unicodedata.normalize("NFKC", header))
     unit = "".join(found[-1]).strip() if found else ""
     return "" if len(found) == 1 and _PROVIDER.match(header) and not is_unit(unit) else unit
 
 
 def usual_spelling(unit: str) -> str:
-    """Historians write a temperature's unit in many ways, such as DEG F."""
+    """A temperature unit such as DEG F as degF. Other units are left as they are."""
     found = _DEGREES.fullmatch(unicodedata.normalize("NFKC", unit))
     return "deg" + "".join(found.groups("")).upper() if found else unit
 

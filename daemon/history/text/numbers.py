@@ -50,12 +50,13 @@ _PLAIN_FORMS = {mark: (Form(name), Form(name, doubtful=True)) for mark, name in 
 
 
 def parse_cell(cell: str) -> tuple[float, Form]:
+    """A cell's number, or NaN, and how it was written."""
     if len(cell) < 40 and (plain := _PLAIN.fullmatch(cell)):
         if not (mark := plain[1]):
             return float(cell), _WHOLE
         doubtful = len(plain[2]) == 3 and _EITHER_WAY.fullmatch(cell.lstrip("-")) is not None
         return float(cell if mark == "." else cell.replace(",", ".")), _PLAIN_FORMS[mark][doubtful]
-    return _parse_dressed(cell[:100] + "?" * (len(cell) > 100))
+    return _parse_formatted(cell[:100] + "?" * (len(cell) > 100))
 
 
 def is_number(cell: str) -> bool:
@@ -63,7 +64,7 @@ def is_number(cell: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
-def _parse_dressed(cell: str) -> tuple[float, Form]:
+def _parse_formatted(cell: str) -> tuple[float, Form]:
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
     text = _SIGN_FIRST.sub(
         r"\1-", kept[1] or kept[2] or "" if (kept := _KEPT_AS_TEXT.fullmatch(text)) else text
@@ -90,6 +91,8 @@ def _sure_marks(forms: Iterable[Form]) -> set[str]:
 
 
 class Numbers(NamedTuple):
+    """A column's values, with the reason for each one that is missing."""
+
     values: Floats  # NaN where there is a fault
     codes: Codes  # each cell's index into `faults`
     faults: list[str]  # empty text for a good cell
@@ -97,7 +100,7 @@ class Numbers(NamedTuple):
 
 
 class NumberColumn:
-    """Gathers cells at ten bytes each. What 1,234 means is settled once all have been seen."""
+    """Gathers cells at ten bytes each. What 1,234 means is decided once all have been seen."""
 
     def __init__(self) -> None:
         self._values = array("d")
@@ -135,7 +138,7 @@ class NumberColumn:
     def numbers(
         self, place: str, marks: set[str], units: Collection[str] = (), switch: bool = False
     ) -> Numbers:
-        """`marks` are the decimal marks in use, and `units` may stand beside any number."""
+        """The column's values. `marks` are the decimal marks in use; `units` may stand beside any number."""
         if self._first_doubtful and len(marks) != 1:
             raise InputError(
                 f"{place}: {self._first_doubtful} has either a decimal or a thousands mark;"
@@ -168,7 +171,7 @@ class NumberColumn:
 
 
 def _in_unit(values: Floats, source: str, target: str) -> Floats | None:
-    """Dashboards export 950 kW and 1.2 MW in one column."""
+    """The values in another unit, or None. Dashboards export 950 kW and 1.2 MW in one column."""
     try:
         conversion = conversion_to(target, Tag(unit=source))
     except ValueError:

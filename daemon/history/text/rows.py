@@ -35,6 +35,8 @@ Row = tuple[int, list[str]]  # the line's number, and its trimmed cells
 
 @dataclass(frozen=True)
 class TextSource:
+    """A text file, read with one encoding and one separator."""
+
     path: Path
     encoding: str
     separator: str
@@ -69,6 +71,8 @@ class TextSource:
 
 @dataclass(frozen=True)
 class SheetSource:
+    """One sheet of a workbook."""
+
     path: Path
     sheet: str
     separator: None = None
@@ -128,7 +132,7 @@ def possible_sources(path: Path, settings: FileSettings) -> list[Source]:
 
 
 def split_sources(sources: list[Source]) -> list[Source]:
-    """The last resort, where no reading of a file gave a table."""
+    """Readings that split each line themselves, for a file in which no other reading found a table."""
     wholes: list[TextSource | SheetSource] = [source for source in sources if isinstance(source, SheetSource)]
     lines = [TextSource(s.path, s.encoding, "\x1f") for s in sources if isinstance(s, TextSource)]
     wholes += dict.fromkeys(lines)

@@ -26,6 +26,8 @@ _USUAL_HEADERS = {*names.TIME, *names.TAG, *names.VALUE, *names.SLOT, *names.HOU
 
 @dataclass(frozen=True)
 class DataTable:
+    """One reading of a file or sheet: its header, the lines around it, and the way to its rows."""
+
     source: Source
     settings: FileSettings
     above: list[list[str]]  # the lines before the header
@@ -60,13 +62,15 @@ class DataTable:
         return [(line, self._padded(cells)) for line, cells in wordy]
 
     def cells(self, column: int) -> list[str]:
+        """A column's cells in the first rows of data, without the empty ones."""
         return [cells[column] for cells in self.sample if cells[column]]
 
     def find(self, keys: Collection[str]) -> int | None:
+        """The column whose header has the first of these keys that occurs."""
         return next((self.keys.index(key) for key in keys if key in self.keys), None)
 
     def unit_of(self, column: int) -> str:
-        """From the rows around the header, or its brackets. A known unit comes before other words."""
+        """A column's unit, from its header or a row near it. A known unit comes before other words."""
         below = [cells[column].strip("[]()-") for _, cells in self.captions]
         below = [text for text in below if names.name_key(text) not in names.VALUE]
         above = [cells[column].strip("[]()") for cells in self._units_above if column < len(cells)]
@@ -76,7 +80,7 @@ class DataTable:
 
     @cached_property
     def _units_above(self) -> list[list[str]]:
-        """Only a row of nothing but units, since other lines there need not line up with the columns."""
+        """The rows above the header that hold nothing but units. Others need not line up with the columns."""
         rows = self.above[-2:]
         return [row for row in rows if all(names.is_unit(c.strip("[]()")) for c in row[1:] if c.strip("-"))]
 
@@ -124,7 +128,7 @@ class DataTable:
         return marks_shown(cell for cells in self.sample for cell in cells)
 
     def _fewest_cells(self) -> int:
-        """A short row has lost a cell, unless this file's rows often leave off their empty ends."""
+        """How many cells a whole row has, or 0 if rows often leave off their empty ends."""
         lengths = sorted(len(cells) for _, cells in self.below if self._is_data(cells))
         usual = lengths[len(lengths) // 4] if lengths and self.source.separator else 0
         named = _named_width(self.headers)

@@ -21,6 +21,8 @@ HOUR_RANGE = re.compile(r"([01]?\d|2[0-3]) ?[-\u2013] ?(?:[01]?\d|2[0-4]) ?h?", 
 
 @dataclass(frozen=True)
 class TimeColumns:
+    """Which columns of a table tell the time, and in what form."""
+
     date: tuple[int, ...]  # one column; the year and its day; or the year, month and day
     only_day: str = ""  # where the date stands above the table
     clock: int | None = None

@@ -20,11 +20,11 @@ _START = re.compile("start|begin|from|von", re.IGNORECASE)
 
 
 class NoTimeColumnError(InputError):
-    """The table has none, which only some of its uses mind."""
+    """The table has no column of times."""
 
 
 def find_time_columns(table: DataTable) -> list[TimeColumns]:
-    """One entry, or one for each tag where every tag has its own time column."""
+    """The columns that tell the time: one entry, or one for each tag where each has its own times."""
     if stated := table.settings.time_column:
         if not (found := Wanted([stated]).positions(table.headers)):
             raise InputError(f"{table.place}: has no column '{stated}'; {suggestion(stated, table.headers)}")
@@ -53,7 +53,7 @@ def _split_date(table: DataTable) -> TimeColumns | None:
 
 
 def _date_above(table: DataTable) -> TimeColumns | None:
-    """A daily log gives its date once, above a column of times."""
+    """The times of a daily log, which gives its date once, above the table."""
     texts = [
         part for cells in table.above for cell in cells for part in (cell, *re.split(r"[\s:\uff1a]+", cell))
     ]
@@ -63,7 +63,7 @@ def _date_above(table: DataTable) -> TimeColumns | None:
 
 
 def _with_remarks(table: DataTable, found: TimeColumns) -> TimeColumns:
-    """What the other columns and the headers add to a time."""
+    """Add the columns of AM or PM and of the zone, and whether the header says that times mark ends."""
     further = [table.find(keys) for keys in (names.HALF_OF_DAY, names.ZONE)]
     words = " ".join(table.headers[column] for column in sorted(found.used))
     marks_end = bool(_END_HEADER.search(words)) and not (
@@ -81,7 +81,7 @@ def _holds_dates(table: DataTable, column: int) -> bool:
 
 
 def _may_hold_serials(table: DataTable, column: int) -> bool:
-    """For want of a surer time column: a name such as run_time could as well be a meter's."""
+    """Whether a column named like a time holds numbers that could be times. A last resort."""
     is_named = re.search("^t?$|timestamp|^time|^date|^epoch|^unix|(?<!run)(?<!up)time$", table.keys[column])
     heads_pair = table.headers[column + 1 : column + 2] == [""] and bool(table.cells(column + 1))
     return bool(is_named or heads_pair) and _mostly(table.cells(column), parse_serial)
@@ -159,7 +159,7 @@ def _with_counts(table: DataTable, found: TimeColumns, time_of_day: int | None) 
 
 
 def _are_ranges(cells: list[str]) -> bool:
-    """05:00-06:00 could end in a UTC offset, but an offset does not move with every row."""
+    """Whether cells like 05:00-06:00 are ranges. A UTC offset would not change with every row."""
     tails = {tail[1] for cell in cells if (tail := re.search(r":\d\d ?-(\d\d?:\d\d)$", cell))}
     return len(tails) > 2 or (bool(tails) and all(_ends_within_hour(cell) for cell in cells))
 

@@ -6,7 +6,6 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
-from plantdispatch.daemon.history.times.spellings import respelt
 from plantdispatch.models.spec.tags import DateOrder
 
 DAY_SECONDS = 86400
@@ -54,15 +53,37 @@ _RANGE_END = re.compile(
 _RANGE_MARK = re.compile(r"(?<=:\d\d).{0,12}?( - | to | bis | ?[/~\u2013] ?)")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?(?:[ \[][a-z_/\-]+\]?| \([a-z ]+\))?")
 _ZONE_NAME = re.compile(r"[a-z]{2,4}t|[a-z]+(/[a-z_\-]+){1,2}")
+_HOURS_MINUTES = r"\d\d?:\d\d(?::\d\d(?:\.\d+)?)?"
+_WORDS = {"년": "年", "월": "月", "일": "日", "오전": "午前", "오후": "午後", "上午": "午前", "下午": "午後"}
+_YEAR_BEFORE_ERA = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988}
+_ERA = re.compile(r"^(令和|平成|r|h)(\d\d?|元)(?=[年./])")
+_WEEKDAY = re.compile(
+    r"((?:mo|tu|we|th|fr|sa|su|di|mi|do|so|lu|ma|me|je|ju|ve|vi|sá)[^\W\d_]{0,8})\.?,? +(.*)"
+)
+_REWRITES = [
+    (re.compile(pattern), replacement)
+    for pattern, replacement in (
+        (rf"^(\w+) +(\d\d?) ({_HOURS_MINUTES}(?: \S+)?) (\d{{4}})$", r"\1 \2 \4 \3"),  # Aug 14 23:00:00 2025
+        (rf"^({_HOURS_MINUTES}(?: ?[ap]m)?),? (.*\d\d)$", r"\2 \1"),  # 23:00 14/08/2025
+        (r"(?<=\d)(?:st|nd|rd|th)\b| de(?= )", ""),  # 14th August, 14 de agosto
+        (r"^(\d+)\. ?(\d+)\. ?(\d+)\.?", r"\1.\2.\3"),  # 14. 08. 2025
+        (r"(?<=[ _t])(\d\d)-(\d\d)-(\d\d)$", r"\1:\2:\3"),  # 2025-08-14_23-00-00
+        (r"(:\d\d:\d\d):(\d{3})\b", r"\1.\2"),  # 23:00:00:000
+    )
+]
 
 
 class Clock(NamedTuple):
+    """A time of day, with whatever the cell says of its zone."""
+
     seconds: float  # since midnight
     offset: float | None = None  # seconds east of UTC, where stated
     zone: str = ""  # a name or abbreviation, in lower case, where that is all that is stated
 
 
 class Stamp(NamedTuple):
+    """A date, and a time of day if the cell has one."""
+
     day: str  # as written, because one date alone may not tell day from month
     clock: Clock | None
 
@@ -74,7 +95,21 @@ def parse_stamp(cell: str, *, ranges: bool = False) -> Stamp | None:
     text = _plain(cell)
     if (stamp := _usual_stamp(text, ranges)) or not text.strip("0123456789.,-"):
         return stamp
-    return _usual_stamp(respelt(text, _MONTHS), ranges) or _start_of_range(text)
+    return _usual_stamp(_respelt(text), ranges) or _start_of_range(text)
+
+
+def _respelt(text: str) -> str:
+    """Lower-case text with the rarer spellings of a time rewritten as the usual ones."""
+    text = text.strip("'\"#=[] ")
+    if (first := _WEEKDAY.fullmatch(text)) and first[1] not in _MONTHS:
+        text = first[2]
+    if not text.isascii():
+        for word, usual in _WORDS.items():
+            text = text.replace(word, usual)
+    text = _ERA.sub(lambda era: str(_YEAR_BEFORE_ERA[era[1]] + int(era[2].replace("元", "1"))), text)
+    for pattern, replacement in _REWRITES:
+        text = pattern.sub(replacement, text)
+    return text
 
 
 def _usual_stamp(text: str, ranges: bool) -> Stamp | None:
@@ -86,7 +121,7 @@ def _usual_stamp(text: str, ranges: bool) -> Stamp | None:
 
 
 def _start_of_range(text: str) -> Stamp | None:
-    """Of two whole stamps. A zone that follows the second belongs to both."""
+    """The first of two whole stamps in one cell. A zone that follows the second belongs to both."""
     mark = _RANGE_MARK.search(text)
     start = mark and _usual_stamp(text[: mark.start(1)], False)
     end = mark and _usual_stamp(text[mark.end(1) :], False)

@@ -1,4 +1,4 @@
-"""The stamps of a file's rows, gathered and then settled as a whole."""
+"""The times of a file's rows, gathered first and then interpreted together."""
 
 import re
 from array import array
@@ -11,30 +11,32 @@ from numpy.typing import NDArray
 from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.times.cells import TimeColumns
 from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, Clock, Stamp, day_number
-from plantdispatch.daemon.history.times.stated_zones import file_zone, zone_called
-from plantdispatch.daemon.history.times.zones import localise
+from plantdispatch.daemon.history.times.zones import file_zone, localise, zone_called
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.time import DAY_MS, Instants, duration_ms
+from plantdispatch.models.base.time import DAY_MS, MINUTE_MS, Instants, duration_ms
 from plantdispatch.models.spec.tags import DateOrder
 
 # The highest slot number, with the longer day on which the clock goes back, to the slot's minutes.
 _SLOT_MINUTES = {24: 60, 25: 60, 48: 30, 50: 30, 96: 15, 100: 15, 144: 10, 288: 5, 300: 5, 1440: 1}
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MIDNIGHT = Clock(0)
-_MINUTE_MS = 60_000
 _MOST_JITTER_MS = 5000
 _MOST_ZONES = 100
 
 
 class Times(NamedTuple):
+    """The instant of each row, whether that time exists in its zone, and notes for the user."""
+
     instants: Instants
     valid: NDArray[np.bool_]
     notes: list[str]
 
 
 class Timeline:
+    """Collects the rows' stamps. The date order and the clock changes can be told only from all of them."""
+
     def __init__(self, table: DataTable, columns: TimeColumns, days: dict[str, int]) -> None:
-        """`days` numbers the dates as written. A file's timelines share it, to settle day and month."""
+        """`days` numbers the dates as written. A file's timelines share it, to tell day from month."""
         self._table, self._columns, self._days = table, columns, days
         self._day_of_row, self._seconds, self._lines = array("i"), array("d"), array("i")
         self._zone_of_row = array("H")
@@ -43,7 +45,7 @@ class Timeline:
         self._last_dated: list[str] | None = None
 
     def add(self, cells: list[str], line: int) -> bool:
-        """Whether the row has a time."""
+        """Add a row's time. Returns False if it has none."""
         stamp = self._columns.read(cells)
         if stamp is not None:
             self._last_dated = cells
@@ -62,7 +64,7 @@ class Timeline:
         return True
 
     def _under_last_date(self, cells: list[str]) -> Stamp | None:
-        """A log may write each date once, as merged cells do."""
+        """The time of a row with no date of its own, as under a merged cell."""
         columns, last = self._columns, self._last_dated
         if not last or not columns.is_split or any(cells[column] for column in columns.date):
             return None
@@ -71,6 +73,7 @@ class Timeline:
         )
 
     def times(self, plant_zone: tzinfo) -> Times:
+        """The rows' times in UTC. Raises InputError if most are unreadable, or their meaning is in doubt."""
         if self._unreadable > len(self._lines):
             raise InputError(
                 f"{self._table.place}: {self._first_unreadable} is not a time like 2025-08-04 13:00"
@@ -172,8 +175,8 @@ class Timeline:
 
 
 def _without_jitter(instants: Instants) -> Instants:
-    """A scan stamps its tags a moment apart, which would cut each interval into slivers."""
-    off = (instants + _MINUTE_MS // 2) % _MINUTE_MS - _MINUTE_MS // 2
+    """Move times within a few seconds of a minute onto it, since a scan stamps its tags a moment apart."""
+    off = (instants + MINUTE_MS // 2) % MINUTE_MS - MINUTE_MS // 2
     if not off.any():
         return instants
     step = np.median(abs(np.diff(instants))) if len(instants) > 1 else DAY_MS
