@@ -46,8 +46,8 @@ def replay(
     from plantdispatch.daemon.cli.replay_text import summary_lines
     from plantdispatch.daemon.replay.aggregation.published import published
     from plantdispatch.daemon.replay.run import Replay
-    from plantdispatch.daemon.replay.running.policies import suitable_policies
     from plantdispatch.models.plant.loader import load_plant
+    from plantdispatch.models.savings.scenario import suitable_policies
 
     check_out(out, (_INTERVALS, _REPORT), data or ())
     plant = load_plant(plant_file)

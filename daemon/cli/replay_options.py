@@ -156,7 +156,7 @@ class ReplayChoices:
         return None if self.horizon == "0" else reading.parsed("--horizon", self.horizon, parse_duration)
 
     def _policies(self, plant: "Plant") -> list["Policy"]:
-        from plantdispatch.daemon.replay.running.policies import POLICIES, suitable_policies
+        from plantdispatch.models.savings.scenario import POLICIES, suitable_policies
 
         asked, known = set(self.compare or ()), (*POLICIES, "all", "none")
         for word in sorted(asked.difference(known)):

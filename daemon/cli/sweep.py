@@ -52,10 +52,10 @@ def sweep(
 ) -> None:
     """Vary an input or a price over a range, on recorded rows or on one steady hour."""
     from plantdispatch.daemon.replay.entries.variations import Variation, check_variations
-    from plantdispatch.daemon.replay.running.policies import suitable_policies
     from plantdispatch.daemon.replay.sweep import Sweep
     from plantdispatch.daemon.report.sweep import SweepReport
     from plantdispatch.models.plant.loader import load_plant
+    from plantdispatch.models.savings.scenario import suitable_policies
 
     check_out(out, (_POINTS, _REPORT), data or ())
     name, values = parse_range(vary)

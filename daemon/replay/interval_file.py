@@ -4,15 +4,17 @@ import csv
 from collections.abc import Collection, Sequence
 from typing import TextIO
 
-from plantdispatch.daemon.replay.aggregation.totals import FIGURES, figures_per_hour
 from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
 from plantdispatch.daemon.support.output_files import spreadsheet_number, spreadsheet_text
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.savings.totals import FIGURES, figures_per_hour
 
 _OWN_COLUMNS = ("time", "hours", "weight", "status", "reason", *(f"{name}_per_hour" for name in FIGURES))
 
 
 class IntervalWriter:
+    """Writes the header at once, and then one row for each interval."""
+
     def __init__(
         self, file: TextIO, plant: Plant, measured: Collection[str], policies: Sequence[str]
     ) -> None:
@@ -33,12 +35,12 @@ class IntervalWriter:
         cycle, solution, plant = outcome.cycle, outcome.cycle.solution, self._plant
         values = cycle.inputs | solution.values if solution else cycle.inputs
         numbers = [
-            *figures_per_hour(cycle).values(),
+            *figures_per_hour(cycle.savings).values(),
             *map(values.get, plant.signals),
             *map(cycle.measured.get, self._measured),
             *(solution.marginal_prices.get(bus) if solution else None for bus in plant.buses),
             *(solution.imbalances.get(bus, 0.0) if solution else None for bus in plant.buses),
-            *(way.cost if (way := outcome.policies.get(policy)) else None for policy in self._policies),
+            *(own.cost if (own := cycle.savings.policies.get(p)) else None for p in self._policies),
         ]
         self._writer.writerow(
             [

@@ -1,9 +1,7 @@
 """One replay, or one steady state, for each value of an input or a price."""
 
 from collections.abc import Generator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -20,19 +18,21 @@ from plantdispatch.daemon.replay.entries.variations import (
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.run import Replay
 from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
-from plantdispatch.daemon.replay.running.policies import Way, under_policy, way_of
 from plantdispatch.daemon.replay.running.pool import in_order
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.time import ANY_TIME
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.screening import screen
-from plantdispatch.models.dispatch.optimiser import Optimiser
+from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import complete_inputs
-from plantdispatch.models.savings.ledgers import Side
-from plantdispatch.models.savings.results import Amounts, Savings
+from plantdispatch.models.plant.results import Period
+from plantdispatch.models.savings.results import Amounts, Savings, ScenarioRates
+from plantdispatch.models.savings.scenario import Deadline, Scenario
+from plantdispatch.models.savings.totals import BASELINE
 
 Point = dict[str, Any]  # the value, and the summary as replay publishes it
-_ANY_HOUR = Snapshot(datetime(2000, 1, 1, tzinfo=UTC), 1.0, {})
 _OF_A_PERIOD = ("start", "end", "months", "forecasts", "days", "differs_from_journal", "notes")
 
 
@@ -70,30 +70,30 @@ def _point(sweep: Sweep, task: tuple[Variation, int]) -> Point:
 def _steady(usual: Plant, options: ReplayOptions) -> Summary:
     """As `solve` has it: stores idle, and no start costs or run times."""
     plant = varied_plant(usual, options.variations)
-    seen = screen(plant, varied_snapshot(usual, _ANY_HOUR, options.variations))
-    inputs = complete_inputs(plant, seen.measured)
-    advice = Optimiser(plant, options.time_limit).solve(inputs)
-    own = _steady_way(plant, inputs, options.time_limit) if plant.baseline and not advice.imbalances else None
+    seen = screen(plant, varied_snapshot(usual, Snapshot(ANY_TIME, 1.0, {}), options.variations))
+    present = Period(ANY_TIME, 1.0, complete_inputs(plant, seen.measured))
+    cache, deadline = ModelCache(plant), Deadline(options.time_limit)
+    advice, _ = Scenario(cache, deadline).solve(present, share=1.0)
+    others = {BASELINE: Scenario(cache, deadline, as_baseline=True)}
+    others |= {policy: Scenario.of_policy(plant, deadline, policy) for policy in options.policies}
+    rates = {
+        name: ScenarioRates(result.cost_per_hour, {n: result.values[sig.rate(n)] for n in plant.tallies})
+        for name, scenario in others.items()
+        if not advice.imbalances and (result := scenario.run(present)).values
+    }
+    own = rates.pop(BASELINE, None)
     savings = Savings(
         optimal_cost_per_hour=advice.cost_per_hour,
         baseline_cost_per_hour=own.cost if own else None,
         tallies={
-            name: Amounts(advice.values[f"{name}.rate"], baseline=own.tallies[name] if own else None)
+            name: Amounts(advice.values[sig.rate(name)], baseline=own.tallies[name] if own else None)
             for name in plant.tallies
         },
+        policies=rates,
     )
-    ways = {str(p): _steady_way(under_policy(plant, p), inputs, options.time_limit) for p in options.policies}
     cycle = Cycle(
-        _ANY_HOUR.time, 1.0, plant.version, advice, inputs=inputs, savings=savings, warnings=advice.warnings
+        ANY_TIME, 1.0, plant.version, advice, inputs=present.inputs, savings=savings, warnings=advice.warnings
     )
     summary = Summary(plant)
-    summary.add(ReplayedCycle(cycle, policies={policy: way for policy, way in ways.items() if way}))
+    summary.add(ReplayedCycle(cycle))
     return summary
-
-
-def _steady_way(plant: Plant, inputs: dict[str, float], time_limit: float) -> Way | None:
-    """Only a proven one, because a poor one would inflate the saving."""
-    with suppress(InputError, RunError):
-        if (best := Optimiser(plant, time_limit).baseline(inputs)).status == "optimal":
-            return way_of(plant, Side(best.values, best.cost_per_hour))
-    return None

@@ -1,58 +1,74 @@
-"""The cycle: from a snapshot and the previous state to advice and savings. It reads no socket or file."""
+"""The cycle: from a snapshot and the previous state to advice and savings. It reads no socket or file.
 
-from collections.abc import Mapping
+Its steps are: screen the readings, reconcile them, estimate the plant's state, optimise, account and advise.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.holds import possible_holds
 from plantdispatch.models.advice.recommend import find_moves
 from plantdispatch.models.base.errors import InputError, RunError
-from plantdispatch.models.cycle.horizon import real_outlook, side_outlook
+from plantdispatch.models.cycle.horizon import real_horizon, with_holds
 from plantdispatch.models.cycle.observation import Observation
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.screening import screen
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.dispatch.schedule.planner import Horizon, commitments
-from plantdispatch.models.dispatch.schedule.receding_horizon import advise, preview, with_starts_ordered
-from plantdispatch.models.dispatch.steady import solve_steady
-from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, with_outages
-from plantdispatch.models.formulation.objectives import objective_goals
-from plantdispatch.models.plant.description import Plant, Unit
-from plantdispatch.models.plant.inputs import DECISIONS, check_signals, complete_inputs
-from plantdispatch.models.plant.results import Period, Plan, Solution, Step
+from plantdispatch.models.dispatch.schedule.receding_horizon import preview, with_starts_ordered
+from plantdispatch.models.formulation.dispatch_problem import with_outages
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.inputs import complete_inputs
+from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.reconciliation.actual import Actual, ActualModel
 from plantdispatch.models.reconciliation.drift import follow_drift
 from plantdispatch.models.savings.account import IntervalResults, compute_savings
-from plantdispatch.models.savings.baseline import run_baseline
 from plantdispatch.models.savings.findings import meter_warnings, with_findings
-from plantdispatch.models.savings.prices import baseline_prices, steady_prices
-from plantdispatch.models.savings.stores import StorageValuation
+from plantdispatch.models.savings.ledgers import Ledgers, ScenarioResult
+from plantdispatch.models.savings.scenario import Deadline, Scenario
+from plantdispatch.models.spec.schema import Policy
 
 
 @dataclass(frozen=True)
-class _Solved:
-    outlook: Horizon
-    plan: Plan | None  # None for a plant whose intervals nothing ties together
+class _Optimised:
     interval: IntervalResults
+    baseline: ScenarioResult
+    plan: Plan | None  # None for a plant whose intervals nothing ties together
 
 
 class Dispatcher:
-    """`time_limit` is in seconds, and is shared between the advice, the baseline, the actual and the moves.
+    """Runs cycles for one plant. All the solves of a cycle share one deadline, `time_limit` seconds away.
 
-    A replay may leave out the moves, which changes no cost.
+    A replay may leave out the moves, which changes no cost, and may name `policies` to compare with.
     """
 
-    def __init__(self, plant: Plant, time_limit: float = 30.0, *, with_moves: bool = True) -> None:
+    def __init__(
+        self,
+        plant: Plant,
+        time_limit: float = 30.0,
+        *,
+        with_moves: bool = True,
+        policies: Sequence[Policy] = (),
+    ) -> None:
         self.plant = plant
         self.optimiser = Optimiser(plant, time_limit / 2)
-        self._cache = self.optimiser.cache
-        self._side_options = replace(self.optimiser.options, seconds=time_limit / 5)
-        self._actual_model = ActualModel(self._cache, replace(self._side_options, seconds=time_limit / 10))
-        self._unit_signals = [name for name, s in plant.signals.items() if s.role in ("on", "variable")]
-        self._with_moves = with_moves
+        self._cache, self._deadline, self._with_moves = self.optimiser.cache, Deadline(time_limit), with_moves
+        self._optimum, self._baseline = (
+            Scenario(self._cache, self._deadline),
+            Scenario(self._cache, self._deadline, as_baseline=True),
+        )
+        self._policies = {
+            str(policy): Scenario.of_policy(plant, self._deadline, policy) for policy in policies
+        }
+        self._actual_model = ActualModel(
+            self._cache, replace(self.optimiser.options, seconds=time_limit / 10)
+        )
 
     def cycle(self, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
+        """One interval's advice and savings, or why they are withheld, and the state for the next."""
+        self._deadline.start()
         plant, seen = self.plant, screen(self.plant, snapshot)
         cycle = Cycle(
             snapshot.time,
@@ -65,183 +81,153 @@ class Dispatcher:
             warnings=[*snapshot.warnings, *seen.warnings],
         )
         if plant.is_time_coupled:
-            state = replace(
-                state,
-                plant_state=state.plant_state.roll_to(plant, snapshot.time).with_measurements(
-                    plant, seen.measured
-                ),
+            plant_state = state.plant_state.roll_to(plant, snapshot.time).with_measurements(
+                plant, seen.measured
             )
+            state = replace(state, plant_state=plant_state)
         if seen.reason:
             return replace(cycle, reason=seen.reason), state
         cycle = replace(cycle, inputs=complete_inputs(plant, seen.measured))
         try:
-            return self._keeping_holds(cycle, _holding(plant, snapshot, seen.holds), state)
+            return self._run_within_holds(cycle, with_holds(plant, snapshot, seen.holds), state)
         except (InputError, RunError) as error:
             return replace(cycle, reason=str(error)), state
 
-    def _keeping_holds(self, cycle: Cycle, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
+    def _run_within_holds(self, cycle: Cycle, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
         """A hold that noise, weather or a trip has put out of reach gives way, and advice goes on."""
         present = with_outages(self._cache, Period(cycle.time, cycle.hours, cycle.inputs, snapshot.holds))
         try:
-            return self._advise(cycle, present, snapshot, state)
+            return self._run(cycle, present, snapshot, state)
         except InputError:
             if not snapshot.holds:
                 raise
-        holds, warnings = possible_holds(self._cache, present, self._side_options)
+        holds, warnings = possible_holds(self._cache, present, self._deadline.allow())
         cycle = replace(cycle, warnings=cycle.warnings + warnings)
-        return self._advise(
-            cycle, replace(present, holds=holds), _holding(self.plant, snapshot, holds), state
-        )
+        return self._run(cycle, replace(present, holds=holds), with_holds(self.plant, snapshot, holds), state)
 
-    def _advise(self, cycle: Cycle, present: Period, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
+    def _run(self, cycle: Cycle, present: Period, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
         observation = Observation(self.plant, self._actual_model, cycle, present)
-        if self.plant.is_time_coupled:
-            state = self._having_seen(state, observation, present)
-        solved = self._solve(present, snapshot, state, observation)
-        advice, actual = solved.interval.advice, solved.interval.actual
-        savings, ledgers = compute_savings(self.plant, solved.interval, state.ledgers)
-        cycle = replace(
-            cycle,
-            solution=advice,
-            inputs=present.inputs,
-            savings=savings,
-            warnings=cycle.warnings + advice.warnings,
-            schedule=self._schedule(solved) if snapshot.looks_ahead else [],
+        state = self._estimate(state, observation)
+        solved = self._optimise(
+            real_horizon(self.plant, present, snapshot, state), snapshot, state, observation
         )
-        state = replace(state, advised=advice.values, ledgers=ledgers)
-        if actual and not observation.exclusion_reason:
-            cycle, state = self._with_findings(cycle, state, actual)
-        if actual and self._with_moves:
-            cycle, state = self._with_moves_found(cycle, state, solved, actual)
-        return cycle, self._after(state, solved.plan, observation, actual) if solved.plan else state
+        cycle, state = self._account(replace(cycle, inputs=present.inputs), state, solved)
+        cycle, state = self._check_meters(cycle, state, solved.interval)
+        cycle, state = self._advise(cycle, state, solved)
+        return cycle, self._advance(state, solved, observation)
 
-    def _having_seen(self, state: State, observation: Observation, present: Period) -> State:
+    def _estimate(self, state: State, observation: Observation) -> State:
+        """The state with the real plant's run times and store levels as the meters show them."""
         plant = self.plant
+        if not plant.is_time_coupled:
+            return state
         at_first = {} if state.ledgers.books else observation.found_running()
-        plant_state = state.plant_state.with_measurements(plant, at_first | observation.seen)
-        ledgers = state.ledgers.opened(plant, plant_state, present).seeing_levels(plant, observation.trusted)
-        return replace(state, plant_state=plant_state, ledgers=ledgers)
+        real = state.plant_state.with_measurements(plant, at_first | observation.seen)
+        ledgers = state.ledgers.opened(plant, real, observation.trusted)
+        policies = {
+            name: state.policies.get(name, Ledgers()).opened(plant, real, observation.trusted)
+            for name in self._policies
+        }
+        return replace(state, plant_state=real, ledgers=ledgers, policies=policies)
 
-    def _solve(self, present: Period, snapshot: Snapshot, state: State, observation: Observation) -> _Solved:
-        plant, now = self.plant, state.advised | observation.seen
-        outlook = real_outlook(plant, present, snapshot, state)
-        own = side_outlook(plant, present, snapshot, state, "baseline") if plant.is_time_coupled else outlook
-        baseline = run_baseline(self._cache, own, self._side_options)
-        advice, plan = self._best(outlook, now, baseline.values or {})
+    def _optimise(
+        self, horizon: Horizon, snapshot: Snapshot, state: State, observation: Observation
+    ) -> _Optimised:
+        """Each search starts from the operations already known, so that the advice is never dearer."""
+        now = state.advised | observation.seen
+        own = state.ledgers.horizon_of("baseline", horizon, snapshot.looks_ahead)
+        baseline = self._baseline.run(own)
+        advice, plan = self._optimum.solve(horizon, now, [baseline.values or {}])
         actual, why_not = observation.actual(baseline.values or _as_advised(self.plant, advice))
         if plan is None and actual and _beats(actual, advice):
-            advice, _ = self._best(outlook, now, actual.values)
-        at_best = steady_prices(self._cache, present, advice, self._side_options)
-        in_baseline = baseline_prices(self._cache, present, baseline.values, self._side_options, at_best)
-        followed = None
-        if plan is not None:
-            optimal_side = side_outlook(plant, present, snapshot, state, "optimal")
-            followed = self._followed(optimal_side, outlook, advice)
+            advice, _ = self._optimum.solve(horizon, now, [actual.values])
+        optimal = ScenarioResult(advice.values, advice.cost_per_hour)
+        if plan and state.ledgers.is_bound_against(self.plant, horizon.plant_state, advice.values):
+            own = state.ledgers.horizon_of("optimal", horizon, snapshot.looks_ahead)
+            followed = self._optimum.run(own)
+            optimal = replace(followed, plan=None) if followed.values else optimal
+        # The advice's own prices may hold a demand charge, or not be money at all.
+        fallback = advice.marginal_prices if advice.objective == "cost" else {}
+        prices = self._optimum.prices(horizon.periods[0], advice.values, lambda bus: fallback.get(bus, 0.0))
         interval = IntervalResults(
-            present,
+            horizon,
             advice,
-            baseline,
+            optimal,
             actual,
-            StorageValuation(at_best, in_baseline),
+            prices,
             why_not,
             observation.exclusion_reason,
             snapshot.looks_ahead,
             observation.trusted,
-            followed,
         )
-        return _Solved(outlook, plan, interval)
+        return _Optimised(interval, baseline, plan)
 
-    def _followed(self, own: Horizon, real: Horizon, advice: Solution) -> Solution | None:
-        """Advice that is ignored may change its mind, but a plant that followed it would be bound."""
-        if not any(_binds(unit, own, real, advice) for unit in self.plant.units.values()):
-            return None
-        options = replace(self._side_options, seconds=self._side_options.seconds / 2)
-        try:
-            solution, _ = advise(self._cache, own, options, {})
-        except (InputError, RunError):
-            return None
-        return None if solution.imbalances else solution
-
-    def _best(
-        self, outlook: Horizon, now: Mapping[str, float], hint: Mapping[str, float]
-    ) -> tuple[Solution, Plan | None]:
-        """Starting from the hint too, the advice cannot be dearer than it by a search's tolerance."""
-        plant, optimiser, present = self.plant, self.optimiser, outlook.periods[0]
-        now = {name: now[name] for name in self._unit_signals if name in now}
-        if plant.is_time_coupled:
-            return advise(self._cache, outlook, optimiser.options, now)
-        check_signals(plant, present.holds, DECISIONS, "fix")
-        dispatch, objective = (
-            DispatchProblem(self._cache, [replace(present, hours=1.0)]),
-            plant.advice.objective,
+    def _account(self, cycle: Cycle, state: State, solved: _Optimised) -> tuple[Cycle, State]:
+        """Books the interval against the baseline, and against each policy as if it were the baseline."""
+        interval = solved.interval
+        savings, ledgers = compute_savings(self._baseline, solved.baseline, interval, state.ledgers)
+        policies, compared = {}, {}
+        for name, policy in self._policies.items():
+            books = state.policies.get(name, state.ledgers)
+            own = books.horizon_of("baseline", interval.horizon, interval.looks_ahead)
+            result = policy.run(own)
+            against, policies[name] = compute_savings(policy, result, interval, books)
+            if rates := against.rates("baseline"):
+                compared[name] = rates
+        cycle = replace(
+            cycle,
+            savings=replace(savings, policies=compared),
+            warnings=cycle.warnings + interval.advice.warnings,
         )
-        goals = objective_goals(dispatch, objective)
-        best = solve_steady(dispatch, goals, optimiser.options, now=now, hints=[hint])
-        return best if objective == best.objective else replace(best, objective=objective), None
+        return cycle, replace(state, ledgers=ledgers, policies=policies)
 
-    def _schedule(self, solved: _Solved) -> list[Step]:
-        if solved.plan:
-            return solved.plan.steps
-        return preview(self._cache, solved.outlook.periods, solved.interval.advice, self._side_options)
-
-    def _with_findings(self, cycle: Cycle, state: State, actual: Actual) -> tuple[Cycle, State]:
+    def _check_meters(self, cycle: Cycle, state: State, interval: IntervalResults) -> tuple[Cycle, State]:
+        """Adds what the meters show of their own health and of the units' drift."""
+        if not (actual := interval.actual) or interval.exclusion_reason:
+            return cycle, state
         on_curve = {} if actual.misfit else actual.comparison.on_curve
         drift, trends = follow_drift(self.plant, state.trends, cycle.hours, on_curve)
         savings = with_findings(cycle.savings, actual, drift)
         warnings = cycle.warnings + meter_warnings(self.plant, actual, drift)
         return replace(cycle, savings=savings, warnings=warnings), replace(state, trends=trends)
 
-    def _with_moves_found(
-        self, cycle: Cycle, state: State, solved: _Solved, actual: Actual
-    ) -> tuple[Cycle, State]:
+    def _advise(self, cycle: Cycle, state: State, solved: _Optimised) -> tuple[Cycle, State]:
+        """Adds the setpoints, the schedule and the moves to put to the operator."""
+        interval, allow = solved.interval, self._deadline.allow
+        advice, periods = interval.advice, interval.horizon.periods
+        steps = solved.plan.steps if solved.plan else []
+        if interval.looks_ahead and not steps:
+            steps = preview(self._cache, periods, advice, allow(0.2))
+        cycle = replace(cycle, solution=advice, schedule=steps if interval.looks_ahead else [])
+        state = replace(state, advised=advice.values)
+        if not (interval.actual and self._with_moves):
+            return cycle, state
         context = AdviceContext(
             self.plant,
-            solved.outlook.periods[0],
+            periods[0],
             cycle.measured,
-            actual,
-            solved.interval.advice,
-            (solved.plan.steps if solved.plan else cycle.schedule)[1:],
+            interval.actual,
+            advice,
+            steps[1:],
             state.plant_state,
             state.ledgers.store_values,
         )
-        options = replace(self._side_options, seconds=self._side_options.seconds / 2)
-        moves, memory = find_moves(self._cache, self._actual_model.networks, options, context, state.moves)
+        networks = self._actual_model.networks
+        moves, memory = find_moves(self._cache, networks, allow(), context, state.moves)
         return replace(cycle, moves=moves), replace(state, moves=memory)
 
-    def _after(self, state: State, plan: Plan, observation: Observation, actual: Actual | None) -> State:
-        """What the meters do not settle is taken to have followed the advice."""
-        present = plan.steps[0]
+    def _advance(self, state: State, solved: _Optimised, observation: Observation) -> State:
+        """The real plant at the interval's end. What no meter shows is taken to have followed the advice."""
+        if (plan := solved.plan) is None:
+            return state
+        present, actual = plan.steps[0], solved.interval.actual
         values = present.values | (actual.settled if actual else {}) | observation.seen
         after, _ = state.plant_state.advance(self.plant, present.hours, values)
         plant_state = with_starts_ordered(self.plant, after, plan)
         return replace(state, plant_state=plant_state, schedule=commitments(self.plant, plan))
 
 
-def _holding(plant: Plant, snapshot: Snapshot, holds: dict[str, float]) -> Snapshot:
-    """With these holds now, and in the later periods that hold the same signals at the same values."""
-    if holds == snapshot.holds:
-        return snapshot
-
-    def kept(later: Mapping[str, float]) -> dict[str, float]:
-        return {
-            n: holds[n] if snapshot.holds.get(n) == x else x for n, x in later.items() if n in plant.decisions
-        }
-
-    return replace(snapshot, holds=holds, outlook=[replace(p, holds=kept(p.holds)) for p in snapshot.outlook])
-
-
-def _binds(unit: Unit, own: Horizon, real: Horizon, advice: Solution) -> bool:
-    """Whether the advice would cut short a minimum time that the optimal side alone has begun."""
-    run, real_run = own.plant_state.runs.get(unit.name), real.plant_state.runs.get(unit.name)
-    if not (run and run.since and real_run) or run.on == bool(advice.values[unit.on]):
-        return False
-    if real_run.on != run.on and real_run.since and real_run.since > run.since:
-        return False  # the plant has itself cut it short, as by restarting after a trip
-    least = unit.form.min_up if run.on else unit.form.min_down
-    return run != real_run and own.periods[0].time < run.since + least
-
-
-def _as_advised(plant: Plant, advice: Solution) -> dict[str, float]:
+def _as_advised(plant: Plant, advice: Solution) -> Mapping[str, float]:
     """With no baseline, the starts and the venting that nothing measures are taken to be as advised."""
     return {name: advice.values[name] for name, s in plant.decisions.items() if s.role in ("on", "vent")}
 

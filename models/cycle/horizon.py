@@ -10,7 +10,7 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.results import Period
 
 
-def real_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State) -> Horizon:
+def real_horizon(plant: Plant, present: Period, snapshot: Snapshot, state: State) -> Horizon:
     """With no look-ahead a store is left as it is found; with one it must end as it was first seen."""
     periods, plant_state = _periods(plant, present, snapshot), state.plant_state
     levels = {name: plant_state.level(plant, name) for name in plant.stores}
@@ -18,10 +18,17 @@ def real_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State
     return Horizon(periods, plant_state, final_levels, state.schedule, is_final=snapshot.outlook_is_final)
 
 
-def side_outlook(plant: Plant, present: Period, snapshot: Snapshot, state: State, side: str) -> Horizon:
-    if book := state.ledgers.books.get(side):
-        state = replace(state, plant_state=book.plant_state, schedule=book.schedule)
-    return real_outlook(plant, present, snapshot, state)
+def with_holds(plant: Plant, snapshot: Snapshot, holds: dict[str, float]) -> Snapshot:
+    """With these holds now, and in the later periods that hold the same signals at the same values."""
+    if holds == snapshot.holds:
+        return snapshot
+
+    def kept(later: dict[str, float]) -> dict[str, float]:
+        return {
+            n: holds[n] if snapshot.holds.get(n) == x else x for n, x in later.items() if n in plant.decisions
+        }
+
+    return replace(snapshot, holds=holds, outlook=[replace(p, holds=kept(p.holds)) for p in snapshot.outlook])
 
 
 def _periods(plant: Plant, present: Period, snapshot: Snapshot) -> list[Period]:

@@ -3,15 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from plantdispatch.models.dispatch.schedule.planner import commitments
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.dispatch.schedule.planner import Horizon, commitments
 from plantdispatch.models.dispatch.schedule.receding_horizon import with_starts_ordered
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.reconciliation.actual import Actual
 from plantdispatch.models.savings.baseline_adjustment import with_hindsight, with_store_gains
-from plantdispatch.models.savings.ledgers import Ledgers, Side
+from plantdispatch.models.savings.ledgers import Ledgers, Prices, ScenarioResult, StorageValuation
 from plantdispatch.models.savings.results import Amounts, Savings, difference
-from plantdispatch.models.savings.stores import StorageValuation
+from plantdispatch.models.savings.scenario import Scenario
 from plantdispatch.models.savings.uncertainty import uncertainty_per_hour
 
 _ROUNDING = 1e-9  # of a cost
@@ -23,75 +24,90 @@ _WIDEST_GAP = 1e-4
 class IntervalResults:
     """What is known of one interval before it is booked."""
 
-    period: Period
+    horizon: Horizon  # of the real plant
     advice: Solution
-    baseline: Side
+    optimal: ScenarioResult  # the advice, unless earlier advice binds the optimal scenario otherwise
     actual: Actual | None
-    worth: StorageValuation
+    prices: Prices  # at the optimum
     why_no_actual: str | None = None
     exclusion_reason: str | None = None  # why nothing but the advice's cost counts
     looks_ahead: bool = False
     measured: Mapping[str, float] = field(default_factory=dict)
-    followed: Solution | None = None  # in the advice's place, where the optimal side cannot take that
+
+    @property
+    def period(self) -> Period:
+        return self.horizon.periods[0]
 
 
-def compute_savings(plant: Plant, interval: IntervalResults, ledgers: Ledgers) -> tuple[Savings, Ledgers]:
-    sides = _sides(interval)
+def compute_savings(
+    baseline: Scenario, result: ScenarioResult, interval: IntervalResults, ledgers: Ledgers
+) -> tuple[Savings, Ledgers]:
+    """The interval's costs and savings against the baseline's `result`, and the ledgers with it booked."""
+    plant = baseline.plant
+    scenarios = {"optimal": interval.optimal, "actual": _actual(interval), "baseline": result}
     if plant.is_time_coupled:
-        sides, ledgers = _booked(plant, interval, sides, ledgers)
+        valuation = StorageValuation(
+            interval.prices, baseline.prices(interval.period, result.values, interval.prices)
+        )
+        scenarios, ledgers = _booked(plant, interval, scenarios, ledgers, valuation)
     if exclusion_reason := "a bus is unbalanced" if interval.advice.imbalances else interval.exclusion_reason:
-        sides |= {
-            "actual": Side(note=f"no savings are counted, because {exclusion_reason}"),
-            "baseline": Side(),
+        scenarios |= {
+            "actual": ScenarioResult(note=f"no savings are counted, because {exclusion_reason}"),
+            "baseline": ScenarioResult(),
         }
-    costs = {name: None if side.values is None else side.cost_per_hour for name, side in sides.items()}
+    costs = {
+        name: None if scenario.values is None else scenario.cost_per_hour
+        for name, scenario in scenarios.items()
+    }
     savings = Savings(
         optimal_cost_per_hour=costs["optimal"],
         actual_cost_per_hour=costs["actual"],
         baseline_cost_per_hour=costs["baseline"],
         achieved_savings_per_hour=_saving(costs["baseline"], costs["actual"]),
         remaining_savings_per_hour=_saving(costs["actual"], costs["optimal"]),
-        notes=[side.note for side in sides.values() if side.note],
+        notes=[scenario.note for scenario in scenarios.values() if scenario.note],
     )
     if interval.actual and costs["actual"] is not None:
         savings = _on_equal_terms(plant, savings, interval, interval.actual)
-        savings = _with_metering(plant, savings, interval.actual, sides)
+        savings = _with_metering(plant, savings, interval.actual, scenarios)
     if savings.achieved_savings_per_hour is None and savings.remaining_savings_per_hour is None:
-        sides["actual"] = Side()
-    tallies = {name: _amounts(f"{name}.rate", sides) for name in plant.tallies}
+        scenarios["actual"] = ScenarioResult()
+    tallies = {name: _amounts(sig.rate(name), scenarios) for name in plant.tallies}
     return replace(savings, tallies=tallies), ledgers
 
 
-def _sides(interval: IntervalResults) -> dict[str, Side]:
+def _actual(interval: IntervalResults) -> ScenarioResult:
     actual, why = interval.actual, interval.why_no_actual
     if actual and not why and not actual.misfit:
-        side = Side(actual.values, actual.cost_per_hour)
-    else:
-        side = Side(note=f"the actual cost is unknown: {why or (actual and actual.misfit)}")
-    best = interval.followed or interval.advice
-    optimal = Side(best.values, best.cost_per_hour)
-    return {"optimal": optimal, "actual": side, "baseline": interval.baseline}
+        return ScenarioResult(actual.values, actual.cost_per_hour)
+    return ScenarioResult(note=f"the actual cost is unknown: {why or (actual and actual.misfit)}")
 
 
 def _booked(
-    plant: Plant, interval: IntervalResults, sides: Mapping[str, Side], ledgers: Ledgers
-) -> tuple[dict[str, Side], Ledgers]:
-    """An interval that will not count is booked too, so that its starts fall on no side later."""
-    hours, worth = interval.period.hours, interval.worth
-    before, ledgers, booked = ledgers, ledgers.valued(plant, worth.at_best), dict(sides)
-    if sides["actual"].values:
+    plant: Plant,
+    interval: IntervalResults,
+    scenarios: Mapping[str, ScenarioResult],
+    ledgers: Ledgers,
+    valuation: StorageValuation,
+) -> tuple[dict[str, ScenarioResult], Ledgers]:
+    """An interval that will not count is booked too, so that its starts fall on no scenario later."""
+    hours = interval.period.hours
+    before, ledgers, booked = ledgers, ledgers.valued(plant, valuation.at_best), dict(scenarios)
+    if scenarios["actual"].values:
         ledgers = ledgers.without_idle_starts(plant, interval.period.time)
     if not interval.looks_ahead:
         booked["baseline"], ledgers = with_hindsight(
-            plant, hours, sides["baseline"], sides["actual"], ledgers, worth
+            plant, hours, scenarios["baseline"], scenarios["actual"], ledgers, valuation
         )
-    for name, side in booked.items():
-        if side.values is not None:
-            ledgers, extra = ledgers.booked(plant, name, side, hours, worth.at_best, worth.in_baseline)
-            booked[name] = replace(side, cost_per_hour=side.cost_per_hour + extra)
+    for name, scenario in booked.items():
+        if scenario.values is not None:
+            ledgers, extra = ledgers.booked(
+                plant, name, scenario, hours, valuation.at_best, valuation.in_baseline
+            )
+            booked[name] = replace(scenario, cost_per_hour=scenario.cost_per_hour + extra)
     if not interval.looks_ahead:
         booked["baseline"], ledgers = with_store_gains(
-            plant, hours, booked, before, ledgers, worth.in_baseline
+            plant, hours, booked, before, ledgers, valuation.in_baseline
         )
     if booked["actual"].values and not (interval.exclusion_reason or interval.advice.imbalances):
         ledgers, money = ledgers.seeing_peaks(plant, interval.measured)
@@ -141,15 +157,19 @@ def _on_equal_terms(plant: Plant, savings: Savings, interval: IntervalResults, a
     )
 
 
-def _with_metering(plant: Plant, savings: Savings, actual: Actual, sides: Mapping[str, Side]) -> Savings:
-    booked = sides["actual"].cost_per_hour - actual.cost_per_hour
+def _with_metering(
+    plant: Plant, savings: Savings, actual: Actual, scenarios: Mapping[str, ScenarioResult]
+) -> Savings:
+    booked = scenarios["actual"].cost_per_hour - actual.cost_per_hour
     metered = None if actual.metered_cost_per_hour is None else actual.metered_cost_per_hour + booked
     if savings.achieved_savings_per_hour is None and savings.remaining_savings_per_hour is None:
         return replace(savings, metered_cost_per_hour=metered)
-    other = sides["baseline"].values or sides["optimal"].values or {}
+    other = scenarios["baseline"].values or scenarios["optimal"].values or {}
     doubt = uncertainty_per_hour(plant, actual, other) + plant.savings.accuracy * abs(booked)
     return replace(savings, metered_cost_per_hour=metered, uncertainty_per_hour=doubt)
 
 
-def _amounts(signal: str, sides: Mapping[str, Side]) -> Amounts:
-    return Amounts(**{name: side.values[signal] for name, side in sides.items() if side.values})
+def _amounts(signal: str, scenarios: Mapping[str, ScenarioResult]) -> Amounts:
+    return Amounts(
+        **{name: scenario.values[signal] for name, scenario in scenarios.items() if scenario.values}
+    )

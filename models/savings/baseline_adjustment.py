@@ -8,18 +8,23 @@ obeys them is the real one.
 from collections.abc import Mapping
 from dataclasses import replace
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import Relation, names_in
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import as_limits, inflow
-from plantdispatch.models.savings.ledgers import Ledgers, Side
-from plantdispatch.models.savings.stores import Prices, StorageValuation
+from plantdispatch.models.savings.ledgers import Ledgers, Prices, ScenarioResult, StorageValuation
 
 
 def with_hindsight(
-    plant: Plant, hours: float, baseline: Side, actual: Side, ledgers: Ledgers, worth: StorageValuation
-) -> tuple[Side, Ledgers]:
-    """The baseline's side, and ledgers in which it runs what the plant does if that is now its side."""
+    plant: Plant,
+    hours: float,
+    baseline: ScenarioResult,
+    actual: ScenarioResult,
+    ledgers: Ledgers,
+    valuation: StorageValuation,
+) -> tuple[ScenarioResult, Ledgers]:
+    """The baseline's result and ledgers, with the plant's own starts and stops where those cost less."""
     if not (baseline.values and actual.values and plant.baseline) or plant.baseline.policy:
         return baseline, ledgers
     ours, theirs = (
@@ -29,10 +34,10 @@ def with_hindsight(
     if ours == theirs or not all(_obeys(plant, rule, actual.values) for rule in plant.baseline.rules):
         return baseline, ledgers
     real, modelled = (
-        side.cost_per_hour
-        + _drawn(plant, worth, values)
+        scenario.cost_per_hour
+        + _drawn(plant, valuation, values)
         + sum(plant.units[name].form.start_cost for name, starts in running.items() if starts) / max(hours, 1)
-        for side, values, running in ((actual, actual.values, theirs), (baseline, baseline.values, ours))
+        for scenario, values, running in ((actual, actual.values, theirs), (baseline, baseline.values, ours))
     )
     if real >= modelled:
         return baseline, ledgers
@@ -42,31 +47,38 @@ def with_hindsight(
 
 
 def with_store_gains(
-    plant: Plant, hours: float, sides: Mapping[str, Side], before: Ledgers, after: Ledgers, price_of: Prices
-) -> tuple[Side, Ledgers]:
+    plant: Plant,
+    hours: float,
+    scenarios: Mapping[str, ScenarioResult],
+    before: Ledgers,
+    after: Ledgers,
+    price_of: Prices,
+) -> tuple[ScenarioResult, Ledgers]:
     """The booked baseline, doing as well as the plant has so far with each store that no rule mentions."""
-    baseline, actual = sides["baseline"].values, sides["actual"].values
+    baseline, actual = scenarios["baseline"].values, scenarios["actual"].values
     if not (baseline and actual and plant.baseline):
-        return sides["baseline"], after
+        return scenarios["baseline"], after
     ruled = {name for rule in plant.baseline.rules for name in names_in(rule.left) | names_in(rule.right)}
     leads, credit = dict(after.store_leads), 0.0
     for name, store in plant.stores.items():
         if any(signal.startswith(f"{name}.") for signal in ruled):
             continue
         given, paid = 0.0, 0.0
-        for sign, side, values in ((1, "actual", actual), (-1, "baseline", baseline)):
-            given += sign * hours * (values[f"{name}.discharge"] - values[f"{name}.charge"])
-            paid += sign * (after.books[side].paid.get(name, 0.0) - before.books[side].paid.get(name, 0.0))
+        for sign, scenario, values in ((1, "actual", actual), (-1, "baseline", baseline)):
+            given += sign * hours * (values[sig.discharge(name)] - values[sig.charge(name)])
+            paid += sign * (
+                after.books[scenario].paid.get(name, 0.0) - before.books[scenario].paid.get(name, 0.0)
+            )
         was = leads.get(name, 0.0)
         leads[name] = was + (given * price_of(store.bus) if given else 0.0) - paid
         credit += max(leads[name], 0.0) - max(was, 0.0)
-    cost = sides["baseline"].cost_per_hour - credit / hours
-    return replace(sides["baseline"], cost_per_hour=cost), replace(after, store_leads=leads)
+    cost = scenarios["baseline"].cost_per_hour - credit / hours
+    return replace(scenarios["baseline"], cost_per_hour=cost), replace(after, store_leads=leads)
 
 
-def _switching(plant: Plant, ledgers: Ledgers, side: str, values: Mapping[str, float]) -> dict[str, bool]:
-    """The timed units that a side runs, and whether it has to start them."""
-    book = ledgers.books[side]
+def _switching(plant: Plant, ledgers: Ledgers, scenario: str, values: Mapping[str, float]) -> dict[str, bool]:
+    """The timed units that a scenario runs, and whether it has to start them."""
+    book = ledgers.books[scenario]
     ready = {*book.free_starts, *(name for name, run in book.plant_state.runs.items() if run.on)}
     return {
         name: name not in ready
@@ -75,15 +87,15 @@ def _switching(plant: Plant, ledgers: Ledgers, side: str, values: Mapping[str, f
     }
 
 
-def _drawn(plant: Plant, worth: StorageValuation, values: Mapping[str, float]) -> float:
+def _drawn(plant: Plant, valuation: StorageValuation, values: Mapping[str, float]) -> float:
     flows = [(store, -inflow(plant, name, values)) for name, store in plant.stores.items()]
-    return sum(flow * worth.of_content(store, drawn=flow > 0) for store, flow in flows if flow)
+    return sum(flow * valuation.of_content(store, drawn=flow > 0) for store, flow in flows if flow)
 
 
 def _obeys(plant: Plant, rule: Relation, values: Mapping[str, float]) -> bool:
     """As nearly as meters can tell."""
     try:
-        size = max(abs(evaluate(side, values)) for side in (rule.left, rule.right))
+        size = max(abs(evaluate(scenario, values)) for scenario in (rule.left, rule.right))
         return all(
             limit.at(values) <= 2 * plant.savings.accuracy * size + 1e-6 for limit in as_limits("", rule)
         )

@@ -1,22 +1,62 @@
-"""Start costs, demand charges and stored energy, counted the same way on all three sides.
+"""Start costs, demand charges and stored energy, counted the same way on all three scenarios.
 
-Each side pays for its own starts and its own peak. Each is charged for what it takes from a store, and
+Each scenario pays for its own starts and its own peak. Each is charged for what it takes from a store, and
 credited for what it puts in, by one rule, so that emptying a tank is no saving.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.dispatch.schedule.planner import Horizon
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import Commitment, PlantState, UnitStatus
-from plantdispatch.models.plant.results import Period, Plan
-from plantdispatch.models.savings.stores import Prices, StorageValuation, paid_after
+from plantdispatch.models.plant.results import Plan
+from plantdispatch.models.spec.schema import Store
+
+Prices = Callable[[str], float]  # a bus's marginal cost, with the stores idle and no demand charge
+_NOTHING = 1e-9
 
 
 @dataclass(frozen=True)
-class Side:
+class StorageValuation:
+    """Prices stored energy in the way that flatters a saving least.
+
+    The scenarios' prices can differ: heat is free to the advice, which vents it, and dear to a baseline that
+    fires a boiler. So drawing counts at the higher of the two, and storing at the lower.
+    """
+
+    at_best: Prices
+    in_baseline: Prices
+
+    def of_flow(self, bus: str, *, drawn: bool) -> float:
+        """Money for each unit drawn from the bus's store, or put into it."""
+        return (max if drawn else min)(self.at_best(bus), self.in_baseline(bus))
+
+    def of_content(self, store: Store, *, drawn: bool) -> float:
+        """Money for each unit of content: the store's own `value`, or else the cost of refilling it."""
+        if store.value is not None:
+            return store.value
+        return max(self.of_flow(store.bus, drawn=drawn), 0.0) / store.charge_efficiency
+
+
+def paid_after(
+    store: Store, valuation: StorageValuation, paid: float, was_drawn: float, drawn: float
+) -> float:
+    """What stands charged for `drawn`, the content below the first level. Above it both are negative.
+
+    A move away from the first level counts at today's value, and a move back undoes that at its mean.
+    """
+    kept = min(drawn, was_drawn, key=abs) if drawn * was_drawn > 0 else 0.0
+    fresh = drawn - kept
+    undone = paid * kept / was_drawn if kept else 0.0
+    return undone + (fresh * valuation.of_content(store, drawn=fresh > 0) if abs(fresh) > _NOTHING else 0.0)
+
+
+@dataclass(frozen=True)
+class ScenarioResult:
     """One way of running the interval, or why it is not known."""
 
     values: Mapping[str, float] | None = None
@@ -27,7 +67,7 @@ class Side:
 
 @dataclass(frozen=True)
 class ScenarioLedger:
-    """Where one side stands, had the plant been run its way."""
+    """Where one scenario stands, had the plant been run its way."""
 
     plant_state: PlantState
     drawn: dict[str, float] = field(default_factory=dict)  # from each store so far, less what was put in
@@ -38,14 +78,16 @@ class ScenarioLedger:
 
 @dataclass(frozen=True)
 class Ledgers:
-    books: dict[str, ScenarioLedger] = field(default_factory=dict)  # by side
-    store_values: dict[str, float] = field(default_factory=dict)  # what a move takes content to be worth
+    """The ledgers of the optimal, the actual and the baseline scenario, and what they share."""
+
+    books: dict[str, ScenarioLedger] = field(default_factory=dict)  # by scenario
+    store_values: dict[str, float] = field(default_factory=dict)  # what a move takes content to be valuation
     first_levels: dict[str, float] = field(default_factory=dict)  # what each look-ahead must leave in a store
     peak_readings: dict[str, float] = field(default_factory=dict)  # each market's latest that was booked
     store_leads: dict[str, float] = field(default_factory=dict)  # the plant's gain beyond the baseline's
 
-    def opened(self, plant: Plant, real: PlantState, present: Period) -> "Ledgers":
-        """Every side begins where the real plant stood when it was first seen.
+    def opened(self, plant: Plant, real: PlantState, measured: Mapping[str, float]) -> "Ledgers":
+        """The ledgers at the start of an interval. Each begins where the real plant was first seen.
 
         The real plant pays no start for the units it was found running, so nor does the baseline for those
         it would have had running in their place.
@@ -55,13 +97,16 @@ class Ledgers:
             "actual": ScenarioLedger(real),
             "baseline": ScenarioLedger(real, free_starts=[*real.runs]),
         }
-        books = first | self.books
+        assert real.time
+        books = {
+            n: replace(b, plant_state=b.plant_state.roll_to(plant, real.time))
+            for n, b in (first | self.books).items()
+        }
+        levels = {key: measured[key] for name in plant.stores if (key := sig.level(name)) in measured}
+        actual = books["actual"].plant_state.with_measurements(plant, levels)
         return replace(
             self,
-            books={
-                side: replace(b, plant_state=b.plant_state.roll_to(plant, present.time))
-                for side, b in books.items()
-            },
+            books=books | {"actual": replace(books["actual"], plant_state=actual)},
             first_levels={
                 name: self.first_levels.get(name, real.level(plant, name)) for name in plant.stores
             },
@@ -77,42 +122,59 @@ class Ledgers:
         }
         return replace(self, store_values=values)
 
-    def seeing_levels(self, plant: Plant, measured: Mapping[str, float]) -> "Ledgers":
-        levels = {key: measured[key] for name in plant.stores if (key := f"{name}.level") in measured}
-        book = self.books["actual"]
-        return self.with_book(
-            "actual", replace(book, plant_state=book.plant_state.with_measurements(plant, levels))
-        )
+    def horizon_of(self, scenario: str, real: Horizon, looks_ahead: bool) -> Horizon:
+        """The real plant's horizon, as it would begin had the plant been run as this scenario."""
+        if not (book := self.books.get(scenario)):
+            return real
+        final_levels = real.final_levels if looks_ahead else {}
+        return replace(real, plant_state=book.plant_state, previous=book.schedule, final_levels=final_levels)
+
+    def is_bound_against(self, plant: Plant, real: PlantState, advice: Mapping[str, float]) -> bool:
+        """Whether the advice cuts short a minimum time that only the optimal scenario has begun.
+
+        Advice that is ignored may change its mind, but a plant that had followed it would be bound.
+        """
+        for name, unit in plant.units.items():
+            run, real_run = self.books["optimal"].plant_state.runs.get(name), real.runs.get(name)
+            if not (run and run.since and real_run and real.time) or run.on == bool(advice[unit.on]):
+                continue
+            if real_run.on != run.on and real_run.since and real_run.since > run.since:
+                continue  # the plant has itself cut it short, as by restarting after a trip
+            if run != real_run and real.time < run.since + (
+                unit.form.min_up if run.on else unit.form.min_down
+            ):
+                return True
+        return False
 
     def booked(
         self,
         plant: Plant,
         name: str,
-        side: Side,
+        scenario: ScenarioResult,
         hours: float,
         price_of: Prices,
         in_baseline: Prices | None = None,
     ) -> tuple["Ledgers", float]:
-        """The ledgers after one side's interval, and what that adds to its running cost, per hour.
+        """The ledgers after one scenario's interval, and what that adds to its running cost, per hour.
 
-        Advice that is ignored can ask for the same full tank to be emptied again and again. So what a side's
+        Advice that is ignored can ask for the same full tank to be emptied again and again. So what a scenario's
         own store could not have given or taken counts at the bus's present price, and gains it nothing.
         """
-        assert side.values is not None
-        book, worth = self.books[name], StorageValuation(price_of, in_baseline or price_of)
-        running = {unit: UnitStatus(True) for unit in book.free_starts if side.values.get(f"{unit}.on")}
+        assert scenario.values is not None
+        book, valuation = self.books[name], StorageValuation(price_of, in_baseline or price_of)
+        running = {unit: UnitStatus(True) for unit in book.free_starts if scenario.values.get(sig.on(unit))}
         plant_state = replace(book.plant_state, runs=book.plant_state.runs | running)
-        after, money = plant_state.advance(plant, hours, side.values)
+        after, money = plant_state.advance(plant, hours, scenario.values)
         levels, drawn, paid = {}, {}, {}
         for key, store in plant.stores.items():
             before = plant_state.level(plant, key)
             reached = store.level_after(
-                before, hours, side.values[f"{key}.charge"], side.values[f"{key}.discharge"]
+                before, hours, scenario.values[sig.charge(key)], scenario.values[sig.discharge(key)]
             )
             levels[key] = min(max(reached, 0.0), max(store.capacity, before))
             drawn[key] = book.drawn.get(key, 0.0) + before - levels[key]
             paid[key] = paid_after(
-                store, worth, book.paid.get(key, 0.0), book.drawn.get(key, 0.0), drawn[key]
+                store, valuation, book.paid.get(key, 0.0), book.drawn.get(key, 0.0), drawn[key]
             )
             beyond = levels[key] - reached
             on_bus = beyond * store.discharge_efficiency if beyond > 0 else beyond / store.charge_efficiency
@@ -120,36 +182,36 @@ class Ledgers:
             if abs(on_bus) > 1e-6:
                 is_real = name == "actual"
                 money += on_bus * (
-                    worth.of_flow(store.bus, drawn=on_bus > 0) if is_real else price_of(store.bus)
+                    valuation.of_flow(store.bus, drawn=on_bus > 0) if is_real else price_of(store.bus)
                 )
         return self.with_book(name, ScenarioLedger(replace(after, levels=levels), drawn, paid)), money / hours
 
     def seeing_peaks(self, plant: Plant, measured: Mapping[str, float]) -> tuple["Ledgers", dict[str, float]]:
-        """A metered peak that no interval explains, as after a trip in a gap, and what it costs each side.
+        """A metered peak that no interval explains, as after a trip in a gap, and what it costs each scenario.
 
-        It is taken to befall every side, but to lift none above the reading. A reading that has not
+        It is taken to befall every scenario, but to lift none above the reading. A reading that has not
         changed says nothing new: it may still be last month's.
         """
         ledgers, money = self, dict.fromkeys(self.books, 0.0)
         for name, market in plant.markets.items():
-            reading = measured.get(f"{name}.peak")
+            reading = measured.get(sig.peak(name))
             if reading is None or reading == self.peak_readings.get(name):
                 continue
             rise = reading - self.books["actual"].plant_state.peaks.get(name, 0.0)
-            for side, book in ledgers.books.items() if rise > 0 else ():
+            for scenario, book in ledgers.books.items() if rise > 0 else ():
                 was, own = book.plant_state, book.plant_state.peaks.get(name, 0.0)
                 now = replace(was, peaks=was.peaks | {name: max(own, min(own + rise, reading))})
-                money[side] += market.demand_charge * (
+                money[scenario] += market.demand_charge * (
                     now.billed_peak(plant, name) - was.billed_peak(plant, name)
                 )
-                ledgers = ledgers.with_book(side, replace(book, plant_state=now))
+                ledgers = ledgers.with_book(scenario, replace(book, plant_state=now))
             ledgers = replace(ledgers, peak_readings=ledgers.peak_readings | {name: reading})
         return ledgers, money
 
     def without_idle_starts(self, plant: Plant, time: datetime) -> "Ledgers":
         """Advice that is not followed may change its mind at no cost to anyone.
 
-        So the optimal side pays no start for a unit that the plant has kept running, nor a second one for a
+        So the optimal scenario pays no start for a unit that the plant has kept running, nor a second one for a
         start that it withdrew a moment ago and that the plant never made.
         """
         book, free = self.books["optimal"], []
@@ -162,9 +224,9 @@ class Ledgers:
         return self.with_book("optimal", replace(book, free_starts=free))
 
     def bridged(self, unknown: str, known: str, before: "Ledgers") -> "Ledgers":
-        """An unknown side is let off the starts and the peak that the known side has just paid for.
+        """An unknown scenario is let off the starts and the peak that the known scenario has just paid for.
 
-        That interval counts for nothing, so they would otherwise fall on one side alone in a later one.
+        That interval counts for nothing, so they would otherwise fall on one scenario alone in a later one.
         """
         book, was, now = self.books[unknown], before.books[known].plant_state, self.books[known].plant_state
         started = [n for n, run in now.runs.items() if run.on and not (n in was.runs and was.runs[n].on)]
@@ -178,5 +240,5 @@ class Ledgers:
             unknown, replace(book, plant_state=plant_state, free_starts=sorted({*book.free_starts, *started}))
         )
 
-    def with_book(self, side: str, book: ScenarioLedger) -> "Ledgers":
-        return replace(self, books=self.books | {side: book})
+    def with_book(self, scenario: str, book: ScenarioLedger) -> "Ledgers":
+        return replace(self, books=self.books | {scenario: book})

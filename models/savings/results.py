@@ -7,7 +7,7 @@ from plantdispatch.models.reconciliation.results import Drift, MeterCheck
 
 @dataclass(frozen=True)
 class Amounts:
-    """An emission or primary energy on the three sides, per hour. None where that side's cost is unknown."""
+    """An emission or primary energy in the three scenarios, per hour. None where that one's cost is unknown."""
 
     optimal: float | None = None
     actual: float | None = None
@@ -20,6 +20,14 @@ class Amounts:
     @property
     def remaining(self) -> float | None:
         return difference(self.actual, self.optimal)
+
+
+@dataclass(frozen=True)
+class ScenarioRates:
+    """What one scenario costs and emits, per hour."""
+
+    cost: float
+    tallies: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -41,9 +49,17 @@ class Savings:
     meters: dict[str, MeterCheck] = field(default_factory=dict)  # by signal
     header_imbalances: dict[str, float] = field(default_factory=dict)  # bus to metered supply less use
     drift: dict[str, Drift] = field(default_factory=dict)  # by unit
-    unmeasured: list[str] = field(default_factory=list)  # decisions that no meter settles
+    unmeasured: list[str] = field(default_factory=list)  # decisions that no meter determines
     notes: list[str] = field(default_factory=list)  # why a figure is missing
+    policies: dict[str, ScenarioRates] = field(default_factory=dict)  # those compared, where known
+
+    def rates(self, scenario: str) -> ScenarioRates | None:
+        """Of the "optimal", "actual" or "baseline" scenario, or None if its cost is unknown."""
+        cost = getattr(self, f"{scenario}_cost_per_hour")
+        tallies = {name: getattr(amounts, scenario) for name, amounts in self.tallies.items()}
+        return None if cost is None else ScenarioRates(cost, tallies)
 
 
 def difference(larger: float | None, smaller: float | None) -> float | None:
+    """`larger` less `smaller`, or None if either is unknown."""
     return None if larger is None or smaller is None else larger - smaller

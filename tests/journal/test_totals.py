@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from plantdispatch.daemon.journal.totals import TallyTotals, Totals
 from plantdispatch.models.savings.results import Amounts, Savings
+from plantdispatch.models.savings.totals import TallyTotals, Totals
 from tests.journal.cycles import advised, at, withheld
 from tests.support import plant_from
 

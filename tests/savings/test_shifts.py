@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.savings.shifts import shift_at
+from plantdispatch.models.savings.periods import period_at
 from tests.support import plant_from
 
 
@@ -15,8 +15,8 @@ def plant_with(savings=""):
 
 @pytest.mark.parametrize(("month", "day", "hours"), [(3, 28, 8), (3, 29, 7), (10, 25, 9)])
 def test_the_night_shift_follows_the_clocks(month, day, hours):
-    shift = shift_at(plant_with(), datetime(2026, month, day, 1, 30, tzinfo=UTC))
-    assert (shift.name, shift.end - shift.start) == ("night", timedelta(hours=hours))
+    shift = period_at("shift", plant_with(), datetime(2026, month, day, 1, 30, tzinfo=UTC))
+    assert (shift.label.split()[1], shift.end - shift.start) == ("night", timedelta(hours=hours))
 
 
 def test_a_shift_begins_at_its_own_time():
@@ -24,8 +24,8 @@ def test_a_shift_begins_at_its_own_time():
         plant_with('shifts = { night = "19:00", day = 07:00:00 }'),
         datetime(2026, 1, 5, 6, tzinfo=UTC),
     )
-    assert shift_at(plant, seven) == ("day", seven, seven + timedelta(hours=12))
-    assert shift_at(plant, seven - timedelta(seconds=1)).name == "night"
+    assert period_at("shift", plant, seven) == ("2026-01-05 day", seven, seven + timedelta(hours=12))
+    assert period_at("shift", plant, seven - timedelta(seconds=1)).label == "2026-01-04 night"
 
 
 @pytest.mark.parametrize(

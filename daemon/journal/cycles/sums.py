@@ -5,18 +5,25 @@ Every time zone and shift in use begins on a multiple of five minutes, so the ca
 
 import sqlite3
 from collections import Counter
+from datetime import datetime
 
 import numpy as np
 
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
 from plantdispatch.daemon.journal.cycles.records import cycle_of
 from plantdispatch.daemon.journal.cycles.slots import Slots, Vector, padded
-from plantdispatch.daemon.journal.totals import terms_of
-from plantdispatch.models.base.time import HOUR_MS, MINUTE_MS
+from plantdispatch.models.base.time import HOUR_MS, MINUTE_MS, span_ms
 from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.savings.totals import Totals, rates_of, terms_of
 
 WIDTHS_MS = (HOUR_MS, 5 * MINUTE_MS)
 _KIND = "sum"
+_COVERAGES = ("achieved_hours", "remaining_hours")  # the rest would double the size of what is kept
+
+
+def _terms(cycle: Cycle, hours: float) -> dict[str, float]:
+    terms = terms_of(rates_of(cycle.savings) if cycle.solution else None, hours)
+    return {name: x for name, x in terms.items() if name in _COVERAGES or not name.endswith("_hours")}
 
 
 class SumRollups:
@@ -28,7 +35,7 @@ class SumRollups:
         self._gathered: dict[tuple[int, int], Counter[str]] = {}
 
     def add(self, time_ms: int, cycle: Cycle, hours: float, widths: tuple[int, ...] = WIDTHS_MS) -> None:
-        terms = terms_of(cycle, hours)
+        terms = _terms(cycle, hours)
         for width in widths:
             self._gathered.setdefault((width, time_ms - time_ms % width), Counter()).update(terms)
 
@@ -38,8 +45,13 @@ class SumRollups:
             numbers = self._slots.vector({_KIND: terms}).astype("<f8").tobytes()
             self._database.execute("REPLACE INTO sums VALUES (?, ?, ?)", (width, start, numbers))
 
+    def totals(self, start: datetime, end: datetime) -> Totals:
+        """Over the intervals that begin in the span."""
+        first, last = span_ms(start, end)
+        return Totals.of(self.total(first, last), max(last - first, 0) / HOUR_MS)
+
     def total(self, start: int, end: int, widths: tuple[int, ...] = WIDTHS_MS) -> Counter[str]:
-        """Over the intervals that begin in the span: whole rollups, and finer ones at its edges."""
+        """Whole rollups, and finer ones at its edges."""
         if start >= end:
             return Counter()
         if not widths:
@@ -89,5 +101,5 @@ class SumRollups:
         packer = Packer(self._database)
         for row in inside:
             if cycle := packer.unpack(row[2:], cycle_of):
-                terms.update(terms_of(cycle, row[1]))
+                terms.update(_terms(cycle, row[1]))
         return terms

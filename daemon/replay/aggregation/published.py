@@ -5,7 +5,8 @@ from math import expm1, log1p
 from typing import Any
 
 from plantdispatch.daemon.replay.aggregation.summary import Summary
-from plantdispatch.daemon.replay.aggregation.totals import (
+from plantdispatch.models.savings.scenario import POLICIES
+from plantdispatch.models.savings.totals import (
     BASELINE,
     COST,
     FIGURES,
@@ -14,7 +15,6 @@ from plantdispatch.daemon.replay.aggregation.totals import (
     Compared,
     Totals,
 )
-from plantdispatch.daemon.replay.running.policies import POLICIES
 
 PRIMARY_ENERGY = "primary_energy"
 _HOURS_A_YEAR = 8760
@@ -53,7 +53,9 @@ def total_cost_reduction(totals: Totals, investment: Investment | None) -> float
     compared = Compared(COST, OPTIMAL, against)
     years = totals.hours_of(compared) / _HOURS_A_YEAR
     reference = (totals.reference(compared) or 0.0) + investment.yearly(investment.reference) * years
-    saving = totals.sums[compared] - investment.yearly(investment.plant - investment.reference) * years
+    saving = (totals.get(compared) or 0.0) - investment.yearly(
+        investment.plant - investment.reference
+    ) * years
     return 100 * saving / abs(reference) if reference else None
 
 

@@ -7,12 +7,12 @@ from functools import cached_property
 
 from plantdispatch.daemon.replay.aggregation.logbook import Log, Logbook
 from plantdispatch.daemon.replay.aggregation.occurrences import Occurrences
-from plantdispatch.daemon.replay.aggregation.totals import Totals, rates_of
 from plantdispatch.daemon.replay.aggregation.utilisation import Discard, Utilisation, discards, utilisations
 from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.savings.totals import Totals, comparisons_of, rates_of, terms_of
 
 
 @dataclass
@@ -29,7 +29,6 @@ class Summary:
     start: datetime | None = None
     end: datetime | None = None
     statuses: Counter[str] = field(default_factory=Counter)
-    months: dict[str, Totals] = field(default_factory=lambda: defaultdict(Totals))  # by the interval's start
     bottlenecks: dict[str, Bottleneck] = field(default_factory=lambda: defaultdict(Bottleneck))
     bad_hours: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # by signal
     stand_in_hours: dict[str, float] = field(default_factory=lambda: defaultdict(float))
@@ -43,6 +42,7 @@ class Summary:
 
     def __post_init__(self) -> None:
         self._logbook = Logbook(self.plant)
+        self._sums: dict[str, Counter[str]] = defaultdict(Counter)  # by the month in which an interval begins
 
     @property
     def skipped(self) -> int:
@@ -53,8 +53,15 @@ class Summary:
         return self.statuses.total() - self.skipped
 
     @cached_property
+    def months(self) -> dict[str, Totals]:
+        return {month: Totals.of(sums) for month, sums in self._sums.items()}
+
+    @cached_property
     def totals(self) -> Totals:
-        return Totals.of(self.months.values())
+        whole: Counter[str] = Counter()
+        for sums in self._sums.values():
+            whole.update(sums)
+        return Totals.of(whole)
 
     @cached_property
     def log(self) -> Log:
@@ -83,12 +90,13 @@ class Summary:
             self.differing = (self.differing or 0) + outcome.differs
         for signal in cycle.faults:
             self.bad_hours[signal] += hours
-        month = self.months[f"{local.year}-{local.month:02}"]
+        month = self._sums[f"{local.year}-{local.month:02}"]
         if cycle.solution is None:
-            month.skipped_hours += hours
+            month.update(terms_of(None, hours))
             self.skips.add(cycle.reason or "no reason given", cycle.time, hours)
         else:
-            month.add(rates_of(outcome), hours)
+            rates = rates_of(cycle.savings) | comparisons_of(cycle.savings)
+            month.update(terms_of(rates | {"foresight_worth": outcome.foresight_worth}, hours))
             self._add_findings(cycle, hours)
 
     def _add_findings(self, cycle: Cycle, hours: float) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.daemon.replay.aggregation.logbook import Log, LogColumn
-from plantdispatch.daemon.replay.running.policies import suitable_policies
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.policies import chp_units
 from plantdispatch.models.plant.description import Plant, Unit
+from plantdispatch.models.savings.scenario import suitable_policies
 
 _CAPACITY_SOLVES = 48  # for each kind of unit
 _FEWEST_SOLVES_A_MONTH = 4

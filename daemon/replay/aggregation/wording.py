@@ -10,12 +10,12 @@ from plantdispatch.daemon.replay.aggregation.published import (
     total_cost_reduction,
 )
 from plantdispatch.daemon.replay.aggregation.summary import Summary
-from plantdispatch.daemon.replay.aggregation.totals import BASELINE, COST, OPTIMAL, Compared, Key
 from plantdispatch.daemon.replay.options import ReplayOptions
-from plantdispatch.daemon.replay.running.policies import POLICIES
 from plantdispatch.daemon.support.text import number
 from plantdispatch.models.base.time import format_duration
 from plantdispatch.models.plant.description import amount_unit
+from plantdispatch.models.savings.scenario import POLICIES
+from plantdispatch.models.savings.totals import BASELINE, COST, OPTIMAL, Compared, Key
 
 _ALWAYS_SHOWN = {
     "optimal_cost": "Optimal cost",

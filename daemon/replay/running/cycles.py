@@ -2,19 +2,19 @@
 
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from math import ceil, isclose
 
 from plantdispatch.daemon.replay.entries.record import Entry
 from plantdispatch.daemon.replay.options import ReplayOptions
-from plantdispatch.daemon.replay.running.policies import Policies, Way
 from plantdispatch.daemon.replay.running.pool import in_order
 from plantdispatch.models.cycle.dispatcher import Dispatcher
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.savings.ledgers import Ledgers
 
 # Each chunk begins with no advice to start from, and the last ones keep the other workers waiting.
 _SHORTEST_CHUNK, _LONGEST_CHUNK, _USUAL_CHUNKS = 12, 168, 48
@@ -23,32 +23,32 @@ _SURELY_WORTH_SHARING = 3000  # intervals
 
 @dataclass(frozen=True)
 class ReplayedCycle:
+    """One interval of a replay, which counts `weight` times."""
+
     cycle: Cycle
     weight: float = 1.0
-    policies: dict[str, Way] = field(default_factory=dict)
     differs: bool | None = None  # from the advice that the service gave, where that is known
     foresight_worth: float | None = None  # per hour
 
 
 @dataclass(frozen=True)
 class ReplayRunner:
-    """Each process that it is sent to builds its models once."""
+    """Runs the cycle over entries. Each process that it is sent to builds its models once."""
 
     plant: Plant
     options: ReplayOptions
 
     def run(self, entries: Iterable[Entry]) -> Generator[ReplayedCycle, None, None]:
-        (dispatcher, policies), state = self._models, State()
-        policies.restart()
+        """The cycle of each entry in turn, each from the state that the one before left."""
+        state = State()
         for entry in entries:
-            if entry.state and not entry.recorded:
-                policies.restart()
             before = entry.state or state
+            if entry.recorded:  # a journal's states know nothing of the policies compared here
+                before = replace(before, policies=state.policies)
             before = _owing_nothing(before) if entry.opens_day else before
-            cycle, state = dispatcher.cycle(entry.snapshot, before)
-            ways = policies.run(cycle, before, state) if self.options.policies else {}
+            cycle, state = self._dispatcher.cycle(entry.snapshot, before)
             differs = _differs(cycle, entry.recorded) if entry.recorded else None
-            yield ReplayedCycle(cycle, entry.weight, ways, differs)
+            yield ReplayedCycle(cycle, entry.weight, differs)
 
     def __call__(self, entries: Sequence[Entry]) -> list[ReplayedCycle]:
         return list(self.run(entries))
@@ -57,15 +57,22 @@ class ReplayRunner:
         return ReplayRunner, (self.plant, self.options)
 
     @cached_property
-    def _models(self) -> tuple[Dispatcher, Policies]:
-        plant, limit = self.plant, self.options.time_limit
-        return Dispatcher(plant, limit, with_moves=False), Policies(plant, self.options.policies, limit)
+    def _dispatcher(self) -> Dispatcher:
+        return Dispatcher(
+            self.plant, self.options.time_limit, with_moves=False, policies=self.options.policies
+        )
 
 
 def _owing_nothing(state: State) -> State:
-    """Refilling what the uncounted eve drew from a store would earn the eve's saving a second time."""
-    books = {side: replace(book, drawn={}, paid={}) for side, book in state.ledgers.books.items()}
-    return replace(state, ledgers=replace(state.ledgers, books=books))
+    """Refilling what the uncounted warm-up day drew from a store would earn its saving a second time."""
+
+    def cleared(ledgers: Ledgers) -> Ledgers:
+        return replace(
+            ledgers, books={n: replace(book, drawn={}, paid={}) for n, book in ledgers.books.items()}
+        )
+
+    policies = {name: cleared(ledgers) for name, ledgers in state.policies.items()}
+    return replace(state, ledgers=cleared(state.ledgers), policies=policies)
 
 
 def in_chunks(
@@ -83,6 +90,7 @@ def in_chunks(
 def with_foresight_worth(
     outcomes: Iterable[ReplayedCycle], others: Iterable[ReplayedCycle], *, others_foresee: bool
 ) -> Generator[ReplayedCycle, None, None]:
+    """Adds what perfect foresight saves on the optimal cost, from a second replay of the same intervals."""
     for outcome, other in zip(outcomes, others, strict=True):
         own_cost, other_cost = (each.cycle.savings.optimal_cost_per_hour for each in (outcome, other))
         if (
