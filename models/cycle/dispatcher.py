@@ -62,9 +62,7 @@ class Dispatcher:
         self._policies = {
             str(policy): Scenario.of_policy(plant, self._deadline, policy) for policy in policies
         }
-        self._actual_model = ActualModel(
-            self._cache, replace(self.optimiser.options, seconds=time_limit / 10)
-        )
+        self._actual_model = ActualModel(self._cache)
 
     def cycle(self, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
         """One interval's advice and savings, or why they are withheld, and the state for the next."""
@@ -106,7 +104,7 @@ class Dispatcher:
         return self._run(cycle, replace(present, holds=holds), with_holds(self.plant, snapshot, holds), state)
 
     def _run(self, cycle: Cycle, present: Period, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
-        observation = Observation(self.plant, self._actual_model, cycle, present)
+        observation = Observation(self.plant, self._actual_model, cycle, present, self._deadline.allow())
         state = self._estimate(state, observation)
         solved = self._optimise(
             real_horizon(self.plant, present, snapshot, state), snapshot, state, observation

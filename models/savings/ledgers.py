@@ -157,7 +157,7 @@ class Ledgers:
     ) -> tuple["Ledgers", float]:
         """The ledgers after one scenario's interval, and what that adds to its running cost, per hour.
 
-        Advice that is ignored can ask for the same full tank to be emptied again and again. So what a scenario's
+        Advice that is ignored can ask for the same full tank to be emptied again and again. So what its
         own store could not have given or taken counts at the bus's present price, and gains it nothing.
         """
         assert scenario.values is not None
@@ -187,7 +187,7 @@ class Ledgers:
         return self.with_book(name, ScenarioLedger(replace(after, levels=levels), drawn, paid)), money / hours
 
     def seeing_peaks(self, plant: Plant, measured: Mapping[str, float]) -> tuple["Ledgers", dict[str, float]]:
-        """A metered peak that no interval explains, as after a trip in a gap, and what it costs each scenario.
+        """A metered peak that no interval explains, as after a trip in a gap, and its cost to each scenario.
 
         It is taken to befall every scenario, but to lift none above the reading. A reading that has not
         changed says nothing new: it may still be last month's.
@@ -211,8 +211,8 @@ class Ledgers:
     def without_idle_starts(self, plant: Plant, time: datetime) -> "Ledgers":
         """Advice that is not followed may change its mind at no cost to anyone.
 
-        So the optimal scenario pays no start for a unit that the plant has kept running, nor a second one for a
-        start that it withdrew a moment ago and that the plant never made.
+        So the optimal scenario pays no start for a unit that the plant has kept running, nor a second one
+        for a start that it withdrew a moment ago and that the plant never made.
         """
         book, free = self.books["optimal"], []
         for name, real in self.books["actual"].plant_state.runs.items():

@@ -7,7 +7,7 @@ from plantdispatch.models.reconciliation.results import Drift, MeterCheck
 
 @dataclass(frozen=True)
 class Amounts:
-    """An emission or primary energy in the three scenarios, per hour. None where that one's cost is unknown."""
+    """An emission or primary energy in each scenario, per hour. None where its cost is unknown."""
 
     optimal: float | None = None
     actual: float | None = None

@@ -52,7 +52,7 @@ class Deadline:
 
 @dataclass(frozen=True)
 class Scenario:
-    """Solves intervals at the plant's optimum or, with `as_baseline`, at the least cost that obeys [baseline].
+    """Solves intervals at the optimum or, with `as_baseline`, at the least cost that obeys [baseline].
 
     It keeps no state: the horizon brings the run times, peaks and store levels from the scenario's ledger.
     """
@@ -101,7 +101,7 @@ class Scenario:
         return replace(best, objective=objective), None
 
     def run(self, horizon: Horizon | Period) -> ScenarioResult:
-        """A balanced operation that is sound enough to count savings against, or a note on why there is none."""
+        """A balanced operation sound enough to count savings against, or a note on why there is none."""
         name = "the baseline" if self.as_baseline else "the optimum"
         if self.as_baseline and self.plant.baseline is None:
             return ScenarioResult(note="the plant file has no [baseline]")

@@ -10,12 +10,12 @@ from plantdispatch.daemon.replay.aggregation.published import (
     total_cost_reduction,
 )
 from plantdispatch.daemon.replay.aggregation.summary import Summary
-from plantdispatch.daemon.replay.aggregation.totals import COST, OPTIMAL, Compared, Key, Totals
 from plantdispatch.daemon.replay.aggregation.wording import tally_name
 from plantdispatch.daemon.report.charts import SCENARIO_COLOURS, SCENARIO_NAMES, Chart
 from plantdispatch.daemon.report.page import Cell, Page
 from plantdispatch.models.base.wording import in_unit, per_cent, whole
 from plantdispatch.models.plant.description import amount_unit
+from plantdispatch.models.savings.totals import COST, OPTIMAL, Compared, Key, Totals
 
 _MEASURED: dict[str, Key] = {
     "Actual cost": "actual_cost",
