@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from plantdispatch.daemon.cli.history_options import parsed
 from plantdispatch.daemon.cli.output import JsonFlag, warn
 from plantdispatch.daemon.cli.simulate import Seed, Speed, announce, check_speed, run_until_interrupted
 from plantdispatch.daemon.support.addresses import LOOPBACK, Address, free_address
@@ -62,10 +63,7 @@ def _plant_file(choice: str) -> Path:
 def _interval(text: str) -> timedelta:
     from plantdispatch.models.base.time import HOUR, parse_duration
 
-    try:
-        span = parse_duration(text)
-    except ValueError as error:
-        raise InputError(f"--interval: {error}") from None
+    span = parsed("--interval", text, parse_duration) or timedelta(0)
     if not timedelta(seconds=1) <= span <= HOUR:
         raise InputError(f"--interval: must be from 1s to 1h, not {text}")
     return span

@@ -58,11 +58,11 @@ def fit(
     good_quality: reading.GoodQuality = None,
 ) -> None:
     """Fit a unit's parameters, or a formula's coefficients, to measurements."""
-    from plantdispatch.daemon.report.fitting.job import Job, parsed_relation
+    from plantdispatch.daemon.analysis.fit_job import FitJob, parsed_relation
     from plantdispatch.daemon.report.fitting.summary import published, text_lines, warnings_of
     from plantdispatch.models.base.time import parse_duration
     from plantdispatch.models.fitting.rows import RowSelection
-    from plantdispatch.models.fitting.units.choices import FitChoices
+    from plantdispatch.models.fitting.units.parameters import FitOptions
 
     if bool(unit) == bool(formula):
         raise InputError('give either --unit NAME, or a formula such as --formula "y = a + b * x"')
@@ -88,9 +88,9 @@ def fit(
     )
     conditions = [parsed_relation("--where", text) for text in where or ()]
     selection = RowSelection(reading.parsed("--settle", settle, parse_duration) or timedelta(0), conditions)
-    choices = FitChoices(parameter or (), hold or (), _guesses(guess), robust, selection)
+    choices = FitOptions(parameter or (), hold or (), _guesses(guess), robust, selection)
     plant_file, data = _sorted_files(files)
-    job = Job(plant_file, data, _headers(column), options, choices)
+    job = FitJob(plant_file, data, _headers(column), options, choices)
     found = job.of_unit(unit) if unit else job.of_formula(formula or "")
     warn(warnings_of(found))
     if out:

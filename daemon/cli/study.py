@@ -1,7 +1,7 @@
 """`plantdispatch study`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -30,21 +30,28 @@ def study(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a planning study: equipment to buy, a gas network, a pipe's diameter or a corridor's lines."""
-    from plantdispatch.daemon.report.studies.kinds import run_study
-    from plantdispatch.daemon.report.studies.sheet import Request
+    from plantdispatch.daemon.analysis.study_job import StudyRequest, run_study
+    from plantdispatch.daemon.report.studies import corridor, equipment, gas_network, pipe_diameter
 
     if not 0 < time_limit < 1e9:
         raise InputError(f"--time-limit {time_limit:g}: must be a number of seconds above 0")
     if out and out.exists() and not out.is_dir():
         raise InputError(f"--out {out}: is a file; name a folder")
     with console(stderr=True).status("Working on the study", refresh_per_second=4):
-        sheet = run_study(Request(file, parse_settings("--set", settings), method, time_limit))
-    warn(sheet.warnings)
+        read, answer = run_study(StudyRequest(file, parse_settings("--set", settings), method, time_limit))
+    reports: dict[str, Any] = {
+        "equipment": equipment.equipment_report,
+        "gas-network": gas_network.network_report,
+        "pipe-diameter": pipe_diameter.diameter_report,
+        "corridor": corridor.corridor_report,
+    }
+    report = reports[read.kind](read, answer)
+    warn(report.warnings)
     if not as_json:
-        print(sheet.text())
+        print(report.text())
     if out:
-        sheet.page().write(out / _PAGE_NAME)
+        report.page().write(out / _PAGE_NAME)
     if as_json:
-        print_json(sheet.published)
+        print_json(report.published)
     else:
         print(f"\nWrote {out / _PAGE_NAME}" if out else "\nFor the charts, add --out DIR.")

@@ -19,8 +19,8 @@ _FAHRENHEIT = re.compile(r"(deg ?|°)?F", re.IGNORECASE)
 _DRIFT_HOURS = (1.7, 7.3, 61.0)  # no common period, so no two days are alike
 
 
-class Conditions:
-    """An input follows its tariff, or swings if it is `varying` and of a known nature, or stays as usual."""
+class SyntheticInputs:
+    """Each input at any time: its tariff, a daily swing if it is `varying`, or its usual value."""
 
     def __init__(self, plant: Plant, varying: Collection[str], seed: int) -> None:
         self._plant = plant
@@ -32,7 +32,7 @@ class Conditions:
         self._swings = {name: swing for name, swing in _swings(plant).items() if name in varying}
         self._phases = {name: _phases(Random(f"{seed} {name}")) for name in self._swings}
 
-    def hasten(self, since: datetime, speed: float) -> None:
+    def speed_up(self, since: datetime, speed: float) -> None:
         self._pace = (since, speed)
 
     def at(self, time: datetime) -> dict[str, float]:
@@ -44,7 +44,7 @@ class Conditions:
         local = time.astimezone(self._plant.timezone)
         hour = local.hour + local.minute / 60 + local.second / 3600
         return {
-            name: believable(self._plant, name, swing(self.usual[name], hour, self._drift(name, time)))
+            name: within_limits(self._plant, name, swing(self.usual[name], hour, self._drift(name, time)))
             for name, swing in self._swings.items()
         }
 
@@ -54,7 +54,7 @@ class Conditions:
         return sum(math.sin(math.tau * hours / period + phase) for period, phase in waves) / len(_DRIFT_HOURS)
 
 
-def believable(plant: Plant, name: str, value: float) -> float:
+def within_limits(plant: Plant, name: str, value: float) -> float:
     spec = plant.inputs[name]
     low, high = -math.inf if spec.min is None else spec.min, math.inf if spec.max is None else spec.max
     return min(max(value, low), high)

@@ -13,7 +13,7 @@ from plantdispatch.daemon.app.runner import run_service
 from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
-from plantdispatch.daemon.simulator.history import Past, is_small
+from plantdispatch.daemon.simulator.history import SimulatedHistory, is_small
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.runner import Simulator, is_set_within
 from plantdispatch.daemon.support.addresses import Address, free_address
@@ -22,7 +22,7 @@ from plantdispatch.models.base.time import interval_start
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import Tag
 
-_CREW_DELAY = timedelta(minutes=5)
+_OPERATOR_DELAY = timedelta(minutes=5)
 _READY_POLL_SECONDS = 0.1
 
 
@@ -42,17 +42,17 @@ class Demo:
 
 async def run_demo(demo: Demo, stop: asyncio.Event, on_ready: Callable[[str], None]) -> None:
     """Run until `stop` is set. `on_ready` gets the OPC UA endpoint once the dashboard answers."""
-    model = SimulatedPlant(instrumented(demo.plant), seed=demo.seed, delay=_CREW_DELAY)
+    model = SimulatedPlant(instrumented(demo.plant), seed=demo.seed, delay=_OPERATOR_DELAY)
     simulator = Simulator(model, free_address(), demo.dashboard)
     with TemporaryDirectory(prefix="plantdispatch-demo-") as folder:
         if demo.days:
             now = interval_start(datetime.now(UTC), demo.every)
-            await asyncio.to_thread(Past(model, now, demo.days).record, Path(folder), stop.is_set)
+            await asyncio.to_thread(SimulatedHistory(model, now, demo.days).record, Path(folder), stop.is_set)
         if stop.is_set():
             return
         service = _service(demo, model.plant, Path(folder), simulator.endpoint)
         async with simulator.serving(demo.speed):
-            await _together(
+            await _run_together(
                 stop,
                 simulator.run(stop),
                 run_service(service, simulated=True, stop=stop),
@@ -90,7 +90,7 @@ def instrumented(plant: Plant) -> Plant:
     return replace(plant, tags={name: Tag(node=f"ns=2;s={name}") for name in metered})
 
 
-async def _together(stop: asyncio.Event, *parts: Coroutine[Any, Any, object]) -> None:
+async def _run_together(stop: asyncio.Event, *parts: Coroutine[Any, Any, object]) -> None:
     """If one part fails, the others end in good order before its error is raised."""
     tasks = [asyncio.create_task(part) for part in parts]
     await asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.dispatch.optimiser import Optimiser
@@ -25,15 +26,15 @@ class SimulatedEquipment:
     def operation(
         self, given: Mapping[str, float], setpoints: Mapping[str, float], hours: float
     ) -> dict[str, float]:
-        """`given` holds inputs, availability and levels. Stores' flows can be kept up for `hours`."""
+        """Every signal, for inputs, availability and levels `given` and flows kept up for `hours`."""
         if not setpoints and self._plant.baseline:
             with suppress(InputError, RunError):
                 if not (baseline := self._optimiser.baseline(given)).imbalances:
                     return baseline.values
         valves = {
-            _valve(name, side): min(setpoints.get(f"{name}.{side}", 0.0), most)
+            _valve(name, side): min(setpoints.get(sig.join(name, side), 0.0), most)
             for name, store in self._plant.stores.items()
-            for side, most in _possible_flows(store, given[f"{name}.level"], hours).items()
+            for side, most in _possible_flows(store, given[sig.level(name)], hours).items()
         }
         return self._optimiser.follow({**given, **valves}, setpoints or self._steady).values
 

@@ -29,8 +29,8 @@ def is_small(plant: Plant) -> bool:
     return len(plant.units) <= _MOST_UNITS_OF_A_SMALL_PLANT
 
 
-class Past:
-    """Its intervals are long, so that it takes seconds to work out: longer before the last day."""
+class SimulatedHistory:
+    """The days before `end`, in steps of an hour or more so that they take seconds to work out."""
 
     def __init__(self, model: SimulatedPlant, end: datetime, days: int) -> None:
         self._model, self._end = model, end
@@ -50,12 +50,12 @@ class Past:
             )
 
     def cycles(self) -> Iterator[Cycle]:
-        """The operators fall back into old habits for the last hours, so that there are moves to be made."""
+        """Each step's cycle. Advice is dropped for the last hours, so that there are moves to make."""
         cycle = None
         for start, end in self._spans:
             lapsed = self._end - end < _LAPSE
             if lapsed:
-                self._model.crew.lapse()
+                self._model.operators.drop_advice()
             advice = None if lapsed or cycle is None else self._advice(cycle, start)
             snapshot = Snapshot(start, (end - start) / HOUR, self._model.step(start, advice, end - start))
             began = perf_counter()
@@ -68,7 +68,7 @@ class Past:
             return None
         if planned := [step for step in earlier.schedule if step.time <= moment]:
             return planned[-1].values
-        conditions = self._model.conditions.at(moment - self._model.crew.delay)
+        conditions = self._model.conditions.at(moment - self._model.operators.delay)
         return self._dispatcher.optimiser.solve(
             conditions, hints=[earlier.solution.values], explain=False
         ).values
@@ -80,7 +80,7 @@ class Past:
 
 
 def _in_quarters(cycle: Cycle) -> Iterator[Cycle]:
-    """Hourly totals and forecasts count an interval where it begins, so a long one would leave gaps."""
+    """The cycle as quarter-hours, since totals and forecasts count an interval where it begins."""
     for quarter in range(math.ceil(4 * cycle.hours - 1e-9)):
         yield replace(cycle, time=cycle.time + quarter * HOUR / 4, hours=min(cycle.hours - quarter / 4, 0.25))
 

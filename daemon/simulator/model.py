@@ -4,36 +4,36 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from random import Random
 
-from plantdispatch.daemon.simulator.conditions import Conditions, believable, demand_inputs
-from plantdispatch.daemon.simulator.crew import Crew
+from plantdispatch.daemon.simulator.conditions import SyntheticInputs, demand_inputs, within_limits
 from plantdispatch.daemon.simulator.equipment import SimulatedEquipment
-from plantdispatch.models.base.time import HOUR
+from plantdispatch.daemon.simulator.operators import SimulatedOperators
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.time import HOUR, MINUTE
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import signal_of, with_backups
 
 _METER_NOISE = 0.002  # standard deviation, as a share of the reading
-_MINUTE = timedelta(minutes=1)
 
 
 class SimulatedPlant:
     """The same seed and the same calls give the same readings."""
 
-    def __init__(self, plant: Plant, *, seed: int = 0, delay: timedelta = 10 * _MINUTE) -> None:
+    def __init__(self, plant: Plant, *, seed: int = 0, delay: timedelta = 10 * MINUTE) -> None:
         self.plant = plant
         self.truth: dict[str, float] = {}  # every signal at the last step, free of noise
         self._metered = list(
             dict.fromkeys(signal_of(key) for key, tag in with_backups(plant.tags).items() if tag.node)
         )
         # The service takes an input with no tag at its default, so that is where it stays.
-        self.conditions = Conditions(plant, self._metered, seed)
-        self.crew = Crew(plant, delay, Random(f"{seed} crew"))
+        self.conditions = SyntheticInputs(plant, self._metered, seed)
+        self.operators = SimulatedOperators(plant, delay, Random(f"{seed} crew"))
         self._noise = Random(f"{seed} meters")
         self._noisy = _noisy_signals(plant)
         self._equipment = SimulatedEquipment(plant, self.conditions.usual)
         self._time: datetime | None = None
 
     def step(
-        self, time: datetime, advice: Mapping[str, float] | None = None, lasting: timedelta = _MINUTE
+        self, time: datetime, advice: Mapping[str, float] | None = None, lasting: timedelta = MINUTE
     ) -> dict[str, float]:
         """Move on to `time` and read every tag that has a node. `advice` is a solution's `values`.
 
@@ -41,7 +41,7 @@ class SimulatedPlant:
         """
         elapsed = max(time - (self._time or time), timedelta(0))
         given = self.conditions.at(time) | self._availability(time, lasting) | self._levels(elapsed)
-        setpoints = self.crew.setpoints(time, elapsed, advice, self.truth)
+        setpoints = self.operators.setpoints(time, elapsed, advice, self.truth)
         operation = self._equipment.operation(given, setpoints, lasting / HOUR)
         self.truth = operation | given | self._peaks(time, operation)
         self._time = time
@@ -54,16 +54,16 @@ class SimulatedPlant:
     def _levels(self, elapsed: timedelta) -> dict[str, float]:
         levels = {}
         for name, store in self.plant.stores.items():
-            flows = (self.truth.get(f"{name}.{side}", 0.0) for side in ("charge", "discharge"))
-            level = store.level_after(self.truth.get(f"{name}.level", store.initial), elapsed / HOUR, *flows)
-            levels[f"{name}.level"] = min(max(level, 0.0), store.capacity)
+            flows = (self.truth.get(sig.join(name, side), 0.0) for side in ("charge", "discharge"))
+            level = store.level_after(self.truth.get(sig.level(name), store.initial), elapsed / HOUR, *flows)
+            levels[sig.level(name)] = min(max(level, 0.0), store.capacity)
         return levels
 
     def _peaks(self, time: datetime, operation: Mapping[str, float]) -> dict[str, float]:
         months = {moment.astimezone(self.plant.timezone).month for moment in (time, self._time or time)}
         so_far = self.truth if len(months) == 1 else {}
         return {
-            name: max(so_far.get(name, 0.0), operation[f"{signal.owner}.buy"])
+            name: max(so_far.get(name, 0.0), operation[sig.buy(signal.owner)])
             for name, signal in self.plant.signals.items()
             if signal.role == "peak"
         }
@@ -72,13 +72,13 @@ class SimulatedPlant:
         value = self.truth[signal]
         if signal in self._noisy:
             value *= self._noise.gauss(1, _METER_NOISE)
-        return believable(self.plant, signal, value) if signal in self.plant.inputs else value
+        return within_limits(self.plant, signal, value) if signal in self.plant.inputs else value
 
 
 def _noisy_signals(plant: Plant) -> set[str]:
     """Flows come from meters. Prices, states, levels and counts are exact."""
     counts = {
-        f"{unit.name}.{key}"
+        sig.join(unit.name, key)
         for unit in plant.units.values()
         for key, variable in unit.form.variables.items()
         if variable.integer

@@ -1,19 +1,60 @@
-"""The simulated plant, running against the clock."""
+"""The simulated plant, running against the clock and reading advice as any outside system would."""
 
 import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from http.client import HTTPConnection, HTTPException
 
-from plantdispatch.daemon.simulator.advice import read_advice
+from pydantic import BaseModel, FiniteFloat, ValidationError
+
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.server import TagServer
 from plantdispatch.daemon.support.addresses import Address
+from plantdispatch.models.advice.results import Move
 from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.cycle.actions import Action
 
 _SECONDS_A_STEP = 1.0
 _log = logging.getLogger(__name__)
+
+
+_SECONDS_TO_ANSWER = 2
+
+
+@dataclass(frozen=True)
+class _Advice:
+    values: dict[str, float]
+    accepted: dict[int, list[str]]  # by the id of each acceptance, the signals of its move
+
+
+class _State(BaseModel):
+    values: dict[str, FiniteFloat]
+
+
+class _Live(BaseModel):
+    state: _State
+    moves: list[Move]
+    actions: list[Action]
+
+
+def read_advice(service: Address) -> _Advice:
+    """The service's advice. It is empty while the service is away or withholds it."""
+    try:
+        with closing(HTTPConnection(service.host, service.port, timeout=_SECONDS_TO_ANSWER)) as connection:
+            connection.request("GET", "/api/v1/live")
+            live = _Live.model_validate_json(connection.getresponse().read())
+    except (OSError, HTTPException, ValidationError):
+        return _Advice({}, {})
+    accepted = {
+        action.id: [change.signal for change in move.changes]
+        for action in live.actions
+        for move in live.moves
+        if action.kind == "accept" and action.subject == move.id
+    }
+    return _Advice(live.state.values, accepted)
 
 
 class Simulator:
@@ -32,8 +73,8 @@ class Simulator:
         `speed` hastens loads, weather and operators. Tariffs and stores keep to the service's clock.
         """
         now = datetime.now(UTC)
-        self._model.conditions.hasten(now, speed)
-        self._model.crew.delay /= speed
+        self._model.conditions.speed_up(now, speed)
+        self._model.operators.delay /= speed
         async with self._server.serving(await asyncio.to_thread(self._model.step, now)):
             yield
 
@@ -47,7 +88,7 @@ class Simulator:
     def _step(self) -> dict[str, float]:
         advice = read_advice(self._service)
         for number in advice.accepted.keys() - self._carried_out:
-            self._model.crew.carry_out(advice.accepted[number], advice.values, self._model.truth)
+            self._model.operators.carry_out(advice.accepted[number], advice.values, self._model.truth)
             self._carried_out.add(number)
         readings = self._model.step(datetime.now(UTC), advice.values)
         self._say(f"the simulated operators {'follow advice' if advice.values else 'hold their setpoints'}")

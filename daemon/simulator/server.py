@@ -1,18 +1,94 @@
-"""A read-only OPC UA server that holds a plant's tags."""
+"""A read-only OPC UA server that holds a plant's tags as its control system would."""
 
+import re
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Collection, Mapping
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 from datetime import UTC
+from urllib.parse import unquote
 
 from asyncua import ua
 from asyncua.server.server import Server
+from asyncua.ua.object_ids import ObjectIdNames
 
-from plantdispatch.daemon.simulator.nodes import APPLICATION_URI, AddressSpace, address_space
-from plantdispatch.daemon.simulator.transmitters import Transmitters
+from plantdispatch.daemon.opcua.nodes import UnknownNodeError, resolve_node
 from plantdispatch.daemon.support.addresses import Address
-from plantdispatch.models.base.errors import RunError
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.plant.conversion import conversion_for
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.spec.tags import signal_of, with_backups
+
+APPLICATION_URI = "urn:plantdispatch:simulator"
+_STANDARD_URI = "http://opcfoundation.org/UA/"
+
+
+@dataclass(frozen=True)
+class AddressSpace:
+    namespaces: list[str]
+    nodes: dict[str, ua.NodeId]  # by signal
+
+
+def address_space(plant: Plant) -> AddressSpace:
+    """The nodes that the tags name. Numbered namespaces keep their numbers; named ones follow."""
+    written = {signal: tag.node for signal, tag in with_backups(plant.tags).items() if tag.node}
+    if not written:
+        raise InputError(
+            f"{plant.source}: tags: no tag has a node, so there is nothing to serve; "
+            'add SIGNAL = { node = "ns=2;s=ID" }'
+        )
+    numbered = [_node(plant, s, text, []) for s, text in written.items() if not text.startswith("nsu=")]
+    highest = max((node.NamespaceIndex for node in numbered), default=0)
+    fillers = [f"{APPLICATION_URI}:{index}" for index in range(2, highest + 1)]
+    namespaces = list(dict.fromkeys([_STANDARD_URI, APPLICATION_URI, *fillers, *_uris(written.values())]))
+    return AddressSpace(namespaces, {s: _node(plant, s, text, namespaces) for s, text in written.items()})
+
+
+def _uris(nodes: Collection[str]) -> list[str]:
+    return [unquote(found[1]) for node in nodes if (found := re.match("nsu=([^;]+)", node))]
+
+
+def _node(plant: Plant, signal: str, text: str, namespaces: list[str]) -> ua.NodeId:
+    place = f"{plant.source}: tags.{signal}.node: {text!r}"
+    try:
+        node = resolve_node(text, namespaces)
+    except UnknownNodeError as error:
+        raise InputError(f"{place}: {error}") from None
+    if node.NamespaceIndex == 0 and node.Identifier in ObjectIdNames:
+        raise InputError(f'{place}: it belongs to OPC UA itself; name a namespace, as in "ns=2;s=ID"')
+    return node
+
+
+class Transmitters:
+    """Turns readings into raw values: before a tag's scale, offset and unit, and with counters."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._conversions = {
+            key: conversion_for(plant, key) for key, tag in with_backups(plant.tags).items() if tag.node
+        }
+        self._states = {
+            s for s in self._conversions if plant.signals[signal_of(s)].role in ("on", "available")
+        }
+        self._counts: dict[str, float] = {}
+
+    def raw(self, readings: Mapping[str, float], hours: float) -> dict[str, float | bool]:
+        """`hours` is the time since the last call, over which counters have counted."""
+        return {
+            key: self._raw(key, readings[signal_of(key)], hours)
+            for key in self._conversions
+            if signal_of(key) in readings
+        }
+
+    def _raw(self, signal: str, reading: float, hours: float) -> float | bool:
+        conversion = self._conversions[signal]
+        raw = (reading - conversion.shift) / conversion.factor
+        if conversion.tag.counter:
+            count = self._counts.get(signal, 0.0) + raw * hours
+            self._counts[signal] = count % conversion.tag.rollover if conversion.tag.rollover else count
+            return self._counts[signal]
+        if signal in self._states and {conversion.value(0), conversion.value(1)} == {0, 1}:
+            return raw > 0.5
+        return raw
 
 
 class TagServer:

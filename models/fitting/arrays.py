@@ -1,4 +1,4 @@
-"""Formulas evaluated on whole columns at once."""
+"""Formulas evaluated on whole columns at once, and robust statistics of a column."""
 
 from collections.abc import Callable, Mapping
 from functools import reduce
@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.models.base.formula.tree import Formula, Name, Number
+from plantdispatch.models.solver.problem import Floats as Floats
 
-Floats: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 Columns: TypeAlias = Mapping[str, Floats]
 
 
 def _interpolate(x: Any, *points: Any) -> Any:
-    """The points may differ from row to row, as those of a curve that moves with the weather do."""
+    """Piecewise-linear interpolation whose points may differ from row to row."""
     xs, ys = points[::2], points[1::2]
     rises = (
         np.clip((x - xs[n]) / (xs[n + 1] - xs[n]), 0, 1) * (ys[n + 1] - ys[n]) for n in range(len(xs) - 1)
@@ -39,7 +39,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 
 
 def column_of(formula: Formula, values: Mapping[str, Floats | float], rows: int) -> Floats:
-    """NaN in each row where the formula is undefined."""
+    """The formula's value in each row, or NaN where it is undefined."""
     with np.errstate(all="ignore"):
         column = np.broadcast_to(_value(formula, values), rows)
         return np.where(np.abs(column) < 1e100, column, np.nan)
@@ -53,17 +53,17 @@ def _value(formula: Formula, values: Mapping[str, Floats | float]) -> Any:
     return _OPERATIONS[formula.function](*(_value(part, values) for part in formula.arguments))
 
 
-def level(values: Floats) -> float:
-    """How large a column's values get, wild readings aside. Never 0."""
+def typical_size(values: Floats) -> float:
+    """The 90th percentile of the absolute values, which outliers do not move. Never 0."""
     return float(np.percentile(np.abs(values), 90) or np.abs(values).max() or 1.0)
 
 
 def spread(values: Floats) -> float:
-    """The width of a column's range, wild readings aside."""
+    """The width from the 5th to the 95th percentile."""
     low, high = np.percentile(values, [5, 95])
     return float(high - low)
 
 
 def rms(values: Floats) -> Floats:
-    """Of each column."""
+    """The root mean square of each column."""
     return np.asarray(np.sqrt(np.mean(np.square(values), axis=0)))

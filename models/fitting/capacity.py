@@ -1,17 +1,16 @@
-"""A unit's capacity: the curve along the top of its rows, which rows at part load say nothing about."""
+"""Fitting a unit's capacity: a frontier along the top of the rows, which rows at part load do not lower."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from plantdispatch.models.fitting.arrays import Floats, Mask, level, rms, spread
+from plantdispatch.models.fitting.arrays import Floats, Mask, rms, spread, typical_size
 from plantdispatch.models.fitting.frontier import Frontier, refine, upper_quantile
 from plantdispatch.models.fitting.identification import Remedy, check_counts, check_identified
-from plantdispatch.models.fitting.model import Model
-from plantdispatch.models.fitting.results import Estimate, UnidentifiedError
+from plantdispatch.models.fitting.least_squares import solve, t_quantile
+from plantdispatch.models.fitting.model import CurveEstimate, CurveModel, UnidentifiedError
 from plantdispatch.models.fitting.rows import Rows
-from plantdispatch.models.fitting.squares import solve, student
 
 _ROWS_SEARCHED, _ROWS_REFINED = 2000, 15_000
 _MOST_SETPOINTS = 3
@@ -23,16 +22,16 @@ _FOLDS = 8
 
 
 @dataclass(frozen=True)
-class _Plane:
-    """The model made linear about its present values, in shares of the usual output."""
+class _Linearised:
+    """The model linearised at its present values, in shares of the typical output."""
 
     basis: Floats
     heights: Floats  # of the rows, above the present curve
     curve: Floats
     to_values: Floats  # from coefficients of the basis to a change in the model's
 
-    def only(self, kept: Mask) -> "_Plane":
-        return _Plane(self.basis[kept], self.heights[kept], self.curve[kept], self.to_values)
+    def only(self, kept: Mask) -> "_Linearised":
+        return _Linearised(self.basis[kept], self.heights[kept], self.curve[kept], self.to_values)
 
     def refined(self, edge: Frontier, tolerance: float = 1e-8) -> Frontier:
         return refine(edge, self.basis, self.heights, tolerance)
@@ -54,20 +53,20 @@ class _Plane:
         return len(curve) > 0 and spread(curve) < max(2 * edge.noise, 0.015)
 
 
-def fit_capacity(model: Model, rows: Rows, remedy: Remedy) -> Estimate:
-    """`model` has one output, and predicts the most that it can be."""
+def fit_capacity(model: CurveModel, rows: Rows, remedy: Remedy) -> CurveEstimate:
+    """Fit `model` to the upper edge of its one output. Raises UnidentifiedError if no edge shows."""
     rows = model.defined(rows).thinned(_ROWS_REFINED)
     check_counts(len(model.names), rows)
-    usual = level(model.observed(rows))
+    usual = typical_size(model.observed(rows))
     check_identified(model, rows, np.array([usual]), remedy)
-    plane = _plane(model, rows, usual)
+    plane = _linearise(model, rows, usual)
     edge, free = _search(model, rows, plane)
     rows, plane = rows.without([("at a setpoint or fixed limit", ~free)]), plane.only(free)
     for _ in range(2):  # the second time about the fitted values, where being linear costs nothing
         edge = plane.refined(edge)
         _check_evidence(model, plane, edge)
-        model = _following(model, rows, plane.along(edge) * usual)
-        plane, edge = _plane(model, rows, usual), replace(edge, coefficients=np.zeros(len(model.names)))
+        model = _fitted_to(model, rows, plane.along(edge) * usual)
+        plane, edge = _linearise(model, rows, usual), replace(edge, coefficients=np.zeros(len(model.names)))
     used, warnings = plane.on(edge), []
     check_identified(model, rows.only(used), np.array([usual]), remedy)
     if (share := plane.share_above(edge)) > _MANY_ABOVE:
@@ -80,18 +79,18 @@ def fit_capacity(model: Model, rows: Rows, remedy: Remedy) -> Estimate:
             " this curve is that demand and not its capacity"
         )
     margins, held_out = _jackknife(plane, edge, rows)
-    return Estimate("capacity", model, margins, rows, used, held_out * usual, warnings)
+    return CurveEstimate("capacity", model, margins, rows, used, held_out * usual, warnings)
 
 
-def _plane(model: Model, rows: Rows, usual: float) -> _Plane:
-    basis, triangle = np.linalg.qr(model.slopes(rows, precise=True)[:, 0] / usual)
+def _linearise(model: CurveModel, rows: Rows, usual: float) -> _Linearised:
+    basis, triangle = np.linalg.qr(model.jacobian(rows, precise=True)[:, 0] / usual)
     size, curve = np.sqrt(len(rows)), model.predicted(rows)[:, 0] / usual
     heights = model.observed(rows)[:, 0] / usual - curve
-    return _Plane(basis * size, heights, curve, np.linalg.pinv(triangle) * size)
+    return _Linearised(basis * size, heights, curve, np.linalg.pinv(triangle) * size)
 
 
-def _search(model: Model, rows: Rows, whole: _Plane) -> tuple[Frontier, Mask]:
-    """The best-attested edge that few rows are above, and the rows that are on no flat ridge."""
+def _search(model: CurveModel, rows: Rows, whole: _Linearised) -> tuple[Frontier, Mask]:
+    """The likeliest frontier with few rows above it, and the rows that sit at no fixed setpoint."""
     free, order = np.ones(len(rows), bool), np.random.default_rng(0).permutation(len(rows))
     for _ in range(_MOST_SETPOINTS):
         searched = np.isin(np.arange(len(rows)), order[free[order]][:_ROWS_SEARCHED])
@@ -118,8 +117,8 @@ def _search(model: Model, rows: Rows, whole: _Plane) -> tuple[Frontier, Mask]:
     )
 
 
-def _starts(plane: _Plane, inputs: list[Floats]) -> Iterator[Frontier]:
-    """Full load may be reached only in warm weather, or only in cold, so each end is tried alone too."""
+def _starts(plane: _Linearised, inputs: list[Floats]) -> Iterator[Frontier]:
+    """Starting frontiers from all rows, and from each end of each input, as full load may occur at one."""
     yield from (upper_quantile(plane.basis, plane.heights, share) for share in (0.7, 0.92, 0.985))
     for values in inputs:
         low, high = np.percentile(values, [25, 75])
@@ -131,7 +130,7 @@ def _is_sharp(edge: Frontier) -> bool:
     return edge.noise <= (_MOST_NOISE_OF_RIDGE if edge.is_ridge else _MOST_NOISE_OF_EDGE)
 
 
-def _check_evidence(model: Model, plane: _Plane, edge: Frontier) -> None:
+def _check_evidence(model: CurveModel, plane: _Linearised, edge: Frontier) -> None:
     (output,), count = model.outputs, int(plane.on(edge).sum())
     if not _is_sharp(edge) or plane.share_above(edge) > _MOST_ABOVE:
         raise UnidentifiedError(
@@ -142,8 +141,8 @@ def _check_evidence(model: Model, plane: _Plane, edge: Frontier) -> None:
         raise UnidentifiedError(f"only {count} rows of {output} are at full load, which is too few")
 
 
-def _following(model: Model, rows: Rows, curve: Floats) -> Model:
-    (output,), usual = model.outputs, level(curve)
+def _fitted_to(model: CurveModel, rows: Rows, curve: Floats) -> CurveModel:
+    (output,), usual = model.outputs, typical_size(curve)
     target = replace(rows, columns=rows.columns | {output: curve}).thinned(_ROWS_SEARCHED)
     model = solve(model, target, np.array([usual]))
     if np.median(np.abs(model.residuals(target))) > 0.02 * usual:
@@ -153,13 +152,13 @@ def _following(model: Model, rows: Rows, curve: Floats) -> Model:
     return model
 
 
-def _jackknife(plane: _Plane, edge: Frontier, rows: Rows) -> tuple[Floats, Floats]:
-    """Fitting without each part of the rows in turn gives both the margins and the held-out error."""
+def _jackknife(plane: _Linearised, edge: Frontier, rows: Rows) -> tuple[Floats, Floats]:
+    """The confidence margins and the held-out RMSE, by a block jackknife."""
     folds, at_full_load = rows.folds(_FOLDS), plane.on(edge)
     changes, errors = [], []
     for fold in range(_FOLDS):
         refitted = plane.only(folds != fold).refined(edge)
         changes.append(plane.to_values @ refitted.coefficients)
         errors.append(plane.above(refitted)[(folds == fold) & at_full_load])
-    margins = np.std(changes, axis=0) * np.sqrt(_FOLDS - 1) * student(_FOLDS - 1)
+    margins = np.std(changes, axis=0) * np.sqrt(_FOLDS - 1) * t_quantile(_FOLDS - 1)
     return margins, rms(np.concatenate(errors)[:, None])

@@ -6,16 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.formula.parser import NAME
 from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in, walk
-from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, column_of, level
+from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, column_of, typical_size
 from plantdispatch.models.fitting.capacity import fit_capacity
 from plantdispatch.models.fitting.identification import check_counts
-from plantdispatch.models.fitting.model import Model, usual_noise
-from plantdispatch.models.fitting.results import Estimate, Fit, UnidentifiedError
+from plantdispatch.models.fitting.least_squares import fit_least_squares, solve
+from plantdispatch.models.fitting.model import CurveEstimate, CurveModel, Fit, UnidentifiedError, usual_noise
 from plantdispatch.models.fitting.rows import Rows, RowSelection, near_zero, steady
-from plantdispatch.models.fitting.squares import fit_squares, solve
 from plantdispatch.models.fitting.writing import range_comments, rounded, toml_lines, with_numbers
 
 MOST_COEFFICIENTS = 40
@@ -33,7 +33,7 @@ def fit_formula(
     robust: bool = True,
     off: Mask | None = None,
 ) -> Fit:
-    """A name that is no column of `rows` is a coefficient. With no `off`, rows that look stopped are."""
+    """Fit every name of `relation` that is no column. Without `off`, stops are told from the output."""
     names = [name for name in _names(relation.right) if name not in rows.columns]
     _check_roles(relation, names, rows)
     output = (
@@ -49,14 +49,14 @@ def fit_formula(
         return column_of(relation.right, known, len(columns[output]))[:, None]
 
     noise = {name: usual_noise(rows.columns[name]) for name in reads}
-    model = Model(names, np.array([guesses.get(name, 1.0) for name in names]), [output], noise, predict)
+    model = CurveModel(names, np.array([guesses.get(name, 1.0) for name in names]), [output], noise, predict)
     check_counts(len(model.names), rows)
-    model = _started(model, rows, guesses)
+    model = _multistart(model, rows, guesses)
     rows = model.defined(rows)
     if relation.sense == "<=":
         estimate = fit_capacity(model, rows, _remedy)
     else:
-        estimate = fit_squares(model, rows, robust=robust, remedy=_remedy)
+        estimate = fit_least_squares(model, rows, robust=robust, remedy=_remedy)
     return Fit([estimate], _toml(relation, estimate))
 
 
@@ -80,24 +80,24 @@ def _check_roles(relation: Relation, coefficients: Sequence[str], rows: Rows) ->
 
 
 def _looks_off(output: Floats) -> Mask:
-    """Rows piled up at nothing, as against those of a quantity that merely passes through it."""
+    """The rows piled up at zero. An output that merely passes through zero has none."""
     nil, known = near_zero(output), output[~np.isnan(output)]
-    beside = ~nil & (np.abs(output) < 0.1 * level(known[known != 0] if known.any() else np.ones(1)))
+    beside = ~nil & (np.abs(output) < 0.1 * typical_size(known[known != 0] if known.any() else np.ones(1)))
     return nil if nil.sum() > max(beside.sum(), 1) else np.zeros_like(nil)
 
 
-def _started(model: Model, rows: Rows, guesses: Mapping[str, float]) -> Model:
-    """The best of several starts: a curve that is not linear in its coefficients may have false optima."""
-    sample, chance = rows.thinned(_ROWS_FOR_STARTS), np.random.default_rng(0)
+def _multistart(model: CurveModel, rows: Rows, guesses: Mapping[str, float]) -> CurveModel:
+    """The best fit from several starts, since a nonlinear curve may have local optima."""
+    sample, random = rows.thinned(_ROWS_FOR_STARTS), np.random.default_rng(0)
     shape = (_STARTS, len(model.names))
-    trials = chance.choice([-1, 1], shape) * 10 ** chance.uniform(-3, 2, shape)
+    trials = random.choice([-1, 1], shape) * 10 ** random.uniform(-3, 2, shape)
     is_guessed = np.array([name in guesses for name in model.names])
     starts = [model.values, *(np.where(is_guessed, model.values, t) for t in (0.01, -0.01, *trials))]
     defined = [~np.isnan(model.at(start).predicted(sample)[:, 0]) for start in starts]
     if (most := max(map(np.sum, defined))) < max(len(sample) / 2, len(model.names)):
         raise UnidentifiedError("the formula is undefined in most rows; check it, or start from a --guess")
-    found: list[tuple[float, Model]] = []
-    usual = level(model.observed(sample))
+    found: list[tuple[float, CurveModel]] = []
+    usual = typical_size(model.observed(sample))
     for start, usable in zip(starts, defined, strict=True):
         if usable.sum() == most:
             part = sample.only(usable)
@@ -109,9 +109,9 @@ def _started(model: Model, rows: Rows, guesses: Mapping[str, float]) -> Model:
     return next(fitted for error, fitted in found if error <= 1.001 * least + 1e-7 * usual)
 
 
-def _is_linear(start: Model, fitted: Model, rows: Rows) -> bool:
-    """By whether the slopes at the end lead back to the start."""
-    back = fitted.predicted(rows) + fitted.slopes(rows) @ (start.values - fitted.values)
+def _is_linear(start: CurveModel, fitted: CurveModel, rows: Rows) -> bool:
+    """Whether the model is linear in its coefficients, judged by extrapolating back to the start."""
+    back = fitted.predicted(rows) + fitted.jacobian(rows) @ (start.values - fitted.values)
     return bool(np.allclose(back, start.predicted(rows), rtol=1e-4)) and any(start.values != fitted.values)
 
 
@@ -119,12 +119,12 @@ def _remedy(names: list[str]) -> str:
     return "give rows over a wider range, or fewer coefficients (each name that is no column is one)"
 
 
-def _toml(relation: Relation, estimate: Estimate) -> str:
+def _toml(relation: Relation, estimate: CurveEstimate) -> str:
     """Lines for a custom unit, in which its own signals go by their short names."""
     values = dict(zip(estimate.model.names, rounded(estimate).tolist(), strict=True))
     names = [found for found in _NAME_OR_NUMBER.finditer(relation.text) if not found["call"]]
     text = with_numbers(relation.text, {n.span(): values[n["name"]] for n in names if n["name"] in values})
-    if len(owners := {name.partition(".")[0] for name in names_in(relation.difference) if "." in name}) == 1:
+    if len(owners := {sig.owner(name) for name in names_in(relation.difference) if "." in name}) == 1:
         text = re.sub(rf"\b{re.escape(min(owners))}\.", "", text)
     left, right = (side.strip() for side in re.split("<=|≤|==?", text))
     if relation.sense == "<=" and re.fullmatch(NAME, left):

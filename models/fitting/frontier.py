@@ -28,13 +28,13 @@ class Frontier:
 
     @property
     def is_ridge(self) -> bool:
-        """Whether rows pile up on it, as against merely ending there."""
+        """Whether rows pile up on the edge, and do not merely end there."""
         peak = self.full_load_share / (self.noise * np.sqrt(2 * np.pi))
         return bool(peak > (1 - self.full_load_share) / _DEPTH)
 
 
 def refine(start: Frontier, basis: Floats, heights: Floats, tolerance: float = 1e-8) -> Frontier:
-    """The nearest best edge. `basis` has a column for each coefficient, of about unit size."""
+    """The local maximum of the likelihood. `basis` has a unit-sized column for each coefficient."""
     above = heights - basis @ start.coefficients
     if not (near := above > -_DEPTH).any():
         return start
@@ -55,7 +55,7 @@ def refine(start: Frontier, basis: Floats, heights: Floats, tolerance: float = 1
 
 
 def upper_quantile(basis: Floats, heights: Floats, share: float) -> Frontier:
-    """The edge with `share` of the rows below it, as a start."""
+    """Quantile regression: the edge with `share` of the rows below it."""
     weights = np.ones(len(heights))
     for _ in range(40):
         weighted = basis.T * weights
@@ -66,7 +66,7 @@ def upper_quantile(basis: Floats, heights: Floats, share: float) -> Frontier:
 
 
 def _shares(unknowns: Floats, basis: Floats) -> Floats:
-    """Of rows at full load. It varies along the edge, since demand meets a low capacity more often."""
+    """The share of rows at full load along the edge. Demand meets a low capacity more often."""
     return np.asarray(expit(unknowns[-1] + basis @ unknowns[basis.shape[1] : -2]))
 
 

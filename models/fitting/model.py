@@ -1,12 +1,13 @@
-"""A curve with unknown coefficients, as every way of fitting sees it."""
+"""A curve with unknown coefficients, and the result of fitting it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import numpy as np
 
-from plantdispatch.models.fitting.arrays import Columns, Floats, level, rms, spread
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, rms, spread, typical_size
 from plantdispatch.models.fitting.rows import Rows
 
 _STEP = 1e-5  # of a coefficient, for its derivative
@@ -14,7 +15,7 @@ _LEAST_CHANGE = 1e-8  # of a prediction, well above its rounding
 
 
 @dataclass(frozen=True)
-class Model:
+class CurveModel:
     names: list[str]
     values: Floats  # to start from, or as fitted
     outputs: list[str]  # the columns that it predicts
@@ -25,7 +26,7 @@ class Model:
         return replace(self, values=values)
 
     def only(self, names: Sequence[str]) -> Self:
-        """With the other coefficients held where they are."""
+        """The model with only these coefficients free, and the others fixed where they are."""
         places = [self.names.index(name) for name in names]
 
         def predict(values: Floats, columns: Columns) -> Floats:
@@ -48,8 +49,8 @@ class Model:
     def residuals(self, rows: Rows) -> Floats:
         return self.observed(rows) - self.predicted(rows)
 
-    def slopes(self, rows: Rows, *, precise: bool = False) -> Floats:
-        """How each prediction moves with each coefficient: by row, output and coefficient."""
+    def jacobian(self, rows: Rows, *, precise: bool = False) -> Floats:
+        """Finite-difference derivatives of the predictions, by row, output and coefficient."""
         here = self.predicted(rows)
         return np.stack(
             [self._slope(rows, here, place, precise) for place in range(len(self.names))], axis=-1
@@ -72,5 +73,57 @@ class Model:
 
 
 def usual_noise(values: Floats) -> float:
-    """Of a meter of unknown type: 1% for what swings like a flow, 0.2% for what stays put like a pressure."""
-    return level(values) * (0.01 if spread(values) > 0.1 * level(values) else 0.002) if len(values) else 0.0
+    """The noise assumed of an unknown meter: 1% if it swings like a flow, else 0.2%."""
+    return (
+        typical_size(values) * (0.01 if spread(values) > 0.1 * typical_size(values) else 0.002)
+        if len(values)
+        else 0.0
+    )
+
+
+FitMethod = Literal["robust", "plain", "capacity"]
+CONFIDENCE = 0.95
+
+
+class UnidentifiedError(InputError):
+    """The data do not determine the curve. The message says why."""
+
+
+@dataclass(frozen=True)
+class CurveEstimate:
+    """One curve, or several equations fitted together."""
+
+    method: FitMethod
+    model: CurveModel  # with the fitted values
+    margins: Floats  # half the width of each coefficient's confidence interval
+    rows: Rows
+    used: Mask  # the others are outliers or, for a capacity, at part load
+    held_out_rmse: Floats  # for each output, on used rows that a fit had not seen
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def intervals(self) -> list[tuple[str, float, float, float]]:
+        """Each coefficient's name and value, and the two ends of its confidence interval."""
+        each = zip(self.model.names, self.model.values.tolist(), self.margins.tolist(), strict=True)
+        return [(name, value, value - margin, value + margin) for name, value, margin in each]
+
+    @property
+    def valid_range(self) -> dict[str, tuple[float, float]]:
+        columns = self.rows.only(self.used).columns
+        return {name: (float(columns[name].min()), float(columns[name].max())) for name in self.model.noise}
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        """Counts of rows, by reason."""
+        unused = int((~self.used).sum())
+        reason = "not at full load" if self.method == "capacity" else "outliers"
+        return dict(self.rows.left_out) | ({reason: unused} if unused else {})
+
+
+@dataclass(frozen=True)
+class Fit:
+    estimates: list[CurveEstimate]
+    toml: str
+    before: dict[str, float] = field(default_factory=dict)  # each coefficient in the plant file
+    meanings: dict[str, str] = field(default_factory=dict)  # where a coefficient's name does not say
+    warnings: list[str] = field(default_factory=list)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.models.base.formula.tree import Relation
-from plantdispatch.models.fitting.arrays import Floats, Mask, column_of, level
+from plantdispatch.models.fitting.arrays import Floats, Mask, column_of, typical_size
 
 MOST_ROWS = 50_000
 _OFF_SHARE = 0.02  # of the usual flow: a stopped unit's meter seldom reads exactly 0
@@ -33,7 +33,7 @@ class Rows:
         return replace(self, columns=columns, seconds=None if self.seconds is None else self.seconds[kept])
 
     def without(self, reasons: Iterable[tuple[str, Mask]]) -> Self:
-        """Each row is counted under the first reason that applies to it."""
+        """The rows that no mask selects. Each one dropped is counted under its first reason."""
         kept, left_out = np.ones(len(self), bool), Counter(self.left_out)
         for reason, rows in reasons:
             left_out[reason] += int(np.sum(kept & rows))
@@ -44,7 +44,7 @@ class Rows:
         return self.without((f"no usable {name}", np.isnan(self.columns[name])) for name in names)
 
     def thinned(self, most: int = MOST_ROWS) -> Self:
-        """At random, since every nth row could fall in step with the plant's day."""
+        """A random sample of at most `most` rows. Every nth row could alias with the plant's day."""
         if len(self) <= most:
             return self
         return self.without(
@@ -52,7 +52,7 @@ class Rows:
         )
 
     def folds(self, count: int) -> NDArray[np.intp]:
-        """Each row's group. Neighbours in time err alike, so they are held out together."""
+        """Each row's cross-validation fold. Neighbours in time err alike, so they share one."""
         count, rows = min(count, len(self)), np.arange(len(self))
         if self.seconds is None:
             return np.asarray(np.random.default_rng(0).permutation(rows) % count)
@@ -66,6 +66,7 @@ class RowSelection:
 
 
 def steady(rows: Rows, off: Mask, flows: Iterable[str], selection: RowSelection) -> Rows:
+    """The rows in which the unit runs steadily and the user's conditions hold."""
     reasons = [("off", off)]
     if rows.seconds is not None and selection.settle:
         reasons.append(("starting or stopping", _near(rows.seconds, off, selection.settle.total_seconds())))
@@ -77,7 +78,7 @@ def steady(rows: Rows, off: Mask, flows: Iterable[str], selection: RowSelection)
 
 
 def near_zero(flow: Floats) -> Mask:
-    """Against the flow when running, which may be in few of the rows. One wild reading must not set that."""
+    """The rows in which the flow is under 2% of its usual size when running."""
     sizes = np.sort(np.abs(flow[~np.isnan(flow)]))
     if not len(sizes):
         return np.zeros(len(flow), bool)
@@ -88,7 +89,7 @@ def near_zero(flow: Floats) -> Mask:
 
 
 def pooled(parts: Sequence[Rows]) -> Rows:
-    """The rows of like units together."""
+    """The rows of identical units as one set, in order of time."""
     columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
     rows = Rows(columns, None, sum((part.left_out for part in parts), Counter()))
     if not (times := [part.seconds for part in parts if part.seconds is not None]):
@@ -108,7 +109,7 @@ def _near(seconds: Floats, off: Mask, settle: float) -> Mask:
 def _ramping(seconds: Floats, flow: Floats, off: Mask) -> Mask:
     running = flow[~off & ~np.isnan(flow)]
     before = np.maximum(np.searchsorted(seconds, seconds - _RAMP_SECONDS, side="right") - 1, 0)
-    moved = np.abs(flow - flow[before]) > _RAMP_SHARE * (level(running) if len(running) else np.inf)
+    moved = np.abs(flow - flow[before]) > _RAMP_SHARE * (typical_size(running) if len(running) else np.inf)
     return moved & (seconds - seconds[before] <= _LONGEST_STEP_SHOWING_RAMPS)
 
 

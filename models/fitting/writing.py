@@ -1,20 +1,19 @@
 """Fitted numbers written back into formulas and TOML."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import date, time
 
 import numpy as np
+import tomlkit
 
 from plantdispatch.models.fitting.arrays import Floats, rms
-from plantdispatch.models.fitting.results import Estimate
+from plantdispatch.models.fitting.model import CurveEstimate
 
 _WIDEST_LINE = 100
 
 
-def rounded(estimate: Estimate) -> Floats:
-    """To five digits, or as many more as keep the curve where it is."""
+def rounded(estimate: CurveEstimate) -> Floats:
+    """The coefficients to five digits, or as many more as leave the curve unmoved."""
     model, rows = estimate.model, estimate.rows.only(estimate.used).thinned(500)
     exact = model.predicted(rows)
     allowed = 0.02 * rms(model.residuals(rows)) + 1e-7 * rms(exact)
@@ -38,7 +37,7 @@ def with_numbers(text: str, numbers: Mapping[tuple[int, int], float]) -> str:
     return text
 
 
-def range_comments(estimates: Iterable[Estimate]) -> Iterator[str]:
+def range_comments(estimates: Iterable[CurveEstimate]) -> Iterator[str]:
     for estimate in estimates:
         ranges = [f"{name} {low:.5g} to {high:.5g}" for name, (low, high) in estimate.valid_range.items()]
         what = "Capacity fitted" if estimate.method == "capacity" else "Fitted"
@@ -67,18 +66,12 @@ def toml_lines(path: Sequence[str], value: object) -> Iterator[str]:
 
 
 def _inline(value: object) -> str:
-    if isinstance(value, dict):
-        return (
-            "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
-            if value
-            else "{}"
-        )
+    if isinstance(value, dict) and value:
+        return "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return f"[{', '.join(map(_inline, value))}]"
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # otherwise TOML's own notation
+    return "{}" if value == {} else tomlkit.item(value).as_string()
 
 
 def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)
+    return tomlkit.key(key).as_string()

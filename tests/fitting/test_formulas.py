@@ -11,7 +11,7 @@ from plantdispatch.models.base.formula.evaluation import FUNCTIONS, evaluate
 from plantdispatch.models.base.formula.parser import parse_formula, parse_relation
 from plantdispatch.models.fitting.arrays import column_of
 from plantdispatch.models.fitting.formulas import fit_formula
-from plantdispatch.models.fitting.results import UnidentifiedError
+from plantdispatch.models.fitting.model import UnidentifiedError
 from plantdispatch.models.fitting.rows import Rows, RowSelection
 
 ROWS = 600

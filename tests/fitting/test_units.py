@@ -10,8 +10,8 @@ import pytest
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.fitting.rows import Rows
-from plantdispatch.models.fitting.units.choices import FitChoices
-from plantdispatch.models.fitting.units.fitting import fit_unit
+from plantdispatch.models.fitting.units.fitter import fit_unit
+from plantdispatch.models.fitting.units.parameters import FitOptions
 from plantdispatch.models.plant.loader import build_plant
 from tests.support import cli_json, plant_from
 
@@ -50,9 +50,9 @@ AIR, LOAD = CHANCE.uniform(-5, 35, 300), np.minimum(CHANCE.uniform(0.4, 1.3, 300
 
 
 def fit(table, columns, unit="gt", **choices):
-    document, chance = tomllib.loads("format = 1\n" + SITE + table), np.random.default_rng(2)
-    noisy = {n: v * chance.normal(1, 0.002, len(v)) if "." in n else v for n, v in columns.items()}
-    return fit_unit(build_plant(document), document, unit, Rows(noisy), FitChoices(**choices))
+    document, random = tomllib.loads("format = 1\n" + SITE + table), np.random.default_rng(2)
+    noisy = {n: v * random.normal(1, 0.002, len(v)) if "." in n else v for n, v in columns.items()}
+    return fit_unit(build_plant(document), document, unit, Rows(noisy), FitOptions(**choices))
 
 
 def values(fit):

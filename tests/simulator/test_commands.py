@@ -18,6 +18,7 @@ async def read_power(endpoint):
         return await client.get_node('ns=4;s="DB1"."Power"').read_value()
 
 
+@pytest.mark.slow
 def test_simulate_serves_a_users_plant_and_follows_a_service_that_starts_later(tmp_path):
     plant = tmp_path / "plant.toml"
     plant.write_text("format = 1\n" + ENGINE + BASELINE + TAGS)
@@ -34,6 +35,7 @@ def test_simulate_serves_a_users_plant_and_follows_a_service_that_starts_later(t
     assert log.splitlines()[0].endswith("the simulated operators follow advice")
 
 
+@pytest.mark.slow
 def test_demo_runs_a_plant_with_no_tags_and_actions_reach_its_advice_and_its_crew(tmp_path):
     plant, port = tmp_path / "plant.toml", free_port()
     plant.write_text("format = 1\n" + ENGINE + BASELINE)

@@ -3,7 +3,7 @@ from statistics import mean
 
 import pytest
 
-from plantdispatch.daemon.simulator.conditions import Conditions
+from plantdispatch.daemon.simulator.conditions import SyntheticInputs
 from plantdispatch.models.base.errors import InputError
 from tests.simulator.plants import engine_plant
 from tests.support import plant_from
@@ -16,7 +16,7 @@ def hourly(conditions, name, days=30):
 
 
 def test_load_and_weather_swing_with_the_plants_own_day():
-    conditions = Conditions(engine_plant(), ["load", "air", "fuel_price"], seed=0)
+    conditions = SyntheticInputs(engine_plant(), ["load", "air", "fuel_price"], seed=0)
     load, air = hourly(conditions, "load"), hourly(conditions, "air")
     assert mean(load) == pytest.approx(10, rel=0.01)
     assert min(load[14::24]) > 11 > 9 > max(load[2::24])
@@ -34,11 +34,11 @@ def test_power_is_cheap_by_night_and_dear_in_the_afternoon():
         buses.power = {}
         markets.grid = { bus = "power", buy_price = "price" }
     """)
-    prices = hourly(Conditions(plant, ["price"], seed=0), "price", days=1)
+    prices = hourly(SyntheticInputs(plant, ["price"], seed=0), "price", days=1)
     assert [prices[3], prices[9], prices[15]] == pytest.approx([60, 100, 150])
 
 
 def test_an_input_with_no_usual_value_is_named():
     plant = plant_from('inputs.load = { min = 0 }\nbuses.power = { demand = "load" }')
     with pytest.raises(InputError, match=r"plant.toml: inputs.load: .* give default, or min and max"):
-        Conditions(plant, ["load"], seed=0)
+        SyntheticInputs(plant, ["load"], seed=0)

@@ -8,7 +8,7 @@ import pytest
 from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.simulator.demo import instrumented
-from plantdispatch.daemon.simulator.history import Past
+from plantdispatch.daemon.simulator.history import SimulatedHistory
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.models.cycle.dispatcher import Dispatcher
 from plantdispatch.models.cycle.records import Snapshot
@@ -21,7 +21,7 @@ END = datetime(2026, 6, 4, 12, 20, tzinfo=UTC)
 
 
 def test_the_past_covers_its_days_and_ends_with_something_to_gain(tmp_path):
-    Past(SimulatedPlant(engine_plant()), END, days=2).record(tmp_path, abandoned=lambda: False)
+    SimulatedHistory(SimulatedPlant(engine_plant()), END, days=2).record(tmp_path, abandoned=lambda: False)
     with closing(Journal(tmp_path)) as journal:
         totals, cycles = journal.totals(END - timedelta(days=2, minutes=20), END), journal.cycles()
     assert totals.achieved_coverage == pytest.approx(1)
@@ -34,6 +34,7 @@ def test_the_past_covers_its_days_and_ends_with_something_to_gain(tmp_path):
 @pytest.mark.parametrize(
     "path", [ROOT / "config/plants/demo.toml", ROOT / "config/plants/ube.toml", CASES / "district-day.toml"]
 )
+@pytest.mark.slow
 def test_the_readings_fit_the_model_before_and_after_advice_is_followed(path):
     plant = instrumented(load_plant(path))
     simulated, dispatcher = SimulatedPlant(plant), Dispatcher(plant, with_moves=False)

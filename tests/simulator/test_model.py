@@ -71,7 +71,7 @@ def test_a_seed_fixes_the_readings():
 def test_an_accepted_move_is_made_at_once():
     simulated = SimulatedPlant(engine_plant())
     run(simulated, [0], RAISE)
-    simulated.crew.carry_out(["engine.power"], RAISE, simulated.truth)
+    simulated.operators.carry_out(["engine.power"], RAISE, simulated.truth)
     assert run(simulated, [1], RAISE) == pytest.approx([6], rel=0.1)
 
 
@@ -96,6 +96,6 @@ def test_a_planned_outage_stops_the_unit():
 def test_a_tariff_keeps_to_the_clock_when_the_weather_is_hastened():
     tariff = '[tariffs.fuel_price]\nprice = 40\nrates = [{ price = 70, hours = "09:00-10:00" }]\n'
     plain, hastened = (SimulatedPlant(engine_plant(tariff)) for _ in range(2))
-    hastened.conditions.hasten(START, 10)
+    hastened.conditions.speed_up(START, 10)
     assert run(hastened, [30, 90], None, "fuel_price") == [70, 40]
     assert hastened.truth["load"] == run(plain, [900], None, "load")[0]

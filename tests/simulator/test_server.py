@@ -25,6 +25,7 @@ async def start(server):
         pass
 
 
+@pytest.mark.slow
 def test_every_form_of_node_is_served_read_only():
     async def check():
         server = TagServer(engine_plant(), free_address())

@@ -1,6 +1,6 @@
 import pytest
 
-from plantdispatch.daemon.simulator.transmitters import Transmitters
+from plantdispatch.daemon.simulator.server import Transmitters
 from tests.simulator.plants import engine_plant
 
 TAGS = """

@@ -6,12 +6,12 @@ def generator(low, high, cost, **more):
     return {"switchable": True, "variables": variables, "produces": {"power": "p"}, "cost": cost} | more
 
 
-def site(grid=None, **tables):
+def site(table_=None, **tables):
     """A demand for power, and a grid that sells it at 10."""
     return {
         "inputs": {"demand": {"default": 5}, "price": {"default": 10}},
         "buses": {"power": {"unit": "MW", "demand": "demand"}},
-        "markets": {"grid": {"bus": "power", "buy_price": "price"} | (grid or {})},
+        "markets": {"grid": {"bus": "power", "buy_price": "price"} | (table_ or {})},
     } | tables
 
 

@@ -85,9 +85,14 @@ def test_only_the_command_imports_the_studies():
         )
         if any("studies" in ast.unparse(node) for node in imports):
             importers.add(path.relative_to(ROOT).as_posix())
-    assert importers == {"daemon/cli/study.py"}
+    assert importers == {
+        "daemon/cli/study.py",
+        "daemon/analysis/study_job.py",
+        "daemon/analysis/study_year.py",
+    }
 
 
+@pytest.mark.slow
 def test_a_process_that_loads_the_service_holds_no_study():
     script = (
         "import sys, plantdispatch.daemon.cli.main, plantdispatch.daemon.app.runner;"

@@ -6,16 +6,14 @@ from itertools import combinations_with_replacement, product
 
 import pytest
 
-from plantdispatch.daemon.report.studies.sheet import Request
-from plantdispatch.daemon.report.studies.year import YearReader
+from plantdispatch.daemon.analysis.study_year import YearReader
 from plantdispatch.models.base.files import read_toml, validate
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.studies.equipment import search, selection
-from plantdispatch.models.studies.equipment.bounds import Bounds
-from plantdispatch.models.studies.equipment.costing import Costing
+from plantdispatch.models.studies.equipment.bounds import DesignRelaxation, Tiers
+from plantdispatch.models.studies.equipment.costing import DesignCosting
 from plantdispatch.models.studies.equipment.loader import load_catalogue
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy
-from plantdispatch.models.studies.equipment.tiers import Tiers
 from tests.oracles.scip import ScipPlant
 from tests.studies.files import answer, refusal, write_study
 from tests.studies.sites import generator, ranked, site, study
@@ -94,8 +92,8 @@ def test_no_bound_is_above_a_design_in_its_range(tmp_path, solved):
     path = write_study(tmp_path, document)
     tables = validate(EquipmentStudy, read_toml(path), path)
     catalogue = load_catalogue(tables, path)
-    modes, tiers = YearReader(tables, catalogue, Request(path, {}, None, 60)).read(), Tiers(catalogue)
-    bounds = Bounds(Costing(catalogue, modes, SolveOptions()), tiers)
+    modes, tiers = YearReader(tables, catalogue, path, {}).read(), Tiers(catalogue)
+    bounds = DesignRelaxation(DesignCosting(catalogue, modes, SolveOptions()), tiers)
     bounds.tighten(deadline=math.inf)
     for ranges in product(combinations_with_replacement(range(3), 2), repeat=3):
         least, most = zip(*ranges, strict=True)

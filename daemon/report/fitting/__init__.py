@@ -1,1 +1,1 @@
-"""Measurements in for a fit, and its results out."""
+"""A fit as text, JSON and a page of charts."""

@@ -9,7 +9,7 @@ from plantdispatch.daemon.report.charts import GREY, Chart, Point
 from plantdispatch.daemon.report.fitting.summary import coefficient_table, findings, title_of, warnings_of
 from plantdispatch.daemon.report.page import Page
 from plantdispatch.models.fitting.arrays import Floats, Mask
-from plantdispatch.models.fitting.results import Estimate, Fit
+from plantdispatch.models.fitting.model import CurveEstimate, Fit
 
 _MOST_POINTS = 2500
 
@@ -32,7 +32,7 @@ def fit_page(fit: Fit, subject: str, source: str) -> Page:
     return page
 
 
-def _charts(estimate: Estimate) -> Iterator[Chart]:
+def _charts(estimate: CurveEstimate) -> Iterator[Chart]:
     """A pattern in the residuals shows what the curve lacks: a bend, another input, or drift over time."""
     shown = np.random.default_rng(0).permutation(len(estimate.rows)) < _MOST_POINTS
     model, rows, used = estimate.model, estimate.rows.only(shown), estimate.used[shown]
@@ -44,7 +44,7 @@ def _charts(estimate: Estimate) -> Iterator[Chart]:
         model.outputs, model.observed(rows).T, model.predicted(rows).T, strict=True
     ):
         against = max(
-            model.noise, key=lambda name: _kinship(rows.columns[name][used], fitted[used]), default="row"
+            model.noise, key=lambda name: _covariation(rows.columns[name][used], fitted[used]), default="row"
         )
         along = axes.get(against) or list(range(len(rows)))
         chart = Chart(f"{output}, measured and fitted", against, output)
@@ -57,7 +57,7 @@ def _charts(estimate: Estimate) -> Iterator[Chart]:
             yield chart.points("", *_pick(values, measured - fitted, used))
 
 
-def _kinship(first: Floats, second: Floats) -> float:
+def _covariation(first: Floats, second: Floats) -> float:
     return float(abs(np.mean((first - first.mean()) * (second - second.mean()))) / (first.std() or np.inf))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from plantdispatch.daemon.support.text import columns
 from plantdispatch.models.fitting.arrays import rms
-from plantdispatch.models.fitting.results import CONFIDENCE, Estimate, Fit
+from plantdispatch.models.fitting.model import CONFIDENCE, CurveEstimate, Fit
 
 _METHODS = {
     "robust": "robust least squares",
@@ -17,16 +17,9 @@ _METHODS = {
 def published(fit: Fit) -> dict[str, Any]:
     curves = [curve for estimate in fit.estimates for curve in _curves(estimate)]
     coefficients = {
-        name: {
-            "value": float(value),
-            "low": float(value - margin),
-            "high": float(value + margin),
-            "was": fit.before.get(name),
-        }
+        name: {"value": value, "low": low, "high": high, "was": fit.before.get(name)}
         for estimate in fit.estimates
-        for name, value, margin in zip(
-            estimate.model.names, estimate.model.values, estimate.margins, strict=True
-        )
+        for name, value, low, high in estimate.intervals
     }
     return {
         "coefficients": coefficients,
@@ -52,31 +45,21 @@ def warnings_of(fit: Fit) -> list[str]:
     return warnings
 
 
-def title_of(estimate: Estimate) -> str:
+def title_of(estimate: CurveEstimate) -> str:
     return f"{', '.join(estimate.model.outputs)}: {_METHODS[estimate.method]}"
 
 
-def coefficient_table(fit: Fit, estimate: Estimate) -> list[list[str]]:
+def coefficient_table(fit: Fit, estimate: CurveEstimate) -> list[list[str]]:
     """With its header."""
     table = [["Coefficient", "Fitted", f"{CONFIDENCE:.0%} interval", "In the file", "Meaning"]]
-    for name, value, margin in zip(
-        estimate.model.names, estimate.model.values, estimate.margins, strict=True
-    ):
+    for name, value, low, high in estimate.intervals:
         was = f"{fit.before[name]:.6g}" if name in fit.before else ""
-        table.append(
-            [
-                name,
-                f"{value:.6g}",
-                f"{value - margin:.5g} to {value + margin:.5g}",
-                was,
-                fit.meanings.get(name, ""),
-            ]
-        )
+        table.append([name, f"{value:.6g}", f"{low:.5g} to {high:.5g}", was, fit.meanings.get(name, "")])
     filled = [place for place in range(len(table[0])) if any(row[place] for row in table[1:])]
     return [[row[place] for place in filled] for row in table]
 
 
-def findings(estimate: Estimate) -> Iterator[str]:
+def findings(estimate: CurveEstimate) -> Iterator[str]:
     left_out = ", ".join(f"{count:,} {reason}" for reason, count in estimate.left_out.items())
     yield f"{estimate.used.sum():,} rows used" + (f"; left out: {left_out}" if left_out else "")
     for curve in _curves(estimate):
@@ -93,7 +76,7 @@ def text_lines(fit: Fit) -> Iterator[str]:
     yield fit.toml.rstrip()
 
 
-def _curves(estimate: Estimate) -> list[dict[str, Any]]:
+def _curves(estimate: CurveEstimate) -> list[dict[str, Any]]:
     errors = rms(estimate.model.residuals(estimate.rows.only(estimate.used)))
     shared = {
         "method": estimate.method,

@@ -1,1 +1,1 @@
-"""Study files to answers, as text, JSON and a page of charts. The service never imports this package."""
+"""A study's answer as text, JSON and a page of charts."""

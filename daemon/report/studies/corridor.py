@@ -6,18 +6,12 @@ import numpy as np
 
 from plantdispatch.daemon.report.charts import GREY, Chart
 from plantdispatch.daemon.report.page import Headline
-from plantdispatch.daemon.report.studies.sheet import Grid, Request, Sheet, amount, with_unit
-from plantdispatch.models.studies.corridor import (
-    Corridor,
-    CorridorAnswer,
-    CorridorStudy,
-    Lines,
-    plan_corridor,
-)
+from plantdispatch.daemon.report.studies.layout import ResultTable, StudyReport, amount
+from plantdispatch.models.base.wording import in_unit
+from plantdispatch.models.studies.corridor import Corridor, CorridorAnswer, CorridorStudy, Lines
 
 
-def corridor_sheet(study: CorridorStudy, _: Request) -> Sheet:
-    answer = plan_corridor(study)
+def corridor_report(study: CorridorStudy, answer: CorridorAnswer) -> StudyReport:
     aims = {"Least cost": answer.least_cost}
     headlines = [Headline("Least cost to serve everyone", amount(answer.total_cost, study.currency))]
     if best := answer.most_profitable:
@@ -29,21 +23,23 @@ def corridor_sheet(study: CorridorStudy, _: Request) -> Sheet:
         reach = amount(answer.equally_profitable_reach, study.length_unit)
         notes.append(f"Lines that reach {reach} earn just the same; the shorter are shown.")
     figures = asdict(answer) | {"currency": study.currency}
-    return Sheet(
+    return StudyReport(
         study.kind, study.name, figures, headlines, [_lines(study, aims)], _charts(study, answer), notes
     )
 
 
-def _lines(study: CorridorStudy, aims: dict[str, Lines]) -> Grid:
-    lengths = [with_unit(label, study.length_unit) for label in ("Trunk", "Supply lines")]
-    headers = ["Aim", *lengths, with_unit("Demand served", study.flow_unit), "Cost", "Revenue", "Profit"]
-    return Grid("Lines from the source", headers, [[aim, *asdict(one).values()] for aim, one in aims.items()])
+def _lines(study: CorridorStudy, aims: dict[str, Lines]) -> ResultTable:
+    lengths = [in_unit(label, study.length_unit) for label in ("Trunk", "Supply lines")]
+    headers = ["Aim", *lengths, in_unit("Demand served", study.flow_unit), "Cost", "Revenue", "Profit"]
+    return ResultTable(
+        "Lines from the source", headers, [[aim, *asdict(one).values()] for aim, one in aims.items()]
+    )
 
 
 def _charts(study: CorridorStudy, answer: CorridorAnswer) -> list[Chart]:
     corridor, least = Corridor(study), answer.least_cost
-    distance = with_unit("Distance from the source", study.length_unit)
-    flow = Chart("Flow along the least-cost lines", distance, with_unit("Flow", study.flow_unit))
+    distance = in_unit("Distance from the source", study.length_unit)
+    flow = Chart("Flow along the least-cost lines", distance, in_unit("Flow", study.flow_unit))
     parts = {"Trunk": (0.0, least.trunk_length), "Supply lines": (least.trunk_length, least.reach)}
     for name, (start, end) in parts.items():
         places = [start, *(edge for edge in corridor.edges if start < edge < end), end]
@@ -52,6 +48,6 @@ def _charts(study: CorridorStudy, answer: CorridorAnswer) -> list[Chart]:
     if (best := answer.most_profitable) is None:
         return [flow]
     reaches = sorted({*np.linspace(0, corridor.end, 200).tolist(), best.reach})
-    profit = Chart("Profit against how far the lines reach", distance, with_unit("Profit", study.currency))
+    profit = Chart("Profit against how far the lines reach", distance, in_unit("Profit", study.currency))
     profit.line("Profit", reaches, [corridor.cheapest(reach).profit for reach in reaches])
     return [flow, profit.line("Most profit", [best.reach], [best.profit], marked=True)]

@@ -1,43 +1,38 @@
 """An equipment study's answer, laid out."""
 
 from dataclasses import asdict
-from typing import get_args
 
 import numpy as np
 
+from plantdispatch.daemon.analysis.study_job import EquipmentAnswer
 from plantdispatch.daemon.report.charts import COLOURS, Chart
 from plantdispatch.daemon.report.page import Cell, Headline
-from plantdispatch.daemon.report.studies.sheet import Grid, Request, Sheet, amount, proof, with_unit
-from plantdispatch.daemon.report.studies.year import YearReader
-from plantdispatch.daemon.support.text import number
-from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.daemon.report.studies.layout import ResultTable, StudyReport, amount, proof
+from plantdispatch.models.base.wording import in_unit, precise
 from plantdispatch.models.studies.equipment.families import Family
-from plantdispatch.models.studies.equipment.loader import load_catalogue
-from plantdispatch.models.studies.equipment.schema import EquipmentStudy, FamilyTable, Method
-from plantdispatch.models.studies.equipment.selection import Listed, Selection, Selector
+from plantdispatch.models.studies.equipment.schema import EquipmentStudy, FamilyTable
+from plantdispatch.models.studies.equipment.selection import RankedDesign, Selection
 
 _MOST_MODES_SHOWN = 16
 
 
-def equipment_sheet(study: EquipmentStudy, request: Request) -> Sheet:
-    if request.method is not None and request.method not in (methods := get_args(Method)):
-        raise InputError(f"--method {request.method}: no such method; {suggestion(request.method, methods)}")
-    study = study.model_copy(update={"method": request.method or study.method})
-    catalogue = load_catalogue(study, request.path)
-    reader = YearReader(study, catalogue, request)
-    selection = Selector(study, catalogue, reader.read(), request.time_limit).select()
-    currency, families = catalogue.plant.currency, catalogue.families
+def equipment_report(study: EquipmentStudy, answer: EquipmentAnswer) -> StudyReport:
+    selection, currency, families = (
+        answer.selection,
+        answer.catalogue.plant.currency,
+        answer.catalogue.families,
+    )
     figures = asdict(selection) | {
         "families": {n: asdict(f) for n, f in families.items()},
         "currency": currency,
     }
-    grids = [_designs(selection, currency), *_comparison(selection), _operation(selection)]
-    grids += [_members(name, study.families[name], family) for name, family in families.items()]
+    tables = [_designs(selection, currency), *_comparison(selection), _operation(selection)]
+    tables += [_members(name, study.families[name], family) for name, family in families.items()]
     charts = [_differences(selection, currency), *_running_hours(selection.designs[0])]
     charts += [_curves(name, study.families[name], family) for name, family in families.items()]
-    notes, warnings = [_work(selection)], reader.warnings + selection.warnings
-    return Sheet(
-        study.kind, study.name, figures, _headlines(selection, currency), grids, charts, notes, warnings
+    notes, warnings = [_work(selection)], answer.warnings + selection.warnings
+    return StudyReport(
+        study.kind, study.name, figures, _headlines(selection, currency), tables, charts, notes, warnings
     )
 
 
@@ -63,36 +58,36 @@ def _counted(counts: dict[str, int]) -> list[str]:
     return [name if count == 1 else f"{count} x {name}" for name, count in counts.items()]
 
 
-def _described(design: Listed) -> str:
-    settled = [f"{name} = {number(value)}" for name, value in design.variables.items()]
-    return ", ".join(_counted(design.counts) + settled) or "nothing"
+def _described(design: RankedDesign) -> str:
+    chosen = [f"{name} = {precise(value)}" for name, value in design.variables.items()]
+    return ", ".join(_counted(design.counts) + chosen) or "nothing"
 
 
-def _ranked(selection: Selection) -> dict[str, Listed]:
+def _ranked(selection: Selection) -> dict[str, RankedDesign]:
     designs = {str(rank): design for rank, design in enumerate(selection.designs, 1)}
     return designs | ({"existing": selection.existing} if selection.existing else {})
 
 
-def _designs(selection: Selection, currency: str) -> Grid:
+def _designs(selection: Selection, currency: str) -> ResultTable:
     rows: list[list[Cell]] = [
         [rank, d.total_cost, d.annual_capital, d.operating_cost + d.upkeep, _described(d)]
         for rank, d in _ranked(selection).items()
     ]
-    return Grid(
-        with_unit("Costs for a year", currency), ["Rank", "Total", "Capital", "Running", "Design"], rows
+    return ResultTable(
+        in_unit("Costs for a year", currency), ["Rank", "Total", "Capital", "Running", "Design"], rows
     )
 
 
-def _comparison(selection: Selection) -> list[Grid]:
+def _comparison(selection: Selection) -> list[ResultTable]:
     rows: list[list[Cell]] = [
         [str(rank), d.saving, d.investment, d.running_saving, d.payback_years and round(d.payback_years, 2)]
         for rank, d in enumerate(selection.designs, 1)
     ]
     headers = ["Rank", "Saving a year", "To buy", "Saving in running", "Payback (years)"]
-    return [Grid("Against the existing plant", headers, rows)] if selection.existing else []
+    return [ResultTable("Against the existing plant", headers, rows)] if selection.existing else []
 
 
-def _operation(selection: Selection) -> Grid:
+def _operation(selection: Selection) -> ResultTable:
     modes, title = selection.operation, "How the best design runs"
     if len(modes) > _MOST_MODES_SHOWN:
         modes = sorted(modes, key=lambda mode: -mode.hours)[:_MOST_MODES_SHOWN]
@@ -101,16 +96,18 @@ def _operation(selection: Selection) -> Grid:
         [mode.name, mode.hours, mode.cost_per_hour, ", ".join(_counted(mode.running)) or "none"]
         for mode in modes
     ]
-    return Grid(title, ["Mode", "Hours", "Cost an hour", "Options running"], rows)
+    return ResultTable(title, ["Mode", "Hours", "Cost an hour", "Options running"], rows)
 
 
-def _members(name: str, table: FamilyTable, family: Family) -> Grid:
+def _members(name: str, table: FamilyTable, family: Family) -> ResultTable:
     rows: list[list[Cell]] = [
         [f"{name}_{key}", m.capital, m.min_input, m.max_input, *(m.output(b, m.max_input) for b in m.outputs)]
         for key, m in family.members.items()
     ]
     headers = ["Option", "Capital", "Least input", "Most input", *(f"Most {bus}" for bus in table.produces)]
-    return Grid(f"The {name} family, fitted within {family.worst_error:.1%} of its catalogue", headers, rows)
+    return ResultTable(
+        f"The {name} family, fitted within {family.worst_error:.1%} of its catalogue", headers, rows
+    )
 
 
 def _work(selection: Selection) -> str:
@@ -132,7 +129,7 @@ def _differences(selection: Selection, currency: str) -> Chart:
     return chart.bars("Total", ranked, totals)
 
 
-def _running_hours(best: Listed) -> list[Chart]:
+def _running_hours(best: RankedDesign) -> list[Chart]:
     hours = {name: total / best.counts[name] for name, total in best.running_hours.items()}
     chart = Chart("Running hours in the best design", "", "Hours a year for each one bought", categories=True)
     return [chart.bars("", hours, hours.values())] if hours else []

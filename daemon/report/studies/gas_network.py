@@ -4,20 +4,16 @@ from dataclasses import asdict
 
 from plantdispatch.daemon.report.charts import GREY, Chart
 from plantdispatch.daemon.report.page import Cell, Headline
-from plantdispatch.daemon.report.studies.sheet import Grid, Request, Sheet, amount, proof, with_unit
-from plantdispatch.models.base.errors import RunError
-from plantdispatch.models.studies.gas_network.design import NetworkAnswer, design_network
+from plantdispatch.daemon.report.studies.layout import ResultTable, StudyReport, amount, proof
+from plantdispatch.models.base.wording import in_unit
+from plantdispatch.models.studies.gas_network.evaluation import NetworkEvaluation, PipeRun
+from plantdispatch.models.studies.gas_network.model import NetworkAnswer
 from plantdispatch.models.studies.gas_network.schema import NetworkStudy
-from plantdispatch.models.studies.gas_network.survey import PipeRun, Survey
 
 _RUN_HEADERS = ["From", "Pipe", "Length (m)", "Flow (m³/h)", "Pressure (bar)", "Pipe cost"]
 
 
-def network_sheet(study: NetworkStudy, request: Request) -> Sheet:
-    try:
-        answer = design_network(study, request.time_limit)
-    except RunError as error:
-        raise RunError(f"{request.path}: {error}") from None
+def network_report(study: NetworkStudy, answer: NetworkAnswer) -> StudyReport:
     best, compared = answer.best, answer.compared
     headlines = [
         Headline("Total cost", amount(best.total_cost, study.currency), proof(answer.status, answer.gap))
@@ -30,9 +26,9 @@ def network_sheet(study: NetworkStudy, request: Request) -> Sheet:
     warnings = [f"in the compared layout, {fault}" for fault in (compared.violations if compared else ())]
     warnings += [] if study.pressures else ["there is no [pressures] table, so pressure is ignored"]
     charts = [_costs(study, layouts), *([_pressures(best)] if study.pressures else [])]
-    grids = [_stations(best), _consumers(best)]
-    return Sheet(
-        study.kind, study.name, _figures(study, answer), headlines, grids, charts, _notes(study), warnings
+    tables = [_stations(best), _consumers(best)]
+    return StudyReport(
+        study.kind, study.name, _figures(study, answer), headlines, tables, charts, _notes(study), warnings
     )
 
 
@@ -60,26 +56,24 @@ def _cells(run: PipeRun) -> list[Cell]:
     return [run.start, run.pipe, run.length, run.flow, run.pressure, run.cost]
 
 
-def _stations(layout: Survey) -> Grid:
+def _stations(layout: NetworkEvaluation) -> ResultTable:
     rows = [[site, s.type, s.cost, *_cells(s.feeder)] for site, s in layout.stations.items()]
-    return Grid("Stations", ["Site", "Type", "Cost", *_RUN_HEADERS], rows)
+    return ResultTable("Stations", ["Site", "Type", "Cost", *_RUN_HEADERS], rows)
 
 
-def _consumers(layout: Survey) -> Grid:
+def _consumers(layout: NetworkEvaluation) -> ResultTable:
     rows = [[name, *_cells(run)] for name, run in layout.consumers.items()]
-    return Grid("Consumers", ["Consumer", *_RUN_HEADERS], rows)
+    return ResultTable("Consumers", ["Consumer", *_RUN_HEADERS], rows)
 
 
-def _costs(study: NetworkStudy, layouts: dict[str, Survey]) -> Chart:
-    chart = Chart(
-        "Where the money goes", "", with_unit("Cost", study.currency), stacked=True, categories=True
-    )
+def _costs(study: NetworkStudy, layouts: dict[str, NetworkEvaluation]) -> Chart:
+    chart = Chart("Where the money goes", "", in_unit("Cost", study.currency), stacked=True, categories=True)
     for part in next(iter(layouts.values())).costs:
         chart.bars(part.capitalize(), layouts, [layout.costs[part] for layout in layouts.values()])
     return chart
 
 
-def _pressures(layout: Survey) -> Chart:
+def _pressures(layout: NetworkEvaluation) -> Chart:
     ends = [*((site, station.feeder) for site, station in layout.stations.items()), *layout.consumers.items()]
     labels = [f"{run.start} to {end}" for end, run in ends]
     chart = Chart("Pressure at the far end of each pipe", "", "bar absolute", categories=True)

@@ -6,21 +6,12 @@ import numpy as np
 
 from plantdispatch.daemon.report.charts import GREY, INK, Chart
 from plantdispatch.daemon.report.page import Headline
-from plantdispatch.daemon.report.studies.sheet import Grid, Request, Sheet, amount, with_unit
-from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.studies.pipe_diameter import (
-    CapitalCurve,
-    DiameterAnswer,
-    DiameterStudy,
-    size_pipeline,
-)
+from plantdispatch.daemon.report.studies.layout import ResultTable, StudyReport, amount
+from plantdispatch.models.base.wording import in_unit
+from plantdispatch.models.studies.pipe_diameter import CapitalCurve, DiameterAnswer, DiameterStudy
 
 
-def diameter_sheet(study: DiameterStudy, request: Request) -> Sheet:
-    try:
-        answer = size_pipeline(study)
-    except ValueError as error:
-        raise InputError(f"{request.path}: {error}") from None
+def diameter_report(study: DiameterStudy, answer: DiameterAnswer) -> StudyReport:
     name, first = next(iter(answer.models.items()))
     length = f"for {amount(study.length, study.length_unit)}"
     headlines = [
@@ -29,8 +20,8 @@ def diameter_sheet(study: DiameterStudy, request: Request) -> Sheet:
         _curve(study, answer.capital),
     ]
     headers = ["Variable cost", "Reference", "Its cost", "Least-cost", "Its cost", "Standard", "Its cost"]
-    grid = Grid(
-        f"{with_unit('Diameters', study.diameter_unit)} and total costs {length}",
+    table = ResultTable(
+        f"{in_unit('Diameters', study.diameter_unit)} and total costs {length}",
         headers,
         [[name, *asdict(sizing).values()] for name, sizing in answer.models.items()],
     )
@@ -38,7 +29,7 @@ def diameter_sheet(study: DiameterStudy, request: Request) -> Sheet:
     charts += [_fit(study, answer.capital)] if study.capital.costs else []
     note = "At the reference diameter the fixed and variable costs are equal, which need not be the cheapest."
     figures = asdict(answer) | {"currency": study.currency}
-    return Sheet(study.kind, study.name, figures, headlines, [grid], charts, [note], answer.warnings)
+    return StudyReport(study.kind, study.name, figures, headlines, [table], charts, [note], answer.warnings)
 
 
 def _curve(study: DiameterStudy, curve: CapitalCurve) -> Headline:
@@ -48,8 +39,8 @@ def _curve(study: DiameterStudy, curve: CapitalCurve) -> Headline:
 
 
 def _axes(study: DiameterStudy) -> tuple[str, str]:
-    cost = with_unit(f"Cost for each {study.length_unit}", study.currency)
-    return with_unit("Diameter", study.diameter_unit), cost
+    cost = in_unit(f"Cost for each {study.length_unit}", study.currency)
+    return in_unit("Diameter", study.diameter_unit), cost
 
 
 def _costs(study: DiameterStudy, answer: DiameterAnswer, name: str) -> Chart:

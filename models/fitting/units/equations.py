@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Name, Relation, names_in, walk
 from plantdispatch.models.fitting.arrays import Columns, Floats, column_of
 from plantdispatch.models.plant.description import Unit
@@ -21,7 +22,7 @@ class Substitution:
 
 
 def steps_of(unit: Unit, measured: Collection[str]) -> list[Substitution]:
-    """An order in which each equation has one unknown at most. Those that never do are left out."""
+    """The equations in an order that gives each at most one unknown. The others are left out."""
     own = set(unit.all_variables)
     waiting = {place: relation for place, relation in enumerate(unit.form.equations) if relation.sense == "="}
     derived: dict[str, frozenset[str]] = {}
@@ -43,6 +44,7 @@ def steps_of(unit: Unit, measured: Collection[str]) -> list[Substitution]:
 
 
 def predictions(unit: Unit, steps: Sequence[Substitution], columns: Columns) -> dict[str, Floats]:
+    """Each step's variable, computed from the columns and the earlier steps."""
     values, predicted, count = dict(columns), {}, len(next(iter(columns.values())))
     for step in steps:
         if step.reads <= values.keys():
@@ -70,7 +72,7 @@ def _solved(unit: Unit, relation: Relation, variable: str, values: dict[str, Flo
 
 
 def _middle(unit: Unit, variable: str, values: Columns, count: int) -> Floats:
-    limits = unit.form.variables[variable.partition(".")[2]]
+    limits = unit.form.variables[sig.key(variable)]
     ends = [
         column_of(end, values, count)
         for end in (limits.min, limits.max)

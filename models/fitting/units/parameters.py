@@ -3,12 +3,15 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.formula.parser import NAME
+from plantdispatch.models.fitting.rows import RowSelection
 from plantdispatch.models.fitting.writing import with_numbers
 
 Path = tuple[str | int, ...]
@@ -19,25 +22,15 @@ _TOKEN = re.compile(rf"\[[^\]]*\]|{NAME}|(?P<number>{_NUMBER})|\*\*|\S")
 _CONTEXT = 12  # characters
 # A custom unit's keys, a curve's, and those of the library that say how well or how much a unit performs.
 _PERFORMANCE = (
-    *(
-        "equations",
-        "y",
-        "efficiency",
-        "cop",
-        "heat_rate",
-        "power",
-        "fuel",
-        "water_flow",
-        "loss",
-        "exhaust_heat",
-    ),
-    *("heat_rate_slope", "exhaust_slope", "slope", "factors", "no_load_loss", "standing_loss", "heat_loss"),
+    *("equations", "y", "efficiency", "cop", "heat_rate", "power", "fuel", "water_flow", "loss"),
+    *("exhaust_heat", "heat_rate_slope", "exhaust_slope", "slope", "factors", "no_load_loss"),
+    *("standing_loss", "heat_loss"),
 )
 _CAPACITY = ("max", "y", "rated_power", "capacity", "power", "power_slope", "slope", "factors")
 
 
 @dataclass(frozen=True)
-class Parameter:
+class TableNumber:
     name: str  # keys and counts from 1, joined by dots: "efficiency.2" is its second point
     value: float
     path: Path  # in the plant file
@@ -62,30 +55,30 @@ class Parameter:
         return f"{self.name}.".startswith(f"{name}.")
 
 
-def parameters_in(value: object, path: Path, name: str, inputs: Sequence[str]) -> Iterator[Parameter]:
+def parameters_in(value: object, path: Path, name: str, inputs: Sequence[str]) -> Iterator[TableNumber]:
     match value:
         case dict():
             for key, inner in value.items():
-                yield from parameters_in(inner, (*path, key), f"{name}.{key}".lstrip("."), inputs)
+                yield from parameters_in(inner, (*path, key), sig.join(name, key).lstrip("."), inputs)
         case list() if value and ("data_sheet" in path or (path[-1] == "y" and isinstance(value[0], list))):
-            yield Parameter(name, 1.0, path, "a factor on the whole table")
+            yield TableNumber(name, 1.0, path, "a factor on the whole table")
         case list():
             for place, item in enumerate(value):
                 if isinstance(item, list) and len(item) == 2:
                     points = parameters_in(item[1], (*path, place, 1), f"{name}.{place + 1}", inputs)
-                    yield from (Parameter(p.name, p.value, p.path, f"at {item[0]}", p.span) for p in points)
+                    yield from (TableNumber(p.name, p.value, p.path, f"at {item[0]}", p.span) for p in points)
                 else:
                     yield from parameters_in(item, (*path, place), f"{name}.{place + 1}", inputs)
         case str() if quantity := _QUANTITY.fullmatch(value):
-            yield Parameter(name, float(quantity[1]), path, quantity[2] or "", quantity.span(1))
+            yield TableNumber(name, float(quantity[1]), path, quantity[2] or "", quantity.span(1))
         case str():
             for count, (start, end) in enumerate(_coefficients(value, inputs), 1):
                 around = _around(value, start, end)
-                yield Parameter(
+                yield TableNumber(
                     f"{name}.{count}", float(value[start:end]), path, around, (start, end), "=" in value[end:]
                 )
         case float() | int() if not isinstance(value, bool):
-            yield Parameter(name, float(value), path)
+            yield TableNumber(name, float(value), path)
 
 
 def _around(text: str, start: int, end: int) -> str:
@@ -95,7 +88,8 @@ def _around(text: str, start: int, end: int) -> str:
     return f"{text[near[0][0] : start]}?{text[end : near[-1][1]]}"
 
 
-def with_values(document: Mapping[str, Any], values: Mapping[Parameter, float]) -> dict[str, Any]:
+def with_values(document: Mapping[str, Any], values: Mapping[TableNumber, float]) -> dict[str, Any]:
+    """A copy of the plant file's tables with these numbers changed."""
     changed = deepcopy(dict(document))
     for path in dict.fromkeys(parameter.path for parameter in values):
         holder: Any = changed
@@ -135,3 +129,30 @@ def _coefficients(text: str, inputs: Sequence[str]) -> Iterator[tuple[int, int]]
             is_knot = any(function == "interp" and argument % 2 for function, argument in calls)
             if not (is_exponent or is_unity or is_reference or is_knot):
                 yield token.span()
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """What to fit. A name is a key, such as "efficiency", or one number of it: "efficiency.2"."""
+
+    parameters: Sequence[str] = ()  # none: the unit's performance, and a capacity that follows an input
+    held: Sequence[str] = ()
+    guesses: Mapping[str, float] = field(default_factory=dict)
+    robust: bool = True
+    selection: RowSelection = field(default_factory=RowSelection)
+
+    def among(self, parameters: Mapping[str, TableNumber]) -> list[TableNumber]:
+        """The numbers that may be fitted."""
+        asked = _named("--parameter", self.parameters, parameters)
+        held = _named("--hold", self.held, parameters)
+        return [parameter for parameter in asked or parameters.values() if parameter not in held]
+
+
+def _named(option: str, names: Sequence[str], parameters: Mapping[str, TableNumber]) -> list[TableNumber]:
+    for name in names:
+        if not any(parameter.is_named_by(name) for parameter in parameters.values()):
+            raise InputError(
+                f"{option} {name}: the unit's table has no such number (--guess {name}=VALUE adds a key); "
+                f"{suggestion(name, parameters)}"
+            )
+    return [parameter for parameter in parameters.values() if any(map(parameter.is_named_by, names))]

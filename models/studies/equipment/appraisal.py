@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.plant.results import Solution
@@ -11,7 +12,7 @@ from plantdispatch.models.studies.equipment.modes import Mode
 
 
 @dataclass(frozen=True)
-class Failure:
+class UnservedMode:
     mode: Mode
     cause: str
 
@@ -37,9 +38,9 @@ class Appraiser:
     def __init__(self, catalogue: Catalogue, modes: Sequence[Mode], time_limit: float) -> None:
         self._catalogue, self._modes = catalogue, modes
         self._optimiser = Optimiser(catalogue.plant, time_limit)
-        self._known: dict[Design, Appraisal | Failure] = {}
+        self._known: dict[Design, Appraisal | UnservedMode] = {}
 
-    def appraise(self, design: Design) -> Appraisal | Failure:
+    def appraise(self, design: Design) -> Appraisal | UnservedMode:
         if design not in self._known:
             self._known[design] = self._through_the_year(design)
         return self._known[design]
@@ -50,15 +51,15 @@ class Appraiser:
         return self._optimiser.solve(inputs, objective="cost", explain=False)
 
     def running(self, solution: Solution) -> dict[str, int]:
-        """How many of each option run. One with several units runs if any of them does."""
+        """How many of each option run. An option with several units runs if any of them does."""
         groups = self._catalogue.plant.groups
         counts = {
-            option.name: max(sum(solution.values[f"{unit}.on"] for unit in groups[g]) for g in option.groups)
+            option.name: max(sum(solution.values[sig.on(unit)] for unit in groups[g]) for g in option.groups)
             for option in self._catalogue.options
         }
         return {name: round(count) for name, count in counts.items() if count > 0.5}
 
-    def _through_the_year(self, design: Design) -> Appraisal | Failure:
+    def _through_the_year(self, design: Design) -> Appraisal | UnservedMode:
         catalogue, cost = self._catalogue, 0.0
         hours = dict.fromkeys(catalogue.named_counts(design.counts), 0.0)
         warnings: dict[str, str] = {}
@@ -66,9 +67,9 @@ class Appraiser:
             try:
                 solution = self.operate(design, mode)
             except InputError as contradiction:
-                return Failure(mode, str(contradiction).removeprefix(f"{catalogue.source}: "))
+                return UnservedMode(mode, str(contradiction).removeprefix(f"{catalogue.source}: "))
             if cause := self._shortcomings(solution):
-                return Failure(mode, cause)
+                return UnservedMode(mode, cause)
             cost += mode.hours * solution.cost_per_hour
             for name, count in self.running(solution).items():
                 hours[name] += count * mode.hours

@@ -1,13 +1,14 @@
-"""The least that any design within a range of counts can cost: the linear relaxation of the whole year.
+"""Lower bounds on the cost of a range of designs, from the LP relaxation of the whole year.
 
-Left as it is, it would run every unit for a fraction of the time at full load. Two things tighten it, and
-both hold for every design: units that a mode cannot do without are switched on, and each mode gets a floor
-from its own exact optimum.
+The plain relaxation runs every unit at full load for a fraction of the time. Two steps tighten it: probing
+switches on the units that a mode cannot do without, and each mode's exact optimum gives a Lagrangian cut.
 """
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -16,10 +17,9 @@ from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Floats, Problem
 from plantdispatch.models.solver.relaxation import BoundedProblem, Relaxation, add_big_m
 from plantdispatch.models.solver.search import minimise
-from plantdispatch.models.studies.equipment.catalogue import Counts
-from plantdispatch.models.studies.equipment.costing import Costing
-from plantdispatch.models.studies.equipment.tiers import Tiers
-from plantdispatch.models.studies.equipment.year import Year
+from plantdispatch.models.studies.equipment.annual_problem import AnnualProblem
+from plantdispatch.models.studies.equipment.catalogue import Catalogue, Counts, Option
+from plantdispatch.models.studies.equipment.costing import DesignCosting
 
 WHOLE = 1e-6
 _TANGENT_ROUNDS = 3
@@ -28,17 +28,45 @@ _FLOOR_MARGIN = 1e-7
 
 
 @dataclass(frozen=True)
-class Bound:
+class LowerBound:
     cost: float  # infinite if no design in the range can serve every mode
     counts: Floats  # of each tier; fractional
     slopes: Floats  # the least that the cost rises for each unit that a tier moves from `counts`
     mode_costs: Floats  # with `counts`, the least that each mode costs in a year
 
 
-class Bounds:
-    def __init__(self, costing: Costing, tiers: Tiers) -> None:
+Tier: TypeAlias = tuple[int, ...]  # the options whose counts it adds up
+
+
+class Tiers:
+    """The sums that the search branches on: each option's count, then how many of a sort are of some size
+    or larger. Without the second kind, ruling out one size only makes the relaxation take its neighbour.
+    """
+
+    def __init__(self, catalogue: Catalogue) -> None:
+        options = catalogue.options
+        sorts: dict[object, list[int]] = {}
+        for number in sorted(range(len(options)), key=lambda number: options[number].capital):
+            sorts.setdefault(_sort_of(catalogue, options[number]), []).append(number)
+        self.tiers: list[Tier] = [(number,) for number in range(len(options))]
+        self.tiers += [tuple(sort[start:]) for sort in sorts.values() for start in range(len(sort) - 1)]
+        self.totals = [self.tiers.index(tuple(sort)) for sort in sorts.values()]  # each option is in one
+        self.capitals = [options[tier[0]].capital for tier in self.tiers]
+
+    def of(self, counts: Sequence[int]) -> Counts:
+        return tuple(sum(counts[number] for number in tier) for tier in self.tiers)
+
+
+def _sort_of(catalogue: Catalogue, option: Option) -> object:
+    plant = catalogue.plant
+    forms = [plant.units[plant.groups[group][0]].form for group in option.groups]
+    return tuple((frozenset(form.consumes), frozenset(form.produces)) for form in forms)
+
+
+class DesignRelaxation:
+    def __init__(self, costing: DesignCosting, tiers: Tiers) -> None:
         self._costing = costing
-        year = Year(costing.catalogue, costing.cache, costing.modes)
+        year = AnnualProblem(costing.catalogue, costing.cache, costing.modes)
         self._columns = [year.sum_column(tier) for tier in tiers.tiers]
         self.whole_range = tuple(tiers.of(counts) for counts in costing.catalogue.count_range)
         self._modes, self._width = len(costing.modes), year.dispatch.model.width
@@ -47,7 +75,7 @@ class Bounds:
         self._relaxation = Relaxation(_without_guesses(self._stated))
         self._problem, self._model = self._relaxation.problem, self._relaxation.model
 
-    def within(self, least: Counts, most: Counts) -> Bound:
+    def within(self, least: Counts, most: Counts) -> LowerBound:
         lower, upper = self._problem.lower.copy(), self._problem.upper.copy()
         lower[self._columns], upper[self._columns] = least, most
         self._model.set_bounds(lower, upper)
@@ -59,14 +87,14 @@ class Bounds:
         point, slopes = self._model.point(), self._model.reduced_costs()
         costs = self._problem.cost * point
         mode_costs = costs[: self._modes * self._width].reshape(self._modes, self._width).sum(axis=1)
-        return Bound(float(costs.sum()), point[self._columns], slopes[self._columns], mode_costs)
+        return LowerBound(float(costs.sum()), point[self._columns], slopes[self._columns], mode_costs)
 
     def tighten(self, deadline: float) -> None:
         curves = list(range(len(self._problem.curves)))
         for _ in range(_TANGENT_ROUNDS if curves else 0):
             if self._solve_whole():
                 self._relaxation.add_tangents(self._model.point(), curves)
-        while self._solve_whole() and self._settle_switches(self._model.point(), deadline):
+        while self._solve_whole() and self._probe_switches(self._model.point(), deadline):
             pass
         if self._solve_whole():
             self._add_floors(deadline)
@@ -74,8 +102,8 @@ class Bounds:
     def _solve_whole(self) -> bool:
         return math.isfinite(self.within(*self.whole_range).cost)
 
-    def _settle_switches(self, point: Floats, deadline: float) -> bool:
-        """Round up each fractional switch that cannot be rounded down. Gives whether there was one."""
+    def _probe_switches(self, point: Floats, deadline: float) -> bool:
+        """Round up each fractional switch that cannot be rounded down. Returns whether there was one."""
         problem, settled = self._problem, False
         for column in np.flatnonzero(problem.integer & (np.abs(point - np.round(point)) > WHOLE)).tolist():
             if time.monotonic() > deadline:
@@ -88,7 +116,7 @@ class Bounds:
         return settled
 
     def _add_floors(self, deadline: float) -> None:
-        """A mode that may rent any equipment, at the relaxation's prices, pays at least its exact optimum."""
+        """Add a Lagrangian cut for each mode: its exact optimum, with equipment rented at the LP's duals."""
         stated, point = self._stated, self._model.point()
         prices = self._model.row_duals()[: stated.height]
         prices[: self._first_tie] = 0
@@ -107,7 +135,7 @@ class Bounds:
         if seconds <= 0 or not costs.any():
             return -math.inf
         costing = self._costing
-        problem = Year(costing.catalogue, costing.cache, [costing.modes[number]]).dispatch.problem()
+        problem = AnnualProblem(costing.catalogue, costing.cache, [costing.modes[number]]).dispatch.problem()
         problem = replace(problem, cost=np.append(costs, np.zeros(problem.width - len(costs))))
         try:
             return minimise(problem, SolveOptions(seconds / (self._modes - number), nodes=_FLOOR_NODES)).bound
@@ -115,18 +143,18 @@ class Bounds:
             return -math.inf
 
     def _any_counts(self) -> Floats:
-        """With no bound to guide it, the search still needs counts that lie in the range."""
+        """Some feasible counts, for when the relaxation is unbounded."""
         self._model.set_cost(np.zeros(self._problem.width))
         self._model.solve()
         self._model.set_cost(self._problem.cost)
         return self._model.point()[self._columns]
 
-    def _bare(self, cost: float, counts: Floats) -> Bound:
-        return Bound(cost, counts, np.zeros(len(counts)), np.full(self._modes, cost))
+    def _bare(self, cost: float, counts: Floats) -> LowerBound:
+        return LowerBound(cost, counts, np.zeros(len(counts)), np.full(self._modes, cost))
 
 
 def _without_guesses(problem: Problem) -> BoundedProblem:
-    """A guessed limit could cut off a true operation, so whatever needs one is left out instead."""
+    """The problem without whatever needs a guessed big-M, which could cut off a true operation."""
     while guessed := set((sized := add_big_m(problem)).guessed):
         problem = replace(
             problem,

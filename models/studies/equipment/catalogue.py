@@ -4,11 +4,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import ZERO, Call, Formula, Number, total
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.studies.equipment.families import Family
-from plantdispatch.models.studies.equipment.rules import Rule
+from plantdispatch.models.studies.equipment.rules import DesignRule
 
 Counts: TypeAlias = tuple[int, ...]  # one for each option, in the catalogue's order
 
@@ -46,7 +47,7 @@ class DesignVariable:
 
     @property
     def unpaid_capital(self) -> Formula:
-        """What is sunk is neither paid again, nor won back by choosing less."""
+        """The capital still to pay. Sunk capital is neither paid again nor won back."""
         if self.existing is None or not self.is_paid_for:
             return self.capital
         sunk = evaluate(self.capital, {self.name: self.existing})
@@ -60,7 +61,7 @@ class Catalogue:
     plant: Plant  # with every copy of every option; a design makes the others unavailable
     options: Sequence[Option]
     variables: Sequence[DesignVariable]
-    rules: Sequence[Rule]
+    rules: Sequence[DesignRule]
     families: Mapping[str, Family]
 
     @property
@@ -82,7 +83,7 @@ class Catalogue:
     def absences(self, counts: Counts) -> dict[str, float]:
         """The inputs that take out of the plant whatever the design does not hold."""
         return {
-            f"{unit}.available": 0.0
+            sig.available(unit): 0.0
             for option, count in zip(self.options, counts, strict=True)
             for group in option.groups
             for unit in self.plant.groups[group][count:]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -13,14 +14,14 @@ from plantdispatch.models.solver.highs import UnboundedError
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Floats
 from plantdispatch.models.solver.search import Outcome, minimise
+from plantdispatch.models.studies.equipment.annual_problem import AnnualProblem
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, Counts, Design
-from plantdispatch.models.studies.equipment.lifting import lifted
+from plantdispatch.models.studies.equipment.lifting import with_design_variables
 from plantdispatch.models.studies.equipment.modes import Mode
-from plantdispatch.models.studies.equipment.year import Year
 
 
 @dataclass(frozen=True)
-class Costed:
+class DesignCost:
     design: Design
     total: float  # infinite if it cannot serve every mode, or was given up as too dear
     bound: float
@@ -36,8 +37,8 @@ class _Run:
     is_proven: bool
 
 
-class _Memory:
-    """A mode's solved runs. Taking away units that were idle changes nothing; taking more never saves."""
+class _RunCache:
+    """A mode's solved runs. Removing idle units changes nothing, and removing others never saves."""
 
     def __init__(self, must_run: list[bool]) -> None:
         self._must_run = np.array(must_run, dtype=bool)
@@ -49,7 +50,7 @@ class _Memory:
         self._runs.append(run)
 
     def recall(self, counts: Counts) -> tuple[_Run | None, float]:
-        """The run, if it is known, and the least that it can cost."""
+        """The run for these counts if it is known, and a lower bound on its cost."""
         spare = self._held - np.array(counts)
         larger = np.flatnonzero((spare >= 0).all(axis=1) & ~spare[:, self._must_run].any(axis=1))
         same = larger[(self._used[larger] <= np.array(counts)).all(axis=1)]
@@ -57,10 +58,10 @@ class _Memory:
         return self._runs[same[0]] if len(same) else None, floor
 
 
-class Costing:
+class DesignCosting:
     def __init__(self, catalogue: Catalogue, modes: Sequence[Mode], options: SolveOptions) -> None:
         self.catalogue, self.modes, self._options = catalogue, modes, options
-        self.cache = ModelCache(lifted(catalogue, sum(mode.hours for mode in modes)))
+        self.cache = ModelCache(with_design_variables(catalogue, sum(mode.hours for mode in modes)))
         self.solves = 0
         self._order = sorted(range(len(modes)), key=lambda number: -modes[number].hours)
         plant = catalogue.plant
@@ -68,10 +69,10 @@ class Costing:
             not all(plant.units[plant.groups[group][0]].form.switchable for group in option.groups)
             for option in catalogue.options
         ]
-        self._memories = [_Memory(must_run) for _ in modes]
+        self._caches = [_RunCache(must_run) for _ in modes]
 
-    def in_full(self, counts: Counts) -> Costed:
-        """Every mode is solved afresh, so that enumeration owes nothing to the search's shortcuts."""
+    def in_full(self, counts: Counts) -> DesignCost:
+        """The design's cost with every mode solved afresh, so that enumeration uses no shortcut."""
         if self.catalogue.variables:
             return self._together(counts)
         runs: dict[int, _Run] = {}
@@ -81,13 +82,13 @@ class Costing:
                 return self._failed(counts, number)
         return self._summed(counts, runs)
 
-    def unless_above(self, counts: Counts, floors: Floats, cutoff: float) -> Costed:
-        """Gives up as soon as the modes solved, and the `floors` of the others, reach `cutoff`."""
+    def unless_above(self, counts: Counts, floors: Floats, cutoff: float) -> DesignCost:
+        """The design's cost, or infinity once the solved modes and the others' `floors` reach `cutoff`."""
         if self.catalogue.variables:
             return self._together(counts)
-        recalled = [memory.recall(counts) for memory in self._memories]
+        recalled = [cache.recall(counts) for cache in self._caches]
         if any(floor == math.inf for _, floor in recalled):
-            return Costed(Design(counts), math.inf, math.inf)
+            return DesignCost(Design(counts), math.inf, math.inf)
         least = [
             max(given, floor * mode.hours) if mode.hours else 0.0
             for given, (_, floor), mode in zip(floors.tolist(), recalled, self.modes, strict=True)
@@ -95,7 +96,7 @@ class Costing:
         owning, runs = self.catalogue.owning_cost(counts), {}
         for number in self._order:
             if (bound := owning + sum(least)) >= cutoff:
-                return Costed(Design(counts), math.inf, bound)
+                return DesignCost(Design(counts), math.inf, bound)
             run = runs[number] = recalled[number][0] or self._remembered_run(counts, number)
             if run.cost == math.inf:
                 return self._failed(counts, number)
@@ -103,15 +104,15 @@ class Costing:
                 least[number] = max(least[number], run.bound * hours)
         return self._summed(counts, runs)
 
-    def _failed(self, counts: Counts, number: int) -> Costed:
-        """The mode that one design fails is the likeliest to fail the next, so it goes first."""
+    def _failed(self, counts: Counts, number: int) -> DesignCost:
+        """Record that a mode cannot be served. It is tried first for the next design."""
         self._order = [number, *(other for other in self._order if other != number)]
-        return Costed(Design(counts), math.inf, math.inf)
+        return DesignCost(Design(counts), math.inf, math.inf)
 
-    def _summed(self, counts: Counts, runs: dict[int, _Run]) -> Costed:
+    def _summed(self, counts: Counts, runs: dict[int, _Run]) -> DesignCost:
         owning = self.catalogue.owning_cost(counts)
         worked = [(mode.hours, runs[number]) for number, mode in enumerate(self.modes) if mode.hours]
-        return Costed(
+        return DesignCost(
             Design(counts),
             owning + sum(hours * run.cost for hours, run in worked),
             owning + sum(hours * run.bound for hours, run in worked),
@@ -120,7 +121,7 @@ class Costing:
 
     def _remembered_run(self, counts: Counts, number: int) -> _Run:
         run, used = self._run(counts, number)
-        self._memories[number].add(counts, used, run)
+        self._caches[number].add(counts, used, run)
         return run
 
     def _run(self, counts: Counts, number: int) -> tuple[_Run, Counts]:
@@ -133,15 +134,15 @@ class Costing:
         used = (max(_needed(dispatch, point, group) for group in o.groups) for o in self.catalogue.options)
         return _Run(outcome.objective, outcome.bound, outcome.is_proven), tuple(used)
 
-    def _together(self, counts: Counts) -> Costed:
-        """Design variables tie the modes to each other, so they are one problem."""
-        year = Year(self.catalogue, self.cache, self.modes, counts)
+    def _together(self, counts: Counts) -> DesignCost:
+        """The design's cost from one problem over all modes, which design variables tie together."""
+        year = AnnualProblem(self.catalogue, self.cache, self.modes, counts)
         outcome = self._minimise(year.dispatch)
         if outcome.point is None:
-            return Costed(Design(counts), math.inf, math.inf)
+            return DesignCost(Design(counts), math.inf, math.inf)
         found = zip(outcome.point[year.value_columns].tolist(), self.catalogue.variables, strict=True)
         values = tuple(min(max(value, variable.min), variable.max) + 0.0 for value, variable in found)
-        return Costed(Design(counts, values), outcome.objective, outcome.bound, outcome.is_proven)
+        return DesignCost(Design(counts, values), outcome.objective, outcome.bound, outcome.is_proven)
 
     def _minimise(self, dispatch: DispatchProblem) -> Outcome:
         self.solves += 1
@@ -159,10 +160,10 @@ class Costing:
 
 
 def _needed(dispatch: DispatchProblem, point: Floats, group: str) -> int:
-    """A design holds a unit's first copies, so it needs all of them up to the last that runs."""
+    """How many copies the design must hold: up to the last one that runs."""
     members = dispatch.plant.groups[group]
     if group in dispatch.merged:
-        running = dispatch.available(members)[: round(point[dispatch.column(f"{members[0]}.on")])]
+        running = dispatch.available(members)[: round(point[dispatch.column(sig.on(members[0]))])]
     else:
-        running = [unit for unit in members if point[dispatch.column(f"{unit}.on")] > 0.5]
+        running = [unit for unit in members if point[dispatch.column(sig.on(unit))] > 0.5]
     return members.index(running[-1]) + 1 if running else 0

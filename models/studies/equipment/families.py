@@ -134,7 +134,9 @@ class _Fit:
 
     def _fit(self, series: _Series, sizes: Floats) -> tuple[Floats, Floats]:
         used = np.array(_TERMS[self._table.fit][series.terms], dtype=bool)
-        used[:, len(sizes) :] = used[self._fewest_points :] = False  # more terms than the figures can settle
+        used[:, len(sizes) :] = used[self._fewest_points :] = (
+            False  # more terms than the figures can determine
+        )
         terms = polyvander2d(series.inputs, sizes[series.types], [2, 2])[:, used.ravel()]
         weighted, wanted = terms / series.scales[:, None], series.figures / series.scales
         coefficients = np.zeros((3, 3))

@@ -1,4 +1,4 @@
-"""A plant whose design variables are decisions rather than inputs, so that the solver can settle them.
+"""A plant whose design variables are decisions rather than inputs, so that the solver chooses them.
 
 A unit that always runs holds them and pays their capital. Every other unit that uses one gets its own copy,
 which equals it while the unit runs and, like all of a unit's variables, is 0 while it is off.
@@ -34,8 +34,8 @@ def decision_name(variable: DesignVariable) -> str:
     return f"{_HOLDER}.{variable.name}"
 
 
-def lifted(catalogue: Catalogue, hours: float) -> Plant:
-    """`hours` is the length of the year, over which the variables' capital is spread."""
+def with_design_variables(catalogue: Catalogue, hours: float) -> Plant:
+    """The plant so changed. The variables' capital is spread over a year of `hours`."""
     plant, variables = catalogue.plant, catalogue.variables
     if not variables:
         return plant

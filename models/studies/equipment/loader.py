@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.files import read_toml
 from plantdispatch.models.base.formula.evaluation import evaluate
@@ -13,7 +14,7 @@ from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.studies.common import check_known
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, DesignVariable, Option
 from plantdispatch.models.studies.equipment.families import Family, fit_family
-from plantdispatch.models.studies.equipment.rules import Rule, check_functions, linear_rule
+from plantdispatch.models.studies.equipment.rules import DesignRule, check_functions, linear_rule
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy, OptionTable, VariableTable
 
 _FOR_OPERATION_ONLY = ("tags", "baseline", "savings", "advice")  # they name copies that a design may change
@@ -36,7 +37,7 @@ def groups_named_by_copy(plant: Plant) -> set[str]:
     """The units that constraints, emissions or reserves name, which would miss a copy that is added."""
     signals = {name for relation in plant.constraints.values() for name in names_in(relation.difference)}
     signals.update(signal for tally in plant.tallies.values() for signal in tally.factors)
-    owners = {signal.partition(".")[0] for signal in signals if "." in signal}
+    owners = {sig.owner(signal) for signal in signals if "." in signal}
     owners.update(
         n for reserve in plant.reserves.values() for n in reserve.units or () if n not in plant.groups
     )
@@ -50,7 +51,7 @@ class _Builder:
         self._units = self._joined("units", study.units)
         self._options: list[Option] = []
         self._meanings: dict[str, list[str]] = {}
-        self._rules: list[Rule] = []
+        self._rules: list[DesignRule] = []
 
     def catalogue(self, source: str) -> Catalogue:
         study = self._study
@@ -157,7 +158,7 @@ class _Builder:
                 life_years=table.life_years,
             )
             self._add_option(option, offer)
-        self._rules.append(Rule(dict.fromkeys(options, 1.0), table.min_count, table.max_count))
+        self._rules.append(DesignRule(dict.fromkeys(options, 1.0), table.min_count, table.max_count))
         return family
 
     def _variable(self, name: str, table: VariableTable) -> DesignVariable:

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 
 import numpy as np
 from scipy.cluster.vq import kmeans, vq
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.base.time import ANY_TIME
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import complete_inputs, reading_fault
 from plantdispatch.models.plant.results import Period
@@ -16,7 +17,6 @@ from plantdispatch.models.studies.equipment.catalogue import Catalogue
 HOURS_IN_A_YEAR = 8760.0
 _MOST_ROWS_SEARCHED = 200
 _USUAL_TYPICAL_MODES = 48
-_ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -26,17 +26,17 @@ class Mode:
     inputs: Mapping[str, float]  # every input but the design variables, and each unit that is unavailable
 
     def period(self, plant: Plant, absences: Mapping[str, float], hours: float) -> Period:
-        return Period(_ANY_TIME, hours, complete_inputs(plant, {**self.inputs, **absences}))
+        return Period(ANY_TIME, hours, complete_inputs(plant, {**self.inputs, **absences}))
 
 
 def checked_inputs(catalogue: Catalogue, place: str, inputs: Mapping[str, float]) -> dict[str, float]:
-    """A lone unit of the plant file is the first copy, once the study offers more of it."""
+    """The inputs, checked. A lone unit's name means its first copy once the study offers more."""
     plant, checked = catalogue.plant, {}
     known = [name for name, signal in plant.signals.items() if signal.role in ("input", "available")]
     for written, value in inputs.items():
         name, owner = written, written.removesuffix(".available")
         if owner != written and owner in catalogue.site.units and owner not in plant.units:
-            name = f"{plant.groups[owner][0]}.available"
+            name = sig.available(plant.groups[owner][0])
         if name not in known:
             raise InputError(f"{place}: '{name}' is not an input of the plant; {suggestion(name, known)}")
         if any(variable.name == name for variable in catalogue.variables):

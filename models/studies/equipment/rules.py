@@ -14,7 +14,7 @@ _TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
-class Rule:
+class DesignRule:
     terms: dict[str, float]
     lower: float
     upper: float
@@ -25,7 +25,7 @@ class Rule:
         return sum(map(min, ends)) <= self.upper + slack and sum(map(max, ends)) >= self.lower - slack
 
 
-def linear_rule(place: str, relation: Relation, meanings: Mapping[str, list[str]]) -> Rule:
+def linear_rule(place: str, relation: Relation, meanings: Mapping[str, list[str]]) -> DesignRule:
     """`meanings` gives, for each name that may be used, the options or the variable that it adds up."""
     check_known(place, sorted(names_in(relation.difference)), "an option, family or variable", meanings)
     check_functions(place, relation.difference)
@@ -41,7 +41,7 @@ def linear_rule(place: str, relation: Relation, meanings: Mapping[str, list[str]
     if not all(abs(number) < 1e14 for number in (limit, *terms.values())):
         raise ValueError(f"{place}: holds a number that is too large")
     lower = -math.inf if relation.sense == "<=" else limit
-    return Rule(dict(terms), lower, math.inf if relation.sense == ">=" else limit)
+    return DesignRule(dict(terms), lower, math.inf if relation.sense == ">=" else limit)
 
 
 def check_functions(place: str, formula: Formula) -> None:

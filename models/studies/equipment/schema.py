@@ -31,7 +31,7 @@ class OptionTable(Table):
 
 
 class VariableTable(Table):
-    """An input of the plant that the design settles."""
+    """An input of the plant that the design chooses."""
 
     min: Real
     max: Real

@@ -11,10 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.studies.equipment.bounds import WHOLE, Bound, Bounds
+from plantdispatch.models.studies.equipment.bounds import WHOLE, DesignRelaxation, LowerBound, Tiers
 from plantdispatch.models.studies.equipment.catalogue import Counts
-from plantdispatch.models.studies.equipment.costing import Costed, Costing
-from plantdispatch.models.studies.equipment.tiers import Tiers
+from plantdispatch.models.studies.equipment.costing import DesignCost, DesignCosting
 
 MOST_ENUMERATED = 50_000
 _SHARE_FOR_TIGHTENING = 0.3
@@ -25,7 +24,7 @@ _ROUNDING = 1e-9  # a bound must clear the cutoff by this share, so that roundin
 class Ranking:
     wanted: int
     gap: float = 0.0  # a design that would beat the last one listed by less than this share may be missed
-    best: list[Costed] = field(default_factory=list)
+    best: list[DesignCost] = field(default_factory=list)
     bound: float = math.inf  # on every design, listed or not
     is_proven: bool = True  # that each design's operation is optimal
     is_complete: bool = True
@@ -39,7 +38,7 @@ class Ranking:
             return math.inf
         return self.best[-1].total + (_ROUNDING - self.gap) * abs(self.best[-1].total)
 
-    def update(self, costed: Costed) -> None:
+    def update(self, costed: DesignCost) -> None:
         self.tried += 1
         self.bound = min(self.bound, costed.bound)
         self.is_proven &= costed.is_proven or costed.bound >= self.cutoff
@@ -51,12 +50,12 @@ class Ranking:
         self.is_complete, self.bound = False, min(self.bound, bound)
 
 
-def _rank(costed: Costed) -> tuple[float, int, Counts]:
+def _rank(costed: DesignCost) -> tuple[float, int, Counts]:
     """Of designs that cost the same, the one with fewer units comes first."""
     return float(f"{costed.total:.10g}"), sum(costed.design.counts), costed.design.counts
 
 
-def enumerate_designs(costing: Costing, ranking: Ranking, deadline: float) -> None:
+def enumerate_designs(costing: DesignCosting, ranking: Ranking, deadline: float) -> None:
     choices = list(islice(costing.catalogue.every_choice(), MOST_ENUMERATED + 1))
     if len(choices) > MOST_ENUMERATED:
         raise InputError(
@@ -86,16 +85,16 @@ class _Branch(NamedTuple):
         return _Branch(self.bound + max(-slope, 0), self.least, most)
 
 
-def search_designs(costing: Costing, ranking: Ranking, deadline: float) -> None:
-    """Branches on counts alone. Only a design that no bound rules out has its modes solved, one by one."""
+def search_designs(costing: DesignCosting, ranking: Ranking, deadline: float) -> None:
+    """Fill `ranking` by branch and bound on counts. Only designs that no bound rules out are solved."""
     _Search(costing, ranking).run(deadline)
 
 
 class _Search:
-    def __init__(self, costing: Costing, ranking: Ranking) -> None:
+    def __init__(self, costing: DesignCosting, ranking: Ranking) -> None:
         self._costing, self._ranking = costing, ranking
         self._tiers = Tiers(costing.catalogue)
-        self._bounds = Bounds(costing, self._tiers)
+        self._bounds = DesignRelaxation(costing, self._tiers)
         self._waiting: list[_Branch] = []
 
     def run(self, deadline: float) -> None:
@@ -111,7 +110,7 @@ class _Search:
         ranking.bound = min(ranking.bound, ranking.cutoff)
 
     def _explore(self, branch: _Branch) -> _Branch | None:
-        """Gives the part of it to follow at once, if there is one."""
+        """Bound and split a branch. Returns the part to follow at once, if any."""
         bound, ranking = self._bounds.within(branch.least, branch.most), self._ranking
         if bound.cost >= ranking.cutoff:
             return None
@@ -131,8 +130,8 @@ class _Search:
             heapq.heappush(self._waiting, other)
         return None
 
-    def _all_but(self, branch: _Branch, counts: Counts, bound: Bound) -> Iterator[_Branch]:
-        """Any other design has fewer of some option, or else more of some sort of equipment."""
+    def _all_but(self, branch: _Branch, counts: Counts, bound: LowerBound) -> Iterator[_Branch]:
+        """Branches that cover every design but `counts`: fewer of an option, or more of a sort."""
         slopes, reached = bound.slopes.tolist(), self._tiers.of(counts)
         for option, count in enumerate(counts):
             if count > branch.least[option]:

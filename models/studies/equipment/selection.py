@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.solver.incumbent import SolveOptions
-from plantdispatch.models.studies.equipment.appraisal import Appraisal, Appraiser, Failure
-from plantdispatch.models.studies.equipment.catalogue import Catalogue
-from plantdispatch.models.studies.equipment.costing import Costing
-from plantdispatch.models.studies.equipment.diagnosis import why_no_design
+from plantdispatch.models.studies.equipment.appraisal import Appraisal, Appraiser, UnservedMode
+from plantdispatch.models.studies.equipment.bounds import DesignRelaxation, Tiers
+from plantdispatch.models.studies.equipment.catalogue import Catalogue, Design
+from plantdispatch.models.studies.equipment.costing import DesignCosting
 from plantdispatch.models.studies.equipment.loader import groups_named_by_copy
 from plantdispatch.models.studies.equipment.modes import Mode, sampled
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy
@@ -22,7 +23,7 @@ _LONGEST_SOLVE = 60.0
 
 
 @dataclass(frozen=True)
-class Listed:
+class RankedDesign:
     """A design. The comparisons are None without an existing plant that serves every mode."""
 
     counts: dict[str, int]
@@ -48,7 +49,7 @@ class ModeOperation:
 
 
 @dataclass(frozen=True)
-class Work:
+class SearchStatistics:
     method: str
     modes: int
     designs_tried: int
@@ -62,16 +63,16 @@ class Selection:
     status: Literal["optimal", "feasible"]
     total_cost: float
     gap: float | None
-    designs: list[Listed]
-    existing: Listed | None
+    designs: list[RankedDesign]
+    existing: RankedDesign | None
     existing_fault: str | None
     operation: list[ModeOperation]  # of the best design, in the modes that were searched
-    search: Work
+    search: SearchStatistics
     warnings: list[str]
 
 
-class Selector:
-    """A history too long to search is ranked on typical rows, and the listed designs are costed on all."""
+class DesignSelector:
+    """Finds the best designs. A long history is ranked on typical rows, and the winners costed on all."""
 
     def __init__(
         self, study: EquipmentStudy, catalogue: Catalogue, year: Sequence[Mode], seconds: float
@@ -98,18 +99,18 @@ class Selector:
             gap=None if self._is_sampled else _gap(best.total_cost, ranking.bound),
             designs=[self._listed(appraisal, sound) for appraisal in appraisals],
             existing=self._listed(sound, None) if sound else None,
-            existing_fault=str(existing) if isinstance(existing, Failure) else None,
+            existing_fault=str(existing) if isinstance(existing, UnservedMode) else None,
             operation=[self._operation(best, mode) for mode in self._modes],
-            search=Work(self._study.method, *counted, time.monotonic() - began),
+            search=SearchStatistics(self._study.method, *counted, time.monotonic() - began),
             warnings=[*self._search_warnings(ranking), *_plant_warnings(self._catalogue), *best.warnings],
         )
 
     def _rank(self) -> tuple[Ranking, list[Appraisal]]:
-        """A row that a listed design fails joins the modes, and the search begins again."""
+        """Search until every listed design serves every row. A row that one fails joins the modes."""
         while True:
             ranking = self._search()
             results = [self._appraiser.appraise(costed.design) for costed in ranking.best]
-            failures = [result for result in results if isinstance(result, Failure)]
+            failures = [result for result in results if isinstance(result, UnservedMode)]
             if not failures:
                 appraisals = [result for result in results if isinstance(result, Appraisal)]
                 return ranking, sorted(appraisals, key=lambda one: float(f"{one.total_cost:.10g}"))
@@ -122,7 +123,7 @@ class Selector:
             self._modes += [replace(mode, hours=0.0) for mode in missed.values()]
 
     def _search(self) -> Ranking:
-        costing = Costing(self._catalogue, self._modes, self._options)
+        costing = DesignCosting(self._catalogue, self._modes, self._options)
         method = search_designs if self._study.method == "hierarchical" else enumerate_designs
         ranking = Ranking(self._study.designs, self._study.gap)
         method(costing, ranking, time.monotonic() + self._seconds)
@@ -132,14 +133,14 @@ class Selector:
         if not ranking.is_complete:
             raise RunError(f"no design that works was found in {self._seconds:g} s; raise --time-limit")
         raise RunError(
-            f"{self._catalogue.source}: {why_no_design(self._catalogue, self._modes, self._options)}"
+            f"{self._catalogue.source}: {_why_no_design(self._catalogue, self._modes, self._options)}"
         )
 
-    def _listed(self, appraisal: Appraisal, existing: Appraisal | None) -> Listed:
+    def _listed(self, appraisal: Appraisal, existing: Appraisal | None) -> RankedDesign:
         catalogue, design = self._catalogue, appraisal.design
         costs = appraisal.total_cost, appraisal.annual_capital, appraisal.upkeep, appraisal.operating_cost
         names = catalogue.named_counts(design.counts), catalogue.named_values(design)
-        listed = Listed(*names, *costs, appraisal.running_hours)
+        listed = RankedDesign(*names, *costs, appraisal.running_hours)
         if existing is None:
             return listed
         investment = catalogue.investment(design, existing.design)
@@ -154,8 +155,8 @@ class Selector:
 
     def _operation(self, appraisal: Appraisal, mode: Mode) -> ModeOperation:
         solution = self._appraiser.operate(appraisal.design, mode)
-        absent = {name.partition(".")[0] for name in self._catalogue.absences(appraisal.design.counts)}
-        values = {name: x for name, x in solution.values.items() if name.partition(".")[0] not in absent}
+        absent = {sig.owner(name) for name in self._catalogue.absences(appraisal.design.counts)}
+        values = {name: x for name, x in solution.values.items() if sig.owner(name) not in absent}
         running = self._appraiser.running(solution)
         return ModeOperation(mode.name, mode.hours, solution.cost_per_hour, running, values)
 
@@ -194,3 +195,18 @@ def _plant_warnings(catalogue: Catalogue) -> Iterator[str]:
     for name, family in catalogue.families.items():
         if family.worst_error > _POOR_FIT:
             yield f"families.{name}: the fit misses a catalogue figure by {family.worst_error:.0%}"
+
+
+def _why_no_design(catalogue: Catalogue, modes: Sequence[Mode], options: SolveOptions) -> str:
+    if next(catalogue.every_choice(), None) is None:
+        return "no design obeys the rules; look for two that contradict each other, or a count out of range"
+    everything = Design(catalogue.count_range[1], tuple(variable.max for variable in catalogue.variables))
+    if isinstance(result := Appraiser(catalogue, modes, options.seconds).appraise(everything), UnservedMode):
+        return f"no design serves every mode; with the most of everything, the plant {result}"
+    for mode in modes:
+        bounds = DesignRelaxation(
+            DesignCosting(catalogue, [replace(mode, hours=1.0)], options), Tiers(catalogue)
+        )
+        if bounds.within(*bounds.whole_range).cost == math.inf:
+            return f"no design that obeys the rules can serve '{mode.name}'; ease the rules"
+    return "no one design that obeys the rules serves every mode; ease the rules, or offer more options"

@@ -1,18 +1,20 @@
-"""The network as one MILP, after Yousefpour and Taheri.
+"""The cheapest network, as one MILP, after Yousefpour and Taheri.
 
 Every pipe starts at a regulated pressure, so its pressure limit is a limit on its flow, which Weymouth's
 equation gives exactly for each route and diameter. Nothing is approximated.
 """
 
 import math
+import time
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import highspy
 
 from plantdispatch.models.base.errors import RunError
-from plantdispatch.models.studies.gas_network.schema import Layout, NetworkStudy, Station
+from plantdispatch.models.studies.gas_network.evaluation import NetworkEvaluation, evaluate_layout
+from plantdispatch.models.studies.gas_network.schema import Layout, NetworkStudy, Source, Station
 
 GAP = 1e-7
 _Status = highspy.HighsModelStatus
@@ -25,7 +27,7 @@ class _Choice(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Found:
+class _Solved:
     layout: Layout
     cost: float
     bound: float
@@ -62,8 +64,8 @@ class NetworkModel:
         self._serve_everyone()
         self._limit_sources()
 
-    def solve(self, seconds: float) -> Found | None:
-        """None when it is proven that no layout meets the limits."""
+    def solve(self, seconds: float) -> _Solved | None:
+        """The best layout found, or None if it is proven that none meets the limits."""
         self._highs.setOptionValue("time_limit", seconds)
         self._highs.run()
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
@@ -73,7 +75,7 @@ class NetworkModel:
             if status == _Status.kTimeLimit:
                 raise RunError(f"no layout was found in {seconds:g} s; raise --time-limit")
             raise RunError(f"the solver stopped with no layout: {self._highs.modelStatusToString(status)}")
-        return Found(self._layout(), info.objective_function_value, max(info.mip_dual_bound, 0.0))
+        return _Solved(self._layout(), info.objective_function_value, max(info.mip_dual_bound, 0.0))
 
     def _add_types(self, site: str) -> list[_Choice]:
         land = self._study.sites[site].cost
@@ -172,3 +174,53 @@ class NetworkModel:
             for site in self._study.sites
             for kind, feeder in zip(taken(self._types[site]), taken(self._feeders[site]), strict=True)
         }
+
+
+@dataclass(frozen=True)
+class NetworkAnswer:
+    status: Literal["optimal", "feasible"]
+    gap: float
+    best: NetworkEvaluation
+    compared: NetworkEvaluation | None
+    seconds: float
+
+
+def design_network(study: NetworkStudy, time_limit: float) -> NetworkAnswer:
+    """The cheapest layout, checked by the exact equation. Raises RunError, with the cause, if none exists."""
+    began = time.monotonic()
+    if obstacle := _obvious_obstacle(study):
+        raise RunError(f"no layout is possible: {obstacle}")
+    found = NetworkModel(study).solve(time_limit)
+    if found is None:
+        raise RunError(f"no layout is possible: {_binding_limits(study, time_limit)}")
+    best = evaluate_layout(study, found.layout)
+    if best.violations or not math.isclose(best.total_cost, found.cost, rel_tol=1e-6, abs_tol=1e-6):
+        cause = "; ".join(best.violations) or f"it costs {best.total_cost:g}, not {found.cost:g}"
+        raise RunError(f"the solver's layout fails the exact check, so it is withheld: {cause}")
+    gap = max(1 - found.bound / best.total_cost, 0.0) if best.total_cost else 0.0
+    compared = evaluate_layout(study, study.compare) if study.compare else None
+    return NetworkAnswer(
+        "optimal" if gap <= 2 * GAP else "feasible", gap, best, compared, time.monotonic() - began
+    )
+
+
+def _obvious_obstacle(study: NetworkStudy) -> str | None:
+    largest = max(kind.capacity for kind in study.station_types.values())
+    for name, consumer in study.consumers.items():
+        if consumer.demand > largest:
+            return f"{name} takes {consumer.demand:g} m³/h, and the largest station passes {largest:g}"
+        sites = [site for site in study.sites if name in study.sites[site].consumers]
+        if all(branch_pipe(study, site, name) is None for site in sites):
+            return f"no branch pipe from any site holds {name} at {study.min_pressure(name):g} bar"
+    return None
+
+
+def _binding_limits(study: NetworkStudy, time_limit: float) -> str:
+    """Which limits forbid every layout, found by lifting one kind after another."""
+    sources = {name: Source(pressure=source.pressure) for name, source in study.sources.items()}
+    unlimited = study.model_copy(update={"sources": sources})
+    if NetworkModel(unlimited).solve(time_limit):
+        return "the sources' max_flow and max_station_capacity are too low for the demand"
+    if NetworkModel(unlimited.model_copy(update={"pressures": None})).solve(time_limit):
+        return "the pressure limits cannot be held; offer wider pipes or more sites"
+    return "the stations cannot pass the whole demand; offer larger types, more sites or more routes"

@@ -35,7 +35,7 @@ class Gas(Table):
         return in_metres_and_seconds * math.pow(1000, 16 / 3) / (3600 * self.efficiency) ** 2
 
     def outlet_pressure(self, inlet: float, flow: float, length: float, diameter: float) -> float:
-        """0 where the pipe cannot pass the flow at all."""
+        """The pressure at the far end, or 0 if the pipe cannot pass the flow."""
         return math.sqrt(max(inlet**2 - self.constant * length * flow**2 / math.pow(diameter, 16 / 3), 0))
 
     def most_flow(self, inlet: float, outlet: float, length: float, diameter: float) -> float:

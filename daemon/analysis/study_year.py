@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import timedelta
+from pathlib import Path
 
 from plantdispatch.daemon.forecasting.tariffs import Tariffs
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
-from plantdispatch.daemon.report.studies.sheet import Request
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.cycle.fallbacks import Fallbacks
 from plantdispatch.models.cycle.records import Snapshot
@@ -32,10 +32,12 @@ _MOST_ROWS = 50_000
 class YearReader:
     """An input comes from the first of: `--set`, the mode or row, the study's [inputs], the plant file."""
 
-    def __init__(self, study: EquipmentStudy, catalogue: Catalogue, request: Request) -> None:
-        self._study, self._catalogue, self._path = study, catalogue, request.path
-        self._fixed_inputs = checked_inputs(catalogue, f"{request.path}: inputs", study.inputs)
-        self._set = checked_inputs(catalogue, "--set", request.settings)
+    def __init__(
+        self, study: EquipmentStudy, catalogue: Catalogue, path: Path, settings: Mapping[str, float]
+    ) -> None:
+        self._study, self._catalogue, self._path = study, catalogue, path
+        self._fixed_inputs = checked_inputs(catalogue, f"{path}: inputs", study.inputs)
+        self._set = checked_inputs(catalogue, "--set", settings)
         self.warnings: list[str] = []
 
     def read(self) -> list[Mode]:
@@ -98,13 +100,13 @@ class YearReader:
         self.warnings += [*history.notes, *tariffs.check()]
         for snapshot in history:
             filled = tariffs.fill(fallbacks.apply(snapshot))
-            faults = {name: fault for name, fault in filled.faults.items() if name not in self._settled}
-            readings = {name: value for name, value in filled.readings.items() if name not in self._settled}
+            faults = {name: fault for name, fault in filled.faults.items() if name not in self._fixed}
+            readings = {name: value for name, value in filled.readings.items() if name not in self._fixed}
             constant = {name: value for name, value in self._fixed_inputs.items() if name in plant.inputs}
-            yield replace(filled, readings=constant | readings | self._settled, faults=faults)
+            yield replace(filled, readings=constant | readings | self._fixed, faults=faults)
 
     @property
-    def _settled(self) -> dict[str, float]:
+    def _fixed(self) -> dict[str, float]:
         """The inputs that no row can change."""
         placeholders = {variable.name: variable.min for variable in self._catalogue.variables}
         return placeholders | {
@@ -113,14 +115,14 @@ class YearReader:
 
     def _reading_plant(self) -> Plant:
         """The plant as its file has it, but needing no column or tariff for what the study gives."""
-        site, given = self._catalogue.site, self._fixed_inputs | self._settled
+        site, given = self._catalogue.site, self._fixed_inputs | self._fixed
         return replace(
             site,
             inputs={
                 n: s.model_copy(update={"default": given.get(n, s.default)}) for n, s in site.inputs.items()
             },
             tariffs={name: tariff for name, tariff in site.tariffs.items() if name not in given},
-            tags={name: tag for name, tag in site.tags.items() if name not in self._settled},
+            tags={name: tag for name, tag in site.tags.items() if name not in self._fixed},
         )
 
     def _conditions(
@@ -132,8 +134,8 @@ class YearReader:
             for unit in plant.units.values()
             if measured.get(unit.available) == 0 or unit.in_outage(snapshot.time, end)
         }
-        settled = self._settled
-        return out | {name: x for name, x in measured.items() if name in plant.inputs and name not in settled}
+        fixed = self._fixed
+        return out | {name: x for name, x in measured.items() if name in plant.inputs and name not in fixed}
 
 
 def _coverage_warnings(hours: float, skipped: list[tuple[float, str]]) -> Iterator[str]:

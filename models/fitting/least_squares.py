@@ -1,13 +1,12 @@
-"""Least squares, plain or with outliers found and left out."""
+"""Nonlinear least squares, plain or with outliers found and left out."""
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
-from plantdispatch.models.fitting.arrays import Floats, Mask, level, rms, spread
+from plantdispatch.models.fitting.arrays import Floats, Mask, rms, spread, typical_size
 from plantdispatch.models.fitting.identification import Remedy, check_counts, check_identified
-from plantdispatch.models.fitting.model import Model
-from plantdispatch.models.fitting.results import CONFIDENCE, Estimate, UnidentifiedError
+from plantdispatch.models.fitting.model import CONFIDENCE, CurveEstimate, CurveModel, UnidentifiedError
 from plantdispatch.models.fitting.rows import Rows
 
 _OUTLIER_DEVIATIONS = 4.0  # of normal noise, 6 rows in 100,000 lie further out
@@ -19,7 +18,8 @@ _FOLDS = 5
 _TIME_BLOCKS = 20
 
 
-def fit_squares(model: Model, rows: Rows, *, robust: bool, remedy: Remedy) -> Estimate:
+def fit_least_squares(model: CurveModel, rows: Rows, *, robust: bool, remedy: Remedy) -> CurveEstimate:
+    """Fit `model`, with confidence intervals. Raises UnidentifiedError if the rows cannot."""
     check_counts(len(model.names), rows)
     used = np.ones(len(rows), bool)
     if robust and len(rows) >= max(_LEAST_ROWS_FOR_OUTLIERS, 3 * len(model.names)):
@@ -30,24 +30,27 @@ def fit_squares(model: Model, rows: Rows, *, robust: bool, remedy: Remedy) -> Es
         model = solve(model, kept, _scatter(model, kept))
     scales = _scatter(model, kept)
     pulls = check_identified(model, kept, scales, remedy)
-    slopes, errors = model.slopes(kept, precise=True) / scales[:, None], model.residuals(kept) / scales
-    _check_settled(model, slopes, errors)
+    jacobian, errors = model.jacobian(kept, precise=True) / scales[:, None], model.residuals(kept) / scales
+    _check_converged(model, jacobian, errors)
     warnings = []
     if (share := 1 - used.mean()) > _MANY_OUTLIERS:
         warnings.append(f"{share:.0%} of the rows are outliers: the curve may have the wrong shape")
-    margins = np.hypot(_margins(slopes, errors, kept), pulls)
+    margins = np.hypot(_margins(jacobian, errors, kept), pulls)
     held_out = _held_out_rmse(model, kept, scales)
-    return Estimate("robust" if robust else "plain", model, margins, rows, used, held_out, warnings)
+    return CurveEstimate("robust" if robust else "plain", model, margins, rows, used, held_out, warnings)
 
 
-def solve(model: Model, rows: Rows, scales: Floats, loss: str = "linear", steps: int = 200) -> Model:
+def solve(
+    model: CurveModel, rows: Rows, scales: Floats, loss: str = "linear", steps: int = 200
+) -> CurveModel:
+    """The model at the minimum of its residuals, each divided by its output's scale."""
     observed = model.observed(rows)
 
     def errors(values: Floats) -> Floats:
         return ((model.predict(values, rows.columns) - observed) / scales).ravel()
 
-    def slopes(values: Floats) -> Floats:
-        return (model.at(values).slopes(rows) / scales[:, None]).reshape(-1, len(values))
+    def jacobian(values: Floats) -> Floats:
+        return (model.at(values).jacobian(rows) / scales[:, None]).reshape(-1, len(values))
 
     if not np.isfinite(errors(model.values)).all():
         raise UnidentifiedError("the curve is undefined in some rows; leave them out with --where")
@@ -55,7 +58,7 @@ def solve(model: Model, rows: Rows, scales: Floats, loss: str = "linear", steps:
         found = least_squares(
             errors,
             model.values,
-            slopes,
+            jacobian,
             loss=loss,
             x_scale="jac",
             max_nfev=steps,
@@ -64,8 +67,8 @@ def solve(model: Model, rows: Rows, scales: Floats, loss: str = "linear", steps:
     return model.at(found.x)
 
 
-def _without_outliers(model: Model, rows: Rows) -> tuple[Model, Mask]:
-    """From a start that neither wild inputs nor wild outputs can pull far, then trimming until settled."""
+def _without_outliers(model: CurveModel, rows: Rows) -> tuple[CurveModel, Mask]:
+    """The model and its inliers: an M-estimate to start from, then iterated trimming."""
     sample = rows.only(_ordinary(model, rows)).thinned(_ROWS_FOR_A_START)
     for loss, share in (("soft_l1", 0.1), ("soft_l1", 0.3), ("cauchy", 1), ("cauchy", 1)):
         model = solve(model, sample, share * _deviations(model, sample), loss, steps=30)
@@ -79,7 +82,7 @@ def _without_outliers(model: Model, rows: Rows) -> tuple[Model, Mask]:
     return model, used
 
 
-def _ordinary(model: Model, rows: Rows) -> Mask:
+def _ordinary(model: CurveModel, rows: Rows) -> Mask:
     """Rows with no input far outside its usual range, as a failed sensor's -9999 is."""
     ordinary = np.ones(len(rows), bool)
     for name in model.noise:
@@ -90,21 +93,21 @@ def _ordinary(model: Model, rows: Rows) -> Mask:
     return ordinary
 
 
-def _deviations(model: Model, rows: Rows) -> Floats:
-    """Of each output's noise. The floor keeps a very quiet meter from making outliers of sound rows."""
-    floors = [max(0.002 * spread(values), 1e-6 * level(values)) for values in model.observed(rows).T]
+def _deviations(model: CurveModel, rows: Rows) -> Floats:
+    """Each output's noise, from the median absolute residual, with a floor for very quiet meters."""
+    floors = [max(0.002 * spread(values), 1e-6 * typical_size(values)) for values in model.observed(rows).T]
     sizes = np.nan_to_num(np.abs(model.residuals(rows)), nan=np.inf)
     return np.asarray(np.maximum(_DEVIATIONS_PER_MEDIAN * np.median(sizes, axis=0), floors))
 
 
-def _scatter(model: Model, rows: Rows) -> Floats:
-    floors = [1e-6 * level(values) for values in model.observed(rows).T]
+def _scatter(model: CurveModel, rows: Rows) -> Floats:
+    floors = [1e-6 * typical_size(values) for values in model.observed(rows).T]
     return np.asarray(np.fmax(rms(model.residuals(rows)), floors))
 
 
-def _check_settled(model: Model, slopes: Floats, errors: Floats) -> None:
-    """At a true optimum, no further step would help."""
-    flat = slopes.reshape(-1, len(model.names))
+def _check_converged(model: CurveModel, jacobian: Floats, errors: Floats) -> None:
+    """Raise UnidentifiedError if one more Gauss-Newton step would still help."""
+    flat = jacobian.reshape(-1, len(model.names))
     lengths = np.linalg.norm(flat, axis=0)
     step = np.linalg.lstsq(flat / lengths, errors.ravel(), rcond=None)[0]
     if np.sum((flat / lengths @ step) ** 2) > 0.05 * errors.size:
@@ -115,26 +118,26 @@ def _check_settled(model: Model, slopes: Floats, errors: Floats) -> None:
         )
 
 
-def _margins(slopes: Floats, errors: Floats, rows: Rows) -> Floats:
-    """The textbook interval or, if wider, one that allows for uneven noise and for errors that persist."""
-    count = slopes.shape[-1]
-    lengths = np.linalg.norm(slopes.reshape(-1, count), axis=0)
-    influence = np.linalg.pinv((slopes / lengths).reshape(-1, count)) / lengths[:, None]
+def _margins(jacobian: Floats, errors: Floats, rows: Rows) -> Floats:
+    """The textbook half-widths or, if wider, cluster-robust (sandwich) ones over blocks of time."""
+    count = jacobian.shape[-1]
+    lengths = np.linalg.norm(jacobian.reshape(-1, count), axis=0)
+    influence = np.linalg.pinv((jacobian / lengths).reshape(-1, count)) / lengths[:, None]
     freedom = errors.size - count
-    textbook = np.sqrt(np.sum(influence**2, axis=1) * np.sum(errors**2) / freedom) * student(freedom)
+    textbook = np.sqrt(np.sum(influence**2, axis=1) * np.sum(errors**2) / freedom) * t_quantile(freedom)
     blocks = rows.folds(len(rows) if rows.seconds is None else _TIME_BLOCKS)
     pulls = np.zeros((groups := int(blocks.max()) + 1, count))
     np.add.at(pulls, np.repeat(blocks, errors.shape[1]), influence.T * errors.reshape(-1, 1))
-    sandwich = np.sqrt(np.sum(pulls**2, axis=0) * groups / (groups - 1)) * student(groups - 1)
+    sandwich = np.sqrt(np.sum(pulls**2, axis=0) * groups / (groups - 1)) * t_quantile(groups - 1)
     return np.asarray(np.maximum(textbook, sandwich))
 
 
-def student(freedom: int) -> float:
-    """Standard errors to each side of a confidence interval."""
+def t_quantile(freedom: int) -> float:
+    """Student's t: the standard errors to each side of a confidence interval."""
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
 
 
-def _held_out_rmse(model: Model, rows: Rows, scales: Floats) -> Floats:
+def _held_out_rmse(model: CurveModel, rows: Rows, scales: Floats) -> Floats:
     folds = rows.folds(_FOLDS if len(rows) > 30 else len(rows))
     errors = np.concatenate(
         [

@@ -1,25 +1,17 @@
-"""What a study is asked, and its answer in a form that prints as text, JSON or a page."""
+"""A study's answer in a form that prints as text, JSON or a page."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from plantdispatch.daemon.report.charts import Chart
 from plantdispatch.daemon.report.page import Cell, Headline, Page
-from plantdispatch.daemon.support.text import columns, number
+from plantdispatch.daemon.support.text import columns
+from plantdispatch.models.base.wording import precise
 
 
 @dataclass(frozen=True)
-class Request:
-    path: Path
-    settings: Mapping[str, float]
-    method: str | None
-    time_limit: float
-
-
-@dataclass(frozen=True)
-class Grid:
+class ResultTable:
     title: str
     headers: Sequence[str]
     rows: Sequence[Sequence[Cell]]
@@ -32,12 +24,12 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class StudyReport:
     kind: str
     name: str
     figures: Mapping[str, Any]  # for JSON
     headlines: Sequence[Headline]
-    grids: Sequence[Grid]
+    tables: Sequence[ResultTable]
     charts: Sequence[Chart]
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
@@ -50,7 +42,7 @@ class Sheet:
         rows = [
             (label, f"{value} ({remark})" if remark else value) for label, value, remark in self.headlines
         ]
-        blocks = [[self.name], columns(rows, "<<"), *(grid.lines() for grid in self.grids), self.notes]
+        blocks = [[self.name], columns(rows, "<<"), *(table.lines() for table in self.tables), self.notes]
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
     def page(self) -> Page:
@@ -60,19 +52,15 @@ class Sheet:
             page.notice(warning)
         for chart in self.charts:
             page.chart(chart)
-        for grid in self.grids:
-            page.table(grid.title, grid.headers, grid.rows)
+        for table in self.tables:
+            page.table(table.title, table.headers, table.rows)
         for note in self.notes:
             page.text(note)
         return page
 
 
 def amount(value: float, unit: str) -> str:
-    return f"{number(value)} {unit}".strip()
-
-
-def with_unit(label: str, unit: str) -> str:
-    return f"{label} ({unit})" if unit else label
+    return f"{precise(value)} {unit}".strip()
 
 
 def proof(status: str, gap: float | None) -> str:
@@ -82,4 +70,4 @@ def proof(status: str, gap: float | None) -> str:
 
 
 def _text(cell: Cell) -> str:
-    return "-" if cell is None else cell if isinstance(cell, str) else number(cell)
+    return "-" if cell is None else cell if isinstance(cell, str) else precise(cell)

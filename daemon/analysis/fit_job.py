@@ -1,33 +1,34 @@
-"""From what the user asks to a fit."""
+"""A fit from start to end: read the plant and the measurements, then fit."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
+from plantdispatch.daemon.analysis.fit_data import Measurements, read_measurements
 from plantdispatch.daemon.history.options import ReadOptions
-from plantdispatch.daemon.report.fitting.reading import Measurements, read_measurements
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.files import read_toml
 from plantdispatch.models.base.formula.parser import parse_relation
 from plantdispatch.models.base.formula.tree import Relation, names_in
 from plantdispatch.models.fitting.formulas import fit_formula
-from plantdispatch.models.fitting.results import Fit
-from plantdispatch.models.fitting.units.choices import FitChoices
-from plantdispatch.models.fitting.units.fitting import fit_unit
-from plantdispatch.models.fitting.units.subject import inputs_of, is_off, units_named
+from plantdispatch.models.fitting.model import Fit
+from plantdispatch.models.fitting.units.fitter import fit_unit
+from plantdispatch.models.fitting.units.parameters import FitOptions
+from plantdispatch.models.fitting.units.unit_table import inputs_of, is_off, units_named
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.spec.names import Scope
 
 
 @dataclass(frozen=True)
-class Job:
+class FitJob:
     plant_file: Path | None
     data: Sequence[Path]
     headers: Mapping[str, str]
     options: ReadOptions
-    choices: FitChoices
+    choices: FitOptions
 
     def of_unit(self, name: str) -> Fit:
         if self.plant_file is None:
@@ -50,10 +51,10 @@ class Job:
         names = sorted(names_in(relation.difference) - guesses.keys())
         owner = min(names_in(relation.left), default="").partition(".")[0]
         unit = plant.units.get(owner) if plant else None
-        found = self._read(plant, [*names, *([unit.on, *unit.signals] if unit else [f"{owner}.on"])])
+        found = self._read(plant, [*names, *([unit.on, *unit.signals] if unit else [sig.on(owner)])])
         if plant and (absent := [n for n in names if n in plant.signals and n not in found.rows.columns]):
             raise InputError(f"--formula: the files have no column for the signal {absent[0]}")
-        running = found.rows.columns.get(f"{owner}.on")
+        running = found.rows.columns.get(sig.on(owner))
         off = is_off(unit, found.rows) if unit else None if running is None else running == 0
         doubts = _near_headers([n for n in names if n not in found.rows.columns], found)
         try:
@@ -92,7 +93,7 @@ def parsed_relation(option: str, text: str) -> Relation:
 
 
 def _near_headers(coefficients: Sequence[str], found: Measurements) -> list[str]:
-    """A misspelt column would pass for a coefficient."""
+    """Warnings for coefficients named much like a column, which may be misspelt columns."""
     headers = {header.casefold(): header for header in found.headers}
     return [
         f"'{name}' is no column; did you mean {headers[close[0]]!r}? If so, give --column {name}=HEADER"

@@ -41,7 +41,7 @@ def read_measurements(
     options: ReadOptions,
 ) -> Measurements:
     """A plant's signals are read through its tags. `headers` gives a name's column where the two differ."""
-    plant = _knowing(plant, names, headers)
+    plant = _with_signals(plant, names, headers)
     wanted = {name: plant.tags.get(name, Tag()).column or name for name in names}
     tables = [open_tables(path, Wanted(wanted.values()), options.settings)[0] for path in paths]
     seen = list(dict.fromkeys(header for table in tables for header in table.headers if header))
@@ -59,12 +59,12 @@ def read_measurements(
             f"--column {absent[0]}: the files have no column {headers[absent[0]]!r}, or the fit no such name"
         )
     columns = {
-        name: _believable(values, plant.inputs.get(name, Input())) for name, values in rows.columns.items()
+        name: _within_limits(values, plant.inputs.get(name, Input())) for name, values in rows.columns.items()
     }
     return Measurements(replace(rows, columns=columns), seen, notes)
 
 
-def _knowing(plant: Plant | None, names: Sequence[str], headers: Mapping[str, str]) -> Plant:
+def _with_signals(plant: Plant | None, names: Sequence[str], headers: Mapping[str, str]) -> Plant:
     """A plant with every name as a signal, so that the history reader looks for them all."""
     plant = plant or build_plant({"format": 1, "buses": {"none": {}}}, "the formula")
     others = {name: Input() for name in names if name not in plant.signals}
@@ -131,6 +131,6 @@ def _converted(plant: Plant, name: str, values: Floats, file_unit: str) -> Float
     return values * (convert(1, file_unit, unit) - shift) + shift
 
 
-def _believable(values: Floats, spec: Input) -> Floats:
+def _within_limits(values: Floats, spec: Input) -> Floats:
     low, high = -_LARGEST if spec.min is None else spec.min, _LARGEST if spec.max is None else spec.max
     return np.where((values >= low) & (values <= high), values, np.nan)

@@ -5,13 +5,14 @@ from collections.abc import Collection, Mapping
 from datetime import datetime, timedelta
 from random import Random
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.plant.description import Plant
 
 _SETTING_ERROR = 0.02  # standard deviation, as a share of the advised value
 
 
-class Crew:
-    """They read the advice, act on it one `delay` later, and read it again. Without advice they hold."""
+class SimulatedOperators:
+    """They read the advice, act on it one `delay` later, and read it again."""
 
     def __init__(self, plant: Plant, delay: timedelta, random: Random) -> None:
         self.delay = delay
@@ -37,19 +38,19 @@ class Crew:
     def carry_out(
         self, signals: Collection[str], advice: Mapping[str, float], now: Mapping[str, float]
     ) -> None:
-        """An accepted move is made at once, and what it leaves open settles as advised."""
-        owners = {signal.partition(".")[0] for signal in signals}
+        """Make an accepted move at once. Other setpoints stay where they are."""
+        owners = {sig.owner(signal) for signal in signals}
         wanted = self._as_entered(advice)
-        made = {signal: value for signal, value in wanted.items() if signal.partition(".")[0] in owners}
+        made = {signal: value for signal, value in wanted.items() if sig.owner(signal) in owners}
         self._targets = {signal: now.get(signal, 0.0) for signal in wanted} | made
         self._setpoints, self._noted = dict(self._targets), None
 
-    def lapse(self) -> None:
+    def drop_advice(self) -> None:
         """Go back to running the plant without advice."""
         self._noted, self._targets, self._setpoints = None, {}, {}
 
     def _as_entered(self, advice: Mapping[str, float]) -> dict[str, float]:
-        flows = [f"{store}.{side}" for store in self._plant.stores for side in ("charge", "discharge")]
+        flows = [sig.join(store, side) for store in self._plant.stores for side in ("charge", "discharge")]
         targets = {signal: advice[signal] for signal in flows if signal in advice}
         for unit in self._plant.units.values():
             if unit.on in advice:

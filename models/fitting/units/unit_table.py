@@ -12,10 +12,10 @@ import numpy as np
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.base.quantities import is_convertible
-from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, level
-from plantdispatch.models.fitting.model import Model, usual_noise
+from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, typical_size
+from plantdispatch.models.fitting.model import CurveModel, usual_noise
 from plantdispatch.models.fitting.rows import Rows, RowSelection, near_zero, pooled, steady
-from plantdispatch.models.fitting.units.parameters import Parameter, parameters_in, with_values
+from plantdispatch.models.fitting.units.parameters import TableNumber, parameters_in, with_values
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.loader import build_plant
 
@@ -24,7 +24,7 @@ _THERMOMETER_NOISE = 0.3  # degrees
 
 
 def units_named(plant: Plant, name: str) -> list[Unit]:
-    """A table's name stands for all its copies."""
+    """The units that `name` means. A table's name stands for all its copies."""
     if name not in plant.units and name not in plant.groups:
         remedy = suggestion(name, {*plant.units, *plant.groups})
         raise InputError(f"--unit {name}: {plant.source} has no such unit; {remedy}")
@@ -32,14 +32,14 @@ def units_named(plant: Plant, name: str) -> list[Unit]:
 
 
 def inputs_of(unit: Unit) -> list[str]:
-    """Those in its equations and its upper limits."""
+    """The inputs in the unit's equations and upper limits."""
     formulas = [relation.difference for relation in unit.form.equations]
     formulas += [variable.max for variable in unit.form.variables.values() if variable.max]
     return sorted({name for formula in formulas for name in names_in(formula)} - set(unit.all_variables))
 
 
 def is_off(unit: Unit, rows: Rows) -> Mask:
-    """By its running signal, or because all its flows are nil. An unreadable signal is not trusted."""
+    """The rows in which the unit's contact reads 0, or all its flows are nil."""
     flows = [rows.columns[name] for name in unit.signals if name in rows.columns]
     idle = np.all([near_zero(flow) | np.isnan(flow) for flow in flows], axis=0) & ~np.all(
         np.isnan(flows), axis=0
@@ -49,7 +49,7 @@ def is_off(unit: Unit, rows: Rows) -> Mask:
 
 
 def steady_rows(units: Sequence[Unit], rows: Rows, selection: RowSelection) -> Rows:
-    """Those of every metered copy, under the first one's names."""
+    """The steady rows of every metered copy, under the first copy's names."""
     metered = [[name in rows.columns for name in unit.signals] for unit in units]
     parts = []
     for unit in (
@@ -67,7 +67,7 @@ def steady_rows(units: Sequence[Unit], rows: Rows, selection: RowSelection) -> R
     return pooled(parts)
 
 
-class Subject:
+class UnitTable:
     def __init__(
         self, plant: Plant, document: Mapping[str, Any], unit: Unit, guesses: Mapping[str, float]
     ) -> None:
@@ -86,7 +86,7 @@ class Subject:
         self.unit = self._unit_with({})
 
     def document(self, changes: Mapping[str, float]) -> dict[str, Any]:
-        """The tables that the unit uses, with every value settled so far."""
+        """The tables that the unit uses, with every value fitted so far."""
         values = {self.parameters[name]: value for name, value in (self.values | dict(changes)).items()}
         return with_values(self._document, {p: value for p, value in values.items() if value != p.value})
 
@@ -97,21 +97,23 @@ class Subject:
         reads: Sequence[str],
         rows: Rows,
         predict: Callable[[Unit, Columns], list[Floats]],
-    ) -> Model:
-        settled = dict(self.values)
+    ) -> CurveModel:
+        fixed = dict(self.values)
 
         def predict_at(values: Floats, columns: Columns) -> Floats:
-            unit = self._built(tuple((settled | dict(zip(names, values.tolist(), strict=True))).items()))
+            unit = self._built(tuple((fixed | dict(zip(names, values.tolist(), strict=True))).items()))
             if unit is None:
                 return np.full((len(next(iter(columns.values()))), len(outputs)), np.nan)
             return np.column_stack(predict(unit, columns))
 
         noise = {name: self._noise(name, rows.columns[name]) for name in reads}
-        return Model(list(names), np.array([self.values[name] for name in names]), outputs, noise, predict_at)
+        return CurveModel(
+            list(names), np.array([self.values[name] for name in names]), outputs, noise, predict_at
+        )
 
     def _noise(self, name: str, values: Floats) -> float:
         if name not in self.plant.inputs:
-            return self.plant.savings.accuracy_of(name) / 2 * level(values)
+            return self.plant.savings.accuracy_of(name) / 2 * typical_size(values)
         return (
             _THERMOMETER_NOISE
             if is_convertible(self.plant.inputs[name].unit, "degC")
@@ -119,7 +121,7 @@ class Subject:
         )
 
     def _build(self, values: tuple[tuple[str, float], ...]) -> Unit | None:
-        """None for values that the kind does not allow."""
+        """The unit at these values, or None if its kind does not allow them."""
         try:
             unit = self._unit_with(dict(values))
         except InputError:
@@ -129,7 +131,7 @@ class Subject:
     def _unit_with(self, changes: Mapping[str, float]) -> Unit:
         return build_plant(self.document(changes), self.plant.source).units[self._name]
 
-    def _find(self) -> Iterator[Parameter]:
+    def _find(self) -> Iterator[TableNumber]:
         table, inputs = self._document["units"][self.unit.group], list(self.plant.inputs)
         yield from parameters_in(table, ("units", self.unit.group), "", inputs)
         for name, curve in self._document.get("curves", {}).items():

@@ -30,7 +30,7 @@ class BuiltStation:
 
 
 @dataclass(frozen=True)
-class Survey:
+class NetworkEvaluation:
     total_cost: float
     costs: dict[str, float]
     stations: dict[str, BuiltStation]  # by site
@@ -38,7 +38,7 @@ class Survey:
     violations: list[str]
 
 
-def survey(study: NetworkStudy, layout: Layout) -> Survey:
+def evaluate_layout(study: NetworkStudy, layout: Layout) -> NetworkEvaluation:
     stations = {site: _station(study, site, station) for site, station in layout.items()}
     served = {name: (site, pipe) for site, at in layout.items() for name, pipe in at.consumers.items()}
     consumers = {name: _branch(study, name, *served[name]) for name in study.consumers}
@@ -48,7 +48,7 @@ def survey(study: NetworkStudy, layout: Layout) -> Survey:
         "branches": sum(branch.cost for branch in consumers.values()),
     }
     violations = [*_capacity_violations(study, stations), *_pressure_violations(stations, consumers)]
-    return Survey(sum(costs.values()), costs, stations, consumers, violations)
+    return NetworkEvaluation(sum(costs.values()), costs, stations, consumers, violations)
 
 
 def _station(study: NetworkStudy, site: str, station: Station) -> BuiltStation:
