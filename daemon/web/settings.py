@@ -74,7 +74,7 @@ class DashboardSettings(Table):
         return f"{'https' if self.certificate else 'http'}://{address}/"
 
     def checked(self, service_file: Path) -> Self:
-        """The same, with paths taken from the service file's folder. Raises InputError for a bad file."""
+        """Return a copy with paths taken from the service file's folder. Raises InputError for a bad file."""
         names = {key: name for key in _FILE_KEYS if (name := getattr(self, key))}
         for key, name in names.items():
             if not (name.isprintable() and (service_file.parent / name).is_file()):
