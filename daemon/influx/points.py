@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from influxdb_client import Point
 
-from plantdispatch.daemon.journal.totals import SIDES
 from plantdispatch.models.base.time import epoch_ms
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.savings.results import Savings
+from plantdispatch.models.savings.totals import SIDES
 
 PRECISION = "ms"
 TEXT_FIELDS = ("status", "reason", "plant_version")

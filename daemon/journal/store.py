@@ -19,11 +19,11 @@ from plantdispatch.daemon.journal.logs.actions import ActionLog
 from plantdispatch.daemon.journal.logs.events import EventLog
 from plantdispatch.daemon.journal.logs.writes import WriteLog
 from plantdispatch.daemon.journal.outbox import Outbox
-from plantdispatch.daemon.journal.periods import Grain, PeriodTotals, period_at, periods
-from plantdispatch.daemon.journal.totals import Totals, totals_of
-from plantdispatch.models.base.time import epoch_ms, moment_of, span_ms
+from plantdispatch.models.base.time import moment_of, span_ms
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.savings.periods import Grain, PeriodTotals, period_at, periods
+from plantdispatch.models.savings.totals import Totals
 
 _CYCLES_PER_TRANSACTION = 1000
 
@@ -134,7 +134,7 @@ class Journal:
 
     def totals(self, start: datetime, end: datetime) -> Totals:
         with self.database.reading() as database:
-            return totals_of(SumRollups(database).total(epoch_ms(start), epoch_ms(end)), start, end)
+            return SumRollups(database).totals(start, end)
 
     def totals_by(self, grain: Grain, plant: Plant, start: datetime, end: datetime) -> list[PeriodTotals]:
         """For each period of the plant's calendar, cut to the span, from the first cycle's to the last's."""
@@ -145,7 +145,7 @@ class Journal:
             start = max(start, period_at(grain, plant, moment_of(extent[0])).start)
             end = min(end, period_at(grain, plant, moment_of(extent[1] - 1)).end)
             return [
-                PeriodTotals(label, first, last, totals_of(sums.total(*span_ms(first, last)), first, last))
+                PeriodTotals(label, first, last, sums.totals(first, last))
                 for label, first, last in periods(grain, plant, start, end)
             ]
 

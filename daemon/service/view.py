@@ -5,7 +5,6 @@ from dataclasses import astuple, replace
 from datetime import UTC, datetime, timedelta
 
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.journal.totals import Totals
 from plantdispatch.daemon.service.health import Alarm, HealthEvent, TagHealth
 from plantdispatch.daemon.service.metrics import Metrics
 from plantdispatch.daemon.service.what_if import WhatIf, WhatIfWorker
@@ -14,6 +13,7 @@ from plantdispatch.models.base.time import HOUR, format_duration, interval_start
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.savings.totals import Totals
 
 _LEAST_GRACE = timedelta(seconds=10)
 _MOST_GRACE = timedelta(minutes=2)
