@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from plantdispatch.daemon.replay.aggregation.totals import BASELINE, OPTIMAL
 from plantdispatch.daemon.replay.entries.variations import Variation, variable_units
-from plantdispatch.daemon.replay.running.policies import POLICIES
 from plantdispatch.daemon.replay.sweep import Point, Sweep
 from plantdispatch.daemon.report.charts import SCENARIO_COLOURS, SCENARIO_NAMES, Chart
 from plantdispatch.daemon.report.page import Page
 from plantdispatch.daemon.support.output_files import replacing, spreadsheet_number, spreadsheet_text
 from plantdispatch.models.base.wording import in_unit, per_cent, precise, whole
+from plantdispatch.models.savings.scenario import POLICIES
+from plantdispatch.models.savings.totals import BASELINE, OPTIMAL
 
 Curve = list[float | None]
 _MOST_LINES = 8

@@ -4,10 +4,8 @@ from collections.abc import Iterator
 
 from plantdispatch.daemon.replay.aggregation.published import Investment, references
 from plantdispatch.daemon.replay.aggregation.summary import Summary
-from plantdispatch.daemon.replay.aggregation.totals import COST, OPTIMAL, Compared
 from plantdispatch.daemon.replay.aggregation.wording import conditions, figure_rows, period
 from plantdispatch.daemon.replay.options import ReplayOptions
-from plantdispatch.daemon.replay.running.policies import suitable_policies
 from plantdispatch.daemon.report.charts import SCENARIO_NAMES
 from plantdispatch.daemon.report.page import Headline, Page
 from plantdispatch.daemon.report.replay.dispatch import add_dispatch, add_prices
@@ -16,6 +14,8 @@ from plantdispatch.daemon.report.replay.quality import add_data_quality
 from plantdispatch.daemon.report.replay.units import add_bottlenecks, add_units
 from plantdispatch.daemon.report.replay.views import views_of
 from plantdispatch.models.base.wording import per_cent, whole
+from plantdispatch.models.savings.scenario import suitable_policies
+from plantdispatch.models.savings.totals import COST, OPTIMAL, Compared
 
 MODELLED = (
     "These costs and savings are modelled. They come from the plant's model, run over recorded demands,"

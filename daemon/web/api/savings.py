@@ -6,12 +6,12 @@ from datetime import UTC, datetime, timedelta
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
-from plantdispatch.daemon.journal.periods import Grain, PeriodTotals, period_at
-from plantdispatch.daemon.journal.totals import Totals
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.api.dependencies import Span, View
 from plantdispatch.daemon.web.api.downloads import csv_download
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.savings.periods import Grain, PeriodTotals, period_at
+from plantdispatch.models.savings.totals import Totals
 
 router = APIRouter()
 

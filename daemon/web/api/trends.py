@@ -7,7 +7,6 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
 from plantdispatch.daemon.journal.cycles.trends import Trend
-from plantdispatch.daemon.journal.totals import RATES
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.api.dependencies import Span, View
 from plantdispatch.daemon.web.api.downloads import csv_download
@@ -97,8 +96,15 @@ def _of_plant(plant: Plant) -> list[TrendSeries]:
         found.append(TrendSeries(f"{name}.marginal_price", "Marginal prices", unit, ("marginal_price",)))
     money = f"{plant.currency}/h" if plant.currency else "per hour"
     found += [
-        TrendSeries(rate, "Costs and savings", money, ("figure",))
-        for rate in (*RATES, "metered_cost_per_hour")
+        TrendSeries(f"{name}_per_hour", "Costs and savings", money, ("figure",))
+        for name in (
+            "optimal_cost",
+            "actual_cost",
+            "baseline_cost",
+            "achieved_savings",
+            "remaining_savings",
+            "metered_cost",
+        )
     ]
     return [
         *found,
