@@ -42,7 +42,7 @@ def read_operation(
             known |= share_as_now(dispatch, members[0], order[group][:count], point, now)
     excess = {bus: stated[f"{bus}:surplus"] - stated[f"{bus}:shortfall"] for bus in plant.buses}
     verifier.confirm(known, excess, constraints=constraints)
-    warnings = verifier.beyond_curves(known)
+    warnings = [*plant.warnings, *verifier.beyond_curves(known)]
     for name, reserve in plant.reserves.items():
         if (short := stated[f"reserves.{name}:shortfall"]) > TOLERANCE:
             warnings.append(
