@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from plantdispatch.daemon.support.text import columns, number
+from plantdispatch.daemon.support.text import columns
+from plantdispatch.models.base.wording import precise
 
 if TYPE_CHECKING:
     from plantdispatch.models.plant.description import Plant
@@ -19,18 +20,18 @@ def solution_lines(plant: "Plant", solution: "Solution", baseline: "Solution | N
         saving = _money(plant, baseline.cost_per_hour - solution.cost_per_hour)
         yield f"Baseline: {_money(plant, baseline.cost_per_hour)}, so the modelled saving is {saving}"
     for bus, amount in solution.imbalances.items():
-        size = f"{number(abs(amount))} {plant.buses[bus].unit}".strip()
+        size = f"{precise(abs(amount))} {plant.buses[bus].unit}".strip()
         yield f"\n{bus} {'is short by' if amount < 0 else 'has a surplus of'} {size}. In the way:"
         yield from (f"  {cause}" for cause in solution.imbalance_causes.get(bus, ()))
     yield from _section(["Unit", "State", "Setpoints"], _units(plant, solution.values), "<<<")
     yield from _section(["Flow", "Value", ""], _flows(plant, solution.values), "<><")
     measure = plant.currency if solution.objective == "cost" else solution.objective
     prices = [
-        [bus, number(price), _per(measure, plant.buses[bus].unit)]
+        [bus, precise(price), _per(measure, plant.buses[bus].unit)]
         for bus, price in solution.marginal_prices.items()
     ]
     yield from _section(["Bus", "Marginal price", ""], prices, "<><")
-    limits = [[limit.name, number(limit.worth_per_hour), f"{measure}/h"] for limit in solution.limits]
+    limits = [[limit.name, precise(limit.worth_per_hour), f"{measure}/h"] for limit in solution.limits]
     yield from _section(["Binding limit", "One more unit is worth", ""], limits[:_MOST_LIMITS], "<><")
     if len(limits) > _MOST_LIMITS:
         yield f"and {len(limits) - _MOST_LIMITS} more, which --json lists"
@@ -45,7 +46,7 @@ def comparison_lines(
     else:
         yield f"This case costs {_money(plant, abs(difference))} {'less' if difference < 0 else 'more'}."
     rows = [
-        [name, number(base.values[name]), number(base.values[name] + change), plant.signals[name].unit]
+        [name, precise(base.values[name]), precise(base.values[name] + change), plant.signals[name].unit]
         for name, change in changes.items()
     ]
     yield from _section(["Changed", "Base", "This case", ""], rows, "<>><")
@@ -61,7 +62,7 @@ def _verdict(solution: "Solution") -> str:
 
 def _units(plant: "Plant", values: Mapping[str, float]) -> list[list[str]]:
     def setpoint(signal: str) -> str:
-        return f"{signal.partition('.')[2]} {number(values[signal])} {plant.signals[signal].unit}".strip()
+        return f"{signal.partition('.')[2]} {precise(values[signal])} {plant.signals[signal].unit}".strip()
 
     return [
         [name, "on", ", ".join(map(setpoint, unit.signals))] if values[unit.on] else [name, "off", ""]
@@ -71,7 +72,7 @@ def _units(plant: "Plant", values: Mapping[str, float]) -> list[list[str]]:
 
 def _flows(plant: "Plant", values: Mapping[str, float]) -> list[list[str]]:
     return [
-        [name, number(values[name]), signal.unit]
+        [name, precise(values[name]), signal.unit]
         for name, signal in plant.decisions.items()
         if signal.role not in ("on", "variable") and values[name]
     ]

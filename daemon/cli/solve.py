@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+from plantdispatch.daemon.cli.options import parse_settings
 from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
-from plantdispatch.daemon.cli.settings import parse_settings
 from plantdispatch.daemon.cli.solution_text import comparison_lines, solution_lines
 from plantdispatch.models.base.errors import InputError, RunError
 

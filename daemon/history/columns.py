@@ -1,44 +1,81 @@
-"""Named columns of files, read without a plant."""
+"""Named columns of files, with or without times, as the rows of a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from plantdispatch.daemon.history.layouts import only_positions
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.quality import find_quality
-from plantdispatch.daemon.history.resampling import sampled
+from plantdispatch.daemon.history.resampling import believable_range, boundaries, sampled
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.daemon.history.text.matching import Wanted
 from plantdispatch.daemon.history.text.numbers import NumberColumn
 from plantdispatch.daemon.history.text.table import DataTable, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError, find_time_columns
-from plantdispatch.models.base.errors import InputError, suggestion
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.quantities import is_convertible, line_between
 from plantdispatch.models.base.series import Floats
+from plantdispatch.models.base.time import Instants
+from plantdispatch.models.plant.conversion import conversion_for
+from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.spec.schema import Input
+from plantdispatch.models.spec.tags import Tag
 
 
 @dataclass(frozen=True)
 class Columns:
-    """The values of the named columns, row by row."""
+    """The values of those named columns that the files hold, row by row."""
 
-    values: dict[str, Floats]  # equally long, with NaN where there is no usable number
-    times: NDArray[np.datetime64] | None  # in UTC; None if the files have no time column
+    values: dict[str, Floats]  # equally long, with NaN where there is no believable number
+    starts: Instants | None  # None if the files have no time column
+    headers: list[str]  # all that the files have
     notes: list[str]
 
 
-def read_columns(paths: Sequence[Path], names: Sequence[str], options: ReadOptions | None = None) -> Columns:
-    """Files with times are joined on them, as in a replay. Files without are stacked, row after row."""
-    options, names = options or ReadOptions(), list(dict.fromkeys(names))
-    tables = [open_tables(path, Wanted(names), options.settings)[0] for path in paths]
-    if all(_has_times(table) for table in tables):
-        return _joined_on_time(paths, names, options)
-    stacked = [_by_row(table, names) for table in tables]
-    return Columns({name: np.concatenate([rows[name] for rows in stacked]) for name in names}, None, [])
+def read_columns(
+    paths: Sequence[Path],
+    names: Sequence[str],
+    options: ReadOptions | None = None,
+    plant: Plant | None = None,
+    headers: Mapping[str, str] | None = None,
+) -> Columns:
+    """Files with times are joined on them, as in a replay. Files without are stacked, row after row.
+
+    A plant's signals are read through its tags. `headers` gives a name's column where the two differ.
+    """
+    options, plant = options or ReadOptions(), _with_signals(plant, names, headers or {})
+    columns = {name: plant.tags.get(name, Tag()).column or name for name in names}
+    tables = [open_tables(path, Wanted(columns.values()), options.settings)[0] for path in paths]
+    seen = list(dict.fromkeys(header for table in tables for header in table.headers if header))
+    if all(map(_has_times, tables)):
+        found = _joined(plant, paths, names, options)
+    elif options.start or options.end or options.step:
+        raise InputError("--from, --to and --step need a time column in every file; pick rows with --where")
+    else:
+        found = _stacked(plant, tables, columns)
+    if not found.values:
+        listed = ", ".join(map(repr, seen[:12]))
+        raise InputError(f"{paths[0]}: has none of the columns {', '.join(columns.values())}; found {listed}")
+    for name, values in found.values.items():
+        lowest, highest = believable_range(plant.inputs.get(name))
+        values[(values < lowest) | (values > highest)] = np.nan
+    return replace(found, headers=seen)
+
+
+def _with_signals(plant: Plant | None, names: Sequence[str], headers: Mapping[str, str]) -> Plant:
+    """A plant with every name as a signal, so that the history reader looks for them all."""
+    plant = plant or build_plant({"format": 1, "buses": {"none": {}}}, "the formula")
+    others = {name: Input() for name in names if name not in plant.signals}
+    tags = {
+        name: plant.tags.get(name, Tag()).model_copy(update={"column": header})
+        for name, header in headers.items()
+        if name in names
+    }
+    return replace(plant, inputs={**plant.inputs, **others}, tags={**plant.tags, **tags})
 
 
 def _has_times(table: DataTable) -> bool:
@@ -48,31 +85,54 @@ def _has_times(table: DataTable) -> bool:
         return False
 
 
-def _joined_on_time(paths: Sequence[Path], names: Sequence[str], options: ReadOptions) -> Columns:
-    # A plant with nothing but these columns as its inputs, so that they are joined by the same rules.
-    bare = build_plant({"format": 1, "buses": {"none": {}}}, "the columns asked for")
-    plant = replace(bare, inputs=dict.fromkeys(names, Input()))
-    history = read_history(plant, paths, options)
+def _joined(plant: Plant, paths: Sequence[Path], names: Sequence[str], options: ReadOptions) -> Columns:
+    history = read_history(plant, paths, replace(options, partial=True))
+    series = {name: history.series[name] for name in names if name in history.series}
+    edges = boundaries(series.values(), int(history.edges[0]), int(history.edges[-1]), options.step)
     values = {}
-    for name in names:
-        readings = sampled(history.series[name], history.edges, "input", None)
+    for name, recorded in series.items():
+        readings = sampled(recorded, edges, plant.signals[name].role, plant.inputs.get(name))
         values[name] = np.array([np.nan if isinstance(reading, str) else reading for reading in readings])
-    return Columns(values, history.edges[:-1].astype("datetime64[ms]"), history.notes)
+    return Columns(values, edges[:-1], [], history.notes)
 
 
-def _by_row(table: DataTable, names: Sequence[str]) -> dict[str, Floats]:
-    positions, found = {}, only_positions(table, Wanted(names), table.headers)
-    for name in names:
-        if (position := found.get(name)) is None:
-            raise InputError(f"{table.path}: has no column '{name}'; {suggestion(name, table.headers)}")
-        positions[name] = position, find_quality(table, position)
-    cells = {name: NumberColumn() for name in names}
+def _stacked(plant: Plant, tables: Sequence[DataTable], columns: Mapping[str, str]) -> Columns:
+    parts = [_by_row(plant, table, columns) for table in tables]
+    names = list(dict.fromkeys(name for part in parts for name in part))
+    for table, part in zip(tables, parts, strict=True) if names else ():
+        if _has_times(table):
+            raise InputError(f"{table.path}: has times, so cannot be joined to a file that has none")
+        if absent := [columns[name] for name in names if name not in part]:
+            raise InputError(f"{table.path}: has no column '{absent[0]}', which another file has")
+    return Columns({name: np.concatenate([part[name] for part in parts]) for name in names}, None, [], [])
+
+
+def _by_row(plant: Plant, table: DataTable, columns: Mapping[str, str]) -> dict[str, Floats]:
+    wanted = Wanted(columns.values())
+    found = only_positions(table, wanted, table.headers)
+    positions = {name: found[header] for name, header in columns.items() if header in found}
+    qualities = {name: find_quality(table, position) for name, position in positions.items()}
+    cells = {name: NumberColumn() for name in positions}
     for line, row, fault in table.rows():
-        for name, (position, quality) in positions.items():
-            is_bad = fault or (quality and quality.fault(row, line))
+        for name, position in positions.items():
+            is_bad = fault or ((quality := qualities[name]) and quality.fault(row, line))
             cells[name].add("" if is_bad else row[position], line)
-    marks = set[str]().union(*(column.marks for column in cells.values()))
-    return {
-        name: column.numbers(table.place, table.decimal_marks(column, marks)).values
-        for name, column in cells.items()
-    }
+    marks, values = set[str]().union(*(column.marks for column in cells.values())), {}
+    for name, position in positions.items():
+        match = wanted.match(table.headers[position])
+        raw = cells[name].numbers(table.place, table.decimal_marks(cells[name], marks)).values
+        values[name] = _converted(plant, name, raw, table.unit_of(position) or (match.unit if match else ""))
+    return values
+
+
+def _converted(plant: Plant, name: str, values: Floats, file_unit: str) -> Floats:
+    """As the tag states or, where it states nothing, from the unit in the header."""
+    conversion, unit = conversion_for(plant, name), plant.signals[name].unit
+    if conversion.tag.counter:
+        raise InputError(f"{name} is a counter, which gives a rate only in a file with times")
+    if conversion.tag.model_fields_set & {"unit", "scale", "offset"} or not (unit and file_unit):
+        return values * conversion.factor + conversion.shift
+    if not is_convertible(file_unit, unit):
+        raise InputError(f"{name} is in {file_unit}, but the plant needs {unit}; give its tag a scale")
+    factor, shift = line_between(file_unit, unit)
+    return values * factor + shift

@@ -42,12 +42,15 @@ def sampled(series: StepSeries, edges: Instants, role: Role, believable: Input |
     return readings
 
 
+def believable_range(spec: Input | None) -> tuple[float, float]:
+    """The lowest and highest reading that an input may have; very wide for any other signal."""
+    lowest = -_LARGEST if spec is None or spec.min is None else max(spec.min, -_LARGEST)
+    return lowest, _LARGEST if spec is None or spec.max is None else min(spec.max, _LARGEST)
+
+
 def _means(series: StepSeries, edges: Instants, believable: Input | None) -> Floats:
     """The mean of each interval, or NaN where it holds a gap, a fault or an unbelievable value."""
-    lowest, highest = -_LARGEST, _LARGEST
-    if believable:
-        lowest = lowest if believable.min is None else max(believable.min, lowest)
-        highest = highest if believable.max is None else min(believable.max, highest)
+    lowest, highest = believable_range(believable)
     return series.with_fault((series.values < lowest) | (series.values > highest), "").means(edges)
 
 

@@ -6,7 +6,6 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
-from plantdispatch.daemon.history.joining import without_repeats
 from plantdispatch.daemon.history.layouts import Contents, RecordedTag, read_tags
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.sample_hold import ZeroOrderHold
@@ -129,7 +128,7 @@ class FileReader:
         )
         rows = StepSeries(instants, instants, numbers.values, numbers.codes, numbers.faults)
         rows = rows if valid.all() else rows.only(valid)
-        records = without_repeats(rows) if valid.any() else rows
+        records = _without_repeats(rows) if valid.any() else rows
         if len(rows.starts) > 3 and np.mean(records.codes == len(rows.faults)) > 0.5:
             raise InputError(
                 f"{self.path}: most times have several different values of {name}; if the time of day has"
@@ -168,6 +167,17 @@ class FileReader:
     def _note(self, note: str) -> None:
         if (text := f"{self.path.name}: {note}") not in self.notes:
             self.notes.append(text)
+
+
+def _without_repeats(records: StepSeries) -> StepSeries:
+    """The rows in time order, one for each time. Rows of one time that disagree become a fault."""
+    if (np.diff(records.starts) > 0).all():
+        return records
+    ordered = records.only(np.lexsort((records.values, records.starts)))  # NaN sorts last
+    first = np.r_[True, np.diff(ordered.starts) != 0]
+    highest = np.fmax.reduceat(ordered.values, np.flatnonzero(first))
+    kept = ordered.only(first)
+    return kept.with_fault(highest > kept.values, "rows with the same time and different values")
 
 
 def _differ_in_size(one: str, other: str) -> bool:

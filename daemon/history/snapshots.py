@@ -9,7 +9,6 @@ import numpy as np
 
 from plantdispatch.daemon.history.counters import converted
 from plantdispatch.daemon.history.coverage import check_coverage
-from plantdispatch.daemon.history.joining import joined
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.resampling import boundaries, sampled
 from plantdispatch.daemon.history.signals import FileReader, Part
@@ -74,14 +73,36 @@ def _whole(plant: Plant, name: str, parts: list[Part]) -> StepSeries:
     conversion = parts[0].conversion
     try:
         if all(part.conversion == conversion for part in parts):  # so that a counter runs on across files
-            return converted(joined([part.raw for part in parts]), conversion)
-        return joined([converted(part.raw, part.conversion) for part in parts])
+            return converted(_joined([part.raw for part in parts]), conversion)
+        return _joined([converted(part.raw, part.conversion) for part in parts])
     except ValueError as error:
         one_file = len({part.path for part in parts}) == 1
         remedy = "--sheet" if one_file else f'file = "NAME" under tags.{name} in {plant.source}'
         raise InputError(
             f"{_names(parts)}: each holds {name}, but {error}; choose one with {remedy}"
         ) from None
+
+
+def _joined(parts: Sequence[StepSeries]) -> StepSeries:
+    """One series from files that follow each other. Raises ValueError if they overlap and disagree."""
+    whole, *rest = sorted(parts, key=lambda part: int(part.starts[0]))
+    for part in rest:
+        shared = part.starts <= whole.starts[-1]
+        at = np.searchsorted(whole.starts, part.starts[shared])
+        same_times = np.array_equal(whole.starts[at], part.starts[shared])
+        if not same_times or not np.array_equal(whole.values[at], part.values[shared], equal_nan=True):
+            raise ValueError("they overlap in time and disagree")
+        whole = _followed_by(whole, part.only(~shared))
+    return whole
+
+
+def _followed_by(first: StepSeries, second: StepSeries) -> StepSeries:
+    starts, ends = np.r_[first.starts, second.starts], np.r_[first.ends, second.ends]
+    ends[:-1] = np.minimum(ends[:-1], starts[1:])
+    faults = first.faults + [fault for fault in dict.fromkeys(second.faults) if fault not in first.faults]
+    code_of = np.array([faults.index(fault) for fault in second.faults], dtype=np.uint16)
+    codes = np.r_[first.codes, code_of[second.codes]]
+    return StepSeries(starts, ends, np.r_[first.values, second.values], codes, faults)
 
 
 def _period(

@@ -35,18 +35,20 @@ def test_skyspark_export():
     name = "Campus Energy Centre Boiler B-3 Exhaust Temp"
     columns = read_columns([public_data("historian/skyspark-exhaust-temp.csv")], [name])
     assert np.isfinite(columns.values[name]).sum() == 6522
-    assert columns.values[name][columns.times == np.datetime64("2021-04-01T06:45")] == [103]
+    assert columns.values[name][columns.starts == np.datetime64("2021-04-01T06:45", "ms").astype(int)] == [
+        103
+    ]
 
 
 def test_chilled_water():
     options = ReadOptions(FileSettings(timezone="UTC-6"))
     columns = read_columns([public_data("uiuc-campus/uiuc_cw_demand.csv")], ["CWD"], options)
-    assert (len(columns.times), columns.values["CWD"][0]) == (8785, 2488.72301388917)
+    assert (len(columns.starts), columns.values["CWD"][0]) == (8785, 2488.72301388917)
 
 
 def test_turbine_data_with_no_times():
     columns = read_columns([public_data("turbines/combined-cycle.csv")], ["AT", "PE"])
-    assert columns.times is None
+    assert columns.starts is None
     assert np.polyfit(columns.values["AT"], columns.values["PE"], 1)[0] == pytest.approx(-2.171, abs=5e-4)
 
 
@@ -57,5 +59,5 @@ def test_files_with_no_times_are_stacked(tmp_path):
     np.testing.assert_equal(
         read_columns(paths, ["fuel", "power"]).values, {"fuel": [1.5, np.nan, 4], "power": [2, 3, 5]}
     )
-    with pytest.raises(InputError, match="did you mean 'Fuel'"):
-        read_columns(paths, ["fuell", "power"])
+    with pytest.raises(InputError, match="none of the columns fuell; found 'Fuel'"):
+        read_columns(paths, ["fuell"])
