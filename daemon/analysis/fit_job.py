@@ -49,7 +49,7 @@ class FitJob:
                 f"--guess {stray[0]}: is not in the formula; {suggestion(stray[0], names_in(relation.right))}"
             )
         names = sorted(names_in(relation.difference) - guesses.keys())
-        owner = min(names_in(relation.left), default="").partition(".")[0]
+        owner = sig.owner(min(names_in(relation.left), default=""))
         unit = plant.units.get(owner) if plant else None
         found = self._read(plant, [*names, *([unit.on, *unit.signals] if unit else [sig.on(owner)])])
         if plant and (absent := [n for n in names if n in plant.signals and n not in found.rows.columns]):

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import (
@@ -94,13 +95,13 @@ def _copy_key(variable: DesignVariable) -> str:
 
 
 def _with_copies(unit: Unit, used: list[DesignVariable]) -> Unit:
-    form = _renamed(unit.form, {variable.name: f"{unit.name}.{_copy_key(variable)}" for variable in used})
+    form = _renamed(unit.form, {variable.name: sig.join(unit.name, _copy_key(variable)) for variable in used})
     copies = {_copy_key(variable): _ranged(variable) for variable in used}  # first, since limits may use them
     return replace(unit, form=form.model_copy(update={"variables": copies | form.variables}))
 
 
 def _links(unit: Unit, variable: DesignVariable) -> dict[str, Relation]:
-    copy = f"{unit.name}.{_copy_key(variable)}"
+    copy = sig.join(unit.name, _copy_key(variable))
     remainder = total([Name(decision_name(variable)), negated(Name(copy))])
     off = total([Number(1), negated(Name(unit.on))])
     ends: dict[Sense, float] = {">=": variable.min, "<=": variable.max}
