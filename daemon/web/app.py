@@ -28,6 +28,7 @@ from plantdispatch.daemon.web.api import (
 from plantdispatch.daemon.web.api.dependencies import signed_in
 from plantdispatch.daemon.web.settings import DashboardSettings
 from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.plant.equations import PlantEquations
 
 _STATIC = Path(__file__).with_name("static")
 _DESCRIPTION = (
@@ -41,8 +42,8 @@ class ErrorReply(BaseModel):
 
 
 def build_app(view: ServiceView, settings: DashboardSettings) -> FastAPI:
-    # FastAPI's own documentation pages load their scripts from the internet; api.html takes their place.
     """Return the ASGI application that serves the dashboard and the API."""
+    # FastAPI's own documentation pages load their scripts from the internet; api.html takes their place.
     app = FastAPI(
         title="plantdispatch",
         version="1",
@@ -54,7 +55,7 @@ def build_app(view: ServiceView, settings: DashboardSettings) -> FastAPI:
         responses={"4XX": {"model": ErrorReply, "description": "Refused, with the cause"}},
         exception_handlers={InputError: _bad_input, RunError: _cannot, RequestValidationError: _malformed},
     )
-    app.state.view = view
+    app.state.view, app.state.equations = view, PlantEquations(view.plant)
     app.state.gate = Gate(settings, view.journal.database.path.parent) if settings.users_file else None
     if settings.is_exposed:
         app.add_middleware(GZipMiddleware, minimum_size=20_000, compresslevel=1)

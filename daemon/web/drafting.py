@@ -10,9 +10,10 @@ from plantdispatch.daemon.web.access.users import LONGEST_NAME
 from plantdispatch.models.advice.results import Move
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.time import in_utc, local_text
-from plantdispatch.models.cycle.actions import Action, Kind, limits_of
+from plantdispatch.models.cycle.actions import Action, Kind
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.plant.inputs import reading_fault
 
 _LONGEST = timedelta(days=366)
@@ -118,7 +119,7 @@ def _check_hold(plant: Plant, cycle: Cycle, signal: str, value: float) -> None:
         raise InputError(f"{spec.owner} always runs; mark it unavailable instead")
     if spec.role == "on" or (value == 0 and can_stop):
         return
-    low, high = limits_of(plant, signal, cycle.measured | cycle.inputs)
+    low, high = PlantEquations(plant).bounds(signal, cycle.measured | cycle.inputs)
     if low is not None and value < low - _ROUNDING * abs(low):
         raise InputError(f"{signal}: {value:g} is below its minimum of {low:.4g} {spec.unit}".strip())
     if high is not None and value > high + _ROUNDING * abs(high):

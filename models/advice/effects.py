@@ -7,8 +7,7 @@ from itertools import combinations, islice, takewhile
 
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.base.formula.evaluation import evaluate
-from plantdispatch.models.plant.equations import Networks, inflow, net_purchase, purchase_values
+from plantdispatch.models.plant.equations import PlantEquations, inflow, net_purchase, purchase_values
 from plantdispatch.models.plant.results import Solution
 from plantdispatch.models.plant.verification import TOLERANCE
 from plantdispatch.models.reconciliation.least_squares import fit
@@ -22,6 +21,7 @@ class Effect:
     running_saving: float  # money per hour, as are the next two
     stored: float  # what it leaves more in the stores
     starting: float  # its start costs, spread over the planned run
+    spent: Mapping[str, float]  # what it costs more in each market
     is_possible: bool = True
 
     @property
@@ -31,9 +31,9 @@ class Effect:
 
 class Effects:
     def __init__(
-        self, context: AdviceContext, networks: Networks, target: Solution, movers: Collection[str]
+        self, context: AdviceContext, equations: PlantEquations, target: Solution, movers: Collection[str]
     ) -> None:
-        self._context, self._plant, self._networks = context, context.plant, networks
+        self._context, self._plant, self._equations = context, context.plant, equations
         self._now, self._target = context.actual.values, target
         self._aim = self._with_working_variables(target.values)
         self._before = self._balances(self._now)
@@ -47,7 +47,7 @@ class Effects:
     @property
     def can_split(self) -> bool:
         """False where the target's working variables could not be worked out from its signals."""
-        cost = self._networks.at(self._aim).cost.at(self._aim)
+        cost = self._equations.at(self._aim).cost.at(self._aim)
         misses = (
             abs(x - self._target.imbalances.get(bus, 0)) for bus, x in self._balances(self._aim).items()
         )
@@ -65,24 +65,29 @@ class Effects:
     def of(self, movers: Collection[str]) -> Effect:
         values = {**self._now, **{n: x for name in movers for n, x in self._own(name).items()}}
         left = {bus: self._take_up(values, bus, self._excess(movers, bus)) for bus in self._plant.buses}
-        network, prices = self._networks.at(values), self._context.advice.marginal_prices
-        values = network.with_tallies(values)
-        saving = self._context.actual.cost_per_hour - network.cost.at(values)
+        running, prices = self._equations.at(values), self._context.advice.marginal_prices
+        values = running.with_tallies(values)
+        saving = self._context.actual.cost_per_hour - running.cost.at(values)
         if self._context.advice.objective == "cost":
             saving += sum(prices.get(bus, 0.0) * excess for bus, excess in left.items())
         is_possible = (
             all(abs(excess) <= self._tolerance(movers, bus) for bus, excess in left.items())
             and all(
                 c.at(values) <= max(c.at(self._now), c.at(self._aim), 0) + TOLERANCE
-                for c in network.constraints
+                for c in running.constraints
             )
             and self._keeps_reserves(movers)
         )
-        return Effect(values, saving, self._stored(movers), self._starting(movers), is_possible)
+        return Effect(
+            values, saving, self._stored(movers), self._starting(movers), self._spent(values), is_possible
+        )
 
     def of_all(self, movers: Collection[str]) -> Effect:
         saving = self._context.actual.cost_per_hour - self._target.cost_per_hour
-        return Effect(self._aim, saving, self._stored(movers), self._starting(movers))
+        return Effect(self._aim, saving, self._stored(movers), self._starting(movers), self._spent(self._aim))
+
+    def _spent(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {name: c.at(values) - c.at(self._now) for name, c in self._equations.market_costs.items()}
 
     def _own(self, name: str) -> dict[str, float]:
         unit = self._plant.units.get(name)
@@ -90,7 +95,7 @@ class Effects:
         return {signal: self._aim[signal] for signal in signals}
 
     def _balances(self, values: Mapping[str, float]) -> dict[str, float]:
-        return {bus: balance.at(values) for bus, balance in self._networks.at(values).balances.items()}
+        return {bus: balance.at(values) for bus, balance in self._equations.at(values).balances.items()}
 
     def _flow_changes(self, name: str) -> dict[str, float]:
         after = self._balances({**self._now, **self._own(name)})
@@ -127,10 +132,8 @@ class Effects:
         market, ends = self._plant.markets[name], [net_purchase(v, name) for v in (self._now, self._aim)]
         if len(self._markets[market.bus]) > 1:
             return min(ends), max(ends)
-        most_bought, most_sold = (
-            0.0 if price is None else float("inf") if limit is None else evaluate(limit, self._now)
-            for _, _, price, limit in market.sides
-        )
+        limits = (self._equations.bounds(side, self._now)[1] for side in sig.trades(name))
+        most_bought, most_sold = (float("inf") if limit is None else limit for limit in limits)
         if market.demand_charge:
             most_bought = min(
                 most_bought, max(*ends, self._context.plant_state.billed_peak(self._plant, name))
@@ -168,10 +171,10 @@ class Effects:
         return max(hours, self._plant.units[name].form.min_up / timedelta(hours=1))
 
     def _with_working_variables(self, signals: Mapping[str, float]) -> dict[str, float]:
-        network = self._networks.at(signals)
-        hidden = [name for unit in network.units for name in unit.all_variables if name not in signals]
+        running = self._equations.at(signals)
+        hidden = [name for unit in running.units for name in unit.all_variables if name not in signals]
         values = {**self._now, **signals}
-        found = fit(network.equations, values, {}, hidden) if hidden else None
+        found = fit(running.equations, values, {}, hidden) if hidden else None
         return found.values if found else values
 
 

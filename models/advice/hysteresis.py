@@ -11,8 +11,6 @@ from dataclasses import replace
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
-from plantdispatch.models.base.formula.evaluation import evaluate
-from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.dispatch.steady import solve_steady
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -70,13 +68,12 @@ class Hysteresis:
 
     def _is_firm(self, option: Solution, kept: Solution) -> bool:
         """Demands that err together are solved for. Those that err apart are judged from marginal prices."""
-        plant, switches = self._plant, self._switches(option)
+        switches, high, read = self._switches(option), self._inputs(1), self._inputs(0)
         prices, prices_now = option.marginal_prices, kept.marginal_prices
         swings = (
-            (prices[name] - prices_now[name])
-            * (evaluate(bus.demand, self._inputs(1)) - evaluate(bus.demand, self._inputs(0)))
-            for name, bus in plant.buses.items()
-            if name in prices and name in prices_now
+            (prices[bus] - prices_now[bus]) * (demand.at(high) - demand.at(read))
+            for bus, demand in self._context.demands.items()
+            if bus in prices and bus in prices_now
         )
         return self._gain(option, kept) > math.hypot(*swings) and all(
             self._gain(self._solve(sign, switches), self._solve(sign, self._running)) > 0 for sign in (1, -1)
@@ -89,7 +86,7 @@ class Hysteresis:
     def _inputs(self, sign: int) -> dict[str, float]:
         """With every measured demand as read, or higher or lower by twice its meter's accuracy."""
         plant, inputs = self._plant, self._period.inputs
-        demands = {name for bus in plant.buses.values() for name in names_in(bus.demand)}
+        demands = {name for demand in self._context.demands.values() for name in demand.names}
         measured = demands.intersection(self._context.measured)
         return inputs | {n: inputs[n] * (1 + sign * 2 * plant.savings.accuracy_of(n)) for n in measured}
 

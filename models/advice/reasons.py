@@ -56,7 +56,7 @@ def what_changes(context: AdviceContext, step: Step, buses: Collection[str]) -> 
                 f", when {market.bus} {verb} {price(plant, after, market.bus)} against {number(before)} now"
             )
     for bus in buses:
-        before, after = (evaluate(plant.buses[bus].demand, v) for v in (now, step.inputs))
+        before, after = (context.demands[bus].at(v) for v in (now, step.inputs))
         if abs(after - before) > _NOTABLE * abs(before):
             demand = amount(after, plant.buses[bus].unit)
             return f", when the demand for {bus} is {demand} against {number(before)} now"
@@ -91,7 +91,7 @@ def _trade(context: AdviceContext, movers: Collection[str], effect: Effect) -> I
     saving += effect.stored
     if saving <= 0 or abs(effect.stored) > saving:
         return
-    spent = {name: _spent(plant, name, effect.values) - _spent(plant, name, now) for name in plant.markets}
+    spent = effect.spent
     bought = {name: net_purchase(effect.values, name) - net_purchase(now, name) for name in plant.markets}
     made = {bus for name in movers if name in plant.units for bus in plant.units[name].form.produces}
     largest = sorted(
@@ -128,13 +128,6 @@ def _against_market(
     if bought > 0:
         return f"{trade} only {theirs}, and the plant's last {flow} costs it {own} to make."
     return f"{trade} {theirs}, and the plant can make {flow} more for {own}."
-
-
-def _spent(plant: Plant, name: str, values: Mapping[str, float]) -> float:
-    sides = plant.markets[name].sides
-    return sum(
-        sign * evaluate(rate, values) * values[sig.join(name, side)] for side, sign, rate, _ in sides if rate
-    )
 
 
 def _dumping(context: AdviceContext, effect: Effect) -> Iterator[str]:

@@ -14,7 +14,7 @@ from plantdispatch.models.advice.results import Change, Move, MoveMemory
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import format_duration
 from plantdispatch.models.formulation.model_cache import ModelCache
-from plantdispatch.models.plant.equations import Networks
+from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.plant.results import Solution
 from plantdispatch.models.solver.incumbent import SolveOptions
 
@@ -23,11 +23,15 @@ _CONFIRMING_READINGS = 6
 
 
 def find_moves(
-    cache: ModelCache, networks: Networks, options: SolveOptions, context: AdviceContext, memory: MoveMemory
+    cache: ModelCache,
+    equations: PlantEquations,
+    options: SolveOptions,
+    context: AdviceContext,
+    memory: MoveMemory,
 ) -> tuple[list[Move], MoveMemory]:
     """Required moves first, then by worth."""
     target, streaks = Hysteresis(cache, options, context).target(memory.streaks)
-    moves = [*_present_moves(context, networks, target), *_starts_to_prepare(context)]
+    moves = [*_present_moves(context, equations, target), *_starts_to_prepare(context)]
     moves.sort(key=lambda move: (not move.required, move.due is None, -(move.worth_per_hour or 0.0)))
     moves = named(moves, memory.steps)
     streaks |= {move.id: memory.streaks.get(move.id, 0) + 1 for move in moves}
@@ -40,11 +44,11 @@ def _is_plain(context: AdviceContext, move: Move) -> bool:
     return move.required or not all(is_slight(context, change) for change in move.changes)
 
 
-def _present_moves(context: AdviceContext, networks: Networks, target: Solution) -> Iterator[Move]:
+def _present_moves(context: AdviceContext, equations: PlantEquations, target: Solution) -> Iterator[Move]:
     changes = changes_to(context, target.values)
     if not changes:
         return
-    effects = Effects(context, networks, target, changes)
+    effects = Effects(context, equations, target, changes)
     effect_of = lru_cache(maxsize=None)(effects.of)
 
     def is_sound(group: Group) -> bool:

@@ -7,6 +7,7 @@ import pytest
 from plantdispatch.models.advice.hysteresis import CONFIRMING_CYCLES
 from tests.savings.plants import Site, boilers, chp, chp_meters
 
+pytestmark = pytest.mark.slow
 TIMED = 'start_cost = 10\nmin_up = "30min"'
 
 

@@ -21,6 +21,7 @@ from plantdispatch.models.base.files import validate
 from tests.support import run_here
 from tests.web.harness import Dashboard, fetch, hours_from_now
 
+pytestmark = pytest.mark.slow
 PASSWORD = "correct horse"
 OUT = {"kind": "unavailable", "subject": "engine1", "until": hours_from_now(24), "who": "Typed"}
 

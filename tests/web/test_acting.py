@@ -15,6 +15,8 @@ from plantdispatch.models.cycle.state import State
 from tests.web.harness import MEASURED, Dashboard
 from tests.web.looking import cells, figure, press, region
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", autouse=True)
 def no_charts(shared_page):

@@ -2,9 +2,9 @@ from itertools import combinations
 
 import pytest
 
-from plantdispatch.daemon.web.diagram.devices import devices_of
-from plantdispatch.daemon.web.diagram.flows import completed, flow
+from plantdispatch.daemon.web.diagram.devices import devices_of, flow_through
 from plantdispatch.daemon.web.diagram.layout import lay_out
+from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.plant.loader import load_plant
 from tests.support import CASES, ROOT, plant_from
 
@@ -72,9 +72,10 @@ def test_pressure_or_a_name_outranks_the_direction_of_flow(buses):
 def test_flows_follow_from_the_meters_or_are_unknown():
     plant = plant_from(BOILER)
     grid, boiler, compressors = devices_of(plant)
+    equations = PlantEquations(plant)
 
     def flows(device, readings):
-        return [flow(plant, device, port, completed(plant, readings)) for port in device.ports]
+        return [flow_through(equations, device, port, equations.completed(readings)) for port in device.ports]
 
     assert flows(boiler, {"boiler.steam": 4}) == [9, 0.3, 4]
     assert flows(boiler, {"boiler.fuel": 9}) == [9, 0.3, None]

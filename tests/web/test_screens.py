@@ -20,6 +20,7 @@ from plantdispatch.models.savings.results import Savings
 from tests.web.harness import ADVICE, INPUTS, MEASURED
 from tests.web.looking import cells, figure, press, region, traces
 
+pytestmark = pytest.mark.slow
 WITH_STORE = True
 TOKYO = ZoneInfo("Asia/Tokyo")
 MORNING = datetime(2025, 3, 3, 8, tzinfo=TOKYO)

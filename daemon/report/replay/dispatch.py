@@ -5,13 +5,13 @@ from itertools import cycle
 
 import numpy as np
 
-from plantdispatch.daemon.history.text.numbers import Floats
 from plantdispatch.daemon.replay.aggregation.logbook import Log, LogColumn
 from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.report.charts import COLOURS, GREY, INK, Chart
 from plantdispatch.daemon.report.page import Cell, Page
 from plantdispatch.daemon.report.replay.views import ChartSpan
 from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.series import Floats
 from plantdispatch.models.base.wording import fixed
 from plantdispatch.models.plant.description import Plant, amount_unit
 
@@ -38,9 +38,8 @@ def add_dispatch(page: Page, summary: Summary, views: Sequence[ChartSpan]) -> No
 
 def _served_buses(summary: Summary) -> list[str]:
     """The buses with a demand, then those that a unit feeds. One that only a market feeds is left out."""
-    made = {
-        column.bus for column in summary.log.means if column.kind == "output" and summary.log.amount(column)
-    }
+    signs = {"output": 1, "intake": -1}
+    made = {c.bus for c, flow in summary.log.means.items() if (signs.get(c.kind, 0) * flow > _NOTHING).any()}
     demanded = [bus for bus in summary.plant.buses if summary.log.means[LogColumn("demand", bus)].any()]
     return demanded + [bus for bus in summary.plant.buses if bus in made and bus not in demanded]
 
@@ -58,10 +57,19 @@ def _bus_chart(summary: Summary, view: ChartSpan, bus: str, colours: dict[str, s
 
 
 def _flows(plant: Plant, log: Log, bus: str) -> Iterator[tuple[str, Floats]]:
-    """Into the bus. Copies of a unit are taken together."""
+    """Yield each named flow into the bus. Copies of a unit are added together.
+
+    A unit counts only while it gives the bus more than it takes, so a reversible line supplies whichever
+    of its two buses it sends to.
+    """
     for group, members in plant.groups.items():
-        if LogColumn("output", members[0], bus) in log.means:
-            yield group, np.sum([log.means[LogColumn("output", name, bus)] for name in members], axis=0)
+        net = [
+            log.means.get(LogColumn("output", name, bus), 0)
+            - log.means.get(LogColumn("intake", name, bus), 0)
+            for name in members
+        ]
+        if np.any(net):
+            yield group, np.maximum(net, 0).sum(axis=0)
     signs = {"discharge": 1, "buy": 1, "charge": -1, "sell": -1, "vent": -1}
     for name, signal in plant.decisions.items():
         if signal.role in signs and plant.buses_of(name) == [bus]:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.daemon.history.text.numbers import Floats
 from plantdispatch.daemon.replay.aggregation.logbook import Log, LogColumn
 from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.report.charts import Chart, Point
+from plantdispatch.models.base.series import Floats
 
 _DAY = 86400
 _LONGEST_IN_DETAIL = 16 * _DAY

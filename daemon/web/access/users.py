@@ -22,8 +22,7 @@ LONGEST_NAME = 60
 
 
 def check_name(name: str) -> str:
-    # HTTP Basic authentication ends a name at its first colon.
-    """Return the name, or raise ValueError if it cannot be a user's."""
+    """Return the name, or raise ValueError. HTTP Basic authentication allows no colon in a name."""
     if not (0 < len(name) <= LONGEST_NAME and name.isprintable() and name == name.strip()) or ":" in name:
         raise ValueError(f"a name has 1 to {LONGEST_NAME} characters, no colon, and no space at either end")
     return name

@@ -9,6 +9,7 @@ from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.access.gate import Gate, Visitor
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import in_utc
+from plantdispatch.models.plant.equations import PlantEquations
 
 
 class _Span(NamedTuple):
@@ -20,11 +21,20 @@ async def _view(request: Request) -> ServiceView:
     return cast(ServiceView, request.app.state.view)
 
 
+async def _equations(request: Request) -> PlantEquations:
+    """The equations of the plant now loaded, built once for each version of its file."""
+    state = request.app.state
+    if state.equations.plant is not state.view.plant:
+        state.equations = PlantEquations(state.view.plant)
+    return cast(PlantEquations, state.equations)
+
+
 async def _gate(request: Request) -> Gate | None:
     return cast(Gate | None, request.app.state.gate)
 
 
 View = Annotated[ServiceView, Depends(_view)]
+Equations = Annotated[PlantEquations, Depends(_equations)]
 SignInGate = Annotated[Gate | None, Depends(_gate)]
 
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter
 
-from plantdispatch.daemon.web.api.dependencies import View
-from plantdispatch.daemon.web.diagram.devices import Connection
-from plantdispatch.daemon.web.diagram.flows import completed, flow, value_of
+from plantdispatch.daemon.web.api.dependencies import Equations, View
+from plantdispatch.daemon.web.diagram.devices import Connection, flow_through
 from plantdispatch.daemon.web.diagram.layout import Box, Header, Layout, lay_out
 from plantdispatch.models.base.formula.tree import ZERO
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import Expression, PlantEquations, Values
 
 router = APIRouter()
 _layouts: dict[str, Layout] = {}
@@ -40,6 +40,7 @@ class DrawnHeader(Header):
     has_demand: bool
     vents: bool
     demand: float | None
+    demand_is_stand_in: bool  # it rests on a value that no meter read
 
 
 @dataclass(frozen=True)
@@ -49,27 +50,29 @@ class Diagram:
 
 
 @router.get("/diagram")
-def diagram(view: View) -> Diagram:
+def diagram(view: View, equations: Equations) -> Diagram:
     """Headers and devices on a grid, and each flow as measured and as recommended."""
-    plant, cycle = view.plant, view.current()
+    plant, cycle = equations.plant, view.current()
     if plant.version not in _layouts:
         _layouts[plant.version] = lay_out(plant)
-    layout, implied = _layouts[plant.version], completed(plant, cycle.inputs | cycle.measured)
+    layout = _layouts[plant.version]
+    trusted = {name: value for name, value in cycle.inputs.items() if name not in cycle.substitutions}
+    implied = equations.completed(trusted | cycle.measured)
+    advised = equations.completed(cycle.inputs | cycle.solution.values) if cycle.solution else {}
     return Diagram(
-        [_box(plant, cycle, implied, box) for box in layout.boxes],
+        [_box(equations, box, cycle.measured, implied, advised) for box in layout.boxes],
         [_header(plant, cycle, header) for header in layout.headers],
     )
 
 
-def _box(plant: Plant, cycle: Cycle, implied: dict[str, float], box: Box) -> DrawnBox:
-    device, measured = box.device, cycle.inputs | cycle.measured
-    advised = cycle.solution and cycle.inputs | cycle.solution.values
+def _box(equations: PlantEquations, box: Box, measured: Values, implied: Values, advised: Values) -> DrawnBox:
+    device = box.device
     flows = [
         Flow(
             **vars(port),
-            measured=flow(plant, device, port, implied) if measured else None,
-            inferred=flow(plant, device, port, measured) is None,
-            recommended=flow(plant, device, port, advised) if advised else None,
+            measured=flow_through(equations, device, port, implied) if implied else None,
+            inferred=flow_through(equations, device, port, measured) is None,
+            recommended=flow_through(equations, device, port, advised) if advised else None,
         )
         for port in device.ports
     ]
@@ -78,11 +81,13 @@ def _box(plant: Plant, cycle: Cycle, implied: dict[str, float], box: Box) -> Dra
 
 def _header(plant: Plant, cycle: Cycle, header: Header) -> DrawnHeader:
     bus = plant.buses[header.name]
+    demand = Expression(header.name, bus.demand)
     return DrawnHeader(
         **vars(header),
         electric=plant.is_electric(header.name),
         pressure_bar=bus.pressure,
         has_demand=bus.demand != ZERO,
         vents=bus.vent,
-        demand=value_of(bus.demand, cycle.measured | cycle.inputs),
+        demand=demand.known_at(cycle.measured | cycle.inputs),
+        demand_is_stand_in=not cycle.substitutions.keys().isdisjoint(demand.names),
     )

@@ -9,12 +9,13 @@ from fastapi import APIRouter, Depends, Response
 
 from plantdispatch.daemon.service.health import Alarm
 from plantdispatch.daemon.service.metrics import CONTENT_TYPE
-from plantdispatch.daemon.web.api.dependencies import Anyone, View, signed_in
+from plantdispatch.daemon.web.api.dependencies import Anyone, Equations, View, signed_in
 from plantdispatch.models.advice.results import Move
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.cycle.actions import Action, limits_of
+from plantdispatch.models.cycle.actions import Action
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import PlantEquations
 
 router = APIRouter()
 contract = APIRouter()  # routes with their own paths and their own rules on signing in
@@ -42,7 +43,7 @@ class Live:
 
 
 @router.get("/live")
-def live(view: View) -> Live:
+def live(view: View, equations: Equations) -> Live:
     """The state, the moves still open, planned starts and stops, limits, actions in force and alarms."""
     plant, cycle, now = view.plant, view.current(), datetime.now(UTC)
     actions = view.journal.actions.in_force(now)
@@ -53,7 +54,7 @@ def live(view: View) -> Live:
         state=cycle.published(),
         moves=[move for move in cycle.moves if cycle.solution and not _ruled_out(move, actions)],
         upcoming=_switchings(plant, cycle),
-        limits=_limits(plant, cycle),
+        limits=_limits(equations, cycle),
         actions=actions,
         alarms=list(view.alarms),
         write_back=view.write_back,
@@ -84,10 +85,10 @@ def _switchings(plant: Plant, cycle: Cycle) -> list[Switching]:
     ]
 
 
-def _limits(plant: Plant, cycle: Cycle) -> dict[str, tuple[float | None, float | None]]:
-    conditions = cycle.measured | cycle.inputs
+def _limits(equations: PlantEquations, cycle: Cycle) -> dict[str, tuple[float | None, float | None]]:
+    plant, conditions = equations.plant, cycle.measured | cycle.inputs
     return {name: (spec.min, spec.max) for name, spec in plant.inputs.items()} | {
-        name: limits_of(plant, name, conditions)
+        name: equations.bounds(name, conditions)
         for name, signal in plant.signals.items()
         if signal.role not in ("input", "on", "available")
     }

@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from fastapi import APIRouter
 
 from plantdispatch.daemon.web.api.dependencies import View
-from plantdispatch.daemon.web.diagram.flows import value_of
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import Expression
 from plantdispatch.models.plant.results import Step
 
 router = APIRouter()
@@ -58,8 +58,8 @@ def schedule(view: View) -> ScheduleView:
 
 def _prices(plant: Plant, steps: list[Step]) -> list[Price]:
     return [
-        Price(sig.join(name, side), market.bus, [value_of(price, step.inputs) for step in steps])
+        Price(sig.join(name, side), market.bus, [rate.known_at(step.inputs) for step in steps])
         for name, market in plant.markets.items()
         for side, _, price, _ in market.sides
-        if price is not None
+        if price is not None and (rate := Expression(name, price))
     ]

@@ -5,6 +5,7 @@ from typing import Literal
 
 from plantdispatch.models.base.steam import boiling_point
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import PlantEquations, Values
 
 _MOST_COPIES_DRAWN = 6
 _MOST_GENERATORS_WIRED = 6
@@ -51,7 +52,23 @@ def devices_of(plant: Plant) -> list[Device]:
     ]
 
 
+def flow_through(equations: PlantEquations, device: Device, port: Connection, values: Values) -> float | None:
+    """Return the flow in the port's direction, or None if `values` do not give it.
+
+    A market's or a store's is what it gives the bus, net.
+    """
+    sign, total = 1 if port.direction == "out" else -1, 0.0
+    for flow in equations.flows:
+        is_own = flow.kind == device.kind and flow.device in device.members and flow.bus == port.bus
+        if is_own and (flow.kind != "unit" or flow.sign == sign):
+            if (amount := equations.amount(flow, values)) is None:
+                return None
+            total += sign * flow.sign * amount
+    return total
+
+
 def is_water(plant: Plant, bus: str) -> bool:
+    """Whether the bus's stated conditions make it liquid water."""
     spec = plant.buses[bus]
     if spec.pressure is None or spec.temperature is None:
         return spec.dryness == 0

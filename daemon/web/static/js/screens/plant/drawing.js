@@ -34,7 +34,7 @@ function plate(header, { plant, state, mode }) {
   const lines = [
     [header.name, "name"],
     [[pressure, withUnit(money(price), priceUnit(plant.price_unit, flowUnit))].filter(Boolean).join(" · "), "price"],
-    header.has_demand && [`demand ${withUnit(quantity(header.demand), flowUnit)}`],
+    header.has_demand && [`${header.demand_is_stand_in ? "stand-in" : "demand"} ${withUnit(quantity(header.demand), flowUnit)}`],
     header.vents && [`vent ${amount(vent, flowUnit, mode)}`],
   ].filter(Boolean);
   if (short) lines[1] = [`${short < 0 ? "SHORT" : "SURPLUS"} ${withUnit(quantity(Math.abs(short)), flowUnit)}`, "short"];
