@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from plantdispatch.daemon.cli.history_options import parsed
+from plantdispatch.daemon.cli.options import parsed
 from plantdispatch.daemon.cli.output import JsonFlag, warn
 from plantdispatch.daemon.cli.simulate import Seed, Speed, announce, check_speed, run_until_interrupted
 from plantdispatch.daemon.support.addresses import LOOPBACK, Address, free_address

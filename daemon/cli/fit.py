@@ -6,16 +6,17 @@ from typing import Annotated
 
 import typer
 
-from plantdispatch.daemon.cli import history_options as reading
+from plantdispatch.daemon.cli.options import HistoryChoices, parse_settings, parsed, with_option_groups
 from plantdispatch.daemon.cli.output import JsonFlag, print_json, warn
-from plantdispatch.daemon.cli.settings import parse_settings
 from plantdispatch.models.base.errors import InputError
 
 Texts = list[str] | None
 _PAGE = "fit.html"
 
 
+@with_option_groups
 def fit(
+    history: HistoryChoices,
     files: Annotated[
         list[Path],
         typer.Argument(metavar="[PLANT] DATA...", help="A plant's TOML file, and CSV or Excel files."),
@@ -42,20 +43,6 @@ def fit(
         Path | None, typer.Option(metavar="DIR", help=f"Write {_PAGE}, with residual plots.")
     ] = None,
     as_json: JsonFlag = False,
-    start: reading.Start = None,
-    end: reading.End = None,
-    step: reading.Step = None,
-    max_gap: reading.MaxGap = None,
-    on_change: reading.OnChange = None,
-    timezone: reading.Timezone = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
-    time_column: reading.TimeColumn = None,
-    stamp: reading.Stamp = None,
-    slot: reading.Slot = None,
-    good_quality: reading.GoodQuality = None,
 ) -> None:
     """Fit a unit's parameters, or a formula's coefficients, to measurements."""
     from plantdispatch.daemon.analysis.fit_job import FitJob, parsed_relation
@@ -70,24 +57,9 @@ def fit(
         raise InputError(
             "--parameter and --hold are for --unit; in a formula, write a known value as a number"
         )
-    options = reading.read_options(
-        start=start,
-        end=end,
-        step=step,
-        max_gap=max_gap,
-        on_change=on_change,
-        timezone=timezone,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        time_column=time_column,
-        stamp=stamp,
-        slot=slot,
-        good_quality=good_quality,
-    )
+    options = history.read_options()
     conditions = [parsed_relation("--where", text) for text in where or ()]
-    selection = RowSelection(reading.parsed("--settle", settle, parse_duration) or timedelta(0), conditions)
+    selection = RowSelection(parsed("--settle", settle, parse_duration) or timedelta(0), conditions)
     choices = FitOptions(parameter or (), hold or (), _guesses(guess), robust, selection)
     plant_file, data = _sorted_files(files)
     job = FitJob(plant_file, data, _headers(column), options, choices)

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from plantdispatch.daemon.cli.options import parse_settings
 from plantdispatch.daemon.cli.output import JsonFlag, console, print_json, warn
-from plantdispatch.daemon.cli.settings import parse_settings
 from plantdispatch.models.base.errors import InputError
 
 _PAGE_NAME = "study.html"

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from plantdispatch.daemon.cli.options import with_option_groups
 from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
 from plantdispatch.daemon.cli.replay_options import (
     Data,
@@ -16,7 +17,6 @@ from plantdispatch.daemon.cli.replay_options import (
     ReplayChoices,
     check_out,
     progress_bar,
-    takes_choices,
 )
 from plantdispatch.daemon.support.text import columns, number
 from plantdispatch.models.base.errors import InputError
@@ -32,7 +32,7 @@ class SweepMode(StrEnum):
     SHIFT = "shift"
 
 
-@takes_choices
+@with_option_groups
 def sweep(
     choices: ReplayChoices,
     plant_file: PlantFile,
