@@ -62,14 +62,13 @@ def _flows(plant: Plant, log: Log, bus: str) -> Iterator[tuple[str, Floats]]:
     A unit counts only while it gives the bus more than it takes, so a reversible line supplies whichever
     of its two buses it sends to.
     """
+    nothing = np.zeros(len(log.hours))
     for group, members in plant.groups.items():
-        net = [
-            log.means.get(LogColumn("output", name, bus), 0)
-            - log.means.get(LogColumn("intake", name, bus), 0)
-            for name in members
-        ]
-        if np.any(net):
-            yield group, np.maximum(net, 0).sum(axis=0)
+        given, taken = (
+            np.array([log.means.get(LogColumn(kind, name, bus), nothing) for name in members])
+            for kind in ("output", "intake")
+        )
+        yield group, np.maximum(given - taken, 0).sum(axis=0)
     signs = {"discharge": 1, "buy": 1, "charge": -1, "sell": -1, "vent": -1}
     for name, signal in plant.decisions.items():
         if signal.role in signs and plant.buses_of(name) == [bus]:
