@@ -13,6 +13,7 @@ from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.opcua.security.credentials import Credentials
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
 from plantdispatch.daemon.service.conditioning import SignalConditioner
+from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.daemon.support.paths import beside, read_secret, secret_beside
 from plantdispatch.daemon.web.settings import DashboardSettings
 from plantdispatch.daemon.writeback.settings import WriteBackSettings
@@ -53,24 +54,14 @@ class ServiceFile(Table):
 
 
 @dataclass(frozen=True)
-class Service:
+class Service(LoopSettings):
+    """A checked service file, with the plant and the secrets that it names."""
+
     source: Path
-    plant: Plant
-    interval: timedelta
     state_dir: Path
     opcua: OpcUaSettings
     dashboard: DashboardSettings
     journal: JournalSettings
-    influxdb: InfluxSettings | None
-    write_back: WriteBackSettings | None
-    horizon: timedelta | None  # None: whatever suits the plant
-    solve_timeout: timedelta | None
-
-    @property
-    def solver_deadline(self) -> timedelta:
-        """How long a cycle may be worked on before its solver is killed."""
-        usual = min(max(0.75 * self.interval, timedelta(seconds=20)), timedelta(minutes=2))
-        return self.solve_timeout or usual
 
     def read_plant_again(self) -> Plant:
         """Raises InputError if the plant file is now bad, or no longer suits this service."""

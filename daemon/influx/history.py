@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime
-from typing import Any
+from typing import Any, get_args
 
 from plantdispatch.daemon.influx.client import InfluxClient, InfluxError
 from plantdispatch.daemon.influx.points import plant_tag
@@ -11,6 +11,7 @@ from plantdispatch.daemon.influx.settings import InfluxSettings
 from plantdispatch.daemon.journal.playback import unreadable
 from plantdispatch.models.base.errors import InputError, RunError, suggestion
 from plantdispatch.models.base.time import moment_of, span_ms
+from plantdispatch.models.cycle.readings import Origin, Reading, from_meters
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
 
@@ -56,14 +57,15 @@ class InfluxHistory:
             yield from (self._snapshot(cycle, readings.get(cycle["time"], {})) for cycle in cycles)
             start, left = end, left - len(cycles)
 
-    def _readings(self, start: int, end: int) -> dict[int, dict[str, float]]:
-        found: dict[int, dict[str, float]] = {}
-        for row in self._query(f"SELECT measured FROM dispatch_signal {_where(start, end)} GROUP BY signal"):
-            if row["measured"] is not None:
-                found.setdefault(row["time"], {})[row["signal"]] = float(row["measured"])
+    def _readings(self, start: int, end: int) -> dict[int, dict[str, Reading]]:
+        found: dict[int, dict[str, Reading]] = {}
+        select = "SELECT measured, used, origin FROM dispatch_signal"
+        for row in self._query(f"{select} {_where(start, end)} GROUP BY signal"):
+            if reading := _reading(row):
+                found.setdefault(row["time"], {})[row["signal"]] = reading
         return found
 
-    def _snapshot(self, cycle: dict[str, Any], readings: dict[str, float]) -> Snapshot:
+    def _snapshot(self, cycle: dict[str, Any], readings: dict[str, Reading]) -> Snapshot:
         """No default may stand in for a reading that failed."""
         time = moment_of(cycle["time"])
         if not cycle["hours"]:
@@ -73,9 +75,8 @@ class InfluxHistory:
         if cycle["status"] == "withheld":
             return unreadable(self._plant, time, cycle["hours"], cycle["reason"] or "advice was withheld")
         missing = [name for name, tag in self._plant.tags.items() if tag.node and name not in readings]
-        return Snapshot(
-            time, float(cycle["hours"]), readings, dict.fromkeys(missing, "has no value in InfluxDB")
-        )
+        faults = from_meters({}, dict.fromkeys(missing, "has no value in InfluxDB"))
+        return Snapshot(time, float(cycle["hours"]), readings | faults)
 
     def _what_is_missing(self) -> str:
         plants = [row["value"] for row in self._query("SHOW TAG VALUES FROM dispatch_cycle WITH KEY = plant")]
@@ -89,6 +90,13 @@ class InfluxHistory:
                 return client.query(statement, plant=self._tag)
         except InfluxError as error:
             raise RunError(f"InfluxDB at {self._settings.table.url} cannot be read: {error}") from None
+
+
+def _reading(row: dict[str, Any]) -> Reading | None:
+    measured, used = (None if row.get(key) is None else float(row[key]) for key in ("measured", "used"))
+    if used is None:
+        return None if measured is None else Reading(measured)
+    return Reading(used, row["origin"] if row.get("origin") in get_args(Origin) else "entered", raw=measured)
 
 
 def _where(start: int, end: int) -> str:

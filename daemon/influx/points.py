@@ -6,15 +6,24 @@ from collections.abc import Mapping
 from influxdb_client import Point
 
 from plantdispatch.models.base.time import epoch_ms
+from plantdispatch.models.cycle.readings import NO_READING, Reading
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.savings.results import Savings
 from plantdispatch.models.savings.totals import SIDES
 
 PRECISION = "ms"
-TEXT_FIELDS = ("status", "reason", "plant_version")
+TEXT_FIELDS = ("status", "reason", "plant_version", "origin")
 MEASUREMENTS = {
-    "dispatch_cycle": {*TEXT_FIELDS, "hours", "solve_seconds", "gap", *vars(Savings())},
-    "dispatch_signal": {"recommended", "measured", "drift"},
+    "dispatch_cycle": {
+        "status",
+        "reason",
+        "plant_version",
+        "hours",
+        "solve_seconds",
+        "gap",
+        *vars(Savings()),
+    },
+    "dispatch_signal": {"recommended", "measured", "used", "origin", "drift"},
 }
 _LONGEST_TEXT = 2000  # characters; InfluxDB refuses text over 64 kB
 
@@ -43,14 +52,18 @@ def cycle_lines(plant_name: str, cycle: Cycle) -> list[str]:
     lines = [_line("dispatch_cycle", plant, summary, stamp)]
     recommended = cycle.solution.values if cycle.solution else {}
     drift = {drift.signal: drift.share for drift in cycle.savings.drift.values()}
-    for signal in recommended | cycle.measured:
-        fields = {
-            "recommended": recommended.get(signal),
-            "measured": cycle.measured.get(signal),
-            "drift": drift.get(signal),
-        }
+    for signal in recommended | cycle.used:
+        reading = _reading_fields(cycle.readings.get(signal, NO_READING))
+        fields = {"recommended": recommended.get(signal), **reading, "drift": drift.get(signal)}
         lines.append(_line("dispatch_signal", {**plant, "signal": signal}, fields, stamp))
     return [line for line in lines if line]
+
+
+def _reading_fields(reading: Reading) -> dict[str, str | float | None]:
+    """`used` and `origin` are given only where the cycle used something other than the meter's value."""
+    if reading.value is None or (reading.origin == "meter" and reading.raw is None):
+        return {"measured": reading.measured}
+    return {"measured": reading.measured, "used": reading.value, "origin": reading.origin}
 
 
 def _line(

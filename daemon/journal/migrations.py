@@ -35,11 +35,27 @@ class Rewrite:
     change: Callable[[Json], None] | None = None
 
 
+def _merge_readings(record: Json, values_key: str) -> None:
+    """Turn three mappings by signal into one of readings. Version 1 did not mark a tariff's values."""
+    readings: Json = {name: {"value": value} for name, value in record.pop(values_key).items()}
+    for name, note in record.pop("substitutions").items():
+        origin = next((origin for start, origin in _STAND_INS.items() if note.startswith(start)), "entered")
+        readings[name] = readings.get(name, {"value": None}) | {"origin": origin, "note": note}
+    faults = {name: {"value": None, "fault": fault} for name, fault in record.pop("faults").items()}
+    record["readings"] = readings | faults
+
+
+_STAND_INS = {"its backup": "backup", "its last good": "held", "its fallback": "fallback"}
+
 # The steps that lead to each version, in order. Never edit those of a version that has been released.
 STEPS: dict[int, list[Rename | Rewrite]] = {
     2: [
         Rename("state.standing", "plant_state"),
         Rename("state.ledgers.books.*.standing", "plant_state"),
+        Rewrite("cycle", ("measured", "faults", "substitutions"), lambda it: _merge_readings(it, "measured")),
+        Rewrite(
+            "snapshot", ("readings", "faults", "substitutions"), lambda it: _merge_readings(it, "readings")
+        ),
     ],
 }
 VERSION = max(STEPS)

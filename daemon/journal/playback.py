@@ -84,24 +84,18 @@ class Playback:
     def _inferred(self, cycle: Cycle) -> Snapshot:
         if cycle.solution is None:
             return unreadable(self._plant, cycle.time, cycle.hours, cycle.reason or "nothing was read")
-        return Snapshot(
-            cycle.time,
-            cycle.hours,
-            cycle.measured,
-            cycle.faults,
-            cycle.holds,
-            substitutions=cycle.substitutions,
-        )
+        return Snapshot(cycle.time, cycle.hours, cycle.readings, holds=cycle.holds)
 
 
 def unreadable(plant: Plant, time: datetime, hours: float, reason: str) -> Snapshot:
     """A snapshot that replay must skip, and not fill with defaults."""
     needed = list(plant.inputs) or [unit.available for unit in plant.units.values()]
-    return Snapshot(time, hours, {}, dict.fromkeys(needed, reason))
+    return Snapshot.of(time, hours, {}, dict.fromkeys(needed, reason))
 
 
 def _both(parts: Parts) -> tuple[Cycle, Snapshot | None]:
-    return cycle_of(parts), snapshot_of(parts)
+    cycle = cycle_of(parts)
+    return cycle, snapshot_of(parts, cycle)
 
 
 def _state(packed: bytes) -> State | None:

@@ -17,6 +17,8 @@ from plantdispatch.models.plant.description import Plant
 _MOST_ANNOUNCED_AT_ONCE = 20
 _NOTICE_OF_EXPIRY = timedelta(days=30)
 _ANNOUNCED_ELSEWHERE = ("journal", "influxdb", "influxdb-refused")  # by the threads that meet them
+_NOTHING_READ = ("server-lost", "heartbeat-stopped")
+_WITHHOLDING = (*_NOTHING_READ, "solver-failed", "withheld")
 
 _Key = tuple[Code, str, str]
 
@@ -28,18 +30,22 @@ class AlarmBoard:
         self._by_watcher: dict[str, dict[_Key, Alarm]] = {}
 
     def update(self, watcher: str, alarms: Iterable[Alarm]) -> None:
-        """Replace all that `watcher` last reported."""
+        """Replace all that `watcher` last reported. A trouble that only changes its form has not cleared."""
         before, now = self._by_watcher.get(watcher, {}), {_key(alarm): alarm for alarm in alarms}
         self._by_watcher[watcher] = now
-        going_on = {key[:2] for key in now if key[0] != "notice"}
-        self._tell(
-            [alarm for key, alarm in before.items() if key not in now and key[:2] not in going_on], False
-        )
+        going_on = {_trouble(alarm) for alarm in now.values()}
+        self._tell([alarm for alarm in before.values() if _trouble(alarm) not in going_on], False)
         self._tell([alarm for key, alarm in now.items() if key not in before], True)
         self._view.alarms = [alarm for found in self._by_watcher.values() for alarm in found.values()]
         counts = Counter(alarm.code for alarm in self._view.alarms)
         for code in CODES:
             self._view.metrics.set_alarms(code, counts[code])
+
+    def update_cycle(self, plant: Plant, cycle: Cycle, cause: Code) -> None:
+        """Report a cycle's alarms. `cause` is the code to give if advice is withheld."""
+        if cause not in _NOTHING_READ and (cycle.readings or cycle.solution):
+            self.update("tags", _tag_alarms(cycle))  # otherwise nothing new is known of the tags
+        self.update("cycle", _cycle_alarms(plant, cycle, cause))
 
     def _tell(self, alarms: list[Alarm], begun: bool) -> None:
         alarms = [alarm for alarm in alarms if alarm.code not in _ANNOUNCED_ELSEWHERE]
@@ -51,13 +57,19 @@ class AlarmBoard:
             self._announce("warning" if begun else "info", "service", text)
 
 
-def cycle_alarms(plant: Plant, cycle: Cycle, cause: Code) -> Iterator[Alarm]:
-    """`cause` is the code to give if advice is withheld."""
+def _tag_alarms(cycle: Cycle) -> Iterator[Alarm]:
+    substitutions = cycle.substitutions
+    for name, reading in cycle.readings.items():
+        if text := substitutions.get(name):
+            cause = f": {reading.fault}" if reading.fault and reading.fault not in text else ""
+            yield Alarm("stand-in", name, f"{name}: {text}{cause}")
+        elif reading.fault:
+            yield Alarm("bad-tag", name, f"{name}: {reading.fault}")
+
+
+def _cycle_alarms(plant: Plant, cycle: Cycle, cause: Code) -> Iterator[Alarm]:
     if cycle.solution is None:
         yield Alarm(cause, "", f"advice is withheld: {cycle.reason}")
-    if cause not in ("server-lost", "heartbeat-stopped"):  # or every tag would say the same
-        yield from (Alarm("bad-tag", key, f"{key}: {fault}") for key, fault in cycle.faults.items())
-    yield from (Alarm("stand-in", key, f"{key}: {text}") for key, text in cycle.substitutions.items())
     for bus, size in cycle.solution.imbalances.items() if cycle.solution else ():
         amount = f"{abs(size):.5g} {plant.buses[bus].unit}".strip()
         yield Alarm("unbalanced", bus, f"{bus} has a {'shortfall' if size < 0 else 'surplus'} of {amount}")
@@ -77,6 +89,15 @@ def backlog_alarms(backlog: Backlog) -> Iterator[Alarm]:
     if backlog.set_aside:
         text = f"InfluxDB refused {backlog.set_aside:,} cycles, which are set aside: {backlog.refusal}"
         yield Alarm("influxdb-refused", "", text)
+
+
+def _trouble(alarm: Alarm) -> tuple[str, ...]:
+    """What must be over for the alarm to have cleared."""
+    if alarm.code in ("bad-tag", "stand-in"):
+        return "tag", alarm.subject
+    if alarm.code in _WITHHOLDING:
+        return ("withheld",)
+    return _key(alarm) if alarm.code == "notice" else (alarm.code, alarm.subject)
 
 
 def _key(alarm: Alarm) -> _Key:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
-from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder, default_horizon
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.opcua.heartbeat import HeartbeatStoppedError
@@ -16,11 +15,13 @@ from plantdispatch.daemon.opcua.reader import Readings, TagReader
 from plantdispatch.daemon.service.conditioning import SignalConditioner
 from plantdispatch.daemon.service.health import Code, TagHealth
 from plantdispatch.daemon.service.serial_executor import SerialExecutor
+from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.daemon.service.solver import Solver
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import HOUR, steady_seconds
-from plantdispatch.models.cycle.actions import Action, with_entered_values, with_restrictions
-from plantdispatch.models.cycle.fallbacks import Fallbacks
+from plantdispatch.models.cycle.actions import Action
+from plantdispatch.models.cycle.pipeline import ReadingPipeline
+from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.forecast.scores import ForecastScore
@@ -41,7 +42,7 @@ class CycleOutcome:
 
 
 class CycleRunner:
-    def __init__(self, service: Service, plant: Plant) -> None:
+    def __init__(self, service: LoopSettings, plant: Plant) -> None:
         horizon = default_horizon(plant) if service.horizon is None else service.horizon
         self.plant = plant
         self.solver = Solver(plant, service.solver_deadline)
@@ -51,7 +52,7 @@ class CycleRunner:
         self._hours = service.interval / HOUR
         self._looks_ahead = bool(horizon)
         self._meters = SignalConditioner(plant)
-        self._fallbacks = Fallbacks(plant)
+        self._pipeline = ReadingPipeline(plant, self.horizon_builder.prepare)
         self._files = SerialExecutor("reading price and forecast files", _SECONDS_FOR_FILES)
 
     async def start(self, journal: Journal) -> None:
@@ -67,7 +68,7 @@ class CycleRunner:
             self.tags = self._meters.health(Readings(faults=self._all_lost(lost)), {}, steady_seconds())
             raise
         readings = self._meters.convert(raw, steady_seconds())
-        snapshot = self._fallbacks.apply(Snapshot(start, self._hours, readings.values, readings.faults))
+        snapshot = self._pipeline.mend(Snapshot.of(start, self._hours, readings.values, readings.faults))
         self.tags = self._meters.health(readings, snapshot.substitutions, steady_seconds())
         return snapshot
 
@@ -89,7 +90,7 @@ class CycleRunner:
 
     def without_server(self, start: datetime, lost: ServerLostError, state: State) -> CycleOutcome:
         """No stand-in applies: with nothing read, advice would rest on them alone."""
-        cycle = replace(self.withheld(start, str(lost)), faults=self._all_lost(lost))
+        cycle = replace(self.withheld(start, str(lost)), readings=from_meters({}, self._all_lost(lost)))
         stopped = isinstance(lost, HeartbeatStoppedError)
         return CycleOutcome(cycle, state, "heartbeat-stopped" if stopped else "server-lost")
 
@@ -101,13 +102,13 @@ class CycleRunner:
         await self._files.close()
 
     def _completed(self, snapshot: Snapshot, actions: Sequence[Action]) -> Snapshot:
-        prepared = self.horizon_builder.prepare(with_entered_values(self.plant, snapshot, actions))
+        completed = self._pipeline.complete(snapshot, actions)
         self.scores = self.horizon_builder.scores()
-        return with_restrictions(self.plant, prepared, actions)
+        return completed
 
     def _unadvised(self, snapshot: Snapshot, error: Exception) -> Cycle:
         cycle = self.withheld(snapshot.time, str(error))
-        return replace(cycle, faults=snapshot.faults, substitutions=snapshot.substitutions)
+        return replace(cycle, readings=snapshot.readings)
 
     def _all_lost(self, lost: ServerLostError) -> dict[str, str]:
         stopped = isinstance(lost, HeartbeatStoppedError)

@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Literal, get_args
 
 from plantdispatch.daemon.journal.logs.events import Level
+from plantdispatch.models.cycle.readings import Quality
 
 _Grave = Literal[
     "server-lost",
@@ -27,7 +28,7 @@ class TagHealth:
     signal: str  # a backup is "SIGNAL:backup"
     node: str
     value: float | None  # as read and converted, before any stand-in or smoothing; None while it is bad
-    quality: Literal["good", "substituted", "bad"]
+    quality: Quality
     detail: str | None  # the fault, or what stands in and why
     age_seconds: float | None  # since its last good reading; None if it has had none
     unchanged_seconds: float | None  # since its value last moved

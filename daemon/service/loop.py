@@ -9,15 +9,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.opcua.link import ServerLostError
 from plantdispatch.daemon.opcua.reader import TagReader
-from plantdispatch.daemon.service.alarms import AlarmBoard, backlog_alarms, certificate_alarms, cycle_alarms
+from plantdispatch.daemon.service.alarms import AlarmBoard, backlog_alarms, certificate_alarms
 from plantdispatch.daemon.service.cycle_runner import CycleOutcome, CycleRunner
 from plantdispatch.daemon.service.health import Alarm
 from plantdispatch.daemon.service.missed_cycles import MissedCycleDetector
 from plantdispatch.daemon.service.recorder import Recorder
+from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.daemon.service.systemd import notify
 from plantdispatch.daemon.service.ticker import Ticker
 from plantdispatch.daemon.service.view import ServiceView
@@ -43,7 +43,9 @@ class _Basis:
 
 
 class DispatchLoop:
-    def __init__(self, service: Service, view: ServiceView, reader: TagReader, recorder: Recorder) -> None:
+    def __init__(
+        self, service: LoopSettings, view: ServiceView, reader: TagReader, recorder: Recorder
+    ) -> None:
         self.statuses: Counter[str] = Counter()
         self.cycle_runner = CycleRunner(service, service.plant)
         self.board = AlarmBoard(view, recorder.announce)
@@ -82,7 +84,7 @@ class DispatchLoop:
             if repeated and not again:
                 text = "the journal already has cycles for this time, so new ones are shown but not recorded"
                 alarms.append(Alarm("clock", "behind", text))
-            self.board.update("cycle", cycle_alarms(self.cycle_runner.plant, outcome.cycle, outcome.cause))
+            self.board.update_cycle(self.cycle_runner.plant, outcome.cycle, outcome.cause)
             if not again:  # nor may it take two steps
                 await self._write_back(cycle)
             self.board.update("surroundings", [*alarms, *await self._standing_alarms()])
@@ -102,7 +104,7 @@ class DispatchLoop:
                 basis.snapshot, await self._recorder.actions(), basis.state
             )
             self._view.revise(outcome.cycle)
-            self.board.update("cycle", cycle_alarms(self.cycle_runner.plant, outcome.cycle, outcome.cause))
+            self.board.update_cycle(self.cycle_runner.plant, outcome.cycle, outcome.cause)
             self._recorder.announce(
                 "info", "service", f"revised for an operator: {self._summary(outcome.cycle)}"
             )

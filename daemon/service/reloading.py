@@ -3,17 +3,17 @@
 import asyncio
 import logging
 
-from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.service.cycle_runner import CycleRunner
 from plantdispatch.daemon.service.health import Alarm
 from plantdispatch.daemon.service.loop import DispatchLoop
 from plantdispatch.daemon.service.recorder import Recorder
+from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.models.base.errors import InputError, RunError
 
 log = logging.getLogger(__name__)
 
 
-async def reload_plant(service: Service, loop: DispatchLoop, recorder: Recorder) -> None:
+async def reload_plant(service: LoopSettings, loop: DispatchLoop, recorder: Recorder) -> None:
     try:
         news = await _reload(service, loop, recorder)
     except Exception as error:
@@ -25,7 +25,7 @@ async def reload_plant(service: Service, loop: DispatchLoop, recorder: Recorder)
         recorder.announce("info", "service", f"{service.plant.source}: {news}")
 
 
-async def _reload(service: Service, loop: DispatchLoop, recorder: Recorder) -> str:
+async def _reload(service: LoopSettings, loop: DispatchLoop, recorder: Recorder) -> str:
     plant = await asyncio.to_thread(service.read_plant_again)
     if plant.version == loop.cycle_runner.plant.version:
         return "has not changed"

@@ -36,10 +36,11 @@ def advised_setpoints(plant: Plant, cycle: Cycle, signals: list[str]) -> dict[st
 def _check_commitment(plant: Plant, name: str, cycle: Cycle, *, runs: bool) -> None:
     """All the setpoints suit one set of running units, and would unbalance any other."""
     unit = plant.units[name]
-    if unit.on in cycle.substitutions or unit.on not in cycle.measured:
-        if unit.form.switchable or not runs or unit.on in cycle.faults or unit.on in cycle.substitutions:
+    reading = cycle.readings.get(unit.on)
+    if reading is None or reading.quality != "good":
+        if unit.form.switchable or not runs or reading:
             raise NotWritableError(f"it is not known whether {name} runs")
-    elif runs != bool(cycle.measured[unit.on]):
+    elif runs != bool(reading.value):
         change = "start" if runs else "stop"
         raise NotWritableError(f"the advice needs {name} to {change} first, which is left to the operator")
 
@@ -47,9 +48,9 @@ def _check_commitment(plant: Plant, name: str, cycle: Cycle, *, runs: bool) -> N
 def starting_points(cycle: Cycle, signals: Collection[str]) -> dict[str, float]:
     """Where the plant is, for those of `signals` that have a meter. Raises NotWritableError."""
     for name in signals:
-        if name in cycle.faults or name in cycle.substitutions:
+        if name in cycle.readings and cycle.readings[name].quality != "good":
             raise NotWritableError(f"{name} has no good reading, so taking over could make the plant jump")
-    return {name: cycle.measured[name] for name in signals if name in cycle.measured}
+    return {name: value for name, value in cycle.measured.items() if name in signals}
 
 
 def next_step(

@@ -1,15 +1,14 @@
 """Operator actions, and how those in force change a snapshot. Of two on one signal, the later counts."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Literal
 
-from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.cycle.readings import checked
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.inputs import reading_fault
+from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.plant.results import Period
 
 Kind = Literal["unavailable", "hold", "enter", "override", "accept", "decline"]
@@ -33,61 +32,33 @@ _ENTRIES = ("enter", "override")
 
 def with_entered_values(plant: Plant, snapshot: Snapshot, actions: Sequence[Action]) -> Snapshot:
     """An entered value outranks a tag's fallback, and gives way to a good reading unless it overrides."""
-    entered, sources = {}, {}
+    entered = {}
     for action in _oldest_first(actions, snapshot.time):
         for signal, value in action.values.items():
             if action.kind not in _ENTRIES or signal not in plant.signals:
                 continue
-            if action.kind == "override" or not _reads_well(plant, snapshot, signal):
-                entered[signal], sources[signal] = value, f"a value entered by {action.who}"
-    return replace(
-        snapshot,
-        readings=snapshot.readings | entered,
-        faults={signal: fault for signal, fault in snapshot.faults.items() if signal not in entered},
-        substitutions=snapshot.substitutions | sources,
-    )
+            own = checked(plant, signal, snapshot.reading(signal))
+            if action.kind == "override" or own.quality != "good":
+                entered[signal] = own.replaced_by(value, "entered", f"a value entered by {action.who}")
+    return snapshot.with_readings(entered)
 
 
 def with_restrictions(plant: Plant, snapshot: Snapshot, actions: Sequence[Action]) -> Snapshot:
     """Units marked unavailable and decisions held, now and in each later period that the action reaches."""
     defaults = {name: spec.default for name, spec in plant.inputs.items() if spec.default is not None}
-    present = Period(snapshot.time, snapshot.hours, defaults | snapshot.readings, snapshot.holds)
+    present = Period(snapshot.time, snapshot.hours, defaults | snapshot.used, snapshot.holds)
     out, holds = _restrictions(plant, present, actions)
     # A later period keeps the present's inputs unless told otherwise, so a unit's return must be stated.
-    back = {signal: snapshot.readings.get(signal, 1.0) for signal in out}
+    back = {signal: present.inputs.get(signal, 1.0) for signal in out}
     outlook = []
     for later in snapshot.outlook:
         still_out, held = _restrictions(plant, replace(later, inputs=present.inputs | later.inputs), actions)
         outlook.append(replace(later, inputs=back | later.inputs | still_out, holds=held))
-    faults = {signal: fault for signal, fault in snapshot.faults.items() if signal not in out}
-    return replace(snapshot, readings=snapshot.readings | out, faults=faults, holds=holds, outlook=outlook)
-
-
-def limits_of(plant: Plant, signal: str, inputs: Mapping[str, float]) -> tuple[float | None, float | None]:
-    """A flow's least and most while its unit runs. None where there is no limit or it cannot be told."""
-    role, owner = plant.signals[signal].role, plant.signals[signal].owner
-    if role == "variable":
-        variable = plant.units[owner].form.variables[signal.partition(".")[2]]
-        formulas = [variable.min, variable.max]
-    elif role in ("buy", "sell", "charge", "discharge"):
-        formulas = [None, getattr(plant.markets.get(owner) or plant.stores[owner], f"max_{role}")]
-    else:
-        return 0.0, plant.stores[owner].capacity if role == "level" else None
-    limits: list[float | None] = [None if role == "variable" else 0.0, None]
-    for side, formula in enumerate(formulas):
-        with suppress(KeyError, ArithmeticError, ValueError):
-            limits[side] = limits[side] if formula is None else evaluate(formula, inputs)
-    return limits[0], limits[1]
+    return replace(snapshot.with_stated(out), holds=holds, outlook=outlook)
 
 
 def _oldest_first(actions: Sequence[Action], time: datetime) -> list[Action]:
     return sorted((action for action in actions if time < action.until), key=lambda action: action.time)
-
-
-def _reads_well(plant: Plant, snapshot: Snapshot, signal: str) -> bool:
-    if signal not in snapshot.readings or signal in snapshot.faults or signal in snapshot.substitutions:
-        return False
-    return reading_fault(plant, signal, snapshot.readings[signal]) is None
 
 
 def _restrictions(
@@ -136,6 +107,6 @@ def _within_limits(plant: Plant, signal: str, value: float, inputs: Mapping[str,
     """Limits follow the weather, so a hold that was possible when entered may not be now."""
     if value == 0 or plant.signals[signal].role == "on":
         return value
-    low, high = limits_of(plant, signal, inputs)
+    low, high = PlantEquations(plant).bounds(signal, inputs)
     value = value if high is None else min(value, high)
     return value if low is None else max(value, low)

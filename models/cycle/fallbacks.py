@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import HOUR, format_duration
+from plantdispatch.models.cycle.readings import NO_READING, Reading, checked
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import reading_fault
@@ -42,19 +43,13 @@ class Fallbacks:
         self._elapsed = timedelta()  # since the first snapshot; unlike their times, it never runs backwards
 
     def apply(self, snapshot: Snapshot) -> Snapshot:
-        """Each stand-in is among the readings and named in `substitutions`. Backups' own keys are gone."""
+        """Return the snapshot with stand-ins and smoothed values, and without the backups' own keys."""
         if not self._tags:
             return snapshot
         self._advance(snapshot)
-        mended = replace(
-            snapshot,
-            readings=dict(snapshot.readings),
-            faults=dict(snapshot.faults),
-            substitutions=dict(snapshot.substitutions),
-        )
-        for signal, tag in self._tags.items():
-            self._mend(mended, signal, tag)
-        return mended
+        mended = {signal: self._mended(snapshot, signal, tag) for signal, tag in self._tags.items()}
+        found = {signal: reading for signal, reading in mended.items() if reading is not NO_READING}
+        return snapshot.without(set(map(backup_key, self._tags))).with_readings(found)
 
     def _advance(self, snapshot: Snapshot) -> None:
         if self._latest:
@@ -62,24 +57,18 @@ class Fallbacks:
             self._elapsed += step if step > timedelta() else snapshot.hours * HOUR
         self._latest = snapshot.time
 
-    def _mend(self, snapshot: Snapshot, signal: str, tag: Tag) -> None:
-        own = self._take(snapshot, signal, signal)
-        spare = self._take(snapshot, signal, backup_key(signal))
-        if isinstance(own, float):
-            snapshot.readings[signal] = self._accept(signal, own, snapshot.hours)
-        elif isinstance(spare, float):
-            snapshot.readings[signal] = self._accept(signal, spare, snapshot.hours)
-            snapshot.substitutions[signal] = f"its backup is used: {own or 'it has no reading of its own'}"
-        elif own or spare:
-            causes = [own, spare and f"its backup: {spare}"]
-            self._stand_in(snapshot, signal, tag, "; ".join(cause for cause in causes if cause))
-
-    def _take(self, snapshot: Snapshot, signal: str, key: str) -> float | str | None:
-        """A believable value, or a fault, or None where there is no such source."""
-        value, fault = snapshot.readings.pop(key, None), snapshot.faults.pop(key, None)
-        if fault or value is None:
-            return fault
-        return reading_fault(self._plant, signal, value) or float(value)
+    def _mended(self, snapshot: Snapshot, signal: str, tag: Tag) -> Reading:
+        own, spare = (
+            checked(self._plant, signal, snapshot.reading(key)) for key in (signal, backup_key(signal))
+        )
+        if own.value is not None:
+            value = self._accept(signal, own.value, snapshot.hours)
+            return own if value == own.value else own.replaced_by(value, own.origin)
+        if spare.value is not None:
+            note = f"its backup is used: {own.fault or 'it has no reading of its own'}"
+            return own.replaced_by(self._accept(signal, spare.value, snapshot.hours), "backup", note)
+        causes = [cause for cause in (own.fault, spare.fault and f"its backup: {spare.fault}") if cause]
+        return self._stand_in(signal, tag, "; ".join(causes)) if causes else NO_READING
 
     def _accept(self, signal: str, value: float, hours: float) -> float:
         smooth, last = self._tags[signal].smooth, self._last_good.get(signal)
@@ -89,17 +78,16 @@ class Fallbacks:
         self._last_good[signal] = _LastGood(value, self._elapsed)
         return value
 
-    def _stand_in(self, snapshot: Snapshot, signal: str, tag: Tag, fault: str) -> None:
+    def _stand_in(self, signal: str, tag: Tag, fault: str) -> Reading:
         last = self._last_good.get(signal)
         if tag.hold and last and self._elapsed - last.at <= tag.hold:
-            snapshot.readings[signal] = last.value
-            limit = format_duration(tag.hold)
-            snapshot.substitutions[signal] = f"its last good value is held, for {limit} at most: {fault}"
-        elif tag.fallback is not None:
-            snapshot.readings[signal] = tag.fallback
-            snapshot.substitutions[signal] = f"its fallback of {tag.fallback:g} is used: {fault}"
-        else:
-            snapshot.faults[signal] = fault
+            note = f"its last good value is held, for {format_duration(tag.hold)} at most: {fault}"
+            return Reading(last.value, "held", fault, note)
+        if tag.fallback is not None:
+            return Reading(
+                tag.fallback, "fallback", fault, f"its fallback of {tag.fallback:g} is used: {fault}"
+            )
+        return Reading.bad(fault)
 
     def _unsuitable_rules(self) -> Iterator[str]:
         for signal, tag in self._tags.items():

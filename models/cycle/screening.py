@@ -2,47 +2,39 @@
 
 from dataclasses import dataclass
 
+from plantdispatch.models.cycle.readings import Reading, WithReadings, checked
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.inputs import reading_fault
 
 _MOST_FAULTS_NAMED = 5
 
 
 @dataclass(frozen=True)
-class Screened:
-    measured: dict[str, float]
-    faults: dict[str, str]
+class Screened(WithReadings):
+    readings: dict[str, Reading]
     holds: dict[str, float]
     warnings: list[str]
     reason: str | None  # why advice must be withheld
 
 
 def screen(plant: Plant, snapshot: Snapshot) -> Screened:
-    measured, faults = {}, dict(snapshot.faults)
-    for name, value in snapshot.readings.items():
-        if name in plant.signals and name not in faults:
-            if fault := reading_fault(plant, name, value):
-                faults[name] = fault
-            else:
-                measured[name] = value
+    readings = {
+        name: checked(plant, name, x) for name, x in snapshot.readings.items() if name in plant.signals
+    }
     warnings = []
     for name, spec in plant.inputs.items():
-        if name in measured or name in faults:
+        if name in readings:
             continue
         if spec.default is None:
-            faults[name] = "has no tag, no column and no default"
+            readings[name] = Reading.bad("has no tag, no column and no default")
         else:
             warnings.append(f"{name} has no tag or column; its default of {spec.default:g} is used")
     holds = {name: value for name, value in snapshot.holds.items() if name in plant.decisions}
     gone = (name for name in snapshot.holds if name not in holds)
     warnings += [f"the hold on {name} is ignored: the plant file has no such decision" for name in gone]
-    needed = [
-        name
-        for name in faults
-        if name in plant.signals and plant.signals[name].role in ("input", "available")
-    ]
-    return Screened(measured, faults, holds, warnings, _reason(needed, faults) if needed else None)
+    faults = {name: x.fault or "has no value" for name, x in readings.items() if x.value is None}
+    needed = [name for name in faults if plant.signals[name].role in ("input", "available")]
+    return Screened(readings, holds, warnings, _reason(needed, faults) if needed else None)
 
 
 def _reason(needed: list[str], faults: dict[str, str]) -> str:

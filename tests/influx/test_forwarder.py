@@ -5,6 +5,7 @@ from email.utils import format_datetime
 import pytest
 
 from plantdispatch.daemon.influx.forwarder import forwarding
+from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.reconciliation.results import Drift
 from plantdispatch.models.savings.results import Amounts, Savings
 from tests.influx.links import BUCKET, answering, drain, forwarder_to, settings_of, told
@@ -131,8 +132,8 @@ def test_one_cycle_too_large_for_the_server_is_split_and_only_an_impossible_line
     influx, database, journal
 ):
     signals = {f"signal_{n}": n for n in range(200)}
-    journal.commit(replace(withheld(0), measured=signals))
-    journal.commit(replace(withheld(15), measured={"x" * 5000: 1} | signals))
+    journal.commit(replace(withheld(0), readings=from_meters(signals)))
+    journal.commit(replace(withheld(15), readings=from_meters({"x" * 5000: 1} | signals)))
     drain(journal, influx.url, database=database)
     (row,) = influx.query("SELECT sum(measured) FROM dispatch_signal", database)
     backlog = journal.outbox.report()

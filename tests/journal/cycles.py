@@ -4,6 +4,7 @@ import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
+from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.results import BindingLimit, Solution
 from plantdispatch.models.savings.results import Savings
@@ -22,11 +23,11 @@ def advised(minute, savings=MEASURED, minutes=15):
         "optimal", 100, 0, {"gt.fuel": 12.5, "gt.on": 1}, limits=[BindingLimit("gt.fuel max", 3)]
     )
     measured = {"gt.fuel": 11, "load": 4.25}
-    return Cycle(at(minute), minutes / 60, "v1", solution, measured=measured, savings=savings)
+    return Cycle(at(minute), minutes / 60, "v1", solution, readings=from_meters(measured), savings=savings)
 
 
 def withheld(minute, reason="load: its quality is bad"):
-    return Cycle(at(minute), 0.25, "v1", reason=reason, measured={"gt.fuel": 11})
+    return Cycle(at(minute), 0.25, "v1", reason=reason, readings=from_meters({"gt.fuel": 11}))
 
 
 def sql(folder, statement):

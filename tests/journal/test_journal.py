@@ -15,6 +15,7 @@ from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.cycle.actions import Action
+from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.plant.results import Solution, Step
 from plantdispatch.models.reconciliation.results import Drift, MeterCheck
 from plantdispatch.models.savings.results import Amounts, Savings
@@ -40,7 +41,10 @@ NUMBERS = st.dictionaries(st.sampled_from(["a", "b.on", "温度", '"']), st.floa
 def test_any_numbers_and_text_come_back_exactly(tmp_path_factory, contents):
     cycles = [
         replace(
-            advised(15 * n), solution=Solution("feasible", 1, None, values), measured=seen, warnings=[text]
+            advised(15 * n),
+            solution=Solution("feasible", 1, None, values),
+            readings=from_meters(seen),
+            warnings=[text],
         )
         for n, (values, seen, text) in enumerate(contents)
     ]

@@ -10,6 +10,7 @@ from plantdispatch.daemon.journal.playback import Playback
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.readings import Reading
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.results import Period
@@ -41,7 +42,9 @@ def snapshot_at(minute, price):
         Period(at(minute + 20 + 60 * hour), 1, {"price": 90.5} if price > 50 else {}) for hour in range(2)
     ]
     holds = {"engine.power": 3} if minute == 100 else {}
-    return Snapshot(at(minute), 1 / 3, {"load": 5 + minute / 70, "price": price}, {}, holds, outlook)
+    return Snapshot.of(
+        at(minute), 1 / 3, {"load": 5 + minute / 70, "price": price}, holds=holds, outlook=outlook
+    )
 
 
 @pytest.fixture(scope="module")
@@ -95,9 +98,8 @@ def test_a_snapshot_comes_back_as_it_was_given(journal, tmp_path):
         Period(at(15), 0.25, {"a": 0.1 + 0.2}, {"gt.on": 0}),
         Period(at(30) + timedelta(seconds=0.5), 2, {"b": 1}),
     ]
-    given = Snapshot(
-        at(0), 0.25, {"load": 4.25, "wild": math.inf}, {"x": "bad"}, {"y": 1}, later, {"load": "held"}
-    )
+    readings = {"load": Reading(4.25, "held", "lost"), "wild": Reading(math.inf), "x": Reading.bad("bad")}
+    given = Snapshot(at(0), 0.25, readings, {"y": 1}, later)
     journal.commit(advised(0), None, given)
     assert [recorded.snapshot for recorded in Playback(PLANT, tmp_path / "journal.sqlite")] == [given]
 

@@ -2,13 +2,14 @@ from dataclasses import replace
 
 import pytest
 
+from plantdispatch.models.cycle.readings import from_meters
 from tests.journal.cycles import advised, at, withheld
 
 DAY = 24 * 60
 
 
 def reading(minute, load, minutes=15):
-    return replace(advised(minute, minutes=minutes), measured={"load": load})
+    return replace(advised(minute, minutes=minutes), readings=from_meters({"load": load}))
 
 
 def test_a_short_span_shows_each_cycle_and_each_gap(journal):
@@ -52,6 +53,6 @@ def test_slow_cycles_show_no_gaps_between_them(journal):
 
 
 def test_a_signal_added_later_is_unknown_before(journal):
-    journal.commit_many([reading(0, 1), replace(advised(5 * DAY), measured={"new": 3})])
+    journal.commit_many([reading(0, 1), replace(advised(5 * DAY), readings=from_meters({"new": 3}))])
     assert journal.trend("new", at(0), at(6 * DAY)).lines["measured"].mean == [None, None, 3]
     assert journal.trend("new", at(0), at(60)).lines["measured"].mean == [None]

@@ -19,7 +19,7 @@ def fallbacks(keys, node="intake"):
 def at(minute, own, backup=None):
     """Text is a fault."""
     given = {"intake_temp": own, "intake_temp:backup": backup}
-    return Snapshot(
+    return Snapshot.of(
         datetime(2026, 1, 1, tzinfo=UTC) + timedelta(minutes=minute),
         1 / 60,
         {key: value for key, value in given.items() if isinstance(value, int | float)},
@@ -28,14 +28,14 @@ def at(minute, own, backup=None):
 
 
 def values(rules, *snapshots):
-    return [rules.apply(snapshot).readings.get("intake_temp") for snapshot in snapshots]
+    return [rules.apply(snapshot).used.get("intake_temp") for snapshot in snapshots]
 
 
 def test_backup_then_hold_then_fallback_and_each_is_shown():
     rules = fallbacks('backup = "ns=2;s=spare", hold = "2min", fallback = 0')
     sources = [(10, 11), (99, 12), ("off", "off"), ("off", 99), ("off", "off"), (14, "off")]
     mended = [rules.apply(at(minute, *pair)) for minute, pair in enumerate(sources)]
-    assert [snapshot.readings for snapshot in mended] == [{"intake_temp": n} for n in (10, 12, 12, 12, 0, 14)]
+    assert [snapshot.used for snapshot in mended] == [{"intake_temp": n} for n in (10, 12, 12, 12, 0, 14)]
     assert [snapshot.faults for snapshot in mended] == [{}] * 6
     assert [snapshot.substitutions.get("intake_temp", "").partition(":")[0] for snapshot in mended] == [
         "",

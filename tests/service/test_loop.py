@@ -114,7 +114,7 @@ def test_the_view_gives_advice_only_while_it_is_fresh(running):
 
 
 def test_a_state_that_breaks_the_cycle_is_dropped_with_a_warning(running):
-    snapshot = Snapshot(datetime.now(UTC), 1, {"power_demand": 10, "intake_temp": 15})
+    snapshot = Snapshot.of(datetime.now(UTC), 1, {"power_demand": 10, "intake_temp": 15})
     cycle, _ = run_cycle_or_forget(Dispatcher(running[2].plant), snapshot, State(plant_state=None))
     assert cycle.solution.values["gt.power"] == pytest.approx(8)
     assert "start anew" in cycle.warnings[-1]

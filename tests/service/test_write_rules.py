@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from plantdispatch.daemon.writeback.outputs import Output
 from plantdispatch.daemon.writeback.rules import NotWritableError, WriteStep, advised_setpoints, next_step
 from plantdispatch.daemon.writeback.settings import Setpoint
+from plantdispatch.models.cycle.readings import Reading, from_meters
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.plant.results import Solution
@@ -28,10 +29,10 @@ def cycle(on, **seen):
 
 def test_a_stopped_unit_gets_no_setpoint():
     signals = ["gt.power", "grid.buy"]
-    assert advised_setpoints(SITE, cycle(0, measured={"gt.on": 0}), signals) == {"grid.buy": 10}
+    assert advised_setpoints(SITE, cycle(0, readings=from_meters({"gt.on": 0})), signals) == {"grid.buy": 10}
 
 
-@pytest.mark.parametrize("seen", [{}, {"measured": {"gt.on": 1}, "substitutions": {"gt.on": "held"}}])
+@pytest.mark.parametrize("seen", [{}, {"readings": {"gt.on": Reading(1, "held")}}])
 def test_nothing_is_written_unless_what_runs_is_really_measured(seen):
     with pytest.raises(NotWritableError, match="it is not known whether gt runs"):
         advised_setpoints(SITE, cycle(1, **seen), ["gt.power"])

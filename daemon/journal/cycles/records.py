@@ -8,14 +8,14 @@ from typing import Any
 
 from plantdispatch.daemon.journal.codec import CYCLE, SNAPSHOT
 from plantdispatch.daemon.journal.cycles.slots import Groups
+from plantdispatch.models.cycle.readings import Reading, from_meters
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 
-_OF_CYCLE = {"measured": "measured", "input": "inputs"}
 _OF_SOLUTION = {"recommended": "values", "marginal_price": "marginal_prices"}
 _FIGURE = "figure"  # the kind of costs, savings and the like
 _SOLVER = "solver"
 _MOST_LIMITS = 10
-_SHARED = ("time", "hours", "faults", "holds", "substitutions")
+_SHARED = ("time", "hours", "holds")
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,11 @@ def abridged(cycle: Cycle) -> Cycle:
 
 
 def split(cycle: Cycle, snapshot: Snapshot | None) -> Parts:
-    whole = CYCLE.dump(abridged(cycle))
-    given = _snapshot_details(snapshot, whole) if snapshot else None
-    groups = {kind: _take_numbers(whole[key]) for kind, key in _OF_CYCLE.items()}
+    """Return the numbers by kind, and the rest as JSON. A plain measurement is among the numbers alone."""
+    others = {name: x for name, x in cycle.readings.items() if not _is_plain(x)}
+    whole = CYCLE.dump(replace(abridged(cycle), readings=others))
+    given = _snapshot_details(snapshot, cycle, whole) if snapshot else None
+    groups = {"measured": _take_numbers(cycle.measured), "input": _take_numbers(whole["inputs"])}
     if solution := whole["solution"]:
         groups |= {kind: _take_numbers(solution[key]) for kind, key in _OF_SOLUTION.items()}
     groups[_FIGURE] = _take_numbers(whole["savings"])
@@ -45,20 +47,30 @@ def split(cycle: Cycle, snapshot: Snapshot | None) -> Parts:
 
 
 def cycle_of(parts: Parts) -> Cycle:
-    return CYCLE.load(_joined(json.loads(parts.details)["cycle"], parts.groups))
+    """Raises RecordError."""
+    cycle = CYCLE.load(_joined(json.loads(parts.details)["cycle"], parts.groups))
+    return replace(cycle, readings=from_meters(parts.groups.get("measured", {})) | cycle.readings)
 
 
-def snapshot_of(parts: Parts) -> Snapshot | None:
-    """None if the cycle was committed without one."""
+def snapshot_of(parts: Parts, cycle: Cycle) -> Snapshot | None:
+    """Return the snapshot stored with `cycle`, if there is one. Raises RecordError."""
     details = json.loads(parts.details)
     if (given := details["snapshot"]) is None:
         return None
-    cycle = _joined(details["cycle"], parts.groups)
-    unread = set(given.pop("unread"))
-    readings = {name: value for name, value in cycle["measured"].items() if name not in unread}
-    given["readings"] = readings | given["readings"]
-    given["outlook"] = _periods(given["outlook"], datetime.fromisoformat(given.get("time", cycle["time"])))
-    return SNAPSHOT.load({key: cycle[key] for key in _SHARED} | given)
+    stored, unread = details["cycle"], set(given.pop("unread"))
+    given = {key: stored[key] for key in _SHARED} | given
+    given["outlook"] = _periods(given["outlook"], datetime.fromisoformat(given["time"]))
+    shared = {name: x for name, x in cycle.readings.items() if name not in unread}
+    if "version" not in given:  # version 1 shared three mappings with its cycle
+        values = {name: x for name, x in cycle.used.items() if name not in unread} | given["readings"]
+        given = {key: stored[key] for key in ("faults", "substitutions")} | given | {"readings": values}
+        shared = {}
+    snapshot = SNAPSHOT.load(given)
+    return replace(snapshot, readings=shared | snapshot.readings)
+
+
+def _is_plain(reading: Reading) -> bool:
+    return reading.value is not None and math.isfinite(reading.value) and reading == Reading(reading.value)
 
 
 def _take_numbers(fields: dict[str, Any]) -> dict[str, float]:
@@ -71,8 +83,9 @@ def _take_numbers(fields: dict[str, Any]) -> dict[str, float]:
 
 
 def _joined(cycle: dict[str, Any], groups: Groups) -> dict[str, Any]:
-    for kind, key in _OF_CYCLE.items():
-        cycle[key] |= groups.get(kind, {})
+    cycle["inputs"] |= groups.get("input", {})
+    if "version" not in cycle:  # version 1 kept stand-ins among the measurements
+        cycle["measured"] |= groups.get("measured", {})
     solver = groups.get(_SOLVER, {})
     cycle["solve_seconds"] = solver.get("solve_seconds", 0.0)
     if solution := cycle["solution"]:
@@ -83,12 +96,12 @@ def _joined(cycle: dict[str, Any], groups: Groups) -> dict[str, Any]:
     return cycle
 
 
-def _snapshot_details(snapshot: Snapshot, cycle: dict[str, Any]) -> dict[str, Any]:
-    """Only what the cycle does not say already."""
-    whole, measured = SNAPSHOT.dump(snapshot), cycle["measured"]
-    given = {key: value for key, value in whole.items() if key not in _SHARED or value != cycle[key]}
-    given["readings"] = {n: value for n, value in snapshot.readings.items() if measured.get(n) != value}
-    given["unread"] = [name for name in measured if name not in snapshot.readings]
+def _snapshot_details(snapshot: Snapshot, cycle: Cycle, stored: dict[str, Any]) -> dict[str, Any]:
+    """Return only what the cycle does not say already."""
+    own = {name: x for name, x in snapshot.readings.items() if cycle.readings.get(name) != x}
+    whole = SNAPSHOT.dump(replace(snapshot, readings=own))
+    given = {key: value for key, value in whole.items() if key not in _SHARED or value != stored[key]}
+    given["unread"] = [name for name in cycle.readings if name not in snapshot.readings]
     for period, later in zip(whole["outlook"], snapshot.outlook, strict=True):
         period["time"] = (later.time - snapshot.time).total_seconds()
     given["outlook"] = _columns(whole["outlook"])
