@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 
-from plantdispatch.daemon.analysis.fit_data import Measurements, read_measurements
+from plantdispatch.daemon.history.columns import Columns, read_columns
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
@@ -14,6 +14,7 @@ from plantdispatch.models.base.formula.parser import parse_relation
 from plantdispatch.models.base.formula.tree import Relation, names_in
 from plantdispatch.models.fitting.formulas import fit_formula
 from plantdispatch.models.fitting.model import Fit
+from plantdispatch.models.fitting.rows import Rows
 from plantdispatch.models.fitting.units.fitter import fit_unit
 from plantdispatch.models.fitting.units.parameters import FitOptions
 from plantdispatch.models.fitting.units.unit_table import inputs_of, is_off, units_named
@@ -38,7 +39,7 @@ class FitJob:
         units = units_named(plant, name)
         signals = [signal for unit in units for signal in (unit.on, *unit.signals, *inputs_of(unit))]
         found = self._read(plant, [*signals, *(plant.inputs if self.choices.guesses else ())])
-        fit = fit_unit(plant, document, name, found.rows, self.choices)
+        fit = fit_unit(plant, document, name, _rows(found), self.choices)
         return replace(fit, warnings=found.notes + fit.warnings)
 
     def of_formula(self, text: str) -> Fit:
@@ -52,31 +53,39 @@ class FitJob:
         owner = sig.owner(min(names_in(relation.left), default=""))
         unit = plant.units.get(owner) if plant else None
         found = self._read(plant, [*names, *([unit.on, *unit.signals] if unit else [sig.on(owner)])])
-        if plant and (absent := [n for n in names if n in plant.signals and n not in found.rows.columns]):
+        if plant and (absent := [n for n in names if n in plant.signals and n not in found.values]):
             raise InputError(f"--formula: the files have no column for the signal {absent[0]}")
-        running = found.rows.columns.get(sig.on(owner))
-        off = is_off(unit, found.rows) if unit else None if running is None else running == 0
-        doubts = _near_headers([n for n in names if n not in found.rows.columns], found)
+        running = found.values.get(sig.on(owner))
+        off = is_off(unit, _rows(found)) if unit else None if running is None else running == 0
+        doubts = _near_headers([n for n in names if n not in found.values], found)
         try:
             fit = fit_formula(
-                relation, found.rows, guesses, self.choices.selection, robust=self.choices.robust, off=off
+                relation, _rows(found), guesses, self.choices.selection, robust=self.choices.robust, off=off
             )
         except InputError as error:
             raise InputError("\n".join([str(error), *doubts])) from None
         return replace(fit, warnings=found.notes + doubts)
 
-    def _read(self, plant: Plant | None, names: list[str]) -> Measurements:
+    def _read(self, plant: Plant | None, names: list[str]) -> Columns:
         tested = sorted(
             {n for condition in self.choices.selection.conditions for n in names_in(condition.difference)}
         )
-        found = read_measurements(
-            plant, self.data, list(dict.fromkeys(names + tested)), self.headers, self.options
+        found = read_columns(
+            self.data, list(dict.fromkeys(names + tested)), self.options, plant, self.headers
         )
-        if absent := [name for name in tested if name not in found.rows.columns]:
+        for name in self.headers.keys() - found.values.keys():
+            raise InputError(
+                f"--column {name}: the files have no column {self.headers[name]!r}, or the fit no such name"
+            )
+        if absent := [name for name in tested if name not in found.values]:
             raise InputError(
                 f"--where: the files have no column '{absent[0]}'; {suggestion(absent[0], found.headers)}"
             )
         return found
+
+
+def _rows(found: Columns) -> Rows:
+    return Rows(found.values, None if found.starts is None else found.starts / 1000)
 
 
 def parsed_relation(option: str, text: str) -> Relation:
@@ -92,7 +101,7 @@ def parsed_relation(option: str, text: str) -> Relation:
     return relation
 
 
-def _near_headers(coefficients: Sequence[str], found: Measurements) -> list[str]:
+def _near_headers(coefficients: Sequence[str], found: Columns) -> list[str]:
     """Warnings for coefficients named much like a column, which may be misspelt columns."""
     headers = {header.casefold(): header for header in found.headers}
     return [

@@ -30,7 +30,7 @@ _MOST_ROWS = 50_000
 
 
 class YearReader:
-    """An input comes from the first of: `--set`, the mode or row, the study's [inputs], the plant file."""
+    """Reads the year. Inputs come from `--set`, else the mode or row, the study, or the plant file."""
 
     def __init__(
         self, study: EquipmentStudy, catalogue: Catalogue, path: Path, settings: Mapping[str, float]
@@ -67,7 +67,7 @@ class YearReader:
         return completed(self._catalogue, Mode(name, hours, self._fixed_inputs | own | self._set))
 
     def _recorded(self, table: HistoryTable) -> list[Mode]:
-        """Rows with a bad input are left out, and the rest are scaled to a year."""
+        """The history as modes, scaled to a year. Rows with a bad input are left out."""
         plant, rows = self._reading_plant(), []
         skipped: list[tuple[float, str]] = []
         defaults: dict[str, None] = {}

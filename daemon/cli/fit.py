@@ -46,7 +46,7 @@ def fit(
 ) -> None:
     """Fit a unit's parameters, or a formula's coefficients, to measurements."""
     from plantdispatch.daemon.analysis.fit_job import FitJob, parsed_relation
-    from plantdispatch.daemon.report.fitting.summary import published, text_lines, warnings_of
+    from plantdispatch.daemon.report.fitting import fit_page, published, text_lines, warnings_of
     from plantdispatch.models.base.time import parse_duration
     from plantdispatch.models.fitting.rows import RowSelection
     from plantdispatch.models.fitting.units.parameters import FitOptions
@@ -66,8 +66,6 @@ def fit(
     found = job.of_unit(unit) if unit else job.of_formula(formula or "")
     warn(warnings_of(found))
     if out:
-        from plantdispatch.daemon.report.fitting.page import fit_page
-
         fit_page(found, unit or formula or "", ", ".join(path.name for path in data)).write(out / _PAGE)
     if as_json:
         print_json(published(found))

@@ -31,7 +31,7 @@ def study(
 ) -> None:
     """Run a planning study: equipment to buy, a gas network, a pipe's diameter or a corridor's lines."""
     from plantdispatch.daemon.analysis.study_job import StudyRequest, run_study
-    from plantdispatch.daemon.report.studies import corridor, equipment, gas_network, pipe_diameter
+    from plantdispatch.daemon.report.studies import equipment, gas_network, pipelines
 
     if not 0 < time_limit < 1e9:
         raise InputError(f"--time-limit {time_limit:g}: must be a number of seconds above 0")
@@ -42,8 +42,8 @@ def study(
     reports: dict[str, Any] = {
         "equipment": equipment.equipment_report,
         "gas-network": gas_network.network_report,
-        "pipe-diameter": pipe_diameter.diameter_report,
-        "corridor": corridor.corridor_report,
+        "pipe-diameter": pipelines.diameter_report,
+        "corridor": pipelines.corridor_report,
     }
     report = reports[read.kind](read, answer)
     warn(report.warnings)

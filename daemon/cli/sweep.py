@@ -18,8 +18,9 @@ from plantdispatch.daemon.cli.replay_options import (
     check_out,
     progress_bar,
 )
-from plantdispatch.daemon.support.text import columns, number
+from plantdispatch.daemon.support.text import columns
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.wording import precise
 
 MOST_POINTS = 1000
 _USUAL_STEPS = 10
@@ -78,7 +79,7 @@ def sweep(
         print_json({"vary": name, "mode": mode, "currency": plant.currency, "points": points, "notes": notes})
     else:
         headers, rows = report.table()
-        cells = [["unknown" if cell is None else number(cell) for cell in row] for row in rows]
+        cells = [["unknown" if cell is None else precise(cell) for cell in row] for row in rows]
         wrote = [f"\nWrote {out / _POINTS} and {out / _REPORT}"] if out else []
         lines = columns([headers, *cells], ">" * len(headers))
         print("\n".join([report.subject(), "", *lines, "", *report.cautions(), *wrote]))

@@ -68,7 +68,7 @@ def _point(sweep: Sweep, task: tuple[Variation, int]) -> Point:
 
 
 def _steady(usual: Plant, options: ReplayOptions) -> Summary:
-    """As `solve` has it: stores idle, and no start costs or run times."""
+    """The summary of one steady hour, as `solve` runs it: stores idle, no start costs or run times."""
     plant = varied_plant(usual, options.variations)
     seen = screen(plant, varied_snapshot(usual, Snapshot(ANY_TIME, 1.0, {}), options.variations))
     present = Period(ANY_TIME, 1.0, complete_inputs(plant, seen.measured))

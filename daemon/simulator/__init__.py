@@ -1,1 +1,1 @@
-"""A plant file brought to life, behind an OPC UA server."""
+"""A simulated plant behind an OPC UA server."""

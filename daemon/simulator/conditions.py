@@ -78,7 +78,7 @@ def _usual_value(plant: Plant, name: str, tariff: float | None) -> float:
 
 
 def _swings(plant: Plant) -> dict[str, Swing]:
-    """An input's nature is told from its unit and its use. Later rules overrule earlier ones."""
+    """Each input's daily pattern, chosen by its unit and its use. Later rules overrule earlier ones."""
     swings: dict[str, Swing] = {}
     power_markets = [market for market in plant.markets.values() if plant.is_electric(market.bus)]
     for name in _named_in(price for m in power_markets for price in (m.buy_price, m.sell_price)):

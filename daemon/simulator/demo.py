@@ -77,7 +77,7 @@ def _service(demo: Demo, plant: Plant, folder: Path, endpoint: str) -> Service:
 
 
 def instrumented(plant: Plant) -> Plant:
-    """A plant file that names no OPC UA node is given a meter on everything."""
+    """The plant, with a meter on every signal if its file names no OPC UA node."""
     if any(tag.node for tag in plant.tags.values()):
         return plant
     metered = [

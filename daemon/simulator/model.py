@@ -54,7 +54,7 @@ class SimulatedPlant:
     def _levels(self, elapsed: timedelta) -> dict[str, float]:
         levels = {}
         for name, store in self.plant.stores.items():
-            flows = (self.truth.get(sig.join(name, side), 0.0) for side in ("charge", "discharge"))
+            flows = (self.truth.get(flow, 0.0) for flow in sig.store_flows(name))
             level = store.level_after(self.truth.get(sig.level(name), store.initial), elapsed / HOUR, *flows)
             levels[sig.level(name)] = min(max(level, 0.0), store.capacity)
         return levels

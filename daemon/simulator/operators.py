@@ -50,7 +50,7 @@ class SimulatedOperators:
         self._noted, self._targets, self._setpoints = None, {}, {}
 
     def _as_entered(self, advice: Mapping[str, float]) -> dict[str, float]:
-        flows = [sig.join(store, side) for store in self._plant.stores for side in ("charge", "discharge")]
+        flows = [flow for store in self._plant.stores for flow in sig.store_flows(store)]
         targets = {signal: advice[signal] for signal in flows if signal in advice}
         for unit in self._plant.units.values():
             if unit.on in advice:

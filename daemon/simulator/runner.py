@@ -18,10 +18,8 @@ from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.cycle.actions import Action
 
 _SECONDS_A_STEP = 1.0
-_log = logging.getLogger(__name__)
-
-
 _SECONDS_TO_ANSWER = 2
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,10 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from plantdispatch.models.base.formula.tree import Formula, Name, Number
-from plantdispatch.models.solver.problem import Floats as Floats
+from plantdispatch.models.base.series import Floats
 
-Mask: TypeAlias = NDArray[np.bool_]
 Columns: TypeAlias = Mapping[str, Floats]
 
 

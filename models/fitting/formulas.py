@@ -10,7 +10,8 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.formula.parser import NAME
 from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in, walk
-from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, column_of, typical_size
+from plantdispatch.models.base.series import Flags, Floats
+from plantdispatch.models.fitting.arrays import Columns, column_of, typical_size
 from plantdispatch.models.fitting.capacity import fit_capacity
 from plantdispatch.models.fitting.identification import check_counts
 from plantdispatch.models.fitting.least_squares import fit_least_squares, solve
@@ -31,7 +32,7 @@ def fit_formula(
     selection: RowSelection,
     *,
     robust: bool = True,
-    off: Mask | None = None,
+    off: Flags | None = None,
 ) -> Fit:
     """Fit every name of `relation` that is no column. Without `off`, stops are told from the output."""
     names = [name for name in _names(relation.right) if name not in rows.columns]
@@ -79,7 +80,7 @@ def _check_roles(relation: Relation, coefficients: Sequence[str], rows: Rows) ->
         )
 
 
-def _looks_off(output: Floats) -> Mask:
+def _looks_off(output: Floats) -> Flags:
     """The rows piled up at zero. An output that merely passes through zero has none."""
     nil, known = near_zero(output), output[~np.isnan(output)]
     beside = ~nil & (np.abs(output) < 0.1 * typical_size(known[known != 0] if known.any() else np.ones(1)))

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from plantdispatch.models.base.series import Floats
 from plantdispatch.models.base.wording import listed
-from plantdispatch.models.fitting.arrays import Floats, rms, spread, typical_size
+from plantdispatch.models.fitting.arrays import rms, spread, typical_size
 from plantdispatch.models.fitting.model import CurveModel, UnidentifiedError
 from plantdispatch.models.fitting.rows import Rows
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
-from plantdispatch.models.fitting.arrays import Floats, Mask, rms, spread, typical_size
+from plantdispatch.models.base.series import Flags, Floats
+from plantdispatch.models.fitting.arrays import rms, spread, typical_size
 from plantdispatch.models.fitting.identification import Remedy, check_counts, check_identified
 from plantdispatch.models.fitting.model import CONFIDENCE, CurveEstimate, CurveModel, UnidentifiedError
 from plantdispatch.models.fitting.rows import Rows
@@ -67,7 +68,7 @@ def solve(
     return model.at(found.x)
 
 
-def _without_outliers(model: CurveModel, rows: Rows) -> tuple[CurveModel, Mask]:
+def _without_outliers(model: CurveModel, rows: Rows) -> tuple[CurveModel, Flags]:
     """The model and its inliers: an M-estimate to start from, then iterated trimming."""
     sample = rows.only(_ordinary(model, rows)).thinned(_ROWS_FOR_A_START)
     for loss, share in (("soft_l1", 0.1), ("soft_l1", 0.3), ("cauchy", 1), ("cauchy", 1)):
@@ -82,7 +83,7 @@ def _without_outliers(model: CurveModel, rows: Rows) -> tuple[CurveModel, Mask]:
     return model, used
 
 
-def _ordinary(model: CurveModel, rows: Rows) -> Mask:
+def _ordinary(model: CurveModel, rows: Rows) -> Flags:
     """Rows with no input far outside its usual range, as a failed sensor's -9999 is."""
     ordinary = np.ones(len(rows), bool)
     for name in model.noise:

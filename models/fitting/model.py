@@ -7,7 +7,8 @@ from typing import Literal, Self
 import numpy as np
 
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, rms, spread, typical_size
+from plantdispatch.models.base.series import Flags, Floats
+from plantdispatch.models.fitting.arrays import Columns, rms, spread, typical_size
 from plantdispatch.models.fitting.rows import Rows
 
 _STEP = 1e-5  # of a coefficient, for its derivative
@@ -97,7 +98,7 @@ class CurveEstimate:
     model: CurveModel  # with the fitted values
     margins: Floats  # half the width of each coefficient's confidence interval
     rows: Rows
-    used: Mask  # the others are outliers or, for a capacity, at part load
+    used: Flags  # the others are outliers or, for a capacity, at part load
     held_out_rmse: Floats  # for each output, on used rows that a fit had not seen
     warnings: list[str] = field(default_factory=list)
 

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.models.base.formula.tree import Relation
-from plantdispatch.models.fitting.arrays import Floats, Mask, column_of, typical_size
+from plantdispatch.models.base.series import Flags, Floats
+from plantdispatch.models.fitting.arrays import column_of, typical_size
 
 MOST_ROWS = 50_000
 _OFF_SHARE = 0.02  # of the usual flow: a stopped unit's meter seldom reads exactly 0
@@ -28,11 +29,11 @@ class Rows:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
-    def only(self, kept: Mask | NDArray[np.intp] | slice) -> Self:
+    def only(self, kept: Flags | NDArray[np.intp] | slice) -> Self:
         columns = {name: values[kept] for name, values in self.columns.items()}
         return replace(self, columns=columns, seconds=None if self.seconds is None else self.seconds[kept])
 
-    def without(self, reasons: Iterable[tuple[str, Mask]]) -> Self:
+    def without(self, reasons: Iterable[tuple[str, Flags]]) -> Self:
         """The rows that no mask selects. Each one dropped is counted under its first reason."""
         kept, left_out = np.ones(len(self), bool), Counter(self.left_out)
         for reason, rows in reasons:
@@ -65,7 +66,7 @@ class RowSelection:
     conditions: Sequence[Relation] = ()
 
 
-def steady(rows: Rows, off: Mask, flows: Iterable[str], selection: RowSelection) -> Rows:
+def steady(rows: Rows, off: Flags, flows: Iterable[str], selection: RowSelection) -> Rows:
     """The rows in which the unit runs steadily and the user's conditions hold."""
     reasons = [("off", off)]
     if rows.seconds is not None and selection.settle:
@@ -77,7 +78,7 @@ def steady(rows: Rows, off: Mask, flows: Iterable[str], selection: RowSelection)
     return rows.without(reasons)
 
 
-def near_zero(flow: Floats) -> Mask:
+def near_zero(flow: Floats) -> Flags:
     """The rows in which the flow is under 2% of its usual size when running."""
     sizes = np.sort(np.abs(flow[~np.isnan(flow)]))
     if not len(sizes):
@@ -98,7 +99,7 @@ def pooled(parts: Sequence[Rows]) -> Rows:
     return replace(rows, seconds=seconds).only(np.argsort(seconds, kind="stable"))
 
 
-def _near(seconds: Floats, off: Mask, settle: float) -> Mask:
+def _near(seconds: Floats, off: Flags, settle: float) -> Flags:
     """Rows that reach to within `settle` of one in which the unit is off."""
     ends = np.append(seconds[1:], np.inf)
     stopped_until = np.maximum.accumulate(np.where(off, ends, -np.inf))
@@ -106,13 +107,13 @@ def _near(seconds: Floats, off: Mask, settle: float) -> Mask:
     return np.asarray((seconds < stopped_until + settle) | (ends + settle > stops_at))
 
 
-def _ramping(seconds: Floats, flow: Floats, off: Mask) -> Mask:
+def _ramping(seconds: Floats, flow: Floats, off: Flags) -> Flags:
     running = flow[~off & ~np.isnan(flow)]
     before = np.maximum(np.searchsorted(seconds, seconds - _RAMP_SECONDS, side="right") - 1, 0)
     moved = np.abs(flow - flow[before]) > _RAMP_SHARE * (typical_size(running) if len(running) else np.inf)
     return moved & (seconds - seconds[before] <= _LONGEST_STEP_SHOWING_RAMPS)
 
 
-def _holds(condition: Relation, rows: Rows) -> Mask:
+def _holds(condition: Relation, rows: Rows) -> Flags:
     difference = column_of(condition.difference, rows.columns, len(rows))
     return np.asarray({"=": difference == 0, "<=": difference <= 0, ">=": difference >= 0}[condition.sense])

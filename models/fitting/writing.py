@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import numpy as np
 import tomlkit
 
-from plantdispatch.models.fitting.arrays import Floats, rms
+from plantdispatch.models.base.series import Floats
+from plantdispatch.models.fitting.arrays import rms
 from plantdispatch.models.fitting.model import CurveEstimate
 
 _WIDEST_LINE = 100

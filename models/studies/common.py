@@ -7,6 +7,8 @@ from pydantic import AfterValidator, Field, field_validator
 
 from plantdispatch.models.base.errors import suggestion
 from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.formula.tree import Formula
+from plantdispatch.models.spec.names import Scope
 
 _SMALLEST, _LARGEST = 1e-12, 1e15
 
@@ -40,3 +42,11 @@ def check_known(place: str, names: Iterable[str], meaning: str, known: Collectio
     for name in names:
         if name not in known:
             raise ValueError(f"{place}: '{name}' is not {meaning}; {suggestion(name, known)}")
+
+
+def check_formula(place: str, formula: Formula, meaning: str, known: Collection[str]) -> None:
+    """Raises ValueError, with the remedy, for an unknown name or a misused function."""
+    scope = Scope({name: name for name in known}, meaning, frozenset(known), {}, [])
+    scope.bind(formula, place)
+    if scope.faults:
+        raise ValueError(scope.faults[0])

@@ -82,7 +82,7 @@ class Corridor:
         return Lines(trunk, reach - trunk, served, cost, revenue, None if revenue is None else revenue - cost)
 
     def cheapest(self, reach: float) -> Lines:
-        """The flow only falls along the way, so the trunk ends where it has fallen to the break-even flow."""
+        """The cheapest lines of this reach. The trunk ends where the flow has fallen to break-even."""
         return self.lines(min(self._place_of(self.demand_before(reach) - self.break_even), reach), reach)
 
     def candidate_reaches(self, price: float) -> Iterator[float]:

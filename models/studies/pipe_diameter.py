@@ -116,7 +116,7 @@ class DiameterAnswer:
 
 
 def size_pipeline(study: DiameterStudy) -> DiameterAnswer:
-    """Raises ValueError where the quotes do not suit the curve."""
+    """The best diameters under each variable cost. Raises ValueError where the quotes fit no curve."""
     capital = capital_curve(study.capital)
     fixed = capital.times(study.capital_factor)
     models = {name: _sizing(study, fixed, variable) for name, variable in study.variable_costs.items()}
@@ -125,7 +125,7 @@ def size_pipeline(study: DiameterStudy) -> DiameterAnswer:
 
 
 def capital_curve(table: CapitalTable) -> CapitalCurve:
-    """Least squares. For any one b the fit is linear, so only b is searched for."""
+    """The curve as given, or fitted by least squares. The fit is linear for any b, so only b is searched."""
     if table.a is not None and table.b is not None and table.c is not None:
         return CapitalCurve(table.a, table.b, table.c)
     diameters, costs = map(np.array, table.quotes)
@@ -167,7 +167,7 @@ def _sizing(study: DiameterStudy, fixed: CapitalCurve, variable: VariableCost) -
 
 
 def _crossing(fixed: CapitalCurve, variable: VariableCost, near: float) -> float:
-    """One cost rises and the other falls, so they cross once."""
+    """The one diameter at which the fixed and the variable cost are equal."""
     low = high = near
     while fixed(low) >= variable(low):
         low /= 2

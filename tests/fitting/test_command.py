@@ -26,6 +26,7 @@ def values(found):
     return {name: coefficient["value"] for name, coefficient in found["coefficients"].items()}
 
 
+@pytest.mark.slow
 def test_the_combined_cycle_plant_gives_the_published_line():
     data = public_data("turbines/combined-cycle.csv")
     found = cli_json("fit", data, "--formula", "PE = a + b * AT", "--plain")

@@ -67,6 +67,7 @@ def turbine_rows(load=LOAD, air=AIR):
     return {"air": air, "gt.power": load * top, "gt.fuel": fuel}
 
 
+@pytest.mark.slow
 def test_a_gas_turbine_gets_its_capacity_and_efficiency_in_the_units_written():
     found = fit(TURBINE, turbine_rows(), guesses={"heat_rate_slope": 0})
     assert values(found) == {
@@ -81,6 +82,7 @@ def test_a_gas_turbine_gets_its_capacity_and_efficiency_in_the_units_written():
     assert plant_from(SITE + found.toml).units["gt"].signals == ("gt.power", "gt.fuel")
 
 
+@pytest.mark.slow
 def test_a_turbine_always_at_full_load_has_no_part_load_curve_fitted():
     table, rows = TURBINE + "heat_rate_slope = 0.001", turbine_rows(load=np.ones(300))
     with pytest.raises(InputError, match=r"efficiency\.1.*varies too little.*--hold"):
@@ -156,6 +158,7 @@ def test_what_cannot_be_done_is_explained(columns, choices, message):
         fit(TURBINE, {name: turbine_rows()[name] for name in columns}, **choices)
 
 
+@pytest.mark.slow
 def test_known_coefficients_are_recovered_from_the_simulator(tmp_path):
     truth = (8, 0.007, 2.4, 0.002, 3.5)
     tags = "[tags]\n" + "".join(

@@ -113,6 +113,7 @@ def test_a_size_beyond_the_catalogue_is_refused(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_example_passes_through_the_thesis_types_and_improves_on_them(tmp_path):
     found = answer(tmp_path, example("lng-carrier-families.toml") | {"designs": 1, "gap": 0.003})
     assert found["families"]["diesel"]["members"]["type_2"]["outputs"]["power"] == pytest.approx(

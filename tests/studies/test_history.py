@@ -82,6 +82,7 @@ def test_a_history_with_no_usable_row_too_many_or_worked_modes_is_refused(tmp_pa
     assert "give hours = 0" in refusal(tmp_path, recorded(tmp_path, [5, 6]) | {"modes": study()["modes"]})
 
 
+@pytest.mark.slow
 def test_the_example_by_the_month(tmp_path):
     history = {"files": [str(EXAMPLES / "plants" / "heat-centre-year.csv")], "step": "730h"}
     found = answer(tmp_path, example("heat-centre.toml") | {"history": history, "designs": 1})

@@ -41,6 +41,7 @@ def counts(design):
 @pytest.mark.parametrize(
     ("case", "table", "actual"), [("at_60", TABLE_A, 113122), ("at_75", TABLE_B, 113168)]
 )
+@pytest.mark.slow
 def test_the_five_best_designs_and_the_actual_ship(request, case, table, actual):
     found = request.getfixturevalue(case)
     assert (found["status"], found["warnings"]) == ("optimal", [])
@@ -86,6 +87,7 @@ def test_an_ordinary_plant_file_that_holds_the_best_design(tmp_path):
     assert found["designs"][0]["saving"] == 0
 
 
+@pytest.mark.slow
 def test_both_methods_agree_with_two_of_each_sort_as_in_section_5_4(tmp_path):
     study = example("lng-carrier.toml")
     study["rules"] = {name: rule.replace("<= 3", "<= 2") for name, rule in study["rules"].items()}

@@ -131,6 +131,7 @@ def cheapest_covers(offers, demand, wanted):
     return reached[demand]
 
 
+@pytest.mark.slow
 def test_a_catalogue_too_large_to_enumerate_against_dynamic_programming(tmp_path):
     offers, document = large_catalogue()
     found = answer(tmp_path, document)

@@ -57,7 +57,7 @@ def _shared(
         # Towards the end nothing waits in a queue while this process could be solving it.
         wanted = min(_QUEUED_PER_HELPER * helpers, (left + out) * helpers // (helpers + 1)) - out
         for task in islice(coming, max(wanted, 0)):
-            with _deaf_to_interrupts():
+            with _interrupts_blocked():
                 pending.append(pool.submit(_do, task))
             left -= 1
         is_idle = not pending or not pending[0].done()
@@ -90,8 +90,8 @@ def _pool(helpers: int, work: Callable[[Any], object]) -> Iterator[Executor]:
 
 
 @contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """A process started meanwhile inherits this, and so leaves Ctrl-C to its parent."""
+def _interrupts_blocked() -> Iterator[None]:
+    """Block SIGINT. A process started meanwhile inherits this, and so leaves Ctrl-C to its parent."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -107,7 +107,7 @@ def _do(task: object) -> Any:
 
 
 def _start_helper(pickled_work: bytes) -> None:
-    """It ends when its parent does, however that comes about."""
+    """Set up a worker process, which exits as soon as its parent does."""
     global _helpers_work
 
     def watch() -> None:

@@ -1,11 +1,11 @@
-"""An equipment study's answer, laid out."""
+"""The report of an equipment study."""
 
 from dataclasses import asdict
 
 import numpy as np
 
 from plantdispatch.daemon.analysis.study_job import EquipmentAnswer
-from plantdispatch.daemon.report.charts import COLOURS, Chart
+from plantdispatch.daemon.report.charts import Chart
 from plantdispatch.daemon.report.page import Cell, Headline
 from plantdispatch.daemon.report.studies.layout import ResultTable, StudyReport, amount, proof
 from plantdispatch.models.base.wording import in_unit, precise
@@ -17,23 +17,15 @@ _MOST_MODES_SHOWN = 16
 
 
 def equipment_report(study: EquipmentStudy, answer: EquipmentAnswer) -> StudyReport:
-    selection, currency, families = (
-        answer.selection,
-        answer.catalogue.plant.currency,
-        answer.catalogue.families,
-    )
-    figures = asdict(selection) | {
-        "families": {n: asdict(f) for n, f in families.items()},
-        "currency": currency,
-    }
+    selection, families = answer.selection, answer.catalogue.families
+    currency, fitted = answer.catalogue.plant.currency, {name: asdict(f) for name, f in families.items()}
+    figures = asdict(selection) | {"families": fitted, "currency": currency}
     tables = [_designs(selection, currency), *_comparison(selection), _operation(selection)]
     tables += [_members(name, study.families[name], family) for name, family in families.items()]
     charts = [_differences(selection, currency), *_running_hours(selection.designs[0])]
     charts += [_curves(name, study.families[name], family) for name, family in families.items()]
     notes, warnings = [_work(selection)], answer.warnings + selection.warnings
-    return StudyReport(
-        study.kind, study.name, figures, _headlines(selection, currency), tables, charts, notes, warnings
-    )
+    return StudyReport(study, figures, _headlines(selection, currency), tables, charts, notes, warnings)
 
 
 def _headlines(selection: Selection, currency: str) -> list[Headline]:
@@ -120,7 +112,7 @@ def _work(selection: Selection) -> str:
 
 
 def _differences(selection: Selection, currency: str) -> Chart:
-    """Whole costs would hide the differences, which are often a hundredth of them."""
+    """Each design's cost above the best one's, since whole costs would hide the differences."""
     best, ranked = selection.designs[0], _ranked(selection)
     chart = Chart("Cost for a year, above that of the best design", "Rank", currency, categories=True)
     totals = [design.total_cost - best.total_cost for design in ranked.values()]
@@ -138,13 +130,8 @@ def _running_hours(best: RankedDesign) -> list[Chart]:
 def _curves(name: str, table: FamilyTable, family: Family) -> Chart:
     bus = table.produces[0]
     chart = Chart(f"The {name} family", table.consumes, bus)
-    for rank, (key, member) in enumerate(family.members.items()):
-        flows, colour = (
-            np.linspace(member.min_input, member.max_input, 20).tolist(),
-            COLOURS[rank % len(COLOURS)],
-        )
-        chart.line(
-            key, flows, [member.output(bus, x) for x in flows], colour=colour, dashed=key not in table.types
-        )
+    for key, member in family.members.items():
+        flows = np.linspace(member.min_input, member.max_input, 20).tolist()
+        chart.line(key, flows, [member.output(bus, x) for x in flows], dashed=key not in table.types)
     points = [point for entry in table.types.values() for point in entry.points]
     return chart.points("Catalogue", [p[0] for p in points], [p[1] for p in points], colour="black")

@@ -1,4 +1,4 @@
-"""A gas network study's answer, laid out."""
+"""The report of a gas network study."""
 
 from dataclasses import asdict
 
@@ -27,9 +27,7 @@ def network_report(study: NetworkStudy, answer: NetworkAnswer) -> StudyReport:
     warnings += [] if study.pressures else ["there is no [pressures] table, so pressure is ignored"]
     charts = [_costs(study, layouts), *([_pressures(best)] if study.pressures else [])]
     tables = [_stations(best), _consumers(best)]
-    return StudyReport(
-        study.kind, study.name, _figures(study, answer), headlines, tables, charts, _notes(study), warnings
-    )
+    return StudyReport(study, _figures(study, answer), headlines, tables, charts, _notes(study), warnings)
 
 
 def _figures(study: NetworkStudy, answer: NetworkAnswer) -> dict[str, object]:

@@ -8,6 +8,7 @@ from plantdispatch.daemon.report.charts import Chart
 from plantdispatch.daemon.report.page import Cell, Headline, Page
 from plantdispatch.daemon.support.text import columns
 from plantdispatch.models.base.wording import precise
+from plantdispatch.models.studies.common import StudyFile
 
 
 @dataclass(frozen=True)
@@ -25,8 +26,7 @@ class ResultTable:
 
 @dataclass(frozen=True)
 class StudyReport:
-    kind: str
-    name: str
+    study: StudyFile
     figures: Mapping[str, Any]  # for JSON
     headlines: Sequence[Headline]
     tables: Sequence[ResultTable]
@@ -36,17 +36,22 @@ class StudyReport:
 
     @property
     def published(self) -> dict[str, Any]:
-        return {"kind": self.kind, "name": self.name, **self.figures, "warnings": self.warnings}
+        return {"kind": self.study.kind, "name": self.study.name, **self.figures, "warnings": self.warnings}
 
     def text(self) -> str:
         rows = [
             (label, f"{value} ({remark})" if remark else value) for label, value, remark in self.headlines
         ]
-        blocks = [[self.name], columns(rows, "<<"), *(table.lines() for table in self.tables), self.notes]
+        blocks = [
+            [self.study.name],
+            columns(rows, "<<"),
+            *(table.lines() for table in self.tables),
+            self.notes,
+        ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
     def page(self) -> Page:
-        page = Page(self.name, f"Planning study: {self.kind.replace('-', ' ')}")
+        page = Page(self.study.name, f"Planning study: {self.study.kind.replace('-', ' ')}")
         page.headlines(self.headlines)
         for warning in self.warnings:
             page.notice(warning)

@@ -7,7 +7,8 @@ import numpy as np
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Name, Relation, names_in, walk
-from plantdispatch.models.fitting.arrays import Columns, Floats, column_of
+from plantdispatch.models.base.series import Floats
+from plantdispatch.models.fitting.arrays import Columns, column_of
 from plantdispatch.models.plant.description import Unit
 
 _NEWTON_STEPS = 25

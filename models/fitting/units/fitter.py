@@ -10,7 +10,8 @@ import numpy as np
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.formula.tree import ZERO, names_in
-from plantdispatch.models.fitting.arrays import Columns, Floats, column_of
+from plantdispatch.models.base.series import Floats
+from plantdispatch.models.fitting.arrays import Columns, column_of
 from plantdispatch.models.fitting.capacity import fit_capacity
 from plantdispatch.models.fitting.identification import (
     check_counts,

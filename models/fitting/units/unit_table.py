@@ -12,7 +12,8 @@ import numpy as np
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.base.quantities import is_convertible
-from plantdispatch.models.fitting.arrays import Columns, Floats, Mask, typical_size
+from plantdispatch.models.base.series import Flags, Floats
+from plantdispatch.models.fitting.arrays import Columns, typical_size
 from plantdispatch.models.fitting.model import CurveModel, usual_noise
 from plantdispatch.models.fitting.rows import Rows, RowSelection, near_zero, pooled, steady
 from plantdispatch.models.fitting.units.parameters import TableNumber, parameters_in, with_values
@@ -38,7 +39,7 @@ def inputs_of(unit: Unit) -> list[str]:
     return sorted({name for formula in formulas for name in names_in(formula)} - set(unit.all_variables))
 
 
-def is_off(unit: Unit, rows: Rows) -> Mask:
+def is_off(unit: Unit, rows: Rows) -> Flags:
     """The rows in which the unit's contact reads 0, or all its flows are nil."""
     flows = [rows.columns[name] for name in unit.signals if name in rows.columns]
     idle = np.all([near_zero(flow) | np.isnan(flow) for flow in flows], axis=0) & ~np.all(

@@ -23,8 +23,8 @@ from plantdispatch.models.studies.equipment.costing import DesignCosting
 
 WHOLE = 1e-6
 _TANGENT_ROUNDS = 3
-_FLOOR_NODES = 300
-_FLOOR_MARGIN = 1e-7
+_CUT_NODES = 300
+_CUT_MARGIN = 1e-7
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class DesignRelaxation:
         self._modes, self._width = len(costing.modes), year.dispatch.model.width
         self._first_tie = self._modes * len(year.dispatch.model.rows)
         self._stated = year.dispatch.problem()
-        self._relaxation = Relaxation(_without_guesses(self._stated))
+        self._relaxation = Relaxation(_without_guessed_bounds(self._stated))
         self._problem, self._model = self._relaxation.problem, self._relaxation.model
 
     def within(self, least: Counts, most: Counts) -> LowerBound:
@@ -97,7 +97,7 @@ class DesignRelaxation:
         while self._solve_whole() and self._probe_switches(self._model.point(), deadline):
             pass
         if self._solve_whole():
-            self._add_floors(deadline)
+            self._add_lagrangian_cuts(deadline)
 
     def _solve_whole(self) -> bool:
         return math.isfinite(self.within(*self.whole_range).cost)
@@ -115,7 +115,7 @@ class DesignRelaxation:
                 problem.lower[column], settled = math.ceil(point[column]), True
         return settled
 
-    def _add_floors(self, deadline: float) -> None:
+    def _add_lagrangian_cuts(self, deadline: float) -> None:
         """Add a Lagrangian cut for each mode: its exact optimum, with equipment rented at the LP's duals."""
         stated, point = self._stated, self._model.point()
         prices = self._model.row_duals()[: stated.height]
@@ -125,20 +125,20 @@ class DesignRelaxation:
             own = slice(number * self._width, (number + 1) * self._width)
             costs = (stated.cost - rent)[own]
             floor = self._exact_optimum(number, costs, deadline - time.monotonic())
-            if math.isfinite(floor) and (floor := floor - _FLOOR_MARGIN * abs(floor)) > costs @ point[own]:
+            if math.isfinite(floor) and (floor := floor - _CUT_MARGIN * abs(floor)) > costs @ point[own]:
                 used, scale = np.flatnonzero(costs), np.abs(costs).max()
                 row = (used + own.start).tolist(), (costs[used] / scale).tolist(), floor / scale, math.inf
                 self._model.add_rows([row])
 
     def _exact_optimum(self, number: int, costs: Floats, seconds: float) -> float:
-        """A bound on one mode alone, at other costs."""
+        """A lower bound on one mode alone, with `costs` as its objective."""
         if seconds <= 0 or not costs.any():
             return -math.inf
         costing = self._costing
         problem = AnnualProblem(costing.catalogue, costing.cache, [costing.modes[number]]).dispatch.problem()
         problem = replace(problem, cost=np.append(costs, np.zeros(problem.width - len(costs))))
         try:
-            return minimise(problem, SolveOptions(seconds / (self._modes - number), nodes=_FLOOR_NODES)).bound
+            return minimise(problem, SolveOptions(seconds / (self._modes - number), nodes=_CUT_NODES)).bound
         except UnboundedError:
             return -math.inf
 
@@ -153,7 +153,7 @@ class DesignRelaxation:
         return LowerBound(cost, counts, np.zeros(len(counts)), np.full(self._modes, cost))
 
 
-def _without_guesses(problem: Problem) -> BoundedProblem:
+def _without_guessed_bounds(problem: Problem) -> BoundedProblem:
     """The problem without whatever needs a guessed big-M, which could cut off a true operation."""
     while guessed := set((sized := add_big_m(problem)).guessed):
         problem = replace(

@@ -1,17 +1,79 @@
-"""Everything that a design may hold, and what it costs to own."""
+"""Everything that a design may hold, what it costs to own, and the linear rules that it must obey."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
-from plantdispatch.models.base.formula.tree import ZERO, Call, Formula, Number, total
+from plantdispatch.models.base.formula.tree import (
+    ZERO,
+    Call,
+    Formula,
+    Name,
+    Number,
+    Relation,
+    names_in,
+    total,
+)
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.studies.common import check_formula
 from plantdispatch.models.studies.equipment.families import Family
-from plantdispatch.models.studies.equipment.rules import DesignRule
 
 Counts: TypeAlias = tuple[int, ...]  # one for each option, in the catalogue's order
+_CONSTANT = ""
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class DesignRule:
+    terms: dict[str, float]
+    lower: float
+    upper: float
+
+    def can_hold(self, ranges: Mapping[str, tuple[float, float]]) -> bool:
+        ends = [[factor * end for end in ranges[name]] for name, factor in self.terms.items()]
+        slack = _TOLERANCE * max((abs(end) for pair in ends for end in pair), default=1.0)
+        return sum(map(min, ends)) <= self.upper + slack and sum(map(max, ends)) >= self.lower - slack
+
+
+def linear_rule(place: str, relation: Relation, meanings: Mapping[str, list[str]]) -> DesignRule:
+    """The relation as a linear row. `meanings` maps each usable name to the options or variable it sums."""
+    check_formula(place, relation.difference, "an option, family or variable", meanings)
+    try:
+        written = _terms(relation.difference)
+    except (ArithmeticError, ValueError):
+        raise ValueError(f"{place}: must be a sum of numbers times names, such as a + 2 * b <= 3") from None
+    limit = -written.pop(_CONSTANT, 0.0)
+    terms: dict[str, float] = defaultdict(float)
+    for name, factor in written.items():
+        for meant in meanings[name]:
+            terms[meant] += factor
+    if not all(abs(number) < 1e14 for number in (limit, *terms.values())):
+        raise ValueError(f"{place}: holds a number that is too large")
+    lower = -math.inf if relation.sense == "<=" else limit
+    return DesignRule(dict(terms), lower, math.inf if relation.sense == ">=" else limit)
+
+
+def _terms(formula: Formula) -> dict[str, float]:
+    """Each name's coefficient. Raises ValueError unless the formula is linear."""
+    if isinstance(formula, Name):
+        return {formula.name: 1.0}
+    if not isinstance(formula, Call) or not names_in(formula):
+        return {_CONSTANT: evaluate(formula, {})}
+    if formula.function == "+":
+        parts = [_terms(argument) for argument in formula.arguments]
+        names = dict.fromkeys(name for part in parts for name in part)
+        return {name: sum(part.get(name, 0.0) for part in parts) for name in names}
+    (varying,) = (argument for argument in formula.arguments if names_in(argument))
+    fixed = math.prod(evaluate(argument, {}) for argument in formula.arguments if argument is not varying)
+    if formula.function == "*":
+        return {name: factor * fixed for name, factor in _terms(varying).items()}
+    if formula.function == "/" and varying is formula.arguments[0]:
+        return {name: factor / fixed for name, factor in _terms(varying).items()}
+    raise ValueError
 
 
 class Design(NamedTuple):

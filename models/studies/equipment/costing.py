@@ -1,4 +1,4 @@
-"""The lower level of the search: what one choice of counts costs when it is run as well as it can be."""
+"""What one design costs for a year when it is run at its optimum."""
 
 import math
 from collections.abc import Sequence
@@ -14,9 +14,8 @@ from plantdispatch.models.solver.highs import UnboundedError
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Floats
 from plantdispatch.models.solver.search import Outcome, minimise
-from plantdispatch.models.studies.equipment.annual_problem import AnnualProblem
+from plantdispatch.models.studies.equipment.annual_problem import AnnualProblem, with_design_variables
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, Counts, Design
-from plantdispatch.models.studies.equipment.lifting import with_design_variables
 from plantdispatch.models.studies.equipment.modes import Mode
 
 
@@ -30,7 +29,7 @@ class DesignCost:
 
 @dataclass(frozen=True)
 class _Run:
-    """One mode with one choice of counts, for an hour."""
+    """The hourly cost of one mode with one design, and its lower bound."""
 
     cost: float
     bound: float
@@ -38,7 +37,7 @@ class _Run:
 
 
 class _RunCache:
-    """A mode's solved runs. Removing idle units changes nothing, and removing others never saves."""
+    """A mode's solved runs. Each bounds any smaller design, and is exact if only idle units are gone."""
 
     def __init__(self, must_run: list[bool]) -> None:
         self._must_run = np.array(must_run, dtype=bool)

@@ -74,15 +74,15 @@ class _Series:
 
 
 def fit_family(table: FamilyTable) -> Family:
-    """Raises ValueError where a size that is asked for lies outside the catalogue."""
-    fit = _Fit(table)
+    """Fit the family. Raises ValueError where a size that is asked for lies outside the catalogue."""
+    fit = _FamilyFit(table)
     members = {name: fit.member(size) for name, size in zip(table.types, fit.sizes.tolist(), strict=True)}
     for rating in table.sizes:
         members[f"{rating:.12g}".replace(".", "_")] = fit.member(fit.size_rated(rating))
     return Family(dict(sorted(members.items(), key=lambda item: item[1].size)), fit.worst_error)
 
 
-class _Fit:
+class _FamilyFit:
     def __init__(self, table: FamilyTable) -> None:
         self._table = table
         self._input_scale = max(entry.max_input for entry in table.types.values())
@@ -120,7 +120,7 @@ class _Fit:
         return float(brentq(lambda size: rated(size) - min(max(rating, least), most), *ends))
 
     def _best_sizes(self) -> Floats:
-        """They start in proportion to capital. Their scale is arbitrary, so the first stays where it is."""
+        """Each type's size by least squares, starting from its capital. The first fixes the scale."""
         capitals = self._series[0].figures
         start: Floats = capitals / capitals.min()
         if self._table.fit == "quadratic" and len(start) <= 3:
@@ -134,9 +134,7 @@ class _Fit:
 
     def _fit(self, series: _Series, sizes: Floats) -> tuple[Floats, Floats]:
         used = np.array(_TERMS[self._table.fit][series.terms], dtype=bool)
-        used[:, len(sizes) :] = used[self._fewest_points :] = (
-            False  # more terms than the figures can determine
-        )
+        used[:, len(sizes) :] = used[self._fewest_points :] = False  # too few figures for these
         terms = polyvander2d(series.inputs, sizes[series.types], [2, 2])[:, used.ravel()]
         weighted, wanted = terms / series.scales[:, None], series.figures / series.scales
         coefficients = np.zeros((3, 3))

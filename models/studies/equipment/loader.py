@@ -1,4 +1,4 @@
-"""A study and its plant file to a catalogue."""
+"""Building the catalogue from a study and its plant file."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,10 +11,15 @@ from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.loader import build_plant
-from plantdispatch.models.studies.common import check_known
-from plantdispatch.models.studies.equipment.catalogue import Catalogue, DesignVariable, Option
+from plantdispatch.models.studies.common import check_formula, check_known
+from plantdispatch.models.studies.equipment.catalogue import (
+    Catalogue,
+    DesignRule,
+    DesignVariable,
+    Option,
+    linear_rule,
+)
 from plantdispatch.models.studies.equipment.families import Family, fit_family
-from plantdispatch.models.studies.equipment.rules import DesignRule, check_functions, linear_rule
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy, OptionTable, VariableTable
 
 _FOR_OPERATION_ONLY = ("tags", "baseline", "savings", "advice")  # they name copies that a design may change
@@ -28,7 +33,7 @@ def load_catalogue(study: EquipmentStudy, path: Path) -> Catalogue:
         raise InputError(f"{path}: plant: {error}") from None
     site = build_plant(document, str(plant_path))
     try:
-        return _Builder(study, site, document).catalogue(str(path))
+        return _CatalogueBuilder(study, site, document).catalogue(str(path))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -44,7 +49,7 @@ def groups_named_by_copy(plant: Plant) -> set[str]:
     return {plant.units[owner].group for owner in owners if owner in plant.units}
 
 
-class _Builder:
+class _CatalogueBuilder:
     def __init__(self, study: EquipmentStudy, site: Plant, document: Mapping[str, Any]) -> None:
         self._study, self._site = study, site
         self._document = {key: table for key, table in document.items() if key not in _FOR_OPERATION_ONLY}
@@ -115,7 +120,7 @@ class _Builder:
         return count
 
     def _check_availability_is_unused(self, place: str, group: str) -> None:
-        """The search's bounds rest on this: a unit that stands idle is as good as absent."""
+        """Refuse formulas that read `UNIT.available`: the bounds assume that idle and absent are the same."""
         site = self._site
         users = {f"constraints.{name}": names_in(r.difference) for name, r in site.constraints.items()}
         users |= {name: set(tally.factors) for name, tally in site.tallies.items()}
@@ -165,8 +170,7 @@ class _Builder:
         place = f"variables.{name}"
         check_known("variables", [name], f"an input of {self._site.source}", self._site.inputs)
         self._claim(place, name, [name])
-        check_known(f"{place}.capital", sorted(names_in(table.capital)), "this variable", [name])
-        check_functions(f"{place}.capital", table.capital)
+        check_formula(f"{place}.capital", table.capital, "this variable", [name])
         spec = self._site.inputs[name]
         existing = spec.default if table.existing is None else table.existing
         for value in (table.min, table.max, *([] if existing is None else [existing])):

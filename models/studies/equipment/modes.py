@@ -62,7 +62,7 @@ def completed(catalogue: Catalogue, mode: Mode) -> Mode:
 
 
 def merged(rows: Iterable[Mode]) -> list[Mode]:
-    """Rows with the same inputs are one mode, named after the first."""
+    """The rows as modes. Those with the same inputs are merged, and named after the first."""
     modes: dict[frozenset[tuple[str, float]], Mode] = {}
     for row in rows:
         earlier = modes.get(key := frozenset(row.inputs.items()))

@@ -141,6 +141,6 @@ class EquipmentStudy(StudyFile):
         return self
 
     def recovery_factor(self, life_years: float | None = None) -> float:
-        """The share of a sum that, paid each year, repays it with interest."""
+        """The capital recovery factor: the share of a sum that, paid each year, repays it with interest."""
         years, rate = life_years or self.life_years, self.interest_rate
         return rate / -math.expm1(-years * math.log1p(rate)) if rate > 1e-12 else 1 / years

@@ -1,4 +1,4 @@
-"""The upper level: the best few designs, by enumeration or by Yokoyama's hierarchical branch and bound."""
+"""Searching for the best few designs, by enumeration or by Yokoyama's hierarchical branch and bound."""
 
 import heapq
 import math
@@ -33,7 +33,7 @@ class Ranking:
 
     @property
     def cutoff(self) -> float:
-        """A design that must cost this much is not looked at."""
+        """The cost from which a design cannot make the list."""
         if len(self.best) < self.wanted:
             return math.inf
         return self.best[-1].total + (_ROUNDING - self.gap) * abs(self.best[-1].total)
@@ -46,12 +46,12 @@ class Ranking:
             self.best = sorted([*self.best, costed], key=_rank)[: self.wanted]
 
     def stop(self, bound: float) -> None:
-        """`bound` holds for the designs that there was no time for."""
+        """End the search early. `bound` is a lower bound on the designs that were not reached."""
         self.is_complete, self.bound = False, min(self.bound, bound)
 
 
 def _rank(costed: DesignCost) -> tuple[float, int, Counts]:
-    """Of designs that cost the same, the one with fewer units comes first."""
+    """The sort key: by cost, then by the number of units."""
     return float(f"{costed.total:.10g}"), sum(costed.design.counts), costed.design.counts
 
 
@@ -85,12 +85,9 @@ class _Branch(NamedTuple):
         return _Branch(self.bound + max(-slope, 0), self.least, most)
 
 
-def search_designs(costing: DesignCosting, ranking: Ranking, deadline: float) -> None:
-    """Fill `ranking` by branch and bound on counts. Only designs that no bound rules out are solved."""
-    _Search(costing, ranking).run(deadline)
+class HierarchicalSearch:
+    """Fills a ranking by branch and bound on counts. Only designs that no bound rules out are solved."""
 
-
-class _Search:
     def __init__(self, costing: DesignCosting, ranking: Ranking) -> None:
         self._costing, self._ranking = costing, ranking
         self._tiers = Tiers(costing.catalogue)

@@ -1,25 +1,105 @@
-"""From a catalogue and a year to the best few designs, each set against the existing plant."""
+"""Choosing the best few designs, checking each in every mode, and comparing it with the existing plant."""
 
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.base.errors import RunError
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.dispatch.optimiser import Optimiser
+from plantdispatch.models.plant.results import Solution
 from plantdispatch.models.solver.incumbent import SolveOptions
-from plantdispatch.models.studies.equipment.appraisal import Appraisal, Appraiser, UnservedMode
 from plantdispatch.models.studies.equipment.bounds import DesignRelaxation, Tiers
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, Design
 from plantdispatch.models.studies.equipment.costing import DesignCosting
 from plantdispatch.models.studies.equipment.loader import groups_named_by_copy
 from plantdispatch.models.studies.equipment.modes import Mode, sampled
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy
-from plantdispatch.models.studies.equipment.search import Ranking, enumerate_designs, search_designs
+from plantdispatch.models.studies.equipment.search import HierarchicalSearch, Ranking, enumerate_designs
 
 _POOR_FIT = 0.05
 _LONGEST_SOLVE = 60.0
+
+
+@dataclass(frozen=True)
+class UnservedMode:
+    mode: Mode
+    cause: str
+
+    def __str__(self) -> str:
+        return f"cannot serve '{self.mode.name}': {self.cause}"
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    design: Design
+    annual_capital: float
+    upkeep: float
+    operating_cost: float
+    running_hours: dict[str, float]  # each option's, summed over its copies
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def total_cost(self) -> float:
+        return self.annual_capital + self.upkeep + self.operating_cost
+
+
+class Appraiser:
+    """Costs a design by running every mode through the optimiser and checks that `solve` uses."""
+
+    def __init__(self, catalogue: Catalogue, modes: Sequence[Mode], time_limit: float) -> None:
+        self._catalogue, self._modes = catalogue, modes
+        self._optimiser = Optimiser(catalogue.plant, time_limit)
+        self._known: dict[Design, Appraisal | UnservedMode] = {}
+
+    def appraise(self, design: Design) -> Appraisal | UnservedMode:
+        if design not in self._known:
+            self._known[design] = self._through_the_year(design)
+        return self._known[design]
+
+    def operate(self, design: Design, mode: Mode) -> Solution:
+        catalogue = self._catalogue
+        inputs = {**mode.inputs, **catalogue.absences(design.counts), **catalogue.named_values(design)}
+        return self._optimiser.solve(inputs, objective="cost", explain=False)
+
+    def running(self, solution: Solution) -> dict[str, int]:
+        """How many of each option run. An option with several units runs if any of them does."""
+        groups = self._catalogue.plant.groups
+        counts = {
+            option.name: max(sum(solution.values[sig.on(unit)] for unit in groups[g]) for g in option.groups)
+            for option in self._catalogue.options
+        }
+        return {name: round(count) for name, count in counts.items() if count > 0.5}
+
+    def _through_the_year(self, design: Design) -> Appraisal | UnservedMode:
+        catalogue, cost = self._catalogue, 0.0
+        hours = dict.fromkeys(catalogue.named_counts(design.counts), 0.0)
+        warnings: dict[str, str] = {}
+        for mode in self._modes:
+            try:
+                solution = self.operate(design, mode)
+            except InputError as contradiction:
+                return UnservedMode(mode, str(contradiction).removeprefix(f"{catalogue.source}: "))
+            if cause := self._shortcomings(solution):
+                return UnservedMode(mode, cause)
+            cost += mode.hours * solution.cost_per_hour
+            for name, count in self.running(solution).items():
+                hours[name] += count * mode.hours
+            for warning in solution.warnings:
+                warnings.setdefault(warning.split()[0], f"{mode.name}: {warning}")
+        capital, upkeep = catalogue.annual_capital(design), catalogue.upkeep(design)
+        return Appraisal(design, capital, upkeep, cost, hours, list(warnings.values()))
+
+    def _shortcomings(self, solution: Solution) -> str:
+        buses = self._catalogue.plant.buses
+        imbalances = [
+            f"{bus} is {'short' if amount < 0 else 'over'} by {abs(amount):.5g} {buses[bus].unit}".strip()
+            for bus, amount in solution.imbalances.items()
+        ]
+        reserves = [text for text in solution.warnings if text.startswith("reserves.")]
+        return "; ".join(imbalances + reserves)
 
 
 @dataclass(frozen=True)
@@ -124,9 +204,11 @@ class DesignSelector:
 
     def _search(self) -> Ranking:
         costing = DesignCosting(self._catalogue, self._modes, self._options)
-        method = search_designs if self._study.method == "hierarchical" else enumerate_designs
-        ranking = Ranking(self._study.designs, self._study.gap)
-        method(costing, ranking, time.monotonic() + self._seconds)
+        ranking, deadline = Ranking(self._study.designs, self._study.gap), time.monotonic() + self._seconds
+        if self._study.method == "hierarchical":
+            HierarchicalSearch(costing, ranking).run(deadline)
+        else:
+            enumerate_designs(costing, ranking, deadline)
         self._solves += costing.solves
         if ranking.best:
             return ranking
@@ -183,11 +265,8 @@ def _gap(total: float, bound: float) -> float | None:
 def _plant_warnings(catalogue: Catalogue) -> Iterator[str]:
     if catalogue.plant.is_time_coupled:
         yield "each mode is a steady state: stores idle, and start costs and demand charges are left out"
-    named, added = (
-        groups_named_by_copy(catalogue.site),
-        set(catalogue.plant.groups) - set(catalogue.site.groups),
-    )
-    if named and added:
+    named = groups_named_by_copy(catalogue.site)
+    if named and catalogue.plant.groups.keys() - catalogue.site.groups.keys():
         yield (
             f"the plant's constraints, emissions or reserves name {', '.join(sorted(named))}, but none of"
             " the study's units; to cover those too, move them to the plant file and give existing = 0"

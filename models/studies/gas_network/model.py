@@ -34,7 +34,7 @@ class _Solved:
 
 
 def branch_pipe(study: NetworkStudy, site: str, consumer: str) -> str | None:
-    """The cheapest pipe that holds the consumer's pressure. Its flow is known, so this needs no search."""
+    """The cheapest pipe that holds the consumer's pressure, or None if none does."""
     length, demand = study.sites[site].consumers[consumer], study.consumers[consumer].demand
     fitting = [
         name
@@ -98,7 +98,7 @@ class NetworkModel:
         return branches
 
     def _add_feeders(self, site: str) -> list[_Choice]:
-        """Flows are stated as shares of the whole demand, which keeps them near 1 in any units."""
+        """Add a site's feeders and flow balances. Flows are shares of the whole demand, for good scaling."""
         study, highs = self._study, self._highs
         feeders: list[_Choice] = []
         flows, capacities = [], []

@@ -1,1 +1,0 @@
-"""A fit as text, JSON and a page of charts."""
