@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from plantdispatch.daemon.cli.options import with_option_groups
 from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
 from plantdispatch.daemon.cli.replay_options import (
     Data,
@@ -15,7 +16,6 @@ from plantdispatch.daemon.cli.replay_options import (
     ReplayChoices,
     check_out,
     progress_bar,
-    takes_choices,
 )
 from plantdispatch.models.base.errors import InputError
 
@@ -29,7 +29,7 @@ _INTERVALS, _REPORT = "intervals.csv", "report.html"
 _COMPARED_UNASKED = 750  # intervals; the policies take several times as long as the replay itself
 
 
-@takes_choices
+@with_option_groups
 def replay(
     choices: ReplayChoices,
     plant_file: PlantFile,

@@ -1,19 +1,16 @@
 """The options that `replay` and `sweep` share, and what is made of them."""
 
-import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from plantdispatch.daemon.cli import history_options as reading
+from plantdispatch.daemon.cli.options import HistoryChoices, option, parse_settings, parsed
 from plantdispatch.daemon.cli.output import console
-from plantdispatch.daemon.cli.settings import parse_settings
 from plantdispatch.models.base.errors import InputError, suggestion
 
 if TYPE_CHECKING:
@@ -31,61 +28,36 @@ Data = Annotated[
         metavar="DATA...", help="CSV or Excel files, joined on time; or a journal or state folder."
     ),
 ]
-_READING = (
-    *("start", "end", "step", "max_gap", "on_change", "timezone", "date_order", "decimal", "encoding"),
-    *("sheet", "time_column", "stamp", "slot", "good_quality"),
-)
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text)
 
 
 @dataclass(frozen=True)
 class ReplayChoices:
-    influxdb: Annotated[Path | None, _option("SERVICE", "Read from the InfluxDB of this service file.")] = (
-        None
-    )
-    horizon: Annotated[str | None, _option("DURATION", "Look this far ahead, such as 24h.")] = None
+    history: HistoryChoices
+    influxdb: Annotated[Path | None, option("SERVICE", "Read from the InfluxDB of this service file.")] = None
+    horizon: Annotated[str | None, option("DURATION", "Look this far ahead, such as 24h.")] = None
     perfect_foresight: Annotated[
         bool, typer.Option("--perfect-foresight", help="Look ahead at the recorded rows, not at forecasts.")
     ] = False
     settings: Annotated[
-        list[str] | None, _option("NAME=VALUE", "Hold an input, an availability or a price at this.", "--set")
+        list[str] | None, option("NAME=VALUE", "Hold an input, an availability or a price at this.", "--set")
     ] = None
-    compare: Annotated[list[str] | None, _option("POLICY|all|none", "Compare with a named policy too.")] = (
-        None
-    )
+    compare: Annotated[list[str] | None, option("POLICY|all|none", "Compare with a named policy too.")] = None
     day: Annotated[
-        list[str] | None, _option("DATE=WEIGHT", "Replay this day, and count it so many times.")
+        list[str] | None, option("DATE=WEIGHT", "Replay this day, and count it so many times.")
     ] = None
-    weight_column: Annotated[str | None, _option("HEADER", "The column with each day's weight.")] = None
+    weight_column: Annotated[str | None, option("HEADER", "The column with each day's weight.")] = None
     representative_days: Annotated[
         bool,
         typer.Option("--representative-days", help="Replay a typical workday and day off of each month."),
     ] = False
-    investment: Annotated[float | None, _option("MONEY", "What the plant cost, for the total cost.")] = None
-    reference_investment: Annotated[float, _option("MONEY", "What a conventional plant would cost.")] = 0.0
-    life: Annotated[float, _option("YEARS", "Over which an investment is repaid.")] = 15.0
-    interest: Annotated[float, _option("RATE", "A year's interest on an investment.")] = 0.05
-    workers: Annotated[int | None, _option("N", "Processes to solve in; one for each core if not given.")] = (
+    investment: Annotated[float | None, option("MONEY", "What the plant cost, for the total cost.")] = None
+    reference_investment: Annotated[float, option("MONEY", "What a conventional plant would cost.")] = 0.0
+    life: Annotated[float, option("YEARS", "Over which an investment is repaid.")] = 15.0
+    interest: Annotated[float, option("RATE", "A year's interest on an investment.")] = 0.05
+    workers: Annotated[int | None, option("N", "Processes to solve in; one for each core if not given.")] = (
         None
     )
-    time_limit: Annotated[float, _option("SECONDS", "For each interval.")] = 30.0
-    start: reading.Start = None
-    end: reading.End = None
-    step: reading.Step = None
-    max_gap: reading.MaxGap = None
-    on_change: reading.OnChange = None
-    timezone: reading.Timezone = None
-    date_order: reading.DateOrder = None
-    decimal: reading.Decimal = None
-    encoding: reading.Encoding = None
-    sheet: reading.Sheet = None
-    time_column: reading.TimeColumn = None
-    stamp: reading.Stamp = None
-    slot: reading.Slot = None
-    good_quality: reading.GoodQuality = None
+    time_limit: Annotated[float, option("SECONDS", "For each interval.")] = 30.0
 
     def record(
         self, plant: "Plant", data: Sequence[Path], variations: Sequence["Variation"]
@@ -93,7 +65,7 @@ class ReplayChoices:
         from plantdispatch.daemon.replay.entries.record import influx_record, read_record
         from plantdispatch.daemon.replay.entries.variations import check_variations, without_sources
 
-        options = reading.read_options(**{name: getattr(self, name) for name in _READING})
+        options = self.history.read_options()
         check_variations(plant, variations)
         if self.influxdb and data:
             raise InputError("--influxdb: takes the place of the data files; give one or the other")
@@ -133,7 +105,7 @@ class ReplayChoices:
         return Investment(self.investment, self.reference_investment, self.life, self.interest)
 
     def _check(self) -> None:
-        for option, value, lowest, highest in (
+        for name, value, lowest, highest in (
             ("--workers", self.workers, 1, 256),
             ("--time-limit", self.time_limit, 0.01, 1e6),
             ("--investment", self.investment, 0, 1e15),
@@ -142,7 +114,7 @@ class ReplayChoices:
             ("--interest", self.interest, 0, 0.99),
         ):
             if value is not None and not lowest <= value <= highest:
-                raise InputError(f"{option}: must be from {lowest:g} to {highest:g}, not {value:g}")
+                raise InputError(f"{name}: must be from {lowest:g} to {highest:g}, not {value:g}")
         if sum(map(bool, (self.day, self.weight_column, self.representative_days))) > 1:
             raise InputError(
                 "--day, --weight-column and --representative-days each choose the days; give one"
@@ -153,7 +125,7 @@ class ReplayChoices:
     def _horizon(self) -> timedelta | None:
         from plantdispatch.models.base.time import parse_duration
 
-        return None if self.horizon == "0" else reading.parsed("--horizon", self.horizon, parse_duration)
+        return None if self.horizon == "0" else parsed("--horizon", self.horizon, parse_duration)
 
     def _policies(self, plant: "Plant") -> list["Policy"]:
         from plantdispatch.models.savings.scenario import POLICIES, suitable_policies
@@ -167,24 +139,6 @@ class ReplayChoices:
                 ' mark the power bus with carrier = "power", or list the CHP units in baseline.units'
             )
         return [policy for policy in POLICIES if asked & {policy, "all"}]
-
-
-def takes_choices(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command every field of Choices as an option, and hands them to it as `choices`."""
-    own = [each for each in inspect.signature(command).parameters.values() if each.name != "choices"]
-    shared = inspect.signature(ReplayChoices).parameters.values()
-
-    @wraps(command)
-    def with_choices(**given: Any) -> None:
-        command(
-            choices=ReplayChoices(**{field.name: given.pop(field.name) for field in fields(ReplayChoices)}),
-            **given,
-        )
-
-    parameters = [each.replace(kind=inspect.Parameter.KEYWORD_ONLY) for each in (*own, *shared)]
-    with_choices.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    with_choices.__annotations__ = {each.name: each.annotation for each in parameters}
-    return with_choices
 
 
 def check_out(out: Path | None, names: Sequence[str], data: Sequence[Path]) -> None:

@@ -9,10 +9,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.daemon.history.text.numbers import Floats
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluator
 from plantdispatch.models.base.formula.tree import Formula, names_in
+from plantdispatch.models.base.series import Floats
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 

@@ -8,9 +8,9 @@ from itertools import groupby
 
 import numpy as np
 
-from plantdispatch.daemon.history.text.numbers import Floats
 from plantdispatch.daemon.replay.entries.record import WEIGHT
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.series import Floats
 from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.screening import screen
