@@ -71,7 +71,11 @@ class ReplayChoices:
             raise InputError("--influxdb: takes the place of the data files; give one or the other")
         record = None
         if self.influxdb:
-            record = influx_record(plant, self.influxdb, options)
+            from plantdispatch.daemon.app.settings import load_service
+
+            if (service := load_service(self.influxdb)).influxdb is None:
+                raise InputError(f"{self.influxdb}: has no [influxdb] table to replay from")
+            record = influx_record(plant, service.influxdb, service.plant, options)
         elif data:
             record = read_record(without_sources(plant, variations), data, options, self.weight_column)
         if self.weight_column and not (record and record.is_raw):

@@ -72,20 +72,16 @@ class Dispatcher:
             snapshot.time,
             snapshot.hours,
             plant.version,
-            measured=seen.measured,
-            faults=seen.faults,
-            substitutions=snapshot.substitutions,
+            readings=seen.readings,
             holds=seen.holds,
             warnings=[*snapshot.warnings, *seen.warnings],
         )
         if plant.is_time_coupled:
-            plant_state = state.plant_state.roll_to(plant, snapshot.time).with_measurements(
-                plant, seen.measured
-            )
+            plant_state = state.plant_state.roll_to(plant, snapshot.time).with_measurements(plant, seen.used)
             state = replace(state, plant_state=plant_state)
         if seen.reason:
             return replace(cycle, reason=seen.reason), state
-        cycle = replace(cycle, inputs=complete_inputs(plant, seen.measured))
+        cycle = replace(cycle, inputs=complete_inputs(plant, seen.used))
         try:
             return self._run_within_holds(cycle, with_holds(plant, snapshot, seen.holds), state)
         except (InputError, RunError) as error:
@@ -203,7 +199,7 @@ class Dispatcher:
         context = AdviceContext(
             self.plant,
             periods[0],
-            cycle.measured,
+            cycle.used,
             interval.actual,
             advice,
             steps[1:],

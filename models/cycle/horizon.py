@@ -35,7 +35,8 @@ def _periods(plant: Plant, present: Period, snapshot: Snapshot) -> list[Period]:
     if not (snapshot.outlook or plant.is_time_coupled):
         return [present]
     # A planned outage ends when the file says; only a unit that is marked unavailable stays so.
-    marked = {unit.available: snapshot.readings.get(unit.available, 1.0) for unit in plant.units.values()}
+    used = snapshot.used
+    marked = {unit.available: used.get(unit.available, 1.0) for unit in plant.units.values()}
     later = snapshot.outlook
     if plant.is_time_coupled and not snapshot.looks_ahead:
         later = [replace(period, inputs={}) for period in at_least_an_hour(plant, present)[1:]]

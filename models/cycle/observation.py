@@ -23,7 +23,7 @@ class Observation:
     ) -> None:
         self._options = options or model.options or SolveOptions()
         self._plant, self._model, self._cycle, self._present = plant, model, cycle, present
-        self.trusted = {name: x for name, x in cycle.measured.items() if name not in cycle.substitutions}
+        self.trusted = cycle.trusted
         self._readings = model.classifier.classify(present, self.trusted)
 
     @property

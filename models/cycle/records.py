@@ -1,27 +1,53 @@
-"""What goes into a cycle and what comes out. Both turn to and from JSON with pydantic's TypeAdapter."""
+"""What goes into a cycle and what comes out."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from plantdispatch.models.advice.results import Move
+from plantdispatch.models.cycle.readings import NO_READING, Reading, WithReadings, from_meters
 from plantdispatch.models.plant.results import Period, Solution, Status, Step
 from plantdispatch.models.savings.results import Savings
 
 
 @dataclass(frozen=True)
-class Snapshot:
-    """The readings of one interval. A signal in neither mapping has no tag or column."""
+class Snapshot(WithReadings):
+    """What one cycle is given: the interval's readings, the holds in force, and the outlook."""
 
     time: datetime  # the interval's start, in UTC
     hours: float
-    readings: dict[str, float]  # signal to a value that its source calls good
-    faults: dict[str, str] = field(default_factory=dict)  # signal to why it has no usable value
+    readings: dict[str, Reading]
     holds: dict[str, float] = field(default_factory=dict)  # decisions that the advice must keep
     outlook: list[Period] = field(default_factory=list)  # later periods; an input left out stays as it is now
-    substitutions: dict[str, str] = field(default_factory=dict)  # signal to what stands in for its reading
     warnings: list[str] = field(default_factory=list)  # about the files behind prices and forecasts
     outlook_is_final: bool = False  # nothing follows the outlook, as at the end of a record
+
+    @classmethod
+    def of(
+        cls,
+        time: datetime,
+        hours: float,
+        values: Mapping[str, float],
+        faults: Mapping[str, str] | None = None,
+        **others: Any,
+    ) -> Self:
+        """Return a snapshot of what meters gave: good values, and why the others have none."""
+        return cls(time, hours, from_meters(values, faults), **others)
+
+    def reading(self, signal: str) -> Reading:
+        """Return the signal's reading, or one with neither value nor fault if it has no source."""
+        return self.readings.get(signal, NO_READING)
+
+    def with_readings(self, changed: Mapping[str, Reading]) -> Self:
+        return replace(self, readings={**self.readings, **changed}) if changed else self
+
+    def with_stated(self, values: Mapping[str, float]) -> Self:
+        """Return a copy in which these values are set outright, whatever their sources say."""
+        return self.with_readings({n: self.reading(n).replaced_by(x, "set") for n, x in values.items()})
+
+    def without(self, signals: Collection[str]) -> Self:
+        return replace(self, readings={name: x for name, x in self.readings.items() if name not in signals})
 
     @property
     def looks_ahead(self) -> bool:
@@ -29,16 +55,16 @@ class Snapshot:
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Cycle(WithReadings):
+    """What one interval came to: advice and savings, or the reason that there are none."""
+
     time: datetime
     hours: float
     plant_version: str
     solution: Solution | None = None  # None when advice is withheld
     reason: str | None = None  # why it is withheld
     inputs: dict[str, float] = field(default_factory=dict)  # as used, defaults and availability included
-    measured: dict[str, float] = field(default_factory=dict)  # every believable reading
-    faults: dict[str, str] = field(default_factory=dict)
-    substitutions: dict[str, str] = field(default_factory=dict)
+    readings: dict[str, Reading] = field(default_factory=dict)  # as screened
     holds: dict[str, float] = field(default_factory=dict)
     savings: Savings = field(default_factory=Savings)
     warnings: list[str] = field(default_factory=list)
@@ -64,6 +90,10 @@ class Cycle:
             "measured": self.measured,
             "faults": self.faults,
             "substitutions": self.substitutions,
+            "readings": {
+                name: {"value": x.value, "quality": x.quality, "origin": x.origin}
+                for name, x in self.readings.items()
+            },
             "savings": asdict(self.savings),
             "moves": [asdict(move) | {"due": move.due and _stamp(move.due)} for move in self.moves],
             "warnings": self.warnings,

@@ -20,7 +20,7 @@ ROWS = [
 def test_a_cycle_depends_only_on_its_snapshot_and_state():
     site = Site(chp())
     for row in ROWS:
-        snapshot, state = Snapshot(site.time, 1.0, row), site.state
+        snapshot, state = Snapshot.of(site.time, 1.0, row), site.state
         assert (site.cycle(row), site.state) == Dispatcher(chp()).cycle(snapshot, state)
 
 
@@ -46,7 +46,7 @@ def test_a_cycle_survives_json_and_pickling():
 def test_a_state_from_another_plant_file_is_worked_from():
     site = Site(chp(gt="start_cost = 50"))
     site.cycle(ROWS[1])
-    cycle, _ = Dispatcher(tank()).cycle(Snapshot(site.time, 1.0, {"chiller.cold": 8}), site.state)
+    cycle, _ = Dispatcher(tank()).cycle(Snapshot.of(site.time, 1.0, {"chiller.cold": 8}), site.state)
     assert cycle.savings.achieved_savings_per_hour == 0
 
 

@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.readings import Reading
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.results import Period
@@ -121,11 +122,12 @@ class Site:
         self.plant, self.dispatcher, self.state = plant, Dispatcher(plant, **options), State()
         self.time, self.hours = START, hours
 
-    def cycle(self, readings, ahead=(), **fields):
-        """`ahead` holds the inputs of each later interval."""
+    def cycle(self, readings, ahead=(), held=(), **fields):
+        """`ahead` holds the inputs of each later interval, and `held` names readings that are stand-ins."""
         step = timedelta(hours=self.hours)
         outlook = [Period(self.time + n * step, self.hours, inputs) for n, inputs in enumerate(ahead, 1)]
-        snapshot = Snapshot(self.time, self.hours, readings, outlook=outlook, **fields)
+        snapshot = Snapshot.of(self.time, self.hours, readings, outlook=outlook, **fields)
+        snapshot = snapshot.with_readings({name: Reading(readings[name], "held") for name in held})
         cycle, self.state = self.dispatcher.cycle(snapshot, self.state)
         self.time += step
         return cycle

@@ -69,7 +69,7 @@ def test_a_baseline_with_no_look_ahead_is_not_beaten_by_its_own_short_sight():
 def test_a_start_in_an_interval_that_does_not_count_falls_on_no_side_later():
     site = Site(chp(**STARTS), with_moves=False)
     site.cycle({"gt.power": 0})
-    site.cycle({"gt.power": 8, "price": 100}, substitutions={"price": "held"})
+    site.cycle({"gt.power": 8, "price": 100}, held=["price"])
     assert gains(site.cycle({"gt.power": 8}).savings) == (approx(477.5), 0)
 
 

@@ -37,11 +37,8 @@ def by_day(plant: Plant, snapshots: Iterable[Snapshot]) -> Iterator[tuple[date, 
 def within_day(plant: Plant, day: date, snapshot: Snapshot) -> Snapshot:
     """Cut at midnight, since the gap up to the next representative day is not missing data."""
     midnight = datetime.combine(day + timedelta(1), time(), plant.timezone).astimezone(UTC)
-    readings, faults = dict(snapshot.readings), dict(snapshot.faults)
-    readings.pop(WEIGHT, None)
-    faults.pop(WEIGHT, None)
     hours = min(snapshot.hours, (midnight - snapshot.time) / HOUR)
-    return replace(snapshot, hours=hours, readings=readings, faults=faults)
+    return replace(snapshot.without([WEIGHT]), hours=hours)
 
 
 def survey(plant: Plant, snapshots: Iterable[Snapshot]) -> dict[date, Day]:
@@ -59,9 +56,11 @@ def _surveyed(plant: Plant, when: date, snapshots: Iterable[Snapshot]) -> Day:
             continue
         hours, hour = within_day(plant, when, snapshot).hours, snapshot.time.astimezone(plant.timezone).hour
         day.hours += hours
-        day.profile[hour] += [seen.measured.get(name, 0.0) * hours for name in plant.inputs]
+        used = seen.used
+        day.profile[hour] += [used.get(name, 0.0) * hours for name in plant.inputs]
         hours_seen[hour] += hours
-        day.weights.update([snapshot.readings[WEIGHT]] if WEIGHT in snapshot.readings else [])
+        if (weight := snapshot.reading(WEIGHT).value) is not None:
+            day.weights.add(weight)
     mean = day.profile.sum(axis=0) / (day.hours or 1)
     day.profile = np.where(hours_seen > 0, day.profile / hours_seen.clip(min=1e-9), mean)
     return day

@@ -18,7 +18,7 @@ from plantdispatch.daemon.replay.entries.record import WEIGHT, Entry, Record
 from plantdispatch.daemon.replay.entries.variations import varied_snapshot, without_sources
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.cycle.fallbacks import Fallbacks
+from plantdispatch.models.cycle.pipeline import ReadingPipeline
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.forecast.scores import ForecastScore
@@ -55,14 +55,14 @@ class ReplayInputs:
         return [] if self.weights else self._horizon_builder.scores()
 
     def _mended(self) -> Iterator[Entry]:
-        fallbacks = Fallbacks(self._plant)
+        pipeline = ReadingPipeline(self._plant, self._tariffs.fill)
         is_other_past = bool(self.horizon or self._options.variations)
         for number, entry in enumerate(self._record.entries(self._plant)):
             if self._record.journal:
                 yield self._unplanned(entry, number) if is_other_past else entry
             else:
-                snapshot = fallbacks.apply(entry.snapshot) if self._record.is_raw else entry.snapshot
-                yield Entry(self._tariffs.fill(snapshot))
+                snapshot = pipeline.mend(entry.snapshot) if self._record.is_raw else entry.snapshot
+                yield Entry(pipeline.complete(snapshot))
 
     def _unplanned(self, entry: Entry, number: int) -> Entry:
         """The service's later states follow from its own advice, so a changed replay keeps only the first."""

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
@@ -15,6 +15,9 @@ from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.schema import Input
 from plantdispatch.models.spec.tags import Tag
+
+if TYPE_CHECKING:
+    from plantdispatch.daemon.influx.settings import InfluxSettings
 
 WEIGHT = "the day's weight"  # its key among a snapshot's readings, which no signal can have
 
@@ -74,16 +77,12 @@ def read_record(
     )
 
 
-def influx_record(plant: Plant, service_file: Path, options: ReadOptions) -> Record:
-    """The readings that the service of this file stored."""
-    from plantdispatch.daemon.app.settings import load_service
+def influx_record(plant: Plant, influxdb: "InfluxSettings", served: Plant, options: ReadOptions) -> Record:
+    """Return the readings that a service stored in InfluxDB while it ran the plant `served`."""
     from plantdispatch.daemon.influx.history import InfluxHistory
 
-    service = load_service(service_file)
-    if service.influxdb is None:
-        raise InputError(f"{service_file}: has no [influxdb] table to replay from")
-    history = InfluxHistory(plant, service.influxdb, *_span(plant, options), stored_as=service.plant.name)
-    return Record("InfluxDB", len(history), history, signals=list(service.plant.tags))
+    history = InfluxHistory(plant, influxdb, *_span(plant, options), stored_as=served.name)
+    return Record("InfluxDB", len(history), history, signals=list(served.tags))
 
 
 def _journal_record(plant: Plant, path: Path, options: ReadOptions) -> Record:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.formula.tree import Call, Formula, Number
+from plantdispatch.models.cycle.readings import NO_READING, Reading, checked
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant, amount_unit
 from plantdispatch.models.plant.inputs import reading_fault
@@ -91,20 +92,18 @@ def varied_snapshot(plant: Plant, snapshot: Snapshot, variations: Sequence[Varia
 
 
 def _with_input(plant: Plant, snapshot: Snapshot, change: Variation) -> Snapshot:
-    name, faults, stand_ins = change.name, dict(snapshot.faults), dict(snapshot.substitutions)
+    name, own = change.name, snapshot.reading(change.name)
     if change.mode == "value":
-        usual: float | None = change.amount
-        faults.pop(name, None)
-        stand_ins.pop(name, None)
-    elif (usual := snapshot.readings.get(name, plant.inputs[name].default)) is None or name in faults:
-        return snapshot
-    elif fault := reading_fault(plant, name, usual):
-        return replace(snapshot, faults=faults | {name: fault})
+        varied = own.replaced_by(change.amount, "set")
+    else:
+        own = checked(plant, name, Reading(plant.inputs[name].default, "set") if own is NO_READING else own)
+        if own.value is None:
+            return snapshot.with_readings({name: own} if own.fault else {})
+        varied = own.replaced_by(change.of(own.value), own.origin, own.note)  # a stand-in stays one
     outlook = [
         replace(later, inputs=later.inputs | {name: change.of(later.inputs[name])})
         if name in later.inputs
         else later
         for later in snapshot.outlook
     ]
-    readings = snapshot.readings | {name: change.of(usual or 0.0)}
-    return replace(snapshot, readings=readings, faults=faults, substitutions=stand_ins, outlook=outlook)
+    return replace(snapshot.with_readings({name: varied}), outlook=outlook)
