@@ -9,7 +9,8 @@ from plantdispatch.daemon.forecasting.tariffs import Tariffs
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.cycle.fallbacks import Fallbacks
+from plantdispatch.models.cycle.pipeline import ReadingPipeline
+from plantdispatch.models.cycle.readings import Reading
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.screening import screen
 from plantdispatch.models.plant.description import Plant
@@ -77,7 +78,7 @@ class YearReader:
                 skipped.append((snapshot.hours, f"{name}: {screened.reason}"))
                 continue
             defaults |= dict.fromkeys(screened.warnings)
-            inputs = self._conditions(plant, snapshot, screened.measured)
+            inputs = self._conditions(plant, snapshot, screened.used)
             rows.append(self._mode(name, snapshot.hours, inputs, f"{self._path}: history: {name}"))
         if not rows:
             raise InputError(f"{self._path}: history: no row can be used; the first is {skipped[0][1]}")
@@ -96,14 +97,12 @@ class YearReader:
                 f"{self._path}: history: has {len(history):,} rows, and each is solved for every design that"
                 f' is listed; average them to {_MOST_ROWS:,} or fewer with step = "1h"'
             )
-        tariffs, fallbacks = Tariffs(plant), Fallbacks(plant)
+        tariffs = Tariffs(plant)
+        pipeline = ReadingPipeline(plant, tariffs.fill, self._fixed)
         self.warnings += [*history.notes, *tariffs.check()]
-        for snapshot in history:
-            filled = tariffs.fill(fallbacks.apply(snapshot))
-            faults = {name: fault for name, fault in filled.faults.items() if name not in self._fixed}
-            readings = {name: value for name, value in filled.readings.items() if name not in self._fixed}
-            constant = {name: value for name, value in self._fixed_inputs.items() if name in plant.inputs}
-            yield replace(filled, readings=constant | readings | self._fixed, faults=faults)
+        constant = {name: Reading(x, "set") for name, x in self._fixed_inputs.items() if name in plant.inputs}
+        for snapshot in map(pipeline.condition, history):
+            yield replace(snapshot, readings=constant | snapshot.readings)
 
     @property
     def _fixed(self) -> dict[str, float]:
@@ -125,17 +124,15 @@ class YearReader:
             tags={name: tag for name, tag in site.tags.items() if name not in self._fixed},
         )
 
-    def _conditions(
-        self, plant: Plant, snapshot: Snapshot, measured: Mapping[str, float]
-    ) -> dict[str, float]:
+    def _conditions(self, plant: Plant, snapshot: Snapshot, used: Mapping[str, float]) -> dict[str, float]:
         end = snapshot.time + timedelta(hours=snapshot.hours)
         out = {
             unit.available: 0.0
             for unit in plant.units.values()
-            if measured.get(unit.available) == 0 or unit.in_outage(snapshot.time, end)
+            if used.get(unit.available) == 0 or unit.in_outage(snapshot.time, end)
         }
         fixed = self._fixed
-        return out | {name: x for name, x in measured.items() if name in plant.inputs and name not in fixed}
+        return out | {name: x for name, x in used.items() if name in plant.inputs and name not in fixed}
 
 
 def _coverage_warnings(hours: float, skipped: list[tuple[float, str]]) -> Iterator[str]:

@@ -71,7 +71,7 @@ def _steady(usual: Plant, options: ReplayOptions) -> Summary:
     """The summary of one steady hour, as `solve` runs it: stores idle, no start costs or run times."""
     plant = varied_plant(usual, options.variations)
     seen = screen(plant, varied_snapshot(usual, Snapshot(ANY_TIME, 1.0, {}), options.variations))
-    present = Period(ANY_TIME, 1.0, complete_inputs(plant, seen.measured))
+    present = Period(ANY_TIME, 1.0, complete_inputs(plant, seen.used))
     cache, deadline = ModelCache(plant), Deadline(options.time_limit)
     advice, _ = Scenario(cache, deadline).solve(present, share=1.0)
     others = {BASELINE: Scenario(cache, deadline, as_baseline=True)}

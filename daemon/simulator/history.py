@@ -57,7 +57,7 @@ class SimulatedHistory:
             if lapsed:
                 self._model.operators.drop_advice()
             advice = None if lapsed or cycle is None else self._advice(cycle, start)
-            snapshot = Snapshot(start, (end - start) / HOUR, self._model.step(start, advice, end - start))
+            snapshot = Snapshot.of(start, (end - start) / HOUR, self._model.step(start, advice, end - start))
             began = perf_counter()
             cycle, self._state = self._dispatcher.cycle(self._horizon_builder.prepare(snapshot), self._state)
             yield replace(cycle, solve_seconds=perf_counter() - began)
@@ -76,7 +76,7 @@ class SimulatedHistory:
     def _weather(self, step: timedelta) -> Iterator[Snapshot]:
         beyond = pairwise(self._end + count * step for count in range(_HORIZON_STEPS + 1))
         for start, end in [*self._spans, *beyond]:
-            yield Snapshot(start, (end - start) / HOUR, self._model.conditions.at(start))
+            yield Snapshot.of(start, (end - start) / HOUR, self._model.conditions.at(start))
 
 
 def _in_quarters(cycle: Cycle) -> Iterator[Cycle]:

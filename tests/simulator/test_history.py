@@ -45,7 +45,7 @@ def test_the_readings_fit_the_model_before_and_after_advice_is_followed(path):
     )
     for hour in range(2):
         time = END + timedelta(hours=hour)
-        snapshot = Snapshot(time, 1.0, simulated.step(time, advice, timedelta(hours=1)))
+        snapshot = Snapshot.of(time, 1.0, simulated.step(time, advice, timedelta(hours=1)))
         cycle, state = dispatcher.cycle(horizon_builder.prepare(snapshot), state)
         assert cycle.status in ("optimal", "feasible"), cycle.reason
         assert cycle.savings.actual_cost_per_hour is not None, cycle.savings.notes
