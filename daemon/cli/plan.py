@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from plantdispatch.daemon.cli import history_options as reading
+from plantdispatch.daemon.cli.options import HistoryChoices, parse_settings, with_option_groups
 from plantdispatch.daemon.cli.output import EXIT_UNBALANCED, JsonFlag, print_json, warn
-from plantdispatch.daemon.cli.settings import parse_settings
 from plantdispatch.models.base.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +17,9 @@ if TYPE_CHECKING:
 _SETTING = "SIGNAL=VALUE"
 
 
+@with_option_groups
 def plan(
+    history: HistoryChoices,
     plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
     data: Annotated[
         list[Path], typer.Argument(metavar="DATA...", help="CSV or Excel files, joined on time.")
@@ -33,20 +34,6 @@ def plan(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write schedule.csv here.")] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the search.")] = 60.0,
     as_json: JsonFlag = False,
-    start: reading.Start = None,
-    end: reading.End = None,
-    step: reading.Step = None,
-    max_gap: reading.MaxGap = None,
-    on_change: reading.OnChange = None,
-    timezone: reading.Timezone = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    encoding: reading.Encoding = None,
-    sheet: reading.Sheet = None,
-    time_column: reading.TimeColumn = None,
-    stamp: reading.Stamp = None,
-    slot: reading.Slot = None,
-    good_quality: reading.GoodQuality = None,
 ) -> None:
     """Find one schedule over all rows: starts, stops, stores and demand charges included."""
     from plantdispatch.daemon.cli.plan_text import plan_lines
@@ -58,22 +45,7 @@ def plan(
 
     if not 0 < time_limit < 1e6:
         raise InputError("--time-limit: must be a number of seconds above 0")
-    options = reading.read_options(
-        start=start,
-        end=end,
-        step=step,
-        max_gap=max_gap,
-        on_change=on_change,
-        timezone=timezone,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        time_column=time_column,
-        stamp=stamp,
-        slot=slot,
-        good_quality=good_quality,
-    )
+    options = history.read_options()
     state, fixed = parse_settings("--set", settings), parse_settings("--fix", fix)
     plant = load_plant(plant_file)
     check_signals(plant, state, STATE, "set")
