@@ -3,28 +3,19 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from datetime import timedelta
-from typing import Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import ZERO, Formula
-from plantdispatch.models.base.time import Duration
-from plantdispatch.models.spec.fields import FormulaField, Identifier, Moment, RelationField
+from plantdispatch.models.equipment.timing import Timing
+from plantdispatch.models.spec.fields import FormulaField, Identifier, RelationField
 from plantdispatch.models.spec.schema import PlantFile
 
 MOST_COPIES = 500
 
 Purpose = Literal["dumping", "firing"]  # heat thrown away inside a unit, or fuel burnt for heat alone
-
-
-class Outage(Table):
-    """A planned stop. A time with no offset is in the plant's time zone."""
-
-    start: Moment
-    end: Moment
-    unit: str | None = None
 
 
 class Variable(Table):
@@ -36,24 +27,11 @@ class Variable(Table):
     unit: str = ""
 
 
-class Equipment(Table):
+class Equipment(Timing):
     kind: str = "custom"
     count: int | None = Field(None, ge=1, le=MOST_COPIES)
     switchable: bool = True
-    start_cost: float = Field(0.0, ge=0)
-    min_up: Duration = timedelta(0)
-    min_down: Duration = timedelta(0)
-    start_lead: Duration = timedelta(0)
-    max_starts_per_day: int | None = Field(None, ge=0)
-    ramp_per_hour: dict[str, float] = Field(default_factory=dict)
-    outages: list[Outage] = Field(default_factory=list)
     setpoints: list[str] = Field(default_factory=list)
-
-    @model_validator(mode="after")
-    def _check_ramps(self) -> Self:
-        if any(rate <= 0 for rate in self.ramp_per_hour.values()):
-            raise ValueError("ramp_per_hour: each rate must be above 0")
-        return self
 
     @abstractmethod
     def lower(self, site: PlantFile) -> Custom:

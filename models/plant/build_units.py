@@ -9,9 +9,10 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.files import validate
 from plantdispatch.models.base.formula.tree import Number
-from plantdispatch.models.equipment.base import Custom, Outage
+from plantdispatch.models.equipment.base import Custom
 from plantdispatch.models.equipment.kinds import KINDS
 from plantdispatch.models.equipment.parts.parameters import ParameterError
+from plantdispatch.models.equipment.timing import Outage
 from plantdispatch.models.plant.description import Unit
 from plantdispatch.models.spec.names import Scope
 from plantdispatch.models.spec.schema import PlantFile

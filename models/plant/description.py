@@ -17,8 +17,9 @@ from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
 from plantdispatch.models.spec.forecasts import Forecast
 from plantdispatch.models.spec.markets import Market
-from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, Reserve, Store
+from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, Reserve
 from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
+from plantdispatch.models.spec.stores import Store
 from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff
 
@@ -65,9 +66,7 @@ class Unit:
 
     @cached_property
     def is_time_coupled(self) -> bool:
-        form = self.form
-        switching = form.start_cost or form.min_up or form.min_down or form.start_lead
-        return bool(switching or form.ramp_per_hour) or form.max_starts_per_day is not None
+        return self.form.is_time_coupled
 
     def in_outage(self, start: datetime, end: datetime) -> bool:
         return any(outage.start < end and start < outage.end for outage in self.form.outages)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from plantdispatch.models.base.formula.tree import Name, Number, Relation, names_in
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.spec.schema import Store
+from plantdispatch.models.spec.stores import Store
 
 _REMEDIES = {
     "level": 'a level can only be compared with a number, in [constraints], as in "{name} >= 2"',

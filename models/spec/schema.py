@@ -1,6 +1,5 @@
 """The tables of a plant file, as written. Units are checked by their kind."""
 
-import math
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
@@ -8,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from plantdispatch.models.base.errors import suggestion
 from plantdispatch.models.base.files import Table, join_dotted_keys
-from plantdispatch.models.base.formula.tree import ZERO, Formula
+from plantdispatch.models.base.formula.tree import ZERO
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
 from plantdispatch.models.spec.fields import FormulaField, Identifier, RelationField
@@ -16,6 +15,7 @@ from plantdispatch.models.spec.forecasts import Forecast
 from plantdispatch.models.spec.markets import Market
 from plantdispatch.models.spec.names import CurveTable
 from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
+from plantdispatch.models.spec.stores import Store
 from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff
 
@@ -43,35 +43,6 @@ class Input(Table):
         if self.max is not None and reading > self.max:
             return f"{reading:g} is above the believable maximum of {self.max:g}"
         return None if abs(reading) < 1e15 else f"{reading:g} is not a usable number"
-
-
-class Store(Table):
-    bus: str
-    capacity: float = Field(gt=0)
-    initial: float = Field(0.0, ge=0)
-    min_level: float = Field(0.0, ge=0)
-    max_charge: FormulaField | None = None
-    max_discharge: FormulaField | None = None
-    charge_efficiency: float = Field(1.0, gt=0, le=1)
-    discharge_efficiency: float = Field(1.0, gt=0, le=1)
-    loss_per_hour: float = Field(0.0, ge=0, lt=1)
-    value: float | None = None
-
-    @model_validator(mode="after")
-    def _check_levels(self) -> Self:
-        for key, level in (("initial", self.initial), ("min_level", self.min_level)):
-            if level > self.capacity:
-                raise ValueError(f"{key} ({level:g}) is above capacity ({self.capacity:g})")
-        return self
-
-    @property
-    def sides(self) -> list[tuple[str, int, Formula | None]]:
-        """Each side's name, its sign on the bus and its limit."""
-        return [("charge", -1, self.max_charge), ("discharge", 1, self.max_discharge)]
-
-    def level_after(self, level: float, hours: float, charge: float, discharge: float) -> float:
-        inflow = charge * self.charge_efficiency - discharge / self.discharge_efficiency
-        return level * math.pow(1 - self.loss_per_hour, hours) + inflow * hours
 
 
 class EmissionAccount(Table):
