@@ -67,7 +67,7 @@ class InfluxClient:
         )
 
     def write(self, lines: Sequence[str]) -> None:
-        """Returns once the points are stored."""
+        """Send points in line protocol, and return once they are stored."""
         table = self.table
         path, target = (
             ("/write", {"db": table.database, "rp": table.retention_policy})
@@ -92,7 +92,7 @@ class InfluxClient:
             raise UnavailableError("that is not InfluxDB's answer to a query; check url") from None
 
     def version(self) -> str | None:
-        """None if the server does not say."""
+        """Return the server's version, or None if it does not say."""
         return self._request("GET", "/ping", {}).headers.get("X-Influxdb-Version")
 
     def close(self) -> None:
@@ -155,7 +155,7 @@ def _rows(result: Mapping[str, Any]) -> list[dict[str, Any]]:
 
 
 def _complaint(body: str) -> str | None:
-    """Every version of InfluxDB words its errors as JSON."""
+    """Return InfluxDB's message from an error's body, or None if that is not JSON."""
     with suppress(ValueError, AttributeError):
         said = json.loads(body)
         return str(said.get("error") or said.get("message") or body)
@@ -163,7 +163,7 @@ def _complaint(body: str) -> str | None:
 
 
 def _unreached(error: BaseException) -> str:
-    """In words that stay the same from one try to the next."""
+    """Return why the server was not reached, in words that stay the same from one try to the next."""
     causes = [error]
     while deeper := causes[-1].__cause__ or causes[-1].__context__:
         causes.append(deeper)

@@ -158,7 +158,7 @@ class Forwarder:
 
 
 def _gist(message: str) -> str:
-    """Counts, times and ports change from one try to the next, and are no news."""
+    """Return the message without its numbers, which change from one try to the next."""
     return re.sub(r"\d+", "", message)
 
 

@@ -39,19 +39,19 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
-        """Everything read inside is of one moment."""
+        """Give a connection in a read transaction, so that all it reads is of one moment."""
         with self._transaction("BEGIN") as connection:
             yield connection
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        """Everything written inside is on the disk afterwards, or none of it."""
+        """Give a connection in a write transaction, which reaches the disk whole or not at all."""
         with self._writing, self._transaction("BEGIN IMMEDIATE") as connection:
             yield connection
 
     @contextmanager
     def replacing(self) -> Iterator[None]:
-        """The caller puts a sound file in the damaged one's place."""
+        """Close the file and hold off writers, while the caller replaces it with a sound one."""
         with self._writing:
             self.close()
             yield
@@ -109,7 +109,7 @@ def create(path: Path, version: int | None = None) -> sqlite3.Connection:
 
 
 def connect(path: Path, *, read_only: bool) -> sqlite3.Connection:
-    """To a file that exists."""
+    """Return a connection to a file that exists. It is never created."""
     address = f"{path.absolute().as_uri()}?mode={'ro' if read_only else 'rw'}"
     connection = sqlite3.connect(address, timeout=_LOCK_WAIT_SECONDS, uri=True)
     if not read_only:

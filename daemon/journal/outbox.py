@@ -35,7 +35,7 @@ class Outbox:
         self._database = database
 
     def oldest(self, most: int) -> list[Unsent]:
-        """In the order committed, leaving out those set aside."""
+        """Return up to `most` unsent cycles in the order committed, leaving out those set aside."""
         query = f"""SELECT number, time_ms, {PACKED} FROM unsent CROSS JOIN cycles USING (number)
                     WHERE refusal IS NULL ORDER BY unsent.number LIMIT ?"""
         with self._database.reading() as database:

@@ -52,7 +52,7 @@ class Playback:
             )
 
     def __len__(self) -> int:
-        """The lead-in aside."""
+        """The number of cycles in the span, not counting the lead-in."""
         return int(self._count)
 
     def __iter__(self) -> Iterator[Recorded]:

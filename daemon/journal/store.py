@@ -35,7 +35,7 @@ class Journal:
     """
 
     def __init__(self, state_dir: Path) -> None:
-        """Only a file that must be left alone is an error here: other faults may pass, and advice goes on."""
+        """Raises ForeignJournalError for a file that must be left alone. Other faults show in `trouble`."""
         self.database = Database(state_dir / FILE_NAME)
         self.buffer = WriteBuffer(self.database)
         self.actions = ActionLog(self.database)
@@ -101,7 +101,7 @@ class Journal:
         return (moment_of(extent[0]), moment_of(extent[1])) if extent else None
 
     def cycles(self, start: datetime | None = None, end: datetime | None = None) -> list[Cycle]:
-        """Oldest first, as `abridged`."""
+        """Return the span's cycles, oldest first, without their schedules (see `abridged`)."""
         return list(read_cycles(self.database, *span_ms(start, end)))
 
     def rows(
@@ -128,7 +128,7 @@ class Journal:
             return {kind: list(names) for kind, names in Slots(database, "series").by_kind.items()}
 
     def trend(self, signal: str, start: datetime, end: datetime, points: int = 1000) -> Trend:
-        """Thinned to about `points`, each with its mean, low and high, so that no spike is lost."""
+        """Return the signal's trend, thinned to about `points`. Each has a mean, a low and a high."""
         with self.database.reading() as database:
             return read_trend(database, signal, span_ms(start, end), points)
 

@@ -89,7 +89,7 @@ class Upkeep:
     def _prune(self) -> None:
         with suppress(JournalError):  # the next commit meets the same fault, and reports it
             for event in prune(self._journal, self._settings, datetime.now(UTC), forwarded=self._forwarded):
-                log.error("%s", event.text, extra={"journalled": True})
+                log.error("%s", event.text)
 
     def _check_space(self) -> None:
         folder = self._journal.database.path.parent

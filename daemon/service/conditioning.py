@@ -17,7 +17,10 @@ _DEEP_FALL = 0.9
 
 
 class SignalConditioner:
-    """Times are seconds on a clock that never steps. Raises InputError for a unit it cannot convert."""
+    """Converts and checks polled values. Raises InputError for a unit that it cannot convert.
+
+    Times are seconds on a clock that never steps.
+    """
 
     def __init__(self, plant: Plant) -> None:
         tags = {key: tag for key, tag in with_backups(plant.tags).items() if tag.node}
@@ -43,7 +46,7 @@ class SignalConditioner:
         return readings
 
     def forget(self) -> None:
-        """After an outage, a counter's mean over the whole of it must not pass for the present flow."""
+        """Drop the counters' last counts, so that the mean over an outage is not taken as the flow."""
         self._earlier = {}
 
     def health(self, readings: Readings, substitutions: Mapping[str, str], seconds: float) -> list[TagHealth]:
@@ -54,9 +57,9 @@ class SignalConditioner:
                 value=readings.values.get(key),
                 quality="substituted"
                 if key in substitutions
-                else "bad"
-                if key in readings.faults
-                else "good",
+                else "good"
+                if key in readings.values
+                else "bad",
                 detail=substitutions.get(key) or readings.faults.get(key),
                 age_seconds=seconds - self._last_good[key] if key in self._last_good else None,
                 unchanged_seconds=seconds - self._steady[key][1] if key in self._steady else None,

@@ -35,12 +35,12 @@ def start_logging() -> None:
 
 
 def silence_asyncua() -> None:
-    """It logs a traceback for each failure that is already reported in plain words."""
+    """Turn off asyncua's log, which gives a traceback for failures that are reported in plain words."""
     logging.getLogger("asyncua").setLevel(logging.CRITICAL + 1)
 
 
 def _goes_to_journald() -> bool:
-    """The variable is inherited by programs whose output goes elsewhere, so it has to match."""
+    """Whether standard error is the stream that JOURNAL_STREAM names. The variable may be inherited."""
     with suppress(OSError, ValueError):
         stream = os.fstat(sys.stderr.fileno())
         return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"

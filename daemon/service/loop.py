@@ -15,11 +15,10 @@ from plantdispatch.daemon.opcua.reader import TagReader
 from plantdispatch.daemon.service.alarms import AlarmBoard, backlog_alarms, certificate_alarms
 from plantdispatch.daemon.service.cycle_runner import CycleOutcome, CycleRunner
 from plantdispatch.daemon.service.health import Alarm
-from plantdispatch.daemon.service.missed_cycles import MissedCycleDetector
 from plantdispatch.daemon.service.recorder import Recorder
 from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.daemon.service.systemd import notify
-from plantdispatch.daemon.service.ticker import Ticker
+from plantdispatch.daemon.service.ticker import MissedCycleDetector, Ticker
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.writeback.publisher import Publisher
 from plantdispatch.daemon.writeback.sending import DISABLED

@@ -16,21 +16,21 @@ _Answer = TypeVar("_Answer")
 
 
 class StuckError(RunError):
-    """The work has not finished. Unless the lane is full, it will still be done."""
+    """The work has not finished. Unless the queue is full, it will still be done."""
 
 
 class SerialExecutor:
     """One thread that takes its jobs in order."""
 
-    def __init__(self, what: str, patience_seconds: float) -> None:
+    def __init__(self, what: str, timeout_seconds: float) -> None:
         self._what = what
-        self._timeout = patience_seconds
+        self._timeout = timeout_seconds
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=what)
         self._waiting: set[Future[Any]] = set()
         self._overdue: Future[Any] | None = None
 
     async def run(self, job: Callable[[], _Answer]) -> _Answer:
-        """Raises StuckError, and at once while an earlier job is still overdue."""
+        """Return the job's result. Raises StuckError on a timeout, or at once behind an overdue job."""
         stuck = self._overdue is not None and not self._overdue.done()
         future = self.post(job)
         if future and not stuck:
@@ -45,7 +45,7 @@ class SerialExecutor:
         raise StuckError(f"{self._what} has not finished in {self._timeout:g}s")
 
     def post(self, job: Callable[[], _Answer]) -> Future[_Answer] | None:
-        """Have it done, without waiting. None if too much is waiting already."""
+        """Queue the job without waiting. Returns its future, or None if the queue is full."""
         if len(self._waiting) >= _MOST_WAITING:
             log.error("%s is so far behind that a job was dropped", self._what)
             return None
@@ -55,7 +55,7 @@ class SerialExecutor:
         return future
 
     async def close(self) -> None:
-        """What is waiting gets a last chance to finish."""
+        """Wait one timeout for the queued jobs, and drop those that remain."""
         self._overdue = None
         try:
             await self.run(lambda: None)

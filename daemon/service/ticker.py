@@ -1,15 +1,20 @@
-"""The service's clock: one tick as each interval begins."""
+"""The service's clock: a tick as each interval begins, and detection of missed intervals and clock steps."""
 
 import asyncio
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 
-from plantdispatch.models.base.time import EPOCH, interval_start
+from plantdispatch.daemon.service.health import Alarm
+from plantdispatch.models.base.time import EPOCH, format_duration, interval_start, steady_seconds
 
 _OVERDUE_SECONDS = 1
+_LEAST_STEP_SECONDS = 2
+_MOST_MISSED = 1000  # a longer pause is left as a gap, like time when the service is not running
 
 
 class Ticker:
@@ -56,3 +61,34 @@ class Ticker:
 
     async def _tick(self) -> None:
         self._due.set()
+
+
+@dataclass(frozen=True)
+class MissedCycles:
+    missed: list[datetime] = field(default_factory=list)  # the starts of intervals that had no cycle
+    alarms: list[Alarm] = field(default_factory=list)
+
+
+class MissedCycleDetector:
+    def __init__(self, interval: timedelta) -> None:
+        self._interval = interval
+        self._previous: datetime | None = None
+        self._offset = _clock_offset()
+
+    def lapse_before(self, start: datetime) -> MissedCycles:
+        previous, self._previous = self._previous, start
+        offset, self._offset = self._offset, _clock_offset()
+        if abs(step := self._offset - offset) > _LEAST_STEP_SECONDS:
+            # Intervals that the clock skipped never happened, and may yet if it is set back again.
+            size = format_duration(timedelta(seconds=round(abs(step))))
+            return MissedCycles(
+                [], [Alarm("clock", "step", f"the clock was set {'on' if step > 0 else 'back'} by {size}")]
+            )
+        if previous is None or (count := (start - previous) // self._interval - 1) < 1:
+            return MissedCycles()
+        missed = [previous + (n + 1) * self._interval for n in range(count if count <= _MOST_MISSED else 0)]
+        return MissedCycles(missed, [Alarm("late", "", f"intervals that passed with no cycle: {count}")])
+
+
+def _clock_offset() -> float:
+    return time.time() - steady_seconds()

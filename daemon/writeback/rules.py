@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from plantdispatch.daemon.writeback.settings import Setpoint
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
 
@@ -29,12 +30,12 @@ def advised_setpoints(plant: Plant, cycle: Cycle, signals: list[str]) -> dict[st
         raise NotWritableError("the plant cannot be balanced")
     values = cycle.solution.values
     for name in plant.units:
-        _check_commitment(plant, name, cycle, runs=values[f"{name}.on"] > 0.5)
-    return {name: values[name] for name in signals if values.get(f"{plant.signals[name].owner}.on", 1) > 0.5}
+        _check_commitment(plant, name, cycle, runs=values[sig.on(name)] > 0.5)
+    return {name: values[name] for name in signals if values.get(sig.on(sig.owner(name)), 1) > 0.5}
 
 
 def _check_commitment(plant: Plant, name: str, cycle: Cycle, *, runs: bool) -> None:
-    """All the setpoints suit one set of running units, and would unbalance any other."""
+    """Raise NotWritableError unless the unit is measured to run, or not, as the advice assumes."""
     unit = plant.units[name]
     reading = cycle.readings.get(unit.on)
     if reading is None or reading.quality != "good":

@@ -31,7 +31,7 @@ _ENTRIES = ("enter", "override")
 
 
 def with_entered_values(plant: Plant, snapshot: Snapshot, actions: Sequence[Action]) -> Snapshot:
-    """An entered value outranks a tag's fallback, and gives way to a good reading unless it overrides."""
+    """Apply entered values. One outranks a fallback, and yields to a good reading unless it overrides."""
     entered = {}
     for action in _oldest_first(actions, snapshot.time):
         for signal, value in action.values.items():
@@ -84,7 +84,7 @@ def _restrictions(
 
 
 def _without_contrary(plant: Plant, held: dict[str, float], signal: str, value: float) -> dict[str, float]:
-    """Holding a unit off ends the holds on its setpoints, and the other way round."""
+    """Return the holds that agree with a new one: a unit held off has no setpoints, and vice versa."""
     unit = plant.units.get(plant.signals[signal].owner)
     if unit and signal == unit.on and not value:
         return {name: kept for name, kept in held.items() if name not in unit.signals}
@@ -104,7 +104,7 @@ def _stopped(plant: Plant, period: Period, out: Mapping[str, float]) -> set[str]
 
 
 def _within_limits(plant: Plant, signal: str, value: float, inputs: Mapping[str, float]) -> float:
-    """Limits follow the weather, so a hold that was possible when entered may not be now."""
+    """Return the held value, moved inside the signal's limits, which may have changed since."""
     if value == 0 or plant.signals[signal].role == "on":
         return value
     low, high = PlantEquations(plant).bounds(signal, inputs)

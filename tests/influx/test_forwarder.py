@@ -13,6 +13,8 @@ from tests.journal.cycles import START_MS, advised, at, sql, withheld
 from tests.servers.databases import VictoriaMetrics
 from tests.support import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def minutes_stored(influx, database):
     rows = influx.query("SELECT status FROM dispatch_cycle", database)

@@ -13,6 +13,8 @@ from plantdispatch.models.savings.results import Amounts, Savings
 from tests.influx.links import drain
 from tests.journal.cycles import START_MS, advised, withheld
 
+pytestmark = pytest.mark.slow
+
 DASHBOARD = json.loads((files("plantdispatch.config") / "grafana" / "plantdispatch.json").read_text("utf-8"))
 VARIABLES = {
     "$timeFilter": f"time >= {START_MS}ms and time <= {START_MS + 2 * 3_600_000 - 1}ms",

@@ -13,6 +13,8 @@ from tests.journal.cycles import advised, at, withheld
 from tests.savings.plants import Site, chp
 from tests.support import plant_from
 
+pytestmark = pytest.mark.slow
+
 PLANT = plant_from("""
 name = "Ann's \\"site\\", east"
 inputs.load = { default = 1 }

@@ -6,6 +6,8 @@ from tests.journal.cycles import advised
 from tests.servers.databases import InfluxDb
 from tests.support import free_port
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def guarded(tmp_path_factory):

@@ -5,6 +5,8 @@ import signal
 from contextlib import closing
 from datetime import datetime
 
+import pytest
+
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.models.base.time import epoch_ms
 from tests.journal.cycles import overwrite_page, root_page
@@ -12,6 +14,8 @@ from tests.servers.databases import InfluxDb
 from tests.servers.opcua import OpcUaServer
 from tests.service.site import TAGS, get, service_process, write_service
 from tests.support import cli_json, free_port, run_here, wait_for
+
+pytestmark = pytest.mark.slow
 
 
 class Watch:

@@ -9,6 +9,8 @@ import pytest
 from tests.release.surfaces import READINGS, SPAN, Service, copy_of_site, influx_stand_in, query
 from tests.support import cli_json, free_port, wait_for
 
+pytestmark = pytest.mark.slow
+
 ROWS = list(csv.DictReader(READINGS.read_text().splitlines()))
 END_MS = 1_740_999_600_000  # 11:00
 WITHHELD, WITH_STAND_INS = 8, (4, 11)  # row numbers

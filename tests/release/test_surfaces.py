@@ -3,7 +3,11 @@
 import json
 from pathlib import Path
 
+import pytest
+
 from tests.release import surfaces
+
+pytestmark = pytest.mark.slow
 
 RELEASED = json.loads(Path(__file__).with_name("surfaces.json").read_text())
 

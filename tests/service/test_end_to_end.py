@@ -21,6 +21,8 @@ from tests.servers.opcua import OpcUaServer
 from tests.service.site import OUTPUTS, TAGS, Site, write_service
 from tests.support import cli_json, run_cli, wait_for
 
+pytestmark = pytest.mark.slow
+
 FIGURES = ("optimal_cost", "actual_cost", "baseline_cost", "achieved_savings", "remaining_savings")
 
 

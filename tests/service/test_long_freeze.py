@@ -3,10 +3,14 @@
 import time
 from contextlib import ExitStack
 
+import pytest
+
 from tests.servers.keys import LOGIN, Keys
 from tests.servers.opcua import NodeOpcUaServer, OpcUaServer
 from tests.service.site import OUTPUTS, TAGS, WRITE_BACK, Site, get
 from tests.support import wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def secure_sites(parts, tmp_path):

@@ -24,6 +24,8 @@ from plantdispatch.models.cycle.state import State
 from tests.servers.opcua import OpcUaServer
 from tests.service.site import PLANT, TAGS, write_service
 
+pytestmark = pytest.mark.slow
+
 HOUR = timedelta(hours=1)
 TIMED = PLANT.replace("switchable = true", "switchable = true\nstart_cost = 1")
 

@@ -19,6 +19,8 @@ from tests.servers.opcua import OpcUaServer
 from tests.service.site import PLANT, TAGS, Site, get
 from tests.support import wait_for
 
+pytestmark = pytest.mark.slow
+
 
 class Systemd:
     """The socket on which systemd hears from a service."""

@@ -12,6 +12,8 @@ from tests.servers.opcua import URI, NodeOpcUaServer, OpcUaServer
 from tests.service.site import PLANT, TAGS, Site, costs, get, node
 from tests.support import wait_for
 
+pytestmark = pytest.mark.slow
+
 BAD = {"status": StatusCodes.BadSensorFailure}
 FAULTS = {
     "bad": ({"value": 1.0, **BAD}, "its quality is bad (BadSensorFailure)"),

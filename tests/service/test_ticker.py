@@ -7,6 +7,8 @@ from apscheduler.schedulers import base
 from plantdispatch.daemon.service import ticker
 from plantdispatch.models.base.time import interval_start
 
+pytestmark = pytest.mark.slow
+
 INTERVAL = timedelta(seconds=0.25)
 
 

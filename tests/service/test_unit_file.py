@@ -5,6 +5,8 @@ import pytest
 
 from tests.support import COMMAND, ROOT, unavailable
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def unit(tmp_path):

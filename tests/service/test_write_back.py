@@ -11,6 +11,8 @@ from tests.servers.opcua import OpcUaServer
 from tests.service.site import OUTPUTS, PLANT, TAGS, WRITE_BACK, Site
 from tests.support import wait_for
 
+pytestmark = pytest.mark.slow
+
 CAPPED = PLANT.replace("buy_price = 100", "buy_price = 100, max_buy = 20")
 
 

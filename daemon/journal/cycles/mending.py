@@ -14,7 +14,7 @@ _NAMED_BY = {"series": ("cycles", "trends", "checkpoints"), "terms": ("sums",)}
 
 
 def mend(database: sqlite3.Connection, losses: list[str]) -> None:
-    """`losses` names the tables that lost rows, and gains those that cannot be read without them."""
+    """Restore names and rollups. `losses` names the tables that lost rows; emptied ones are added to it."""
     for table, dependants in _NAMED_BY.items():
         _mend_names(database, table, dependants, losses)
     if "unsent" in losses:  # sending a cycle twice does no harm

@@ -18,9 +18,9 @@ T = TypeVar("T")
 
 
 class Packer:
-    """Valid within one transaction.
+    """Packs and unpacks cycles within one transaction.
 
-    Details are compressed against a primer, the day's first of their sort, which they mostly repeat.
+    Details are compressed with a preset zlib dictionary, the primer: the day's first record of their sort.
     """
 
     def __init__(self, database: sqlite3.Connection) -> None:
@@ -35,7 +35,7 @@ class Packer:
         return primer, _pack_vector(vector), compressor.compress(details) + compressor.flush()
 
     def unpack(self, packed: Packed, join: Callable[[Parts], T]) -> T | None:
-        """None if the record is damaged."""
+        """Return `join` of the record's parts, or None if the record is damaged."""
         primer, numbers, details = packed
         try:
             inflater = zlib.decompressobj(zdict=self._sample(primer))
@@ -58,7 +58,7 @@ def primer_for(time_ms: int, *, advised: bool) -> int:
 
 
 def unpack_vector(packed: bytes) -> Vector | None:
-    """None if the record is damaged."""
+    """Return the stored numbers, or None if the record is damaged."""
     try:
         planes = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(8, -1)
     except (zlib.error, TypeError):
@@ -67,5 +67,5 @@ def unpack_vector(packed: bytes) -> Vector | None:
 
 
 def _pack_vector(vector: Vector) -> bytes:
-    """Like bytes are put together: exponents are much alike, and a meter leaves the last three at zero."""
+    """Compress the numbers after a byte shuffle, which puts their similar exponents side by side."""
     return zlib.compress(vector.astype("<f8").view(np.uint8).reshape(-1, 8).T.tobytes())

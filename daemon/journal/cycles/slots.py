@@ -12,7 +12,7 @@ Groups = dict[str, dict[str, float]]  # kind to name to number
 
 
 class Slots:
-    """Valid within one transaction. Slots are only ever added, so an old row is merely shorter."""
+    """Maps names to positions in a row, within one transaction. Slots are only added, never reused."""
 
     def __init__(self, database: sqlite3.Connection, table: Literal["series", "terms"]) -> None:
         self._database, self._table = database, table
@@ -23,7 +23,7 @@ class Slots:
             self.count = slot + 1
 
     def vector(self, groups: Mapping[str, Mapping[str, float]]) -> Vector:
-        """NaN stands in each slot that has no number."""
+        """Return the numbers as a row, with NaN in each unused slot. New names get new slots."""
         for kind, values in groups.items():
             known = self.by_kind.setdefault(kind, {})
             if not values.keys() <= known.keys():

@@ -27,7 +27,7 @@ def _terms(cycle: Cycle, hours: float) -> dict[str, float]:
 
 
 class SumRollups:
-    """Valid within one transaction."""
+    """Adds to and reads the stored sums, within one transaction."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
@@ -46,12 +46,12 @@ class SumRollups:
             self._database.execute("REPLACE INTO sums VALUES (?, ?, ?)", (width, start, numbers))
 
     def totals(self, start: datetime, end: datetime) -> Totals:
-        """Over the intervals that begin in the span."""
+        """Return the totals of the intervals that begin in the span."""
         first, last = span_ms(start, end)
         return Totals.of(self.total(first, last), max(last - first, 0) / HOUR_MS)
 
     def total(self, start: int, end: int, widths: tuple[int, ...] = WIDTHS_MS) -> Counter[str]:
-        """Whole rollups, and finer ones at its edges."""
+        """Return the span's sums, from the widest rollups that fit and finer ones at its edges."""
         if start >= end:
             return Counter()
         if not widths:
@@ -89,7 +89,7 @@ class SumRollups:
         return padded(np.frombuffer(numbers, "<f8", min(len(numbers) // 8, count)), count, np.nan)
 
     def _edge(self, start: int, end: int) -> Counter[str]:
-        """Within one five minutes. Once its cycles are gone, it counts where it begins."""
+        """Return the sums of part of the finest rollup. If its cycles are deleted, it counts at its start."""
         width, terms = WIDTHS_MS[-1], Counter[str]()
         query = f"SELECT time_ms, counted_hours, {PACKED} FROM cycles WHERE time_ms >= ? AND time_ms < ?"
         begin = start - start % width

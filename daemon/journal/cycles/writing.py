@@ -22,7 +22,7 @@ class CycleEntry:
 
 
 def write_entries(entries: Iterable[CycleEntry], database: sqlite3.Connection) -> int:
-    """Returns how many were new. An interval keeps its first cycle, so that no saving counts twice."""
+    """Store the entries and return how many were new. An interval keeps its first cycle."""
     packer, sums, trends, added = Packer(database), SumRollups(database), TrendRollups(), 0
     for entry in entries:
         start = epoch_ms(entry.cycle.time)

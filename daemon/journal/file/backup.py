@@ -23,7 +23,7 @@ class Backup:
 
 
 def back_up(journal: Database, place: str, *, overwrite: bool = False) -> Backup:
-    """Into a folder, the copy is named after the time. It appears whole or not at all."""
+    """Copy the journal to `place`, whole or not at all. In a folder, the copy is named after the time."""
     target = Path(place)
     if target.is_dir() or place.endswith(os.sep):
         target = target / f"journal-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.sqlite"

@@ -26,7 +26,7 @@ class Repair:
 
 
 def repair(database: Database, finish: Callable[[sqlite3.Connection], None]) -> Repair:
-    """`finish` may add to the new file."""
+    """Replace the damaged file with one built from its readable rows. `finish` may add to the new file."""
     path = database.path
     kept = path.with_name(f"{path.stem}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z{path.suffix}")
     try:

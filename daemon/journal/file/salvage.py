@@ -14,7 +14,7 @@ _Row = tuple[Any, ...]
 
 
 def copy_tables(damaged: sqlite3.Connection, rebuilt: sqlite3.Connection) -> list[str]:
-    """Returns the tables that lost rows."""
+    """Copy every readable row, and return the names of the tables that lost some."""
     query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
     losses = []
     for (table,) in rebuilt.execute(query).fetchall():
@@ -52,7 +52,7 @@ class _Table:
                 key = max(key, *(row[0] for row in rows)) + 1
 
     def _read(self, key: int, most: int) -> list[_Row] | None:
-        """None where the damage is in the way."""
+        """Return up to `most` rows from `key` on, or None if a damaged page is in the way."""
         try:
             return self._database.execute(self._query, (key, most)).fetchall()
         except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
@@ -61,7 +61,7 @@ class _Table:
             raise
 
     def _next_readable(self, bad: int) -> int:
-        """In single steps, then in growing strides, and back by halves."""
+        """Return the first readable key after `bad`: by single steps, then exponential and binary search."""
         step, tries = 1, 0
         while self._read(good := min(bad + step, _LAST_KEY), 1) is None and good < _LAST_KEY:
             bad, tries = good, tries + 1

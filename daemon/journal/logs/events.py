@@ -31,19 +31,19 @@ class EventLog:
         self._buffer = buffer
 
     def record(self, event: Event) -> None:
-        """Never fails: while the journal cannot be written, the event waits in memory."""
+        """Store the event. While the journal cannot be written it waits in memory, so this never fails."""
         with suppress(JournalError):
             self._buffer.write(partial(insert_event, event))
 
     def announce(self, level: Level, source: str, text: str) -> None:
         """Record it as of now, and put it in the process's log too."""
-        log.log(logging.getLevelNamesMapping()[level.upper()], "%s", text, extra={"journalled": True})
+        log.log(logging.getLevelNamesMapping()[level.upper()], "%s", text)
         self.record(Event(datetime.now(UTC), level, source, text))
 
     def between(
         self, start: datetime | None = None, end: datetime | None = None, most: int = 200
     ) -> list[Event]:
-        """Newest first."""
+        """Return the span's events, newest first."""
         query = """SELECT time_ms, level, source, text FROM events WHERE time_ms >= ? AND time_ms < ?
                    ORDER BY time_ms DESC, number DESC LIMIT ?"""
         with self._database.reading() as database:

@@ -35,18 +35,8 @@ class Write:
 
 
 WRITE = Codec("write", Write)
-# Version 1 stored each write as a list, in this order.
-_POSITIONS = (
-    "time",
-    "signal",
-    "node",
-    "value",
-    "outcome",
-    "recommended",
-    "previous",
-    "read_back",
-    "setpoint",
-)
+# Version 1 stored each write as a list: its time, and then these.
+_AFTER_TIME = ("signal", "node", "value", "outcome", "recommended", "previous", "read_back", "setpoint")
 
 
 class WriteLog:
@@ -55,14 +45,14 @@ class WriteLog:
         self._buffer = buffer
 
     def record(self, writes: Sequence[Write]) -> None:
-        """One cycle's writes. Raises JournalError if they have to wait in memory."""
+        """Store one cycle's writes. Raises JournalError if they have to wait in memory."""
         if writes:
             self._buffer.write(partial(_insert, list(writes)))
 
     def between(
         self, start: datetime | None = None, end: datetime | None = None, most: int = 200
     ) -> list[Write]:
-        """Newest first. Writes recorded together count at the time of their first."""
+        """Return the span's writes, newest first. A batch counts at the time of its first write."""
         query = (
             "SELECT record FROM writes WHERE time_ms >= ? AND time_ms < ? ORDER BY time_ms DESC, number DESC"
         )
@@ -87,4 +77,4 @@ def _read(record: bytes) -> list[Write]:
 
 
 def _named(row: list[Any]) -> dict[str, Any]:
-    return dict(zip(_POSITIONS, (moment_of(row[0]), *row[1:]), strict=True))
+    return {"time": moment_of(row[0]), **dict(zip(_AFTER_TIME, row[1:], strict=True))}
