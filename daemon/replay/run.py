@@ -29,10 +29,10 @@ class Replay:
         self.options = options or ReplayOptions()
         check_variations(plant, self.options.variations)
         self.plant = varied_plant(plant, self.options.variations)
-        self._course = ReplayInputs(plant, record, self.options)
+        self._inputs = ReplayInputs(plant, record, self.options)
         self._is_independent = not plant.is_time_coupled and record.journal is None
-        self.count, self.weights = self._course.count, self._course.weights
-        self.notes = [*record.notes, *self._course.notes]
+        self.count, self.weights = self._inputs.count, self._inputs.weights
+        self.notes = [*record.notes, *self._inputs.notes]
 
     def run(self, each: Callable[[ReplayedCycle], object] | None = None) -> Summary:
         """Calls `each` with every interval in time order. Raises InputError if none can be solved."""
@@ -47,17 +47,17 @@ class Replay:
                 f"  {skip.intervals:,} interval(s): {skip.text}" for skip in summary.skips.longest_first()
             )
             raise InputError("\n".join(["no interval could be solved:", *causes]))
-        summary.forecasts = self._course.forecast_scores()
+        summary.forecasts = self._inputs.forecast_scores()
         return summary
 
     def _outcomes(self) -> Generator[ReplayedCycle, None, None]:
         plant, options, foresees = self.plant, self.options, self.options.perfect_foresight
-        entries = self._course.entries(perfect_foresight=foresees)
+        entries = self._inputs.entries(perfect_foresight=foresees)
         if self._is_independent:
             return in_chunks(plant, options, entries, self.count)
         outcomes = ReplayRunner(plant, options).run(entries)
-        if not (self._course.horizon and options.foresight_worth):
+        if not (self._inputs.horizon and options.foresight_worth):
             return outcomes
-        other_entries = self._course.entries(perfect_foresight=not foresees)
+        other_entries = self._inputs.entries(perfect_foresight=not foresees)
         others = ReplayRunner(replace(plant, baseline=None), replace(options, policies=())).run(other_entries)
         return with_foresight_worth(outcomes, others, others_foresee=not foresees)

@@ -206,8 +206,7 @@ class Dispatcher:
             state.plant_state,
             state.ledgers.store_values,
         )
-        networks = self._actual_model.networks
-        moves, memory = find_moves(self._cache, networks, allow(), context, state.moves)
+        moves, memory = find_moves(self._cache, self._actual_model.networks, allow(), context, state.moves)
         return replace(cycle, moves=moves), replace(state, moves=memory)
 
     def _advance(self, state: State, solved: _Optimised, observation: Observation) -> State:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
@@ -41,7 +42,7 @@ class Observation:
     def found_running(self) -> dict[str, float]:
         """The units whose running follows from the meters, though they have none of their own."""
         actual, _ = self.actual({})
-        return {name: x for name, x in actual.settled.items() if name.endswith(".on")} if actual else {}
+        return {name: x for name, x in actual.settled.items() if sig.is_on(name)} if actual else {}
 
     def actual(self, usual: Mapping[str, float]) -> tuple[Actual | None, str | None]:
         """The nearest operation, and why its cost does not count if a meter is missing."""

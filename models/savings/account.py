@@ -10,10 +10,10 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.reconciliation.actual import Actual
 from plantdispatch.models.savings.baseline_adjustment import with_hindsight, with_store_gains
+from plantdispatch.models.savings.findings import uncertainty_per_hour
 from plantdispatch.models.savings.ledgers import Ledgers, Prices, ScenarioResult, StorageValuation
 from plantdispatch.models.savings.results import Amounts, Savings, difference
 from plantdispatch.models.savings.scenario import Scenario
-from plantdispatch.models.savings.uncertainty import uncertainty_per_hour
 
 _ROUNDING = 1e-9  # of a cost
 _SEARCH_TOLERANCE = 1e-6
@@ -90,7 +90,10 @@ def _booked(
     ledgers: Ledgers,
     valuation: StorageValuation,
 ) -> tuple[dict[str, ScenarioResult], Ledgers]:
-    """An interval that will not count is booked too, so that its starts fall on no scenario later."""
+    """Adds starts, peaks and stored energy to each scenario's cost, and moves the ledgers on.
+
+    An interval that will not count is booked too, so that its starts are not charged in a later one.
+    """
     hours = interval.period.hours
     before, ledgers, booked = ledgers, ledgers.valued(plant, valuation.at_best), dict(scenarios)
     if scenarios["actual"].values:
@@ -137,7 +140,7 @@ def _saving(dearer: float | None, cheaper: float | None) -> float | None:
 
 
 def _on_equal_terms(plant: Plant, savings: Savings, interval: IntervalResults, actual: Actual) -> Savings:
-    """A plant that beats the best advice is doing what the advice may not, and that is no saving."""
+    """Withdraws the savings of a plant that beats the optimum by breaking a limit that binds the advice."""
     remaining, advice = savings.remaining_savings_per_hour, interval.advice
     if remaining is None or remaining >= 0 or advice.objective != "cost":
         return savings

@@ -1,8 +1,8 @@
-"""A baseline with no look-ahead must not be beaten merely by being short-sighted.
+"""Corrections to a modelled baseline, so that its short sight is not booked as a saving.
 
-It leaves a unit off whose start takes more than an hour to pay, stops one for a short dip, and never fills a
-store for later. Where the real plant obeys the baseline's rules and does better, the cheapest operation that
-obeys them is the real one.
+With no look-ahead it leaves a unit off whose start takes more than an hour to pay, stops one for a short
+dip, and never fills a store for later. Where the real plant obeys the baseline's rules and does better, the
+cheapest operation that obeys them is the real one.
 """
 
 from collections.abc import Mapping
@@ -93,9 +93,9 @@ def _drawn(plant: Plant, valuation: StorageValuation, values: Mapping[str, float
 
 
 def _obeys(plant: Plant, rule: Relation, values: Mapping[str, float]) -> bool:
-    """As nearly as meters can tell."""
+    """Whether the rule holds, to within twice the meters' accuracy."""
     try:
-        size = max(abs(evaluate(scenario, values)) for scenario in (rule.left, rule.right))
+        size = max(abs(evaluate(side, values)) for side in (rule.left, rule.right))
         return all(
             limit.at(values) <= 2 * plant.savings.accuracy * size + 1e-6 for limit in as_limits("", rule)
         )

@@ -1,15 +1,19 @@
-"""What the meters show of the plant's health, as figures and as warnings."""
+"""What the meters add to an interval's savings: checks, warnings, and the uncertainty."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import net_purchase
 from plantdispatch.models.reconciliation.actual import Actual
 from plantdispatch.models.reconciliation.results import Drift
 from plantdispatch.models.savings.results import Savings
 
 
 def with_findings(savings: Savings, actual: Actual, drift: dict[str, Drift]) -> Savings:
+    """The savings with the meter checks, header imbalances and drift filled in."""
     return replace(
         savings,
         meters=actual.reconciliation.checks,
@@ -20,6 +24,7 @@ def with_findings(savings: Savings, actual: Actual, drift: dict[str, Drift]) -> 
 
 
 def meter_warnings(plant: Plant, actual: Actual, drift: Mapping[str, Drift]) -> list[str]:
+    """Warnings of broken limits, suspect meters and units that have drifted from their curves."""
     drifting = [
         f"{unit} has drifted from its curve: {d.signal} reads {abs(d.share):.1%}"
         f" {'above' if d.share > 0 else 'below'} it; check the meter, or fit the curve again"
@@ -39,3 +44,21 @@ def _suspicion(plant: Plant, actual: Actual) -> list[str]:
     side = "higher" if actual.reconciliation.checks[suspects[0]].score > 0 else "lower"
     remedy = ", so the savings use those" if actual.set_aside else ""
     return [f"{suspects[0]} is probably wrong: it reads {side} than the other meters allow{remedy}"]
+
+
+def uncertainty_per_hour(plant: Plant, actual: Actual, other: Mapping[str, float]) -> float:
+    """How far the difference in cost between the actual operation and `other` may be out, per hour."""
+    return math.hypot(
+        actual.meter_error, sum(_model_error(plant, name, actual, other) for name in plant.markets)
+    )
+
+
+def _model_error(plant: Plant, name: str, actual: Actual, other: Mapping[str, float]) -> float:
+    """If the model is 3% out on a purchase, it is taken to be 3% out on the part that was saved."""
+    if actual.comparison.metered is None:
+        return 0.0
+    market, values = plant.markets[name], actual.values
+    modelled, metered, compared = (net_purchase(v, name) for v in (values, actual.comparison.metered, other))
+    size = max(abs(modelled), abs(modelled - compared), abs(evaluate(plant.buses[market.bus].demand, values)))
+    price = max(abs(evaluate(price, values)) for _, _, price, _ in market.sides if price)
+    return price * abs(metered - modelled) * abs(modelled - compared) / size if size else 0.0

@@ -81,7 +81,7 @@ class Ledgers:
     """The ledgers of the optimal, the actual and the baseline scenario, and what they share."""
 
     books: dict[str, ScenarioLedger] = field(default_factory=dict)  # by scenario
-    store_values: dict[str, float] = field(default_factory=dict)  # what a move takes content to be valuation
+    store_values: dict[str, float] = field(default_factory=dict)  # money per unit of content, for moves
     first_levels: dict[str, float] = field(default_factory=dict)  # what each look-ahead must leave in a store
     peak_readings: dict[str, float] = field(default_factory=dict)  # each market's latest that was booked
     store_leads: dict[str, float] = field(default_factory=dict)  # the plant's gain beyond the baseline's
@@ -113,7 +113,7 @@ class Ledgers:
         )
 
     def valued(self, plant: Plant, price_of: Prices) -> "Ledgers":
-        """At the file's value, or else the cost of refilling when that was first seen to be above 0."""
+        """Fixes each store's value for moves: the file's, or else the first cost of refilling above 0."""
         values = {
             name: store.value
             if store.value is not None
@@ -209,9 +209,9 @@ class Ledgers:
         return ledgers, money
 
     def without_idle_starts(self, plant: Plant, time: datetime) -> "Ledgers":
-        """Advice that is not followed may change its mind at no cost to anyone.
+        """Lets the optimal scenario off starts that come only from ignored advice changing.
 
-        So the optimal scenario pays no start for a unit that the plant has kept running, nor a second one
+        The optimal scenario pays no start for a unit that the plant has kept running, nor a second one
         for a start that it withdrew a moment ago and that the plant never made.
         """
         book, free = self.books["optimal"], []
@@ -224,7 +224,7 @@ class Ledgers:
         return self.with_book("optimal", replace(book, free_starts=free))
 
     def bridged(self, unknown: str, known: str, before: "Ledgers") -> "Ledgers":
-        """An unknown scenario is let off the starts and the peak that the known scenario has just paid for.
+        """Lets a scenario with no result off the starts and the peak that `known` has just paid for.
 
         That interval counts for nothing, so they would otherwise fall on one scenario alone in a later one.
         """

@@ -10,11 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.base.formula.evaluation import evaluator
-from plantdispatch.models.base.formula.tree import Formula, names_in
 from plantdispatch.models.base.series import Floats
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import BusFlow, PlantEquations
 
 _ROWS_KEPT_WHOLE = 4096
 _BREAK_SECONDS = 3600
@@ -22,9 +21,9 @@ _START, _END, _HOUR, _MONTH, _HOURS, _FIRST_VALUE = range(6)
 
 
 class LogColumn(NamedTuple):
-    kind: Literal["signal", "price", "output", "demand"]
+    kind: Literal["signal", "price", "output", "intake", "demand"]
     name: str  # of a signal, a bus or a unit
-    bus: str = ""  # of a unit's output
+    bus: str = ""  # of a unit's output or intake
 
 
 @dataclass(frozen=True)
@@ -45,11 +44,8 @@ class Logbook:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
         self._signals = [*plant.inputs, *plant.decisions, *(sig.level(name) for name in plant.stores)]
-        self._formulas = dict(_flows(plant))
-        self._evaluators = [
-            (plant.units[column.name].on if column.kind == "output" else None, evaluator(formula))
-            for column, formula in self._formulas.items()
-        ]
+        self._equations = PlantEquations(plant)
+        self._flows = dict(_flows(self._equations))
         self._rows: list[list[float]] = []
         self._folded: list[Floats] = []
         self._last: tuple[float, Mapping[str, float]] = (0.0, {})  # its end, and its values
@@ -72,7 +68,7 @@ class Logbook:
         row = [start, end, round(hour), local.year * 100 + local.month, cycle.hours * weight]
         row += [known.get(name, nan) for name in self._signals]
         row += [cycle.solution.marginal_prices.get(bus, nan) for bus in self._plant.buses]
-        row += [flow(known) if switch is None or known[switch] else 0.0 for switch, flow in self._evaluators]
+        row += [self._equations.amount(flow, known) or 0.0 for flow in self._flows.values()]
         self._rows.append(row)
         if len(self._rows) > _ROWS_KEPT_WHOLE:
             self._folded.append(_by_hour(np.array(self._rows)))
@@ -80,20 +76,20 @@ class Logbook:
 
     def log(self) -> Log:
         columns = [LogColumn("signal", name) for name in self._signals]
-        columns += [*(LogColumn("price", bus) for bus in self._plant.buses), *self._formulas]
+        columns += [*(LogColumn("price", bus) for bus in self._plant.buses), *self._flows]
         rows = np.array(self._rows).reshape(-1, _FIRST_VALUE + len(columns))
         rows = _by_hour(np.concatenate([*self._folded, rows])) if self._folded else rows
         means = dict(zip(columns, rows.T[_FIRST_VALUE:], strict=True))
         return Log(rows[:, _START], rows[:, _END], rows[:, _MONTH].astype(np.int64), rows[:, _HOURS], means)
 
 
-def _flows(plant: Plant) -> Iterator[tuple[LogColumn, Formula]]:
-    for name, bus in plant.buses.items():
-        yield LogColumn("demand", name), bus.demand
-    for name, unit in plant.units.items():
-        for bus_name, flow in unit.form.produces.items():
-            if names_in(flow) <= plant.signals.keys():  # a working variable's value is not published
-                yield LogColumn("output", name, bus_name), flow
+def _flows(equations: PlantEquations) -> Iterator[tuple[LogColumn, BusFlow]]:
+    """Each demand, and each flow of a unit but those that rest on an unpublished working variable."""
+    for flow in equations.flows:
+        if flow.kind == "demand":
+            yield LogColumn("demand", flow.bus), flow
+        elif flow.kind == "unit" and equations.plant.signals.keys() >= set(flow.amount.names):
+            yield LogColumn("output" if flow.sign > 0 else "intake", flow.device, flow.bus), flow
 
 
 def _by_hour(rows: Floats) -> Floats:

@@ -37,17 +37,17 @@ class Investment:
 
 
 def references(totals: Totals) -> list[str]:
-    """The ways that the advice could be compared with."""
+    """The baseline and policies that the advice could be compared with."""
     return [way for way in (BASELINE, *POLICIES) if totals.hours_of(Compared(COST, OPTIMAL, way))]
 
 
 def main_reference(totals: Totals) -> str | None:
-    """The thesis measures against conventional supply."""
+    """The scenario to measure against: conventional supply if it was compared, as in Yokoyama's thesis."""
     return min(references(totals), key=lambda way: way != "conventional", default=None)
 
 
 def total_cost_reduction(totals: Totals, investment: Investment | None) -> float | None:
-    """Equation 6.34, with the share of a year's capital cost that falls on the hours compared."""
+    """The per cent saved on running and capital cost together, in the hours compared (Yokoyama, 6.34)."""
     if investment is None or (against := main_reference(totals)) is None:
         return None
     compared = Compared(COST, OPTIMAL, against)

@@ -1,12 +1,12 @@
 """All that a replay finds, gathered one interval at a time."""
 
+import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from plantdispatch.daemon.replay.aggregation.logbook import Log, Logbook
-from plantdispatch.daemon.replay.aggregation.occurrences import Occurrences
 from plantdispatch.daemon.replay.aggregation.utilisation import Discard, Utilisation, discards, utilisations
 from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
 from plantdispatch.models.cycle.records import Cycle
@@ -14,9 +14,47 @@ from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.totals import Totals, comparisons_of, rates_of, terms_of
 
+_MOST_KINDS = 50
+_NUMBER = re.compile(r"(?<![\w.])-?\d[\d.,]*(e[+-]?\d+)?")
+
+
+@dataclass
+class Occurrence:
+    """One kind of message, and how often it came."""
+
+    text: str  # as it was worded the first time
+    first: datetime
+    intervals: int = 0
+    hours: float = 0.0
+
+
+@dataclass
+class Occurrences:
+    """Messages counted by kind. Those that differ only in their numbers are one kind."""
+
+    _kinds: dict[str, Occurrence] = field(default_factory=dict)
+
+    def add(self, text: str, time: datetime, hours: float) -> None:
+        if (kind := _kind_of(text)) not in self._kinds:
+            if len(self._kinds) >= _MOST_KINDS:
+                kind = text = "other causes"
+            self._kinds.setdefault(kind, Occurrence(text, time))
+        self._kinds[kind].intervals += 1
+        self._kinds[kind].hours += hours
+
+    def longest_first(self) -> list[Occurrence]:
+        return sorted(self._kinds.values(), key=lambda occurrence: -occurrence.hours)
+
+
+@lru_cache(maxsize=256)
+def _kind_of(text: str) -> str:
+    return _NUMBER.sub("#", text)
+
 
 @dataclass
 class Bottleneck:
+    """A limit that binds the advice."""
+
     hours: float = 0.0  # for which the limit binds
     worth: float = 0.0  # of easing it by one unit throughout
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.daemon.replay.aggregation.logbook import Log, LogColumn
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -20,6 +21,8 @@ _FEWEST_SOLVES_A_MONTH = 4
 
 @dataclass(frozen=True)
 class Utilisation:
+    """One unit's running hours, starts and load factor."""
+
     hours: float  # running
     starts: float
     bus: str | None  # of its main output: power if it makes any, or else the first
@@ -30,6 +33,8 @@ class Utilisation:
 
 @dataclass(frozen=True)
 class Discard:
+    """The heat vented from a bus, against the heat recovered to it."""
+
     vented: float
     recovered: float  # what the bus got from combined heat and power
     ratio: float | None  # per cent
@@ -48,7 +53,7 @@ def utilisations(plant: Plant, log: Log, starts: Mapping[str, float]) -> dict[st
         for name in members:
             made = {m: log.amount(LogColumn("output", name, bus), rows) for m, rows in months.items() if bus}
             found[name] = Utilisation(
-                log.amount(LogColumn("signal", f"{name}.on")),
+                log.amount(LogColumn("signal", sig.on(name))),
                 starts[name],
                 bus,
                 sum(made.values()) if bus else None,
@@ -66,7 +71,7 @@ def _main_bus(plant: Plant, unit: Unit, log: Log) -> str | None:
 def _possible_output(
     cache: ModelCache, unit: Unit, bus: str, log: Log, months: Mapping[str, NDArray[np.bool_]]
 ) -> dict[str, float]:
-    """By month. Capacity follows the weather, so it is found for each band of like hours, at their mean."""
+    """What a unit could have made in each month, from its capacity in each band of similar weather."""
     form, inputs = unit.form, cache.plant.inputs
     limits = [
         limit for variable in form.variables.values() for limit in (variable.min, variable.max) if limit
@@ -98,7 +103,7 @@ def discards(plant: Plant, log: Log) -> dict[str, Discard]:
         if bus.vent and not plant.is_electric(name):
             outputs = (LogColumn("output", unit, name) for unit in recovering)
             recovered = sum(log.amount(column) for column in outputs if column in log.means)
-            vented = log.amount(LogColumn("signal", f"{name}.vent"))
+            vented = log.amount(LogColumn("signal", sig.vent(name)))
             found[name] = Discard(vented, recovered, 100 * vented / recovered if recovered > 0 else None)
     return found
 

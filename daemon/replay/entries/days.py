@@ -21,7 +21,9 @@ _SHORTEST_DAY_HOURS = 23 - 1e-6
 
 
 @dataclass
-class Day:
+class DaySurvey:
+    """What one day of the record holds."""
+
     date: date
     profile: Floats  # each input's mean in each hour
     intervals: int = 0
@@ -35,20 +37,20 @@ def by_day(plant: Plant, snapshots: Iterable[Snapshot]) -> Iterator[tuple[date, 
 
 
 def within_day(plant: Plant, day: date, snapshot: Snapshot) -> Snapshot:
-    """Cut at midnight, since the gap up to the next representative day is not missing data."""
+    """The snapshot cut at midnight, since the gap up to the next representative day is not missing data."""
     midnight = datetime.combine(day + timedelta(1), time(), plant.timezone).astimezone(UTC)
     hours = min(snapshot.hours, (midnight - snapshot.time) / HOUR)
     return replace(snapshot.without([WEIGHT]), hours=hours)
 
 
-def survey(plant: Plant, snapshots: Iterable[Snapshot]) -> dict[date, Day]:
+def survey(plant: Plant, snapshots: Iterable[Snapshot]) -> dict[date, DaySurvey]:
     """The days on which anything can be solved."""
     days = (_surveyed(plant, day, own) for day, own in by_day(plant, snapshots))
     return {day.date: day for day in days if day.hours}
 
 
-def _surveyed(plant: Plant, when: date, snapshots: Iterable[Snapshot]) -> Day:
-    day, hours_seen = Day(when, np.zeros((24, len(plant.inputs)))), np.zeros((24, 1))
+def _surveyed(plant: Plant, when: date, snapshots: Iterable[Snapshot]) -> DaySurvey:
+    day, hours_seen = DaySurvey(when, np.zeros((24, len(plant.inputs)))), np.zeros((24, 1))
     for snapshot in snapshots:
         day.intervals += 1
         if (seen := screen(plant, snapshot)).reason:
@@ -66,8 +68,8 @@ def _surveyed(plant: Plant, when: date, snapshots: Iterable[Snapshot]) -> Day:
     return day
 
 
-def stated_weights(days: Mapping[date, Day], stated: Mapping[date, float]) -> dict[date, float]:
-    """Those given, or else those of the data's own column."""
+def stated_weights(days: Mapping[date, DaySurvey], stated: Mapping[date, float]) -> dict[date, float]:
+    """Each day's weight as given, or else from the data's weight column."""
     for day in stated:
         if day not in days:
             raise InputError(f"--day {day}: the data has no usable row on that day")
@@ -82,12 +84,12 @@ def stated_weights(days: Mapping[date, Day], stated: Mapping[date, float]) -> di
     return {day: weight for day, weight in sorted(weights.items()) if weight}
 
 
-def typical_weights(plant: Plant, days: Mapping[date, Day]) -> dict[date, float]:
+def typical_weights(plant: Plant, days: Mapping[date, DaySurvey]) -> dict[date, float]:
     """Of each month's workdays, and of its other days, the real day that is nearest to their mean.
 
     A mean day would be smoother than any real one, and so cheaper to serve.
     """
-    groups: dict[tuple[int, int, bool], list[Day]] = defaultdict(list)
+    groups: dict[tuple[int, int, bool], list[DaySurvey]] = defaultdict(list)
     for day in days.values():
         groups[day.date.year, day.date.month, plant.calendar.is_workday(day.date)].append(day)
     spread = np.concatenate([day.profile for day in days.values()]).std(axis=0).clip(min=1e-9) if days else 1

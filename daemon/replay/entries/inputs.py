@@ -26,7 +26,7 @@ from plantdispatch.models.plant.description import Plant
 
 
 class ReplayInputs:
-    """Raises InputError where the options do not suit the plant or the record."""
+    """Gives the entries to solve. Raises InputError where the options do not suit the plant or the record."""
 
     def __init__(self, plant: Plant, record: Record, options: ReplayOptions) -> None:
         self._plant, self._record, self._options = plant, record, options

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.formula.tree import Call, Formula, Number
 from plantdispatch.models.cycle.readings import NO_READING, Reading, checked
@@ -18,6 +19,8 @@ _MODE_WORDS = {"value": "=", "scale": "times", "shift": "plus"}
 
 @dataclass(frozen=True)
 class Variation:
+    """A value that replaces, multiplies or is added to an input or a price."""
+
     name: str  # an input, `UNIT.available`, `MARKET.buy_price`, `MARKET.sell_price` or `EMISSION.price`
     amount: float
     mode: Mode = "value"
@@ -70,10 +73,10 @@ def without_sources(plant: Plant, variations: Sequence[Variation]) -> Plant:
 
 
 def varied_plant(plant: Plant, variations: Sequence[Variation]) -> Plant:
-    """A scaled input may leave its believable range, or a sweep's points would cover different hours."""
+    """The plant at the varied prices. A varied input loses its limits, so that no more hours are skipped."""
     inputs, markets, tallies = dict(plant.inputs), dict(plant.markets), dict(plant.tallies)
     for change in variations:
-        owner, _, key = change.name.partition(".")
+        owner, key = sig.split(change.name)
         if change.name in inputs:
             inputs[owner] = Input(unit=inputs[owner].unit, default=inputs[owner].default)
         elif key == "price":

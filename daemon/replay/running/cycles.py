@@ -64,7 +64,7 @@ class ReplayRunner:
 
 
 def _owing_nothing(state: State) -> State:
-    """Refilling what the uncounted warm-up day drew from a store would earn its saving a second time."""
+    """Forgets what the warm-up day drew from the stores, since refilling it would count as a saving."""
 
     def cleared(ledgers: Ledgers) -> Ledgers:
         return replace(
@@ -78,7 +78,7 @@ def _owing_nothing(state: State) -> State:
 def in_chunks(
     plant: Plant, options: ReplayOptions, entries: Iterator[Entry], count: int
 ) -> Generator[ReplayedCycle, None, None]:
-    """For independent intervals. Each chunk starts afresh, so it does not matter which process solves it."""
+    """Solves independent intervals in parallel. Each chunk starts afresh, so any process gives one result."""
     size = min(max(ceil(count / _USUAL_CHUNKS), _SHORTEST_CHUNK), _LONGEST_CHUNK)
     chunks = iter(lambda: list(islice(entries, size)), [])
     work, is_long = ReplayRunner(plant, options), count > _SURELY_WORTH_SHARING
