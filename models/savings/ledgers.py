@@ -14,7 +14,7 @@ from plantdispatch.models.dispatch.schedule.planner import Horizon
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import Commitment, PlantState, UnitStatus
 from plantdispatch.models.plant.results import Plan
-from plantdispatch.models.spec.schema import Store
+from plantdispatch.models.spec.stores import Store
 
 Prices = Callable[[str], float]  # a bus's marginal cost, with the stores idle and no demand charge
 _NOTHING = 1e-9
