@@ -15,6 +15,7 @@ from plantdispatch.daemon.history.signals import FileReader, Part
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.series import StepSeries
 from plantdispatch.models.base.time import HOUR_MS, Instants, epoch_ms, local_text, moment_of
+from plantdispatch.models.cycle.readings import Reading
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import signal_of
@@ -41,16 +42,13 @@ class History:
 
     def _block(self, edges: Instants) -> list[Snapshot]:
         starts, hours = edges[:-1].tolist(), (np.diff(edges) / HOUR_MS).tolist()
-        block = [Snapshot(moment_of(start), span, {}) for start, span in zip(starts, hours, strict=True)]
+        rows: list[dict[str, Reading]] = [{} for _ in starts]
         for name, series in self.series.items():
             signal = signal_of(name)
             readings = sampled(series, edges, self.plant.signals[signal].role, self.plant.inputs.get(signal))
-            for snapshot, reading in zip(block, readings, strict=True):
-                if isinstance(reading, str):
-                    snapshot.faults[name] = f"{reading} in {self.files[name]}"
-                else:
-                    snapshot.readings[name] = reading
-        return block
+            for row, x in zip(rows, readings, strict=True):
+                row[name] = Reading.bad(f"{x} in {self.files[name]}") if isinstance(x, str) else Reading(x)
+        return list(map(Snapshot, map(moment_of, starts), hours, rows))
 
 
 def read_history(plant: Plant, paths: Sequence[Path], options: ReadOptions | None = None) -> History:

@@ -34,7 +34,7 @@ def read(folder, *contents, tags="", settings=None, **options):
 
 def values(history, signal="load"):
     """Each interval's reading, or its fault."""
-    return [snapshot.readings.get(signal, snapshot.faults.get(signal)) for snapshot in history]
+    return [snapshot.used.get(signal, snapshot.faults.get(signal)) for snapshot in history]
 
 
 def times(history):

@@ -29,7 +29,7 @@ def check(folder, content):
         assert "a.csv" in str(error) or "load" in str(error)
         return
     assert all(earlier.time < later.time for earlier, later in pairwise(snapshots))
-    assert all(each.hours > 0 and all(map(math.isfinite, each.readings.values())) for each in snapshots)
+    assert all(each.hours > 0 and all(map(math.isfinite, each.used.values())) for each in snapshots)
 
 
 @SEEDED
