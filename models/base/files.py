@@ -95,10 +95,10 @@ def join_dotted_keys(table: object, leaf_keys: Iterable[str] = ()) -> object:
     """
     if not isinstance(table, dict):
         return table
-    leaves = set(leaf_keys)
     joined = {}
     for key, value in table.items():
-        if isinstance(value, dict) and value and "." not in key and _holds_signals(value, leaves):
+        is_nested = isinstance(value, dict) and value and "." not in key
+        if is_nested and (not leaf_keys or all(isinstance(inner, dict) for inner in value.values())):
             for part, inner in value.items():
                 if f"{key}.{part}" in table:
                     raise ValueError(f"'{key}.{part}' is given twice")
@@ -106,10 +106,6 @@ def join_dotted_keys(table: object, leaf_keys: Iterable[str] = ()) -> object:
         else:
             joined[key] = value
     return joined
-
-
-def _holds_signals(table: Mapping[str, object], leaves: set[str]) -> bool:
-    return not leaves or all(isinstance(value, dict) for value in table.values())
 
 
 def _decode(content: bytes, path: Path) -> str:

@@ -5,18 +5,17 @@ from plantdispatch.models.equipment.power.chp_region import ChpRegion
 from plantdispatch.models.equipment.power.engine import Engine
 from plantdispatch.models.equipment.power.gas_turbine import GasTurbine
 from plantdispatch.models.equipment.power.hydro import Hydro
-from plantdispatch.models.equipment.steam.boiler import Boiler
+from plantdispatch.models.equipment.steam.boiler import Boiler, HeatRecoveryBoiler
 from plantdispatch.models.equipment.steam.feedwater import Deaerator, FeedwaterHeater
-from plantdispatch.models.equipment.steam.heat_recovery import HeatRecoveryBoiler
 from plantdispatch.models.equipment.steam.lines import Letdown, Line
 from plantdispatch.models.equipment.steam.turbine import SteamTurbine
 from plantdispatch.models.equipment.thermal.chillers import (
     AbsorptionChiller,
     CoolingTower,
     ElectricChiller,
+    HeatPump,
     TurbineChiller,
 )
-from plantdispatch.models.equipment.thermal.refrigeration import HeatPump
 from plantdispatch.models.equipment.thermal.transfer import HeatExchanger, Pump
 
 KINDS: dict[str, type[Equipment]] = {

@@ -4,6 +4,7 @@ Whatever is malformed is left as it is, for the tables' own checks to report.
 """
 
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from typing import Any, NamedTuple, TypeAlias
 
 from plantdispatch.models.base import signal_names as sig
@@ -29,7 +30,7 @@ class _Slot(NamedTuple):
 
 def in_plant_units(document: Mapping[str, Any], source: str) -> Entries:
     """A copy in which converted values are numbers or formula trees. Raises InputError."""
-    site: Entries = _copied(dict(document))
+    site: Entries = deepcopy(dict(document))
     inputs, faults = {name: _text(spec, "unit") for name, spec in _tables(site, "inputs").items()}, []
     for slot in _slots(site):
         for key in slot.keys:
@@ -128,7 +129,3 @@ def _tables(parent: Entries, key: str) -> dict[str, Entries]:
 
 def _text(table: Entries, key: str) -> str:
     return value if isinstance(value := table.get(key), str) else ""
-
-
-def _copied(value: Any) -> Any:
-    return {key: _copied(item) for key, item in value.items()} if isinstance(value, dict) else value

@@ -12,7 +12,7 @@ from plantdispatch.models.equipment.base import Equipment
 from plantdispatch.models.equipment.kinds import KINDS
 from plantdispatch.models.equipment.parts.correction import Correction
 from plantdispatch.models.equipment.parts.unit_builder import Auxiliary, Machine
-from plantdispatch.models.equipment.steam.heat_recovery import HeatRecovery
+from plantdispatch.models.equipment.steam.boiler import HeatRecovery
 from plantdispatch.models.plant.loader import build_plant
 from tests.support import ROOT
 

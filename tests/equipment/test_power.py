@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plantdispatch.models.equipment.parts.polygons import convex_pieces, edges, simple_polygon, turn
+from plantdispatch.models.equipment.power.chp_region import convex_pieces, edges, simple_polygon, turn
 from tests.equipment.bench import STEAM_10_BAR, WATER_80, Bench, by_hand, by_tables, fault_of
 from tests.support import public_data
 

@@ -6,9 +6,8 @@ from pydantic import Field
 
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.quantities import convert
-from plantdispatch.models.equipment.parts.curves import check_rising
+from plantdispatch.models.equipment.parts.curves import check_loads, check_ratios, check_rising
 from plantdispatch.models.equipment.parts.parameters import ParameterReader
-from plantdispatch.models.equipment.parts.part_load import check_loads, check_ratios
 from plantdispatch.models.equipment.parts.ports import Port
 from plantdispatch.models.spec.amounts import Celsius
 

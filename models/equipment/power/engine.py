@@ -5,14 +5,15 @@ fuel = power / efficiency(load)        heat = heat efficiency(load) · fuel
 
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.equipment.parts.correction import Correction, corrected_by
-from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Shape
-from plantdispatch.models.equipment.parts.parameters import ParameterReader, Share
-from plantdispatch.models.equipment.parts.part_load import (
+from plantdispatch.models.equipment.parts.curves import (
     HIGHEST_EFFICIENCY,
     HIGHEST_ELECTRIC_EFFICIENCY,
+    AmountOrPoints,
     PartLoad,
+    Shape,
     part_load,
 )
+from plantdispatch.models.equipment.parts.parameters import ParameterReader, Share
 from plantdispatch.models.equipment.parts.ports import port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, added
 from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder

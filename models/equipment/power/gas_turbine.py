@@ -8,19 +8,21 @@ exhaust = g(power / top(T), T)              rated figures: a share of fuel - pow
 from typing import NamedTuple
 
 from plantdispatch.models.equipment.parts.correction import Thermometer
-from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Curve, Shape
-from plantdispatch.models.equipment.parts.parameters import ParameterReader, Share, Slope
-from plantdispatch.models.equipment.parts.part_load import (
+from plantdispatch.models.equipment.parts.curves import (
     HIGHEST_ELECTRIC_EFFICIENCY,
+    AmountOrPoints,
+    Curve,
     PartLoad,
+    Shape,
     lowest_load,
     part_load,
 )
+from plantdispatch.models.equipment.parts.parameters import ParameterReader, Share, Slope
 from plantdispatch.models.equipment.parts.ports import Port, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call, term
 from plantdispatch.models.equipment.parts.unit_builder import Machine, UnitBuilder
 from plantdispatch.models.equipment.power.data_sheet import DataSheet
-from plantdispatch.models.equipment.steam.heat_recovery import HeatRecovery
+from plantdispatch.models.equipment.steam.boiler import HeatRecovery
 from plantdispatch.models.spec.amounts import AmountField, Celsius, Figure
 
 _SLOPES = ("power_slope", "heat_rate_slope", "exhaust_slope")

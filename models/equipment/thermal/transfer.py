@@ -1,8 +1,7 @@
 """Heat exchangers and pumps, which move heat or water from one bus to another."""
 
-from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Curve, Shape
+from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Curve, Shape, load_points
 from plantdispatch.models.equipment.parts.parameters import Efficiency, ParameterReader
-from plantdispatch.models.equipment.parts.part_load import load_points
 from plantdispatch.models.equipment.parts.ports import Port, power_port
 from plantdispatch.models.equipment.parts.terms import Term
 from plantdispatch.models.equipment.parts.unit_builder import Connector, UnitBuilder
