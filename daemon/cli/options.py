@@ -32,9 +32,7 @@ class HistoryChoices:
     end: Annotated[Text, option("TIME", "Stop before this time.", "--to")] = None
     step: Annotated[Text, option("DURATION", "Average the rows into even intervals.")] = None
     max_gap: Annotated[Text, option("DURATION", "The longest that a value may hold.")] = None
-    on_change: Annotated[bool | None, typer.Option(help="Values were recorded only when they changed.")] = (
-        None
-    )
+    on_change: Annotated[bool | None, typer.Option(help="Values were recorded only on change.")] = None
     timezone: Annotated[Text, option("ZONE", "Of times with no offset, if not the plant's.")] = None
     date_order: Annotated[Text, option("dmy|mdy|ymd", "What 04/08/2025 means.")] = None
     decimal: Annotated[Text, option("point|comma", "The decimal mark.")] = None

@@ -11,7 +11,7 @@ from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.quality import find_quality
 from plantdispatch.daemon.history.resampling import believable_range, boundaries, sampled
 from plantdispatch.daemon.history.snapshots import read_history
-from plantdispatch.daemon.history.text.matching import Wanted
+from plantdispatch.daemon.history.text.names import Wanted
 from plantdispatch.daemon.history.text.numbers import NumberColumn
 from plantdispatch.daemon.history.text.table import DataTable, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError, find_time_columns

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from plantdispatch.daemon.history.quality import Quality, find_quality
 from plantdispatch.daemon.history.text import names
-from plantdispatch.daemon.history.text.matching import Wanted
+from plantdispatch.daemon.history.text.names import Wanted
 from plantdispatch.daemon.history.text.numbers import NumberColumn, is_number
 from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.times.cells import TimeColumns
@@ -156,9 +156,7 @@ def _read_long(table: DataTable, wanted: Wanted, tag_column: int, value_column: 
     quality, unit_column = find_quality(table, value_column), table.find(names.UNIT)
     stops = Timeline(table, clock, days)
     tags: dict[str, RecordedTag | None] = {}
-    kept: dict[
-        tuple[str, ...], RecordedTag
-    ] = {}  # spellings that differ only in case and spacing are one tag
+    kept: dict[tuple[str, ...], RecordedTag] = {}  # spellings that differ in case and spacing are one tag
     for line, cells, fault in table.rows():
         name, unit = cells[tag_column], "" if unit_column is None else cells[unit_column]
         if name in _RECORDER_OFF:

@@ -40,11 +40,9 @@ class Quality:
 def find_quality(table: DataTable, value_column: int, value_columns: Collection[int] = ()) -> Quality | None:
     """The quality column of a value, if any. A column that is itself read, such as steam quality, is none."""
     column = _own_column(table, value_column)
-    return (
-        None
-        if column is None or column in value_columns
-        else Quality(table, column, _good_codes(table, column))
-    )
+    if column is None or column in value_columns:
+        return None
+    return Quality(table, column, _good_codes(table, column))
 
 
 def _own_column(table: DataTable, value_column: int) -> int | None:

@@ -9,12 +9,12 @@ import numpy as np
 from plantdispatch.daemon.history.layouts import Contents, RecordedTag, read_tags
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.sample_hold import ZeroOrderHold
-from plantdispatch.daemon.history.text.matching import Wanted
-from plantdispatch.daemon.history.text.names import usual_spelling
+from plantdispatch.daemon.history.text.names import Wanted, usual_spelling
 from plantdispatch.daemon.history.text.table import DataTable, open_tables
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError
 from plantdispatch.daemon.history.times.timeline import Timeline, Times
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.quantities import is_convertible, line_between
 from plantdispatch.models.base.series import StepSeries, all_instants
 from plantdispatch.models.plant.conversion import Conversion, conversion_for, conversion_to, is_amount_of
 from plantdispatch.models.plant.description import Plant
@@ -144,7 +144,7 @@ class FileReader:
         if tag.model_fields_set & {"scale", "offset"} or not unit or not file_unit:
             return stated
         if tag.unit:
-            if _differ_in_size(file_unit, tag.unit):
+            if is_convertible(file_unit, tag.unit) and line_between(file_unit, tag.unit) != (1, 0):
                 self._note(f"{name} is read as {tag.unit}, as its tag says, but the file says {file_unit}")
             return stated
         if file_unit.casefold() == unit.casefold() and not tag.counter:
@@ -178,11 +178,3 @@ def _without_repeats(records: StepSeries) -> StepSeries:
     highest = np.fmax.reduceat(ordered.values, np.flatnonzero(first))
     kept = ordered.only(first)
     return kept.with_fault(highest > kept.values, "rows with the same time and different values")
-
-
-def _differ_in_size(one: str, other: str) -> bool:
-    try:
-        conversion = conversion_to(other, Tag(unit=one))
-    except ValueError:
-        return False
-    return (conversion.factor, conversion.shift) != (1, 0)

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.quantities import is_convertible, line_between
 from plantdispatch.models.base.series import Codes, Floats
-from plantdispatch.models.plant.conversion import conversion_to
-from plantdispatch.models.spec.tags import Tag
 
 EMPTY = "an empty cell"
 _MOST_FORMS = 1000
@@ -151,12 +150,10 @@ class NumberColumn:
             cells = codes == code
             if form.doubtful and form.mark not in marks:
                 values[cells] = np.round(values[cells] * 1000)
-            if (
-                unit
-                and form.unit not in ("", unit)
-                and (scaled := _in_unit(values[cells], form.unit, unit)) is not None
-            ):
-                values[cells], form = scaled, form._replace(unit=unit)
+            # Dashboards export 950 kW and 1.2 MW in one column.
+            if unit and form.unit not in ("", unit) and is_convertible(form.unit, unit):
+                factor, shift = line_between(form.unit, unit)
+                values[cells], form = values[cells] * factor + shift, form._replace(unit=unit)
             is_switch_word = switch and form.fault and not np.isnan(values[cells]).any()
             faults.append("" if is_switch_word else _fault(form, marks, [unit] if unit else units))
             if faults[-1]:
@@ -168,15 +165,6 @@ class NumberColumn:
         for form, count in zip(self._forms, np.bincount(codes), strict=True):
             counts[form.unit] += 0 if form.fault else int(count)
         return counts.most_common(1)[0][0] if counts else ""
-
-
-def _in_unit(values: Floats, source: str, target: str) -> Floats | None:
-    """The values in another unit, or None. Dashboards export 950 kW and 1.2 MW in one column."""
-    try:
-        conversion = conversion_to(target, Tag(unit=source))
-    except ValueError:
-        return None
-    return values * conversion.factor + conversion.shift
 
 
 def _fault(form: Form, marks: set[str], units: Collection[str]) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from plantdispatch.daemon.history.text import names
-from plantdispatch.daemon.history.text.matching import Wanted
+from plantdispatch.daemon.history.text.names import Wanted
 from plantdispatch.daemon.history.text.numbers import NumberColumn, is_number, marks_shown
 from plantdispatch.daemon.history.text.rows import Row, Source, possible_sources, split_sources
 from plantdispatch.daemon.history.times.stamps import parse_stamp

@@ -7,7 +7,7 @@ from datetime import timedelta
 from itertools import pairwise
 
 from plantdispatch.daemon.history.text import names
-from plantdispatch.daemon.history.text.matching import Wanted
+from plantdispatch.daemon.history.text.names import Wanted
 from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.times.cells import COUNT, DAY_SHARE, HOUR_RANGE, TimeColumns
 from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, parse_clock, parse_serial, parse_stamp
