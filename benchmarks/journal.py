@@ -19,6 +19,7 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from plantdispatch.daemon.journal.store import Journal
+from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.plant.results import BindingLimit, Period, Solution
 from plantdispatch.models.savings.results import Amounts, Savings
@@ -50,8 +51,10 @@ def cycles(signals: int, start: datetime, end: datetime, step: timedelta) -> Ite
             for hour, forecasts in enumerate(chance.uniform(10, 99, (24, 4)).round(3).tolist())
         ]
         solution = Solution("optimal", rates[0], 0.0, values, limits=limits)
-        cycle = Cycle(moment, step / HOUR, PLANT.version, solution, measured=measured, savings=savings)
-        yield cycle, Snapshot(moment, step / HOUR, measured, outlook=outlook)
+        cycle = Cycle(
+            moment, step / HOUR, PLANT.version, solution, readings=from_meters(measured), savings=savings
+        )
+        yield cycle, Snapshot.of(moment, step / HOUR, measured, outlook=outlook)
 
 
 def report(what: str, work: Callable[[], object]) -> None:

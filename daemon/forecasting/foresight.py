@@ -50,9 +50,8 @@ def given(plant: Plant, snapshot: Snapshot) -> dict[str, float]:
     """The believable inputs and availabilities."""
     return {
         name: value
-        for name, value in snapshot.readings.items()
+        for name, value in snapshot.used.items()
         if name in plant.signals
         and plant.signals[name].role in ("input", "available")
-        and name not in snapshot.faults
         and not reading_fault(plant, name, value)
     }

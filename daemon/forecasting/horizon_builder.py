@@ -64,7 +64,7 @@ class HorizonBuilder:
     def remember(self, time: datetime, hours: float, readings: Mapping[str, float]) -> None:
         """Learn from an interval before the first snapshot, oldest first. `prepare` does so for its own."""
         if self._horizon:
-            past = Snapshot(time, hours, dict(readings))
+            past = Snapshot.of(time, hours, readings)
             self._forecaster.remember(*span_of(past), given(self._plant, past), past=True)
 
     def prepare(self, snapshot: Snapshot) -> Snapshot:
@@ -87,8 +87,8 @@ class HorizonBuilder:
         forecasts = self._forecaster.forecast(start, end, readings)
         if self._foresight:
             return self._foreseeing(snapshot, self._foresight, forecasts)
-        measured = {name: value for name, value in readings.items() if name not in snapshot.substitutions}
-        self._forecaster.remember(start, end, measured)
+        trusted = snapshot.trusted
+        self._forecaster.remember(start, end, {name: x for name, x in readings.items() if name in trusted})
         edges = self._edges(start, end, start + self._horizon, forecasts)
         return replace(snapshot, outlook=self._periods(edges, forecasts))
 
@@ -106,8 +106,8 @@ class HorizonBuilder:
         for name, series in foresight.series().items():
             if name in forecasts:
                 forecasts[name] = replace(forecasts[name], known=series.or_else(forecasts[name].known))
-            elif name in snapshot.readings:
-                forecasts[name] = InputForecast(snapshot.readings[name], series)
+            elif (value := snapshot.reading(name).value) is not None:
+                forecasts[name] = InputForecast(value, series)
         return replace(snapshot, outlook=self._periods(edges, forecasts), outlook_is_final=last >= record_end)
 
     def _edges(self, start: int, end: int, last: int, forecasts: Mapping[str, InputForecast]) -> list[int]:

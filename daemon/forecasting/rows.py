@@ -9,7 +9,7 @@ from plantdispatch.daemon.forecasting.tariffs import Tariffs
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.cycle.fallbacks import Fallbacks
+from plantdispatch.models.cycle.pipeline import ReadingPipeline
 from plantdispatch.models.cycle.screening import screen
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.results import Period
@@ -31,18 +31,15 @@ def read_periods(
     tariffs = Tariffs(
         replace(plant, tariffs={n: t for n, t in plant.tariffs.items() if n not in history.series})
     )
-    fallbacks, periods = Fallbacks(plant), []
+    pipeline, periods = ReadingPipeline(plant, tariffs.fill, steady), []
     notes = dict.fromkeys([*history.notes, *tariffs.check(), *_ignored(plant, history.series)])
-    for row in history:
-        row = tariffs.fill(fallbacks.apply(row))
-        faults = {name: fault for name, fault in row.faults.items() if name not in steady}
-        row = replace(row, readings=row.readings | steady, faults=faults)
+    for row in map(pipeline.condition, history):
         if (seen := screen(plant, row)).reason:
             raise InputError(
                 f"the row of {row.time.astimezone(plant.timezone):%Y-%m-%d %H:%M}: {seen.reason}."
                 " A plan needs every row; mend it, or leave it out with --from or --to"
             )
-        stand_ins = [f"{name}: {how}" for name, how in row.substitutions.items() if name not in steady]
+        stand_ins = [f"{name}: {how}" for name, how in row.substitutions.items()]
         notes |= dict.fromkeys(seen.warnings + stand_ins)
         periods.append(Period(row.time, row.hours, given(plant, row)))
     return periods, list(notes)

@@ -1,6 +1,6 @@
 """The values that a plant's tariffs give its inputs, at any time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from itertools import groupby
@@ -11,6 +11,7 @@ from plantdispatch.daemon.forecasting.files import WatchedFiles
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.series import StepSeries
 from plantdispatch.models.base.time import HOUR_MS, epoch_ms, moment_of
+from plantdispatch.models.cycle.readings import NO_READING, Reading
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
 
@@ -48,14 +49,12 @@ class Tariffs:
 
     def fill(self, snapshot: Snapshot) -> Snapshot:
         """A tag or column of the input itself, good or bad, comes before its tariff."""
-        lacking = self._plant.tariffs.keys() - snapshot.readings.keys() - snapshot.faults.keys()
+        lacking = [name for name in self._plant.tariffs if snapshot.reading(name) is NO_READING]
         if not lacking:
             return snapshot
         prices = self.at(snapshot.time, snapshot.hours)
-        return replace(
-            snapshot,
-            readings=snapshot.readings | {n: value for n, value in prices.values.items() if n in lacking},
-            faults=snapshot.faults | {n: fault for n, fault in prices.faults.items() if n in lacking},
+        return snapshot.with_readings(
+            {name: Reading(prices.values.get(name), "tariff", prices.faults.get(name)) for name in lacking}
         )
 
     def series(self, name: str, start: int, end: int) -> StepSeries:

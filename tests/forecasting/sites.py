@@ -35,13 +35,13 @@ def moment(plant, text):
 
 
 def snapshot(plant, text, hours=1.0, **readings):
-    return Snapshot(moment(plant, text), hours, readings)
+    return Snapshot.of(moment(plant, text), hours, readings)
 
 
 def ahead(plant, prepared, name):
     """An input in each later period, by its local day and time."""
     return {
-        f"{period.time.astimezone(plant.timezone):%d %H:%M}": period.inputs.get(name, prepared.readings[name])
+        f"{period.time.astimezone(plant.timezone):%d %H:%M}": period.inputs.get(name, prepared.used[name])
         for period in prepared.outlook
     }
 

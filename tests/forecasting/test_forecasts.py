@@ -1,13 +1,13 @@
 """Forecasts of a synthetic load: 10 from 08:00 to 18:00 on workdays, and 4 otherwise."""
 
 import math
-from dataclasses import replace
 from datetime import timedelta
 
 import pytest
 
 from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.readings import Reading
 from plantdispatch.models.cycle.records import Snapshot
 from tests.forecasting.sites import ahead, moment, site, snapshot, write_hourly
 
@@ -18,13 +18,13 @@ def record(plant, first, hours):
     times = [moment(plant, first) + timedelta(hours=n) for n in range(hours)]
     clocks = [time.astimezone(plant.timezone) for time in times]
     loads = [10.0 if clock.weekday() < 5 and 8 <= clock.hour < 18 else 4.0 for clock in clocks]
-    return [Snapshot(time, 1.0, {"demand": load}) for time, load in zip(times, loads, strict=True)]
+    return [Snapshot.of(time, 1.0, {"demand": load}) for time, load in zip(times, loads, strict=True)]
 
 
 def taught(plant, first, days):
     horizon_builder = HorizonBuilder(plant, DAY)
     for past in record(plant, first, 24 * days):
-        horizon_builder.remember(past.time, past.hours, past.readings)
+        horizon_builder.remember(past.time, past.hours, past.used)
     return horizon_builder
 
 
@@ -78,7 +78,7 @@ def test_a_file_comes_first_and_history_follows_where_it_ends(tmp_path):
     horizon_builder = taught(plant, "2025-06-02", 2)
     prepared = horizon_builder.prepare(snapshot(plant, "2025-06-04", demand=4))
     assert [ahead(plant, prepared, "demand")[t] for t in ("04 08:00", "04 09:00")] == [50, 10]
-    assert prepared.readings["demand"] == 4
+    assert prepared.used["demand"] == 4
     stale = horizon_builder.prepare(snapshot(plant, "2025-06-04 09:00", demand=10))
     assert stale.warnings == ["demand: load.csv has no forecast for this time"]
 
@@ -97,7 +97,7 @@ def test_replay_uses_a_forecast_only_from_its_first_row(tmp_path):
 def test_stand_ins_are_not_learnt_from(tmp_path):
     horizon_builder = HorizonBuilder(plant := site(tmp_path), DAY)
     for past in record(plant, "2025-06-02", 48):
-        horizon_builder.prepare(replace(past, substitutions={"demand": "its fallback is used"}))
+        horizon_builder.prepare(past.with_readings({"demand": Reading(past.used["demand"], "fallback")}))
     assert set(
         ahead(plant, horizon_builder.prepare(snapshot(plant, "2025-06-04", demand=4)), "demand").values()
     ) == {4}

@@ -22,7 +22,7 @@ def prices(tmp_path):
 
 
 def price_at(horizon_builder, plant, when):
-    return horizon_builder.prepare(snapshot(plant, when, 1 / 60)).readings.get("price")
+    return horizon_builder.prepare(snapshot(plant, when, 1 / 60)).used.get("price")
 
 
 def test_a_file_is_read_again_once_it_has_stopped_changing(tmp_path, prices):
@@ -39,13 +39,13 @@ def test_a_broken_update_leaves_the_last_good_rows_with_a_warning(tmp_path, pric
     horizon_builder = HorizonBuilder(plant := site(tmp_path, FROM_FILE))
     prices.unlink() if damage is None else write_settled(prices, damage)
     prepared = horizon_builder.prepare(snapshot(plant, "2025-06-02 03:00"))
-    assert prepared.readings["price"] == 103
+    assert prepared.used["price"] == 103
     assert "prices.csv" in prepared.warnings[0]
     with pytest.raises(InputError, match=r"tariffs\.price\.file: .*prices\.csv"):
         horizon_builder.check()
     write_hourly(prices, "price", JUNE, [5] * 24)
     prepared = horizon_builder.prepare(snapshot(plant, "2025-06-02 04:00"))
-    assert (prepared.readings["price"], prepared.warnings) == (5, [])
+    assert (prepared.used["price"], prepared.warnings) == (5, [])
 
 
 def test_an_outrun_file_warns_first_and_then_withholds_advice(tmp_path, prices):
@@ -136,11 +136,11 @@ def test_jepx_half_hours_are_steps(tmp_path):
         plant := site(tmp_path, tariff, "Asia/Tokyo", "JPY"), DAY, replaying=True
     )
     prepared = horizon_builder.prepare(snapshot(plant, "2019-04-01 00:00", 0.5))
-    assert prepared.readings["price"] == 6660
+    assert prepared.used["price"] == 6660
     with path.open(encoding="cp932") as file:
         header, *lines = (line.split(",") for line in file.read().splitlines()[:49])
     column = next(n for n, title in enumerate(header) if title.startswith("エリアプライス東京"))
-    steps = [prepared.readings["price"]]
+    steps = [prepared.used["price"]]
     for period in prepared.outlook:
         steps += [period.inputs.get("price", steps[0])] * round(period.hours * 2)
     assert steps == pytest.approx([1000 * float(line[column]) for line in lines])

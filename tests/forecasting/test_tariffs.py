@@ -8,6 +8,7 @@ import pytest
 from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
 from plantdispatch.daemon.forecasting.tariffs import Tariffs
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.readings import Reading
 from plantdispatch.models.cycle.records import Snapshot
 from tests.forecasting.sites import ahead, moment, site, snapshot
 
@@ -96,9 +97,11 @@ def test_no_step_is_shorter_than_a_long_interval(tmp_path):
 def test_the_inputs_own_reading_comes_first_good_or_bad(tmp_path):
     plant = site(tmp_path, TIME_OF_USE)
     horizon_builder, time = HorizonBuilder(plant), moment(plant, "2025-08-04")
-    assert horizon_builder.prepare(Snapshot(time, 1, {"price": 7})).readings == {"price": 7}
-    assert horizon_builder.prepare(Snapshot(time, 1, {}, {"price": "bad quality"})).readings == {}
-    assert horizon_builder.prepare(Snapshot(time, 1, {})) == Snapshot(time, 1, {"price": 10})
+    assert horizon_builder.prepare(Snapshot.of(time, 1, {"price": 7})).used == {"price": 7}
+    assert horizon_builder.prepare(Snapshot.of(time, 1, {}, {"price": "bad quality"})).used == {}
+    assert horizon_builder.prepare(Snapshot.of(time, 1, {})) == Snapshot(
+        time, 1, {"price": Reading(10, "tariff")}
+    )
 
 
 @pytest.mark.parametrize(

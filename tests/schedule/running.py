@@ -49,13 +49,13 @@ def rows(hours=1.0, begin=MIDNIGHT, **columns):
     ]
     spans = hours if isinstance(hours, list) else [hours] * len(readings)
     return [
-        Snapshot(begin + timedelta(hours=start), span, row)
+        Snapshot.of(begin + timedelta(hours=start), span, row)
         for start, span, row in zip([0, *accumulate(spans)], spans, readings, strict=False)
     ]
 
 
 def planned(plant, snapshots, state=None):
-    return Optimiser(plant, 300).plan([Period(s.time, s.hours, s.readings) for s in snapshots], state or {})
+    return Optimiser(plant, 300).plan([Period(s.time, s.hours, s.used) for s in snapshots], state or {})
 
 
 def rolled(plant, snapshots, horizon_hours, *, foresight=True, change=lambda snapshot: snapshot):

@@ -49,7 +49,7 @@ def test_a_plant_with_nothing_timed_still_shows_the_hours_ahead():
 
 def test_coarsening_keeps_the_present_the_big_changes_and_the_energy():
     snapshots = rows(price=[10] * 8 + [90] * 9 + [10] * 7, demand=[5 + math.sin(n) / 9 for n in range(24)])
-    periods = [Period(row.time, row.hours, row.readings) for row in snapshots]
+    periods = [Period(row.time, row.hours, row.used) for row in snapshots]
     few = coarsened(site(), periods, 5)
     assert (len(few), few[0]) == (5, periods[0])
     assert {8, 17} <= {period.time.hour for period in few}
