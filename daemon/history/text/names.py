@@ -17,7 +17,7 @@ _DEGREES = re.compile(
     re.IGNORECASE,
 )
 _PROVIDER = re.compile(r"^\[[^\[\]]*\](?=\w)")  # as in Ignition's [default]Plant/Load
-_EXACT, _RESPELT, _BRACKETED, _DECORATED = range(4)
+_EXACT, _RESPELT, _BARE, _DECORATED = range(4)
 _VALUE_SUFFIX = re.compile(r"[\s_.:-]+(valuey?|val|wert)$", re.IGNORECASE)
 _UNIT_MARK = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+")
 _PATH_MARK = re.compile(r"[/\\|:\]]")
@@ -101,7 +101,7 @@ class Wanted:
 
 def _readings(header: str) -> Iterator[tuple[int, str, str]]:
     yield _RESPELT, name_key(header), ""
-    yield _BRACKETED, bare_key(header), ""
+    yield _BARE, bare_key(header), ""
     for start in (0, *(mark.end() for mark in _PATH_MARK.finditer(header))):
         tail = _VALUE_SUFFIX.sub("", header[start:])
         yield _DECORATED, bare_key(tail), ""
