@@ -43,8 +43,8 @@ def replay(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the service's cycle over recorded rows, and total the costs and savings."""
-    from plantdispatch.daemon.cli.replay_text import summary_lines
     from plantdispatch.daemon.replay.aggregation.published import published
+    from plantdispatch.daemon.replay.aggregation.wording import summary_lines
     from plantdispatch.daemon.replay.run import Replay
     from plantdispatch.models.plant.loader import load_plant
     from plantdispatch.models.savings.scenario import suitable_policies

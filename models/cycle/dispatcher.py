@@ -4,24 +4,23 @@ Its steps are: screen the readings, reconcile them, estimate the plant's state, 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.holds import possible_holds
 from plantdispatch.models.advice.recommend import find_moves
 from plantdispatch.models.base.errors import InputError, RunError
-from plantdispatch.models.cycle.horizon import real_horizon, with_holds
 from plantdispatch.models.cycle.observation import Observation
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.screening import screen
-from plantdispatch.models.cycle.state import State
+from plantdispatch.models.cycle.state import State, real_horizon, with_holds
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.dispatch.schedule.planner import Horizon, commitments
 from plantdispatch.models.dispatch.schedule.receding_horizon import preview, with_starts_ordered
 from plantdispatch.models.formulation.dispatch_problem import with_outages
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import complete_inputs
-from plantdispatch.models.plant.results import Period, Plan, Solution
+from plantdispatch.models.plant.results import Period, Solution
 from plantdispatch.models.reconciliation.actual import Actual, ActualModel
 from plantdispatch.models.reconciliation.drift import follow_drift
 from plantdispatch.models.savings.account import IntervalResults, compute_savings
@@ -29,13 +28,6 @@ from plantdispatch.models.savings.findings import meter_warnings, with_findings
 from plantdispatch.models.savings.ledgers import Ledgers, ScenarioResult
 from plantdispatch.models.savings.scenario import Deadline, Scenario
 from plantdispatch.models.spec.schema import Policy
-
-
-@dataclass(frozen=True)
-class _Optimised:
-    interval: IntervalResults
-    baseline: ScenarioResult
-    plan: Plan | None  # None for a plant whose intervals nothing ties together
 
 
 class Dispatcher:
@@ -102,13 +94,13 @@ class Dispatcher:
     def _run(self, cycle: Cycle, present: Period, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
         observation = Observation(self.plant, self._actual_model, cycle, present, self._deadline.allow())
         state = self._estimate(state, observation)
-        solved = self._optimise(
+        interval = self._optimise(
             real_horizon(self.plant, present, snapshot, state), snapshot, state, observation
         )
-        cycle, state = self._account(replace(cycle, inputs=present.inputs), state, solved)
-        cycle, state = self._check_meters(cycle, state, solved.interval)
-        cycle, state = self._advise(cycle, state, solved)
-        return cycle, self._advance(state, solved, observation)
+        cycle, state = self._account(replace(cycle, inputs=present.inputs), state, interval)
+        cycle, state = self._check_meters(cycle, state, interval)
+        cycle, state = self._advise(cycle, state, interval)
+        return cycle, self._advance(state, interval, observation)
 
     def _estimate(self, state: State, observation: Observation) -> State:
         """The state with the real plant's run times and store levels as the meters show them."""
@@ -126,7 +118,7 @@ class Dispatcher:
 
     def _optimise(
         self, horizon: Horizon, snapshot: Snapshot, state: State, observation: Observation
-    ) -> _Optimised:
+    ) -> IntervalResults:
         """Each search starts from the operations already known, so that the advice is never dearer."""
         now = state.advised | observation.seen
         own = state.ledgers.horizon_of("baseline", horizon, snapshot.looks_ahead)
@@ -143,29 +135,31 @@ class Dispatcher:
         # The advice's own prices may hold a demand charge, or not be money at all.
         fallback = advice.marginal_prices if advice.objective == "cost" else {}
         prices = self._optimum.prices(horizon.periods[0], advice.values, lambda bus: fallback.get(bus, 0.0))
-        interval = IntervalResults(
+        reason, trusted = observation.exclusion_reason, observation.trusted
+        return IntervalResults(
             horizon,
             advice,
+            plan,
             optimal,
+            baseline,
             actual,
             prices,
             why_not,
-            observation.exclusion_reason,
+            reason,
             snapshot.looks_ahead,
-            observation.trusted,
+            trusted,
         )
-        return _Optimised(interval, baseline, plan)
 
-    def _account(self, cycle: Cycle, state: State, solved: _Optimised) -> tuple[Cycle, State]:
+    def _account(self, cycle: Cycle, state: State, interval: IntervalResults) -> tuple[Cycle, State]:
         """Books the interval against the baseline, and against each policy as if it were the baseline."""
-        interval = solved.interval
-        savings, ledgers = compute_savings(self._baseline, solved.baseline, interval, state.ledgers)
+        savings, ledgers = compute_savings(self._baseline, interval, state.ledgers)
         policies, compared = {}, {}
         for name, policy in self._policies.items():
             books = state.policies.get(name, state.ledgers)
             own = books.horizon_of("baseline", interval.horizon, interval.looks_ahead)
-            result = policy.run(own)
-            against, policies[name] = compute_savings(policy, result, interval, books)
+            against, policies[name] = compute_savings(
+                policy, replace(interval, baseline=policy.run(own)), books
+            )
             if rates := against.rates("baseline"):
                 compared[name] = rates
         cycle = replace(
@@ -185,11 +179,11 @@ class Dispatcher:
         warnings = cycle.warnings + meter_warnings(self.plant, actual, drift)
         return replace(cycle, savings=savings, warnings=warnings), replace(state, trends=trends)
 
-    def _advise(self, cycle: Cycle, state: State, solved: _Optimised) -> tuple[Cycle, State]:
+    def _advise(self, cycle: Cycle, state: State, interval: IntervalResults) -> tuple[Cycle, State]:
         """Adds the setpoints, the schedule and the moves to put to the operator."""
-        interval, allow = solved.interval, self._deadline.allow
+        allow = self._deadline.allow
         advice, periods = interval.advice, interval.horizon.periods
-        steps = solved.plan.steps if solved.plan else []
+        steps = interval.plan.steps if interval.plan else []
         if interval.looks_ahead and not steps:
             steps = preview(self._cache, periods, advice, allow(0.2))
         cycle = replace(cycle, solution=advice, schedule=steps if interval.looks_ahead else [])
@@ -209,11 +203,11 @@ class Dispatcher:
         moves, memory = find_moves(self._cache, self._actual_model.networks, allow(), context, state.moves)
         return replace(cycle, moves=moves), replace(state, moves=memory)
 
-    def _advance(self, state: State, solved: _Optimised, observation: Observation) -> State:
+    def _advance(self, state: State, interval: IntervalResults, observation: Observation) -> State:
         """The real plant at the interval's end. What no meter shows is taken to have followed the advice."""
-        if (plan := solved.plan) is None:
+        if (plan := interval.plan) is None:
             return state
-        present, actual = plan.steps[0], solved.interval.actual
+        present, actual = plan.steps[0], interval.actual
         values = present.values | (actual.settled if actual else {}) | observation.seen
         after, _ = state.plant_state.advance(self.plant, present.hours, values)
         plant_state = with_starts_ordered(self.plant, after, plan)

@@ -26,7 +26,9 @@ class IntervalResults:
 
     horizon: Horizon  # of the real plant
     advice: Solution
+    plan: Plan | None  # behind the advice; None for a plant whose intervals nothing ties together
     optimal: ScenarioResult  # the advice, unless earlier advice binds the optimal scenario otherwise
+    baseline: ScenarioResult
     actual: Actual | None
     prices: Prices  # at the optimum
     why_no_actual: str | None = None
@@ -40,14 +42,14 @@ class IntervalResults:
 
 
 def compute_savings(
-    baseline: Scenario, result: ScenarioResult, interval: IntervalResults, ledgers: Ledgers
+    baseline: Scenario, interval: IntervalResults, ledgers: Ledgers
 ) -> tuple[Savings, Ledgers]:
-    """The interval's costs and savings against the baseline's `result`, and the ledgers with it booked."""
+    """The interval's costs and savings against `baseline`, and the ledgers with it booked."""
     plant = baseline.plant
-    scenarios = {"optimal": interval.optimal, "actual": _actual(interval), "baseline": result}
+    scenarios = {"optimal": interval.optimal, "actual": _actual(interval), "baseline": interval.baseline}
     if plant.is_time_coupled:
         valuation = StorageValuation(
-            interval.prices, baseline.prices(interval.period, result.values, interval.prices)
+            interval.prices, baseline.prices(interval.period, interval.baseline.values, interval.prices)
         )
         scenarios, ledgers = _booked(plant, interval, scenarios, ledgers, valuation)
     if exclusion_reason := "a bus is unbalanced" if interval.advice.imbalances else interval.exclusion_reason:

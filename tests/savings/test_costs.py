@@ -216,8 +216,8 @@ produces = { heat = "heat" }""")
 @pytest.mark.parametrize(
     "fields",
     [
-        {"substitutions": {"price": "held"}},
-        {"substitutions": {"gt.power": "held"}},
+        {"held": ["price"]},
+        {"held": ["gt.power"]},
         {"faults": {"gt.power": "bad quality"}},
     ],
 )

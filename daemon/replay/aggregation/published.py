@@ -6,15 +6,7 @@ from typing import Any
 
 from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.models.savings.scenario import POLICIES
-from plantdispatch.models.savings.totals import (
-    BASELINE,
-    COST,
-    FIGURES,
-    OPTIMAL,
-    SIDES,
-    Compared,
-    Totals,
-)
+from plantdispatch.models.savings.totals import BASELINE, COST, FIGURES, OPTIMAL, SIDES, Compared, Totals
 
 PRIMARY_ENERGY = "primary_energy"
 _HOURS_A_YEAR = 8760

@@ -11,7 +11,7 @@ from plantdispatch.daemon.replay.aggregation.published import (
 )
 from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.replay.options import ReplayOptions
-from plantdispatch.daemon.support.text import number
+from plantdispatch.daemon.support.text import columns, number
 from plantdispatch.models.base.time import format_duration
 from plantdispatch.models.plant.description import amount_unit
 from plantdispatch.models.savings.scenario import POLICIES
@@ -98,3 +98,28 @@ def figure_rows(summary: Summary, investment: Investment | None) -> list[FigureR
         meaning = f"Total cost reduction against {against}"
         further.append(FigureRow(meaning, total_cost_reduction(totals, investment), "%", hours))
     return [*(row(*named) for named in _ALWAYS_SHOWN.items()), *(r for r in further if r.amount is not None)]
+
+
+def summary_lines(summary: Summary, options: ReplayOptions, investment: Investment | None) -> Iterator[str]:
+    """The summary for a person at a terminal."""
+    totals = summary.totals
+    yield f"{summary.plant.name}, {period(summary)}"
+    yield f"{summary.intervals:,} intervals solved ({number(totals.hours)} h), {summary.skipped:,} skipped"
+    yield from conditions(summary, options)
+    rows = [
+        [row.meaning, "unknown", "", ""]
+        if row.amount is None
+        else [row.meaning, f"{round(row.amount, 2) + 0.0:,.2f}", row.unit, f"over {number(row.hours)} h"]
+        for row in figure_rows(summary, investment)
+    ]
+    yield from ("", *columns(rows, "<><<"))
+    yield "\nEvery figure comes from the plant's model, and covers only the hours beside it."
+    for title, occurrences in (
+        ("Skipped", summary.skips),
+        ("Unbalanced, so the costs do not cover the whole demand", summary.imbalances),
+        ("Warnings", summary.warnings),
+    ):
+        for place, kind in enumerate(occurrences.longest_first()):
+            first = f"{kind.first.astimezone(summary.plant.timezone):%Y-%m-%d %H:%M}"
+            yield from () if place else (f"\n{title}:",)
+            yield f"  {kind.intervals:,} interval(s), {number(kind.hours)} h, first at {first}: {kind.text}"
