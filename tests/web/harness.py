@@ -15,6 +15,7 @@ from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.server import serve_dashboard
 from plantdispatch.daemon.web.settings import DashboardSettings
 from plantdispatch.models.advice.results import Change, Move
+from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.results import Solution
 from plantdispatch.models.savings.results import Savings
@@ -142,7 +143,7 @@ class Dashboard:
             "plant_version": self.view.plant.version,
             "solution": Solution("optimal", 627.5, 0.0, ADVICE, {"power": 70.0}),
             "inputs": INPUTS,
-            "measured": MEASURED,
+            "readings": from_meters(MEASURED),
             "savings": Savings(627.5, 760.0, 1000.0, 240.0, 132.5),
             "moves": [START, RAISE],
         }

@@ -26,7 +26,7 @@ def no_charts(shared_page):
 def next_cycle(dashboard, faults=None):
     plant, actions = dashboard.view.plant, dashboard.in_force()
     readings = {name: value for name, value in MEASURED.items() if name not in (faults or {})}
-    snapshot = Snapshot(datetime.now(UTC), 1 / 60, readings, faults or {})
+    snapshot = Snapshot.of(datetime.now(UTC), 1 / 60, readings, faults or {})
     snapshot = with_restrictions(plant, with_entered_values(plant, snapshot, actions), actions)
     cycle, _ = Dispatcher(plant).cycle(snapshot, State())
     dashboard.view.publish(cycle)

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from plantdispatch.models.cycle.actions import Action, with_entered_values, with_restrictions
+from plantdispatch.models.cycle.readings import Reading
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.results import Period
 from tests.support import plant_from
@@ -21,13 +22,13 @@ def action(kind, subject, value=None, hours=1.5):
 
 def restricted(*actions, **readings):
     outlook = [Period(NOW + HOUR, 1.0, {"air": 40.0}), Period(NOW + 2 * HOUR, 1.0, {})]
-    return with_restrictions(SITE, Snapshot(NOW, 1.0, INPUTS | readings, outlook=outlook), actions)
+    return with_restrictions(SITE, Snapshot.of(NOW, 1.0, INPUTS | readings, outlook=outlook), actions)
 
 
 def test_a_unit_comes_back_within_the_look_ahead_unless_its_tag_says_otherwise():
     for tagged in (1, 0):
         snapshot = restricted(action("unavailable", "engine1"), **{"engine1.available": tagged})
-        assert snapshot.readings["engine1.available"] == 0
+        assert snapshot.used["engine1.available"] == 0
         assert [period.inputs["engine1.available"] for period in snapshot.outlook] == [0, tagged]
 
 
@@ -57,18 +58,18 @@ def test_actions_that_ran_out_or_name_what_left_the_plant_do_nothing():
 
 
 @pytest.mark.parametrize(
-    ("kind", "reading", "standing_in", "used"),
+    ("kind", "reading", "origin", "used"),
     [
-        ("enter", 10, {}, 10),
-        ("enter", 99, {}, 12),
-        ("enter", 10, {"load": "held"}, 12),
-        ("override", 10, {}, 12),
+        ("enter", 10, "meter", 10),
+        ("enter", 99, "meter", 12),
+        ("enter", 10, "held", 12),
+        ("override", 10, "meter", 12),
     ],
 )
-def test_an_entered_value_stands_in_only_for_a_failed_sensor(kind, reading, standing_in, used):
-    snapshot = Snapshot(NOW, 1.0, {"load": reading}, substitutions=standing_in)
+def test_an_entered_value_stands_in_only_for_a_failed_sensor(kind, reading, origin, used):
+    snapshot = Snapshot(NOW, 1.0, {"load": Reading(reading, origin)})
     entered = with_entered_values(SITE, snapshot, [action(kind, "load", 12)])
-    assert entered.readings["load"] == used
+    assert entered.used["load"] == used
     assert entered.substitutions == ({"load": "a value entered by Board"} if used == 12 else {})
 
 

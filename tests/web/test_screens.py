@@ -14,6 +14,7 @@ from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.writeback.outputs import Output
 from plantdispatch.daemon.writeback.sending import Order
 from plantdispatch.daemon.writeback.settings import Setpoint
+from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.plant.results import Solution, Step
 from plantdispatch.models.reconciliation.results import Drift
 from plantdispatch.models.savings.results import Savings
@@ -185,7 +186,9 @@ def test_a_failed_meter_does_not_pass_for_a_plant_with_nothing_to_change(dashboa
     page.goto(f"{dashboard.url}#overview")
     expect(region(page, "Status")).to_contain_text("No move to make")
     measured = {name: value for name, value in MEASURED.items() if name != "engine1.power"}
-    dashboard.publish(moves=[], measured=measured, faults={"engine1.power": "Bad"}, savings=Savings(627.5))
+    dashboard.publish(
+        moves=[], readings=from_meters(measured, {"engine1.power": "Bad"}), savings=Savings(627.5)
+    )
     expect(region(page, "Status")).to_contain_text("Moves not known")
     expect(region(page, "What to change")).to_contain_text("There is no good reading of engine1.power")
 
@@ -200,7 +203,7 @@ def test_withheld_advice_leaves_no_setpoint_on_any_screen(dashboard, page):
         expect(page.locator("main")).to_contain_text(shown)
         if screen == "overview":
             press(page.get_by_role("listitem", name="Raise engine1"), "Accept")
-        dashboard.withhold(reason, faults={"load": "<i>Bad</i>"})
+        dashboard.withhold(reason, readings=from_meters(MEASURED, {"load": "<i>Bad</i>"}))
         expect(page.get_by_role("status")).to_have_text(f"Advice withheldReason: {reason}")
         expect(page.locator("body")).not_to_contain_text(shown)
     page.goto(f"{dashboard.url}#overview")
