@@ -3,12 +3,14 @@
 import math
 from itertools import pairwise
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from plantdispatch.models.base.errors import InputError
 from tests.history.files import read
 
+pytestmark = pytest.mark.slow
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 SOUND = [
     "time,load,price\n2025-10-26 01:00,1.5,80\n2025-10-26 02:00,2,-3\n2025-10-26 02:00,3,4\n",

@@ -20,12 +20,14 @@ def test_a_file_beyond_four_gigabytes(tmp_path):
         read_history(plant_from(PLANT), [path], ReadOptions())
 
 
+@pytest.mark.slow
 def test_too_many_columns(tmp_path):
     header = ",".join(["load", *(f"x{n}" for n in range(19_999))])
     with pytest.raises(InputError, match=r"a\.csv.*limit of 20,000 columns"):
         read(tmp_path, hourly(",".join("1" * 20_000), header=header))
 
 
+@pytest.mark.slow
 def test_too_many_tags_in_a_long_file(tmp_path):
     rows = "".join(f"2025-08-14 00:00,x{n},1\n" for n in range(100_000))
     with pytest.raises(InputError, match=r"a\.csv.*limit of 100,000 tags"):

@@ -11,6 +11,8 @@ from plantdispatch.models.spec.tags import FileSettings
 from tests.history.files import PLANT, hours, times, values
 from tests.support import plant_from, public_data
 
+pytestmark = pytest.mark.slow
+
 
 def prices(name, tag, plant=PLANT):
     return read_history(plant_from(plant + tag), [public_data(name)], ReadOptions(partial=True))
