@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from pathlib import Path
 
-from fastapi import APIRouter, Depends, FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import FileResponse, JSONResponse
@@ -23,7 +23,6 @@ from plantdispatch.daemon.web.api import (
     schedule,
     session,
     trends,
-    what_if,
 )
 from plantdispatch.daemon.web.api.dependencies import signed_in
 from plantdispatch.daemon.web.settings import DashboardSettings
@@ -53,25 +52,20 @@ def build_app(view: ServiceView, settings: DashboardSettings) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
         responses={"4XX": {"model": ErrorReply, "description": "Refused, with the cause"}},
-        exception_handlers={InputError: _bad_input, RunError: _cannot, RequestValidationError: _malformed},
+        exception_handlers={InputError: _refused, RunError: _refused, RequestValidationError: _malformed},
     )
     app.state.view, app.state.equations = view, PlantEquations(view.plant)
     app.state.gate = Gate(settings, view.journal.database.path.parent) if settings.users_file else None
     if settings.is_exposed:
         app.add_middleware(GZipMiddleware, minimum_size=20_000, compresslevel=1)
     app.add_middleware(Guard, settings=settings)
-    for router in (live.contract, session.router, _for_viewers()):
-        app.include_router(router)
+    app.include_router(live.contract)
+    app.include_router(session.router)
+    for topic in (live, plant, diagram, schedule, trends, savings, health, actions):
+        app.include_router(topic.router, prefix="/api/v1", dependencies=[Depends(signed_in)])
     app.add_api_route("/plotly.min.js", _chart_script, include_in_schema=False)
     app.mount("/", StaticFiles(directory=_STATIC, html=True))
     return app
-
-
-def _for_viewers() -> APIRouter:
-    router = APIRouter(prefix="/api/v1", dependencies=[Depends(signed_in)])
-    for topic in (live, plant, diagram, schedule, trends, savings, health, what_if, actions):
-        router.include_router(topic.router)
-    return router
 
 
 def _chart_script() -> FileResponse:
@@ -81,12 +75,8 @@ def _chart_script() -> FileResponse:
     return FileResponse(script, headers={"Cache-Control": "max-age=86400"})
 
 
-async def _bad_input(_: Request, error: Exception) -> Response:
-    return _problem(str(error), 422)
-
-
-async def _cannot(_: Request, error: Exception) -> Response:
-    return _problem(str(error), 503)
+async def _refused(_: Request, error: Exception) -> Response:
+    return _problem(str(error), 422 if isinstance(error, InputError) else 503)
 
 
 async def _malformed(_: Request, error: RequestValidationError) -> Response:

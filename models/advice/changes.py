@@ -1,12 +1,14 @@
-"""What each unit and store must do to get from the actual operation to a target."""
+"""The changes that lead from the actual operation to a target, and a title and an identity for each set."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from plantdispatch.models.advice.context import AdviceContext
-from plantdispatch.models.advice.results import Change
+from plantdispatch.models.advice.results import Change, Move
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.base.wording import amount, number
-from plantdispatch.models.plant.description import Unit
+from plantdispatch.models.base.wording import amount, listed, number
+from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.reconciliation.observability import setpoints_of
 
 _SHORT_LIST = 6
@@ -83,3 +85,54 @@ def _setting(context: AdviceContext, signal: str, now: float, target: float) -> 
     else:
         text = f"{'Raise' if target > now else 'Lower'} {signal} from {number(now)} to {amount(target, unit)}"
     return Change(signal, "raise" if target > now else "lower", measured, target, unit, text)
+
+
+_MOST_NAMED_IN_TITLE = 3
+
+
+def named(moves: Sequence[Move], before: Mapping[str, list[str]]) -> list[Move]:
+    """`before` holds the steps of the last cycle's moves, by identity."""
+    unclaimed, found = dict(before), list[Move]()
+    for move in moves:
+        identity = _identity(steps_of(move.changes), unclaimed)
+        unclaimed.pop(identity, None)
+        while any(other.id == identity for other in found):
+            identity = _digest([identity])
+        found.append(replace(move, id=identity))
+    return found
+
+
+def title_of(plant: Plant, changes: Sequence[Change]) -> str:
+    """Starts and stops first, then each other unit by its first setting."""
+    phrases: dict[str, str] = {}
+    for change in sorted(changes, key=lambda change: (not sig.is_on(change.signal), change.measured is None)):
+        owner = plant.signals[change.signal].owner
+        subject = change.signal if owner in plant.stores else owner
+        phrases.setdefault(owner, f"{change.action} {subject}")
+    words = list(phrases.values())
+    if len(words) > _MOST_NAMED_IN_TITLE + 1:
+        words[_MOST_NAMED_IN_TITLE:] = [f"adjust {len(words) - _MOST_NAMED_IN_TITLE} more"]
+    title = listed(words)
+    return title[0].upper() + title[1:]
+
+
+def steps_of(changes: Sequence[Change]) -> list[str]:
+    return sorted(f"{change.signal} {change.action}" for change in changes)
+
+
+def _identity(steps: list[str], known: Mapping[str, list[str]]) -> str:
+    """A move keeps its identity while its starts and stops, and most of its other changes, stay the same."""
+    switches = _switches(steps)
+    for identity, before in known.items():
+        common = len(set(steps) & set(before))
+        if _switches(before) == switches and (switches or 2 * common > max(len(steps), len(before))):
+            return identity
+    return _digest(switches or steps)
+
+
+def _switches(steps: list[str]) -> list[str]:
+    return [step for step in steps if step.endswith((" start", " stop"))]
+
+
+def _digest(words: list[str]) -> str:
+    return hashlib.sha256("\n".join(words).encode()).hexdigest()[:10]

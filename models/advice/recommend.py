@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from datetime import timedelta
 from functools import lru_cache
 
-from plantdispatch.models.advice.changes import changes_to, digestible, is_slight
+from plantdispatch.models.advice.changes import changes_to, digestible, is_slight, named, steps_of, title_of
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.effects import Effect, Effects, Group, group_movers
 from plantdispatch.models.advice.hysteresis import Hysteresis
-from plantdispatch.models.advice.naming import named, steps_of, title_of
 from plantdispatch.models.advice.reasons import benefit, clock, necessity, peak_savings, what_changes
 from plantdispatch.models.advice.results import Change, Move, MoveMemory
 from plantdispatch.models.base import signal_names as sig

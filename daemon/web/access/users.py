@@ -35,7 +35,7 @@ class User(Table):
     @field_validator("password_hash")
     @classmethod
     def _check_hash(cls, text: str) -> str:
-        if not is_hash(text):
+        if not _HASH.fullmatch(text):
             raise ValueError("is not a hash; set the password with `plantdispatch password`")
         return text
 
@@ -79,10 +79,6 @@ _HASH = re.compile(r"scrypt\$([0-9a-f]{32})\$([0-9a-f]{64})")
 def hash_password(password: str) -> str:
     salt = secrets.token_bytes(16)
     return f"scrypt${salt.hex()}${_derive(password, salt)}"
-
-
-def is_hash(text: str) -> bool:
-    return _HASH.fullmatch(text) is not None
 
 
 def matches(password: str, hashed: str) -> bool:
