@@ -56,3 +56,6 @@ class Plan:
     gap: float | None
     steps: list[Step]
     warnings: list[str] = field(default_factory=list)
+    charges: dict[str, float] = field(
+        default_factory=dict
+    )  # the part of the cost for starts and peaks, by kind
