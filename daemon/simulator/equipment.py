@@ -9,7 +9,8 @@ from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.spec.schema import Input, Store
+from plantdispatch.models.spec.schema import Input
+from plantdispatch.models.spec.stores import Store
 
 _SECONDS_TO_SOLVE = 5.0
 
