@@ -42,6 +42,7 @@ def cheapest(power, heat, temperature, *, baseline):
     return best
 
 
+@pytest.mark.slow
 def test_campus_year():
     data = [public_data(f"uiuc-campus/{name}") for name in FILES]
     result = cli_json("replay", ROOT / "config" / "plants" / "campus.toml", *data, "--step", "1h")

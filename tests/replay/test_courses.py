@@ -63,6 +63,7 @@ def test_only_foresight_can_use_a_price_that_nothing_foretells(tmp_path):
     assert (blind["foresight_worth"], with_measurements["foresight_worth"]) == pytest.approx((80, 80))
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_workers(tmp_path, monkeypatch):
     dice, first, shared = Random(1), datetime.fromisoformat("2025-01-01"), []
     rows = {first + timedelta(hours=n): f"{dice.uniform(3, 9)},{dice.uniform(2, 18)}" for n in range(300)}

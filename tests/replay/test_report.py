@@ -58,6 +58,7 @@ def curves(page, title):
     return {curve["name"]: curve["y"] for curve in data}
 
 
+@pytest.mark.slow
 def test_the_report_stands_alone_and_users_text_stays_text(tmp_path, opened):
     markup = "<img src=x onerror=alert(1)></script>"
     plant = PLANT.replace("Mill", markup).replace('"EUR"', f'"{markup}"')
@@ -71,6 +72,7 @@ def test_the_report_stands_alone_and_users_text_stays_text(tmp_path, opened):
     assert sorted(savings.values()) == [[0, 70], [100, 10], [250, 0], [250, 0]]
 
 
+@pytest.mark.slow
 def test_a_sweep_goes_from_off_to_following_heat_to_dumping(tmp_path, opened):
     plant, _ = written(tmp_path, {})
     points = cli_json("sweep", plant, "--vary", "price=20:60:20", "--out", tmp_path)["points"]
