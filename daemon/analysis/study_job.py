@@ -14,9 +14,9 @@ from plantdispatch.models.studies.equipment.catalogue import Catalogue
 from plantdispatch.models.studies.equipment.loader import load_catalogue
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy, Method
 from plantdispatch.models.studies.equipment.selection import DesignSelector, Selection
-from plantdispatch.models.studies.gas_network.model import NetworkAnswer, design_network
+from plantdispatch.models.studies.gas_network.model import design_network
 from plantdispatch.models.studies.gas_network.schema import NetworkStudy
-from plantdispatch.models.studies.pipe_diameter import DiameterAnswer, DiameterStudy, size_pipeline
+from plantdispatch.models.studies.pipe_diameter import DiameterStudy, size_pipeline
 
 
 @dataclass(frozen=True)
@@ -44,24 +44,10 @@ def _select_equipment(study: EquipmentStudy, request: StudyRequest) -> Equipment
     return EquipmentAnswer(catalogue, selection, reader.warnings)
 
 
-def _design_network(study: NetworkStudy, request: StudyRequest) -> NetworkAnswer:
-    try:
-        return design_network(study, request.time_limit)
-    except RunError as error:
-        raise RunError(f"{request.path}: {error}") from None
-
-
-def _size_pipeline(study: DiameterStudy, request: StudyRequest) -> DiameterAnswer:
-    try:
-        return size_pipeline(study)
-    except ValueError as error:
-        raise InputError(f"{request.path}: {error}") from None
-
-
 KINDS: dict[str, tuple[type[StudyFile], Callable[[Any, StudyRequest], Any]]] = {
     "equipment": (EquipmentStudy, _select_equipment),
-    "gas-network": (NetworkStudy, _design_network),
-    "pipe-diameter": (DiameterStudy, _size_pipeline),
+    "gas-network": (NetworkStudy, lambda study, request: design_network(study, request.time_limit)),
+    "pipe-diameter": (DiameterStudy, lambda study, _: size_pipeline(study)),
     "corridor": (CorridorStudy, lambda study, _: plan_corridor(study)),
 }
 
@@ -81,4 +67,9 @@ def run_study(request: StudyRequest) -> tuple[StudyFile, Any]:
         raise InputError(f"--set and --method are for equipment studies, and {path} is a {kind} study")
     schema, solve = KINDS[kind]
     study = validate(schema, {"name": path.stem} | document, path)
-    return study, solve(study, request)
+    try:
+        return study, solve(study, request)
+    except (InputError, RunError) as error:
+        if kind == "equipment":  # its errors name their own file, which may be the plant's
+            raise
+        raise type(error)(f"{path}: {error}") from None

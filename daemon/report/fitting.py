@@ -10,8 +10,8 @@ from plantdispatch.daemon.report.page import Page
 from plantdispatch.daemon.support.text import columns
 from plantdispatch.models.base.series import Flags, Floats
 from plantdispatch.models.base.time import moment_of
-from plantdispatch.models.fitting.arrays import rms
 from plantdispatch.models.fitting.model import CONFIDENCE, CurveEstimate, Fit
+from plantdispatch.models.fitting.rows import rms
 
 _MOST_POINTS = 2500
 _METHODS = {

@@ -4,7 +4,6 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from http.client import HTTPConnection, HTTPException
 
@@ -22,12 +21,6 @@ _SECONDS_TO_ANSWER = 2
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class _Advice:
-    values: dict[str, float]
-    accepted: dict[int, list[str]]  # by the id of each acceptance, the signals of its move
-
-
 class _State(BaseModel):
     values: dict[str, FiniteFloat]
 
@@ -38,21 +31,21 @@ class _Live(BaseModel):
     actions: list[Action]
 
 
-def read_advice(service: Address) -> _Advice:
-    """The service's advice. It is empty while the service is away or withholds it."""
+def read_advice(service: Address) -> tuple[dict[str, float], dict[int, list[str]]]:
+    """The advised values, and each acceptance's signals by its id. Empty while there is no advice."""
     try:
         with closing(HTTPConnection(service.host, service.port, timeout=_SECONDS_TO_ANSWER)) as connection:
             connection.request("GET", "/api/v1/live")
             live = _Live.model_validate_json(connection.getresponse().read())
     except (OSError, HTTPException, ValidationError):
-        return _Advice({}, {})
+        return {}, {}
     accepted = {
         action.id: [change.signal for change in move.changes]
         for action in live.actions
         for move in live.moves
         if action.kind == "accept" and action.subject == move.id
     }
-    return _Advice(live.state.values, accepted)
+    return live.state.values, accepted
 
 
 class Simulator:
@@ -84,12 +77,12 @@ class Simulator:
                 self._say(f"the simulated plant stands still, because it has no possible operation: {error}")
 
     def _step(self) -> dict[str, float]:
-        advice = read_advice(self._service)
-        for number in advice.accepted.keys() - self._carried_out:
-            self._model.operators.carry_out(advice.accepted[number], advice.values, self._model.truth)
+        values, accepted = read_advice(self._service)
+        for number in accepted.keys() - self._carried_out:
+            self._model.operators.carry_out(accepted[number], values, self._model.truth)
             self._carried_out.add(number)
-        readings = self._model.step(datetime.now(UTC), advice.values)
-        self._say(f"the simulated operators {'follow advice' if advice.values else 'hold their setpoints'}")
+        readings = self._model.step(datetime.now(UTC), values)
+        self._say(f"the simulated operators {'follow advice' if values else 'hold their setpoints'}")
         return readings
 
     def _say(self, news: str) -> None:

@@ -2,9 +2,8 @@
 
 import re
 import time
-from collections.abc import AsyncIterator, Collection, Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
 from datetime import UTC
 from urllib.parse import unquote
 
@@ -23,14 +22,11 @@ APPLICATION_URI = "urn:plantdispatch:simulator"
 _STANDARD_URI = "http://opcfoundation.org/UA/"
 
 
-@dataclass(frozen=True)
-class AddressSpace:
-    namespaces: list[str]
-    nodes: dict[str, ua.NodeId]  # by signal
+def _address_space(plant: Plant) -> tuple[list[str], dict[str, ua.NodeId]]:
+    """The namespaces, and each tag's node. Numbered namespaces keep their numbers; named ones follow.
 
-
-def address_space(plant: Plant) -> AddressSpace:
-    """The nodes that the tags name. Numbered namespaces keep their numbers; named ones follow."""
+    A node that several tags share shows the first of them, an input if there is one.
+    """
     written = {signal: tag.node for signal, tag in with_backups(plant.tags).items() if tag.node}
     if not written:
         raise InputError(
@@ -40,12 +36,12 @@ def address_space(plant: Plant) -> AddressSpace:
     numbered = [_node(plant, s, text, []) for s, text in written.items() if not text.startswith("nsu=")]
     highest = max((node.NamespaceIndex for node in numbered), default=0)
     fillers = [f"{APPLICATION_URI}:{index}" for index in range(2, highest + 1)]
-    namespaces = list(dict.fromkeys([_STANDARD_URI, APPLICATION_URI, *fillers, *_uris(written.values())]))
-    return AddressSpace(namespaces, {s: _node(plant, s, text, namespaces) for s, text in written.items()})
-
-
-def _uris(nodes: Collection[str]) -> list[str]:
-    return [unquote(found[1]) for node in nodes if (found := re.match("nsu=([^;]+)", node))]
+    uris = [unquote(found[1]) for text in written.values() if (found := re.match("nsu=([^;]+)", text))]
+    namespaces = list(dict.fromkeys([_STANDARD_URI, APPLICATION_URI, *fillers, *uris]))
+    shown: dict[ua.NodeId, str] = {}
+    for signal in sorted(written, key=lambda signal: signal not in plant.inputs):
+        shown.setdefault(_node(plant, signal, written[signal], namespaces), signal)
+    return namespaces, {signal: node for node, signal in shown.items()}
 
 
 def _node(plant: Plant, signal: str, text: str, namespaces: list[str]) -> ua.NodeId:
@@ -96,8 +92,7 @@ class TagServer:
         self.endpoint = f"opc.tcp://{address}"
         self._plant = plant
         self._address = address
-        self._space = address_space(plant)
-        self._nodes = _one_signal_a_node(plant, self._space)
+        self._namespaces, self._nodes = _address_space(plant)
         self._transmitters = Transmitters(plant)
         self._published = time.monotonic()
         self._server = Server()
@@ -134,17 +129,9 @@ class TagServer:
         server.set_server_name(f"{self._plant.name} (simulated)")
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
         server.set_identity_tokens([ua.AnonymousIdentityToken])
-        await server.nodes.namespace_array.write_value(self._space.namespaces)
+        await server.nodes.namespace_array.write_value(self._namespaces)
         raw = self._transmitters.raw(readings, hours=0)
         self._published = time.monotonic()
         for signal, node in self._nodes.items():
             name = ua.QualifiedName(signal, node.NamespaceIndex)
             await server.nodes.objects.add_variable(node, name, raw[signal])
-
-
-def _one_signal_a_node(plant: Plant, space: AddressSpace) -> dict[str, ua.NodeId]:
-    """A node that several tags share shows the first of them, an input if there is one."""
-    shown: dict[ua.NodeId, str] = {}
-    for signal in sorted(space.nodes, key=lambda signal: signal not in plant.inputs):
-        shown.setdefault(space.nodes[signal], signal)
-    return {signal: node for node, signal in shown.items()}

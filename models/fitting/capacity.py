@@ -12,11 +12,10 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit, ndtr
 
 from plantdispatch.models.base.series import Flags, Floats
-from plantdispatch.models.fitting.arrays import rms, spread, typical_size
 from plantdispatch.models.fitting.identification import Remedy, check_counts, check_identified
 from plantdispatch.models.fitting.least_squares import solve, t_quantile
 from plantdispatch.models.fitting.model import CurveEstimate, CurveModel, UnidentifiedError
-from plantdispatch.models.fitting.rows import Rows
+from plantdispatch.models.fitting.rows import Rows, rms, spread, typical_size
 
 _ROWS_SEARCHED, _ROWS_REFINED = 2000, 15_000
 _MOST_SETPOINTS = 3

@@ -11,12 +11,19 @@ from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.formula.parser import NAME
 from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in, walk
 from plantdispatch.models.base.series import Flags, Floats
-from plantdispatch.models.fitting.arrays import Columns, column_of, typical_size
 from plantdispatch.models.fitting.capacity import fit_capacity
 from plantdispatch.models.fitting.identification import check_counts
 from plantdispatch.models.fitting.least_squares import fit_least_squares, solve
 from plantdispatch.models.fitting.model import CurveEstimate, CurveModel, Fit, UnidentifiedError, usual_noise
-from plantdispatch.models.fitting.rows import Rows, RowSelection, near_zero, steady
+from plantdispatch.models.fitting.rows import (
+    Columns,
+    Rows,
+    RowSelection,
+    column_of,
+    near_zero,
+    steady,
+    typical_size,
+)
 from plantdispatch.models.fitting.writing import range_comments, rounded, toml_lines, with_numbers
 
 MOST_COEFFICIENTS = 40

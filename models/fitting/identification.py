@@ -7,9 +7,8 @@ import numpy as np
 
 from plantdispatch.models.base.series import Floats
 from plantdispatch.models.base.wording import listed
-from plantdispatch.models.fitting.arrays import rms, spread, typical_size
 from plantdispatch.models.fitting.model import CurveModel, UnidentifiedError
-from plantdispatch.models.fitting.rows import Rows
+from plantdispatch.models.fitting.rows import Rows, rms, spread, typical_size
 
 Remedy = Callable[[list[str]], str]  # what to do about coefficients that cannot be determined
 
@@ -37,7 +36,8 @@ def redundant(model: CurveModel, rows: Rows) -> list[str]:
         name: values + random.uniform(-0.3, 0.3, len(values)) * max(typical_size(values), spread(values))
         for name, values in sample.columns.items()
     }
-    jacobian = _unit_columns(model.jacobian(Rows(varied), precise=True))
+    jacobian = _flat_jacobian(model, Rows(varied), np.ones(1))
+    jacobian /= np.where(jacobian.any(axis=0), np.linalg.norm(jacobian, axis=0), 1)
     kept: list[int] = []
     for place in range(len(model.names)):
         if np.linalg.svd(jacobian[:, [*kept, place]], compute_uv=False)[-1] > 100 * _LEAST_INDEPENDENCE:
@@ -98,12 +98,6 @@ def _perturbed(model: CurveModel, rows: Rows, name: str) -> Rows:
     effect = rms(np.nan_to_num(model.predicted(perturbed) - model.predicted(rows)))
     room = np.divide(rms(model.residuals(rows)), effect, out=np.ones_like(effect), where=effect > 0).min()
     return replace(rows, columns=rows.columns | {name: rows.columns[name] + min(room, 1) * noise})
-
-
-def _unit_columns(jacobian: Floats) -> Floats:
-    flat = jacobian.reshape(-1, jacobian.shape[-1])
-    lengths = np.linalg.norm(flat, axis=0)
-    return np.asarray(flat / np.where(lengths > 0, lengths, 1))
 
 
 def _involved(model: CurveModel, direction: Floats) -> list[str]:

@@ -5,10 +5,9 @@ from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from plantdispatch.models.base.series import Flags, Floats
-from plantdispatch.models.fitting.arrays import rms, spread, typical_size
 from plantdispatch.models.fitting.identification import Remedy, check_counts, check_identified
 from plantdispatch.models.fitting.model import CONFIDENCE, CurveEstimate, CurveModel, UnidentifiedError
-from plantdispatch.models.fitting.rows import Rows
+from plantdispatch.models.fitting.rows import Rows, rms, spread, typical_size
 
 _OUTLIER_DEVIATIONS = 4.0  # of normal noise, 6 rows in 100,000 lie further out
 _DEVIATIONS_PER_MEDIAN = 1.4826

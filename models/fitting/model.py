@@ -8,8 +8,7 @@ import numpy as np
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.series import Flags, Floats
-from plantdispatch.models.fitting.arrays import Columns, rms, spread, typical_size
-from plantdispatch.models.fitting.rows import Rows
+from plantdispatch.models.fitting.rows import Columns, Rows, rms, spread, typical_size
 
 _STEP = 1e-5  # of a coefficient, for its derivative
 _LEAST_CHANGE = 1e-8  # of a prediction, well above its rounding
@@ -75,11 +74,8 @@ class CurveModel:
 
 def usual_noise(values: Floats) -> float:
     """The noise assumed of an unknown meter: 1% if it swings like a flow, else 0.2%."""
-    return (
-        typical_size(values) * (0.01 if spread(values) > 0.1 * typical_size(values) else 0.002)
-        if len(values)
-        else 0.0
-    )
+    size = typical_size(values) if len(values) else 0.0
+    return size * (0.01 if size and spread(values) > 0.1 * size else 0.002)
 
 
 FitMethod = Literal["robust", "plain", "capacity"]

@@ -1,17 +1,19 @@
-"""Measurements, and which of them show a unit running steadily."""
+"""Measurements as columns: formulas and robust statistics on them, and which rows show steady running."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from typing import Self
+from functools import reduce
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from plantdispatch.models.base.formula.tree import Relation
+from plantdispatch.models.base.formula.tree import Formula, Name, Number, Relation
 from plantdispatch.models.base.series import Flags, Floats
-from plantdispatch.models.fitting.arrays import column_of, typical_size
+
+Columns: TypeAlias = Mapping[str, Floats]
 
 MOST_ROWS = 50_000
 _OFF_SHARE = 0.02  # of the usual flow: a stopped unit's meter seldom reads exactly 0
@@ -117,3 +119,58 @@ def _ramping(seconds: Floats, flow: Floats, off: Flags) -> Flags:
 def _holds(condition: Relation, rows: Rows) -> Flags:
     difference = column_of(condition.difference, rows.columns, len(rows))
     return np.asarray({"=": difference == 0, "<=": difference <= 0, ">=": difference >= 0}[condition.sense])
+
+
+def _interpolate(x: Any, *points: Any) -> Any:
+    """Piecewise-linear interpolation whose points may differ from row to row."""
+    xs, ys = points[::2], points[1::2]
+    rises = (
+        np.clip((x - xs[n]) / (xs[n + 1] - xs[n]), 0, 1) * (ys[n + 1] - ys[n]) for n in range(len(xs) - 1)
+    )
+    return sum(rises, ys[0])
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": lambda *terms: reduce(np.add, terms),
+    "*": lambda *factors: reduce(np.multiply, factors),
+    "/": np.divide,
+    "^": np.power,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "abs": np.abs,
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+    "interp": _interpolate,
+}
+
+
+def column_of(formula: Formula, values: Mapping[str, Floats | float], rows: int) -> Floats:
+    """The formula's value in each row, or NaN where it is undefined."""
+    with np.errstate(all="ignore"):
+        column = np.broadcast_to(_value(formula, values), rows)
+        return np.where(np.abs(column) < 1e100, column, np.nan)
+
+
+def _value(formula: Formula, values: Mapping[str, Floats | float]) -> Any:
+    if isinstance(formula, Number):
+        return formula.value
+    if isinstance(formula, Name):
+        return values[formula.name]
+    return _OPERATIONS[formula.function](*(_value(part, values) for part in formula.arguments))
+
+
+def typical_size(values: Floats) -> float:
+    """The 90th percentile of the absolute values, which outliers do not move. Never 0."""
+    return float(np.percentile(np.abs(values), 90) or np.abs(values).max() or 1.0)
+
+
+def spread(values: Floats) -> float:
+    """The width from the 5th to the 95th percentile."""
+    low, high = np.percentile(values, [5, 95])
+    return float(high - low)
+
+
+def rms(values: Floats) -> Floats:
+    """The root mean square of each column."""
+    return np.asarray(np.sqrt(np.mean(np.square(values), axis=0)))

@@ -7,8 +7,8 @@ import numpy as np
 import tomlkit
 
 from plantdispatch.models.base.series import Floats
-from plantdispatch.models.fitting.arrays import rms
 from plantdispatch.models.fitting.model import CurveEstimate
+from plantdispatch.models.fitting.rows import rms
 
 _WIDEST_LINE = 100
 

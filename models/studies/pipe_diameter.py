@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.optimize import brentq, minimize_scalar
 
+from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.studies.common import Amount, Positive, StudyFile
 
@@ -116,7 +117,7 @@ class DiameterAnswer:
 
 
 def size_pipeline(study: DiameterStudy) -> DiameterAnswer:
-    """The best diameters under each variable cost. Raises ValueError where the quotes fit no curve."""
+    """The best diameters under each variable cost. Raises InputError where the quotes fit no curve."""
     capital = capital_curve(study.capital)
     fixed = capital.times(study.capital_factor)
     models = {name: _sizing(study, fixed, variable) for name, variable in study.variable_costs.items()}
@@ -144,7 +145,7 @@ def capital_curve(table: CapitalTable) -> CapitalCurve:
         b = float(minimize_scalar(lambda b: fitted(b)[0], bounds=span, options={"xatol": 1e-10}).x)
     _, rise, c = fitted(b)
     if rise <= 1e-9 * costs.max():
-        raise ValueError("capital.costs: do not rise with the diameter, so no diameter is the cheapest")
+        raise InputError("capital.costs: do not rise with the diameter, so no diameter is the cheapest")
     errors = (rise * (diameters / largest) ** b + c) / costs - 1
     return CapitalCurve(rise / largest**b, b, c, float(np.abs(errors).max()))
 
@@ -158,7 +159,7 @@ def _sizing(study: DiameterStudy, fixed: CapitalCurve, variable: VariableCost) -
     )
     standard = min(study.sizes, key=total)
     if not 1e-9 < least < 1e9 or min(fixed(least), fixed(standard)) <= 0:
-        raise ValueError(
+        raise InputError(
             f"the least cost falls at a diameter of {least:.3g}, where the capital curve means nothing;"
             " check that all costs use the same money, length and diameter units"
         )

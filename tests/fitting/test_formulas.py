@@ -9,10 +9,9 @@ from scipy import stats
 
 from plantdispatch.models.base.formula.evaluation import FUNCTIONS, evaluate
 from plantdispatch.models.base.formula.parser import parse_formula, parse_relation
-from plantdispatch.models.fitting.arrays import column_of
 from plantdispatch.models.fitting.formulas import fit_formula
 from plantdispatch.models.fitting.model import UnidentifiedError
-from plantdispatch.models.fitting.rows import Rows, RowSelection
+from plantdispatch.models.fitting.rows import Rows, RowSelection, column_of
 
 ROWS = 600
 LINE, CAPACITY = "y = a + b * x", "y <= a + b * (x - 15)"

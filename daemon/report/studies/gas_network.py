@@ -6,8 +6,7 @@ from plantdispatch.daemon.report.charts import GREY, Chart
 from plantdispatch.daemon.report.page import Cell, Headline
 from plantdispatch.daemon.report.studies.layout import ResultTable, StudyReport, amount, proof
 from plantdispatch.models.base.wording import in_unit
-from plantdispatch.models.studies.gas_network.evaluation import NetworkEvaluation, PipeRun
-from plantdispatch.models.studies.gas_network.model import NetworkAnswer
+from plantdispatch.models.studies.gas_network.model import NetworkAnswer, NetworkEvaluation, PipeRun
 from plantdispatch.models.studies.gas_network.schema import NetworkStudy
 
 _RUN_HEADERS = ["From", "Pipe", "Length (m)", "Flow (m³/h)", "Pressure (bar)", "Pipe cost"]

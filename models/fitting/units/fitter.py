@@ -11,7 +11,6 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.formula.tree import ZERO, names_in
 from plantdispatch.models.base.series import Floats
-from plantdispatch.models.fitting.arrays import Columns, column_of
 from plantdispatch.models.fitting.capacity import fit_capacity
 from plantdispatch.models.fitting.identification import (
     check_counts,
@@ -22,10 +21,16 @@ from plantdispatch.models.fitting.identification import (
 )
 from plantdispatch.models.fitting.least_squares import fit_least_squares
 from plantdispatch.models.fitting.model import CurveEstimate, CurveModel, Fit, UnidentifiedError
-from plantdispatch.models.fitting.rows import Rows
-from plantdispatch.models.fitting.units.equations import predictions, steps_of
+from plantdispatch.models.fitting.rows import Columns, Rows, column_of
 from plantdispatch.models.fitting.units.parameters import FitOptions
-from plantdispatch.models.fitting.units.unit_table import UnitTable, inputs_of, steady_rows, units_named
+from plantdispatch.models.fitting.units.unit_table import (
+    UnitTable,
+    inputs_of,
+    predictions,
+    steady_rows,
+    steps_of,
+    units_named,
+)
 from plantdispatch.models.fitting.writing import range_comments, rounded, toml_table
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.loader import build_plant

@@ -1,36 +1,118 @@
 """The cheapest network, as one MILP, after Yousefpour and Taheri.
 
 Every pipe starts at a regulated pressure, so its pressure limit is a limit on its flow, which Weymouth's
-equation gives exactly for each route and diameter. Nothing is approximated.
+equation gives exactly for each route and diameter. Nothing is approximated, and the layout is checked
+against the equation itself.
 """
 
 import math
 import time
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import highspy
 
 from plantdispatch.models.base.errors import RunError
-from plantdispatch.models.studies.gas_network.evaluation import NetworkEvaluation, evaluate_layout
 from plantdispatch.models.studies.gas_network.schema import Layout, NetworkStudy, Source, Station
 
 GAP = 1e-7
 _Status = highspy.HighsModelStatus
+_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True)
+class PipeRun:
+    """One pipe, with the pressure at its far end. Pressures are None in a study that ignores them."""
+
+    start: str
+    pipe: str
+    length: float
+    flow: float
+    cost: float
+    pressure: float | None
+    min_pressure: float | None
+
+
+@dataclass(frozen=True)
+class BuiltStation:
+    type: str
+    capacity: float
+    cost: float  # with its site
+    feeder: PipeRun
+
+
+@dataclass(frozen=True)
+class NetworkEvaluation:
+    total_cost: float
+    costs: dict[str, float]
+    stations: dict[str, BuiltStation]  # by site
+    consumers: dict[str, PipeRun]
+    violations: list[str]
+
+
+def evaluate_layout(study: NetworkStudy, layout: Layout) -> NetworkEvaluation:
+    stations = {site: _station(study, site, station) for site, station in layout.items()}
+    served = {name: (site, pipe) for site, at in layout.items() for name, pipe in at.consumers.items()}
+    consumers = {name: _branch(study, name, *served[name]) for name in study.consumers}
+    costs = {
+        "stations": sum(station.cost for station in stations.values()),
+        "feeders": sum(station.feeder.cost for station in stations.values()),
+        "branches": sum(branch.cost for branch in consumers.values()),
+    }
+    violations = [*_capacity_violations(study, stations), *_pressure_violations(stations, consumers)]
+    return NetworkEvaluation(sum(costs.values()), costs, stations, consumers, violations)
+
+
+def _station(study: NetworkStudy, site: str, station: Station) -> BuiltStation:
+    source, kind = station.source, study.station_types[station.type]
+    flow = sum(study.consumers[name].demand for name in station.consumers)
+    length, diameter = study.sites[site].sources[source], study.feeder_pipes[station.pipe].diameter
+    pressure = least = None
+    if study.pressures:
+        pressure = study.gas.outlet_pressure(study.source_pressure(source), flow, length, diameter)
+        least = study.pressures.min_station_inlet
+    cost = study.feeder_cost(site, source, station.pipe)
+    feeder = PipeRun(source, station.pipe, length, flow, cost, pressure, least)
+    return BuiltStation(station.type, kind.capacity, kind.cost + study.sites[site].cost, feeder)
+
+
+def _branch(study: NetworkStudy, consumer: str, site: str, pipe: str) -> PipeRun:
+    flow, length = study.consumers[consumer].demand, study.sites[site].consumers[consumer]
+    pressure = least = None
+    if study.pressures:
+        diameter = study.branch_pipes[pipe].diameter
+        pressure = study.gas.outlet_pressure(study.pressures.station_outlet, flow, length, diameter)
+        least = study.min_pressure(consumer)
+    return PipeRun(site, pipe, length, flow, study.branch_cost(site, consumer, pipe), pressure, least)
+
+
+def _capacity_violations(study: NetworkStudy, stations: dict[str, BuiltStation]) -> Iterator[str]:
+    loads: list[tuple[str, float, float | None]] = [
+        (f"the flow through {site}", station.feeder.flow, station.capacity)
+        for site, station in stations.items()
+    ]
+    for name, source in study.sources.items():
+        fed = [station for station in stations.values() if station.feeder.start == name]
+        loads.append((f"the flow from {name}", sum(station.feeder.flow for station in fed), source.max_flow))
+        capacity = sum(station.capacity for station in fed)
+        loads.append((f"the station capacity on {name}", capacity, source.max_station_capacity))
+    for what, load, limit in loads:
+        if limit is not None and load > limit * (1 + _TOLERANCE):
+            yield f"{what} is {load:.6g} m³/h, above its limit of {limit:.6g}"
+
+
+def _pressure_violations(stations: dict[str, BuiltStation], consumers: dict[str, PipeRun]) -> Iterator[str]:
+    for end, run in [*((site, station.feeder) for site, station in stations.items()), *consumers.items()]:
+        if run.min_pressure and (run.pressure or 0.0) < run.min_pressure * (1 - _TOLERANCE):
+            yield f"the pressure at {end} is {run.pressure:.6g} bar, below {run.min_pressure:.6g}"
 
 
 class _Choice(NamedTuple):
     name: str  # of a station type, a source or a consumer
     pipe: str
     chosen: Any  # a binary variable
-
-
-@dataclass(frozen=True)
-class _Solved:
-    layout: Layout
-    cost: float
-    bound: float
 
 
 def branch_pipe(study: NetworkStudy, site: str, consumer: str) -> str | None:
@@ -56,6 +138,7 @@ class NetworkModel:
         for key, value in options.items():
             self._highs.setOptionValue(key, value)
         self._demand = sum(consumer.demand for consumer in study.consumers.values())
+        self._largest_station = max(kind.capacity for kind in study.station_types.values())
         self._drawn: dict[str, list[Any]] = defaultdict(list)  # by source, as are the next
         self._installed: dict[str, list[Any]] = defaultdict(list)
         self._types = {site: self._add_types(site) for site in study.sites}
@@ -64,8 +147,8 @@ class NetworkModel:
         self._serve_everyone()
         self._limit_sources()
 
-    def solve(self, seconds: float) -> _Solved | None:
-        """The best layout found, or None if it is proven that none meets the limits."""
+    def solve(self, seconds: float) -> tuple[Layout, float, float] | None:
+        """The best layout found, its cost and a lower bound; None if no layout meets the limits."""
         self._highs.setOptionValue("time_limit", seconds)
         self._highs.run()
         status, info = self._highs.getModelStatus(), self._highs.getInfo()
@@ -75,7 +158,7 @@ class NetworkModel:
             if status == _Status.kTimeLimit:
                 raise RunError(f"no layout was found in {seconds:g} s; raise --time-limit")
             raise RunError(f"the solver stopped with no layout: {self._highs.modelStatusToString(status)}")
-        return _Solved(self._layout(), info.objective_function_value, max(info.mip_dual_bound, 0.0))
+        return self._layout(), info.objective_function_value, max(info.mip_dual_bound, 0.0)
 
     def _add_types(self, site: str) -> list[_Choice]:
         land = self._study.sites[site].cost
@@ -122,10 +205,6 @@ class NetworkModel:
         highs.addConstr(load <= built)
         return feeders
 
-    @property
-    def _largest_station(self) -> float:
-        return max(kind.capacity for kind in self._study.station_types.values())
-
     def _feeder_limits(self, site: str, source: str) -> dict[str, float]:
         """The most flow through each pipe, but for those that cost more than another and carry no more."""
         study, limits = self._study, {"": 0.0}
@@ -139,19 +218,14 @@ class NetworkModel:
         return {name: most for name, most in limits.items() if most}
 
     def _serve_everyone(self) -> None:
-        ways: dict[str, list[_Choice]] = {name: [] for name in self._study.consumers}
-        for branches in self._branches.values():
-            for branch in branches:
-                ways[branch.name].append(branch)
-        for branches in ways.values():
-            self._highs.addConstr(self._count(branches) == 1)
+        branches = [branch for of_site in self._branches.values() for branch in of_site]
+        for name in self._study.consumers:
+            self._highs.addConstr(self._count([branch for branch in branches if branch.name == name]) == 1)
 
     def _limit_sources(self) -> None:
         for name, source in self._study.sources.items():
-            for limit, shares in (
-                (source.max_flow, self._drawn),
-                (source.max_station_capacity, self._installed),
-            ):
+            limits = (source.max_flow, self._drawn), (source.max_station_capacity, self._installed)
+            for limit, shares in limits:
                 if limit is not None and shares[name]:
                     self._highs.addConstr(self._highs.qsum(shares[name]) <= limit / self._demand)
 
@@ -193,11 +267,12 @@ def design_network(study: NetworkStudy, time_limit: float) -> NetworkAnswer:
     found = NetworkModel(study).solve(time_limit)
     if found is None:
         raise RunError(f"no layout is possible: {_binding_limits(study, time_limit)}")
-    best = evaluate_layout(study, found.layout)
-    if best.violations or not math.isclose(best.total_cost, found.cost, rel_tol=1e-6, abs_tol=1e-6):
-        cause = "; ".join(best.violations) or f"it costs {best.total_cost:g}, not {found.cost:g}"
+    layout, cost, bound = found
+    best = evaluate_layout(study, layout)
+    if best.violations or not math.isclose(best.total_cost, cost, rel_tol=1e-6, abs_tol=1e-6):
+        cause = "; ".join(best.violations) or f"it costs {best.total_cost:g}, not {cost:g}"
         raise RunError(f"the solver's layout fails the exact check, so it is withheld: {cause}")
-    gap = max(1 - found.bound / best.total_cost, 0.0) if best.total_cost else 0.0
+    gap = max(1 - bound / best.total_cost, 0.0) if best.total_cost else 0.0
     compared = evaluate_layout(study, study.compare) if study.compare else None
     return NetworkAnswer(
         "optimal" if gap <= 2 * GAP else "feasible", gap, best, compared, time.monotonic() - began
