@@ -15,14 +15,9 @@ class Observation:
     """One interval's readings. A stand-in may shape the advice, but is no evidence of what the plant did."""
 
     def __init__(
-        self,
-        plant: Plant,
-        model: ActualModel,
-        cycle: Cycle,
-        present: Period,
-        options: SolveOptions | None = None,
+        self, plant: Plant, model: ActualModel, cycle: Cycle, present: Period, options: SolveOptions
     ) -> None:
-        self._options = options or model.options or SolveOptions()
+        self._options = options
         self._plant, self._model, self._cycle, self._present = plant, model, cycle, present
         self.trusted = cycle.trusted
         self._readings = model.classifier.classify(present, self.trusted)

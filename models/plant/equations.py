@@ -262,9 +262,6 @@ class RunningEquations:
         return {**values, **{tally.label: tally.at(values) for tally in self.tallies}}
 
 
-Networks = PlantEquations
-
-
 def is_stopped(unit: Unit, values: Values) -> bool:
     """By its `.on`; without that, whether it is switchable and all of its known flows are 0."""
     if unit.on in values:

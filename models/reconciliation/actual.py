@@ -54,9 +54,8 @@ class Actual:
 class ActualModel:
     """Works out the actual operation of each interval from its readings."""
 
-    def __init__(self, cache: ModelCache, options: SolveOptions | None = None) -> None:
-        self._cache, self._plant = cache, cache.plant
-        self.options = options
+    def __init__(self, cache: ModelCache) -> None:
+        self._cache = cache
         self.classifier, self.networks = MeterClassifier(cache), PlantEquations(cache.plant)
 
     def operation(

@@ -15,9 +15,7 @@ from plantdispatch.models.reconciliation.results import rounded
 class ModelComparison:
     on_curve: dict[str, tuple[float, float]] = field(default_factory=dict)  # a reading, and its curve's value
     header_imbalances: dict[str, float] = field(default_factory=dict)
-    metered: dict[str, float] | None = (
-        None  # the operation with purchases as metered, if any meter checks them
-    )
+    metered: dict[str, float] | None = None  # the operation with purchases as metered, if they are checked
 
 
 def compare(

@@ -24,12 +24,8 @@ class Observability:
 
     setpoints: list[str]  # meters of units and stores that can be set independently
     essential: list[str]  # meters of markets and vents that determine something the setpoints do not
-    fuel_meters: list[
-        str
-    ]  # as `essential`, but believed only when far off: their bias would pass for savings
-    redundant: list[
-        str
-    ]  # meters of other markets, which would be essential if a vent with no meter were open
+    fuel_meters: list[str]  # as `essential`, but believed only when far off: a bias would pass for savings
+    redundant: list[str]  # meters of other markets: essential if a vent with no meter were open
     observable: frozenset[str]  # variables that their own unit's meters determine
     unobservable: list[str]  # variables and store flows that nothing determines
 
