@@ -32,6 +32,9 @@ def plan(
         list[str] | None, typer.Option(metavar=_SETTING, help="Pin a decision in every row.")
     ] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write schedule.csv here.")] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the model as an .lp or .mps file.")
+    ] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the search.")] = 60.0,
     as_json: JsonFlag = False,
 ) -> None:
@@ -52,7 +55,10 @@ def plan(
     periods, notes = read_periods(plant, data, options, state)
     warn(notes)
     target = out and _target(out, data)
-    found = Optimiser(plant, time_limit).plan([replace(period, holds=fixed) for period in periods], state)
+    optimiser, periods = Optimiser(plant, time_limit), [replace(period, holds=fixed) for period in periods]
+    if export:
+        optimiser.export_plan(export, periods, state)
+    found = optimiser.plan(periods, state)
     warn(found.warnings)
     if target:
         write_schedule(target, plant, found)

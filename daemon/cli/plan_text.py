@@ -5,6 +5,7 @@ from datetime import datetime
 from itertools import groupby
 
 from plantdispatch.daemon.support.text import columns, number
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.results import Plan, Step
@@ -19,7 +20,7 @@ def plan_lines(plant: Plant, plan: Plan, state: Mapping[str, float]) -> Iterator
     first, last = _clock(plant, steps[0].time), _clock(plant, _end(steps[-1]))
     yield f"{plant.name}, {first} to {last} ({plant.timezone})"
     yield f"Status: {plan.status}{gap}"
-    yield f"Cost: {plan.cost:,.2f} {plant.currency}".rstrip() + _cost_parts(plant, plan, state)
+    yield f"Cost: {plan.cost:,.2f} {plant.currency}".rstrip() + _cost_parts(plan)
     yield from ("", *_step_lines(plant, steps[:_MOST_STEPS_SHOWN]))
     if len(steps) > _MOST_STEPS_SHOWN:
         yield f"... and {len(steps) - _MOST_STEPS_SHOWN:,} more steps; --out and --json give them all"
@@ -35,20 +36,8 @@ def plan_lines(plant: Plant, plan: Plan, state: Mapping[str, float]) -> Iterator
         )
 
 
-def _cost_parts(plant: Plant, plan: Plan, state: Mapping[str, float]) -> str:
-    units = [unit for unit in plant.units.values() if unit.form.switchable]
-    starts = sum(unit.form.start_cost * _starts(unit.on, plan.steps, state) for unit in units)
-    peaks = 0.0
-    for name, market in plant.markets.items() if plant.is_time_coupled else ():
-        months = (
-            groupby(plan.steps, lambda step: _clock(plant, step.time)[:7]) if market.demand_charge else ()
-        )
-        for count, (_, steps) in enumerate(months):
-            paid = max(market.contract_power, 0 if count else state.get(f"{name}.peak", 0))
-            peaks += market.demand_charge * max(list(steps)[-1].values[f"{name}.peak"] - paid, 0)
-    parts = [
-        f"{cost:,.2f} for {what}" for what, cost in (("starts", starts), ("higher peaks", peaks)) if cost
-    ]
+def _cost_parts(plan: Plan) -> str:
+    parts = [f"{cost:,.2f} for {kind.replace('_', ' ')}" for kind, cost in plan.charges.items()]
     return f", with {' and '.join(parts)}" if parts else ""
 
 
@@ -56,7 +45,7 @@ def _step_lines(plant: Plant, steps: Sequence[Step]) -> list[str]:
     """How many of each group run, what is traded, and what the stores hold."""
     table = {"Time": ["", *(_clock(plant, step.time) for step in steps)]}
     for group, members in plant.groups.items():
-        counts = [round(sum(step.values[f"{name}.on"] for name in members)) for step in steps]
+        counts = [round(sum(step.values[sig.on(name)] for name in members)) for step in steps]
         if plant.units[members[0]].form.switchable:
             table[f"{group} "] = ["on", *(str(count or "-") for count in counts)]
     for name, signal in plant.signals.items():
@@ -76,7 +65,7 @@ def _aligned(values: Sequence[float]) -> list[str]:
 
 
 def _unit_row(plant: Plant, name: str, steps: Sequence[Step], state: Mapping[str, float]) -> list[str]:
-    on = f"{name}.on"
+    on = sig.on(name)
     runs = [list(run) for is_on, run in groupby(steps, lambda step: step.values[on]) if is_on]
     skipped = 11 if _end(steps[-1]) - steps[0].time <= 25 * HOUR else 5  # the date, or only the year
     spans = [f"{_clock(plant, r[0].time)[skipped:]} to {_clock(plant, _end(r[-1]))[skipped:]}" for r in runs]

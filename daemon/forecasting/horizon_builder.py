@@ -9,11 +9,11 @@ import numpy as np
 
 from plantdispatch.daemon.forecasting.forecaster import Forecaster, InputForecast
 from plantdispatch.daemon.forecasting.foresight import Foresight, given, span_of
-from plantdispatch.daemon.forecasting.grid import MOST_STEPS, step_edges
 from plantdispatch.daemon.forecasting.tariffs import Tariffs, checked
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import HOUR_MS, duration_ms, format_duration, local_text, moment_of
 from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.dispatch.schedule.time_grid import MOST_STEPS, step_edges
 from plantdispatch.models.forecast.profile import MEMORY
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant

@@ -1,7 +1,7 @@
 """The model as an LP or MPS file, for other solvers."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from plantdispatch.models.solver.relaxation import Relaxation, add_big_m
 
 
 def write_model(dispatch: DispatchProblem, goals: Sequence[Terms], path: Path) -> None:
+    """Write the problem with its first goal, or else its cost, as the objective."""
     if path.suffix not in (".lp", ".mps"):
         raise InputError(f"{path}: the name of an exported model must end in .lp or .mps")
     problem = dispatch.problem()
@@ -24,9 +25,21 @@ def write_model(dispatch: DispatchProblem, goals: Sequence[Terms], path: Path) -
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
     if not Relaxation(add_big_m(problem)).model.write(
-        path, _plain(dispatch.model.columns), _plain(dispatch.model.rows)
+        path,
+        _names(dispatch, dispatch.model.columns, dispatch.rule_columns),
+        _names(dispatch, dispatch.model.rows, {row: rule[:2] for row, rule in dispatch.rule_rows.items()}),
     ):
         raise InputError(f"{path}: cannot be written")
+
+
+def _names(
+    dispatch: DispatchProblem, own: Collection[str], added: Mapping[int, tuple[str, int]]
+) -> list[str]:
+    """The names of each period's `own` columns or rows, then of those that rules have `added`."""
+    steps = len(dispatch.periods)
+    named = dict(enumerate((name, step) for step in range(steps) for name in own)) | dict(added)
+    pairs = (named.get(number, ("_", 0)) for number in range(max(named) + 1))
+    return _plain(name if steps == 1 else f"{name}.{step + 1}" for name, step in pairs)
 
 
 def _plain(names: Iterable[str]) -> list[str]:

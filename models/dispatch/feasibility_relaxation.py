@@ -1,4 +1,4 @@
-"""Solving a case, and finding the closest operation when its demands cannot all be met."""
+"""Solving a dispatch problem, and finding the closest operation when its demands cannot all be met."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +21,8 @@ _WITHOUT_DEMAND_WEIGHT = 1000.0
 
 @dataclass(frozen=True)
 class Answer:
+    """The best point of a dispatch problem, with the searches that led to it."""
+
     point: Floats
     outcomes: list[Outcome]  # one for each goal that was solved; the last is for the cost
     relaxed: bool  # whether some slack had to be opened
@@ -29,6 +31,7 @@ class Answer:
 def solve_or_relax(
     dispatch: DispatchProblem, goals: Sequence[Terms], options: SolveOptions, starts: Sequence[Floats] = ()
 ) -> Answer:
+    """Minimise each goal in turn and then cost, with slacks opened only if there is no answer without."""
     try:
         outcomes = minimise_in_order(dispatch.problem(), goals, options, starts)
         if outcomes[-1].point is not None:

@@ -2,27 +2,31 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, datetime
 from pathlib import Path
 from types import MappingProxyType
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import ANY_TIME
 from plantdispatch.models.dispatch.export import write_model
-from plantdispatch.models.dispatch.schedule.full_horizon import plan_from_state
-from plantdispatch.models.dispatch.steady import solve_steady
-from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.dispatch.schedule.full_horizon import plan_horizon
+from plantdispatch.models.dispatch.schedule.planner import schedule_problem
+from plantdispatch.models.dispatch.schedule.time_grid import checked_periods
+from plantdispatch.models.dispatch.steady import best_operation, solve_steady
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, with_outages
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.objectives import objective_goals
-from plantdispatch.models.formulation.policies import policy_goals, policy_units
+from plantdispatch.models.formulation.rules.base import Horizon
+from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.formulation.targets import deviation_from, signal_ranges
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import DECISIONS, STATE, check_signals, complete_inputs
+from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.spec.settings import Objective
 
 _NONE: Mapping[str, float] = MappingProxyType({})
-_ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 _NODES_WHEN_FOLLOWING = 50
 
 
@@ -48,23 +52,17 @@ class Optimiser:
         explain: bool = True,
     ) -> Solution:
         """The best steady state: stores idle, no start costs or run times. `fixed` pins decisions."""
-        objective = objective or self.plant.advice.objective
-        dispatch = DispatchProblem(self.cache, [self._period(inputs, fixed)])
-        goals = objective_goals(dispatch, objective)
-        solution = solve_steady(
-            dispatch, goals, self.options, now=self._now(inputs), hints=hints, explain=explain
+        period, now = self._period(inputs, fixed), self._now(inputs)
+        solution = best_operation(
+            self.cache, period, self.options, objective=objective, now=now, hints=hints, explain=explain
         )
-        return replace(solution, objective=objective, values=solution.values | self._levels(inputs))
+        return replace(solution, values=solution.values | self._levels(inputs))
 
     def baseline(self, inputs: Mapping[str, float] = _NONE) -> Solution:
         """The cheapest steady state that obeys the plant's [baseline]."""
         if self.plant.baseline is None:
             raise InputError(f"{self.plant.source}: there is no [baseline] table")
-        period = self._period(inputs, _NONE)
-        dispatch = DispatchProblem(
-            self.cache, [period], with_rules=True, disaggregated=policy_units(self.plant)
-        )
-        solution = solve_steady(dispatch, policy_goals(dispatch), self.options, now={}, explain=False)
+        solution = best_operation(self.cache, self._period(inputs, _NONE), self.options, as_baseline=True)
         return replace(solution, values=solution.values | self._levels(inputs))
 
     def follow(self, inputs: Mapping[str, float], setpoints: Mapping[str, float]) -> Solution:
@@ -74,8 +72,8 @@ class Optimiser:
             self.cache, [self._period(inputs, _NONE)], disaggregated=self.plant.units, linked=True
         )
         scales = {name: scale for name, (_, scale) in signal_ranges(dispatch).items()}
-        switches = {name: value for name, value in targets.items() if name.endswith(".on")}
-        flows = {f"{store}.{side}": 0.0 for store in self.plant.stores for side in ("charge", "discharge")}
+        switches = {name: value for name, value in targets.items() if sig.is_on(name)}
+        flows = {flow: 0.0 for store in self.plant.stores for flow in sig.store_flows(store)}
         flows |= {name: value for name, value in targets.items() if name not in switches}
         goals = [deviation_from(dispatch, wanted, scales) for wanted in (switches, flows)]
         options = replace(self.options, nodes=_NODES_WHEN_FOLLOWING)
@@ -84,9 +82,7 @@ class Optimiser:
 
     def plan(self, periods: Sequence[Period], state: Mapping[str, float] = _NONE) -> Plan:
         """One schedule over all periods. Unless `state` says otherwise, units begin off and free to start."""
-        check_signals(self.plant, state, STATE, "set")
-        complete = [replace(p, inputs=self._period({**p.inputs, **state}, p.holds).inputs) for p in periods]
-        return plan_from_state(self.cache, complete, state, self.options)
+        return plan_horizon(self.cache, self._horizon(periods, state), state, self.options)
 
     def export(
         self,
@@ -100,15 +96,32 @@ class Optimiser:
         dispatch = DispatchProblem(self.cache, [self._period(inputs, fixed)], disaggregated=self.plant.units)
         write_model(dispatch, objective_goals(dispatch, objective or self.plant.advice.objective), Path(path))
 
+    def export_plan(
+        self, path: str | Path, periods: Sequence[Period], state: Mapping[str, float] = _NONE
+    ) -> None:
+        """Write the model of `plan`, as `export` does. Each name ends in its step's number."""
+        dispatch = schedule_problem(self.cache, self._horizon(periods, state))
+        write_model(dispatch, objective_goals(dispatch, self.plant.advice.objective), Path(path))
+
+    def _horizon(self, periods: Sequence[Period], state: Mapping[str, float]) -> Horizon:
+        check_signals(self.plant, state, STATE, "set")
+        complete = [
+            with_outages(self.cache, replace(p, inputs=self._period({**p.inputs, **state}, p.holds).inputs))
+            for p in checked_periods(periods)
+        ]
+        first = TimeRules(self.plant).with_measurements(PlantState(complete[0].time), state)
+        levels = {name: first.level(self.plant, name) for name in self.plant.stores}
+        return Horizon(complete, first, levels, is_final=True)
+
     def _period(self, inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Period:
         check_signals(self.plant, inputs, STATE, "set")
         check_signals(self.plant, fixed, DECISIONS, "fix")
-        return Period(_ANY_TIME, 1.0, complete_inputs(self.plant, inputs), dict(fixed))
+        return Period(ANY_TIME, 1.0, complete_inputs(self.plant, inputs), dict(fixed))
 
     def _now(self, inputs: Mapping[str, float]) -> dict[str, float]:
         return {name: value for name, value in inputs.items() if self.plant.signals[name].role in DECISIONS}
 
     def _levels(self, inputs: Mapping[str, float]) -> dict[str, float]:
         return {
-            f"{n}.level": inputs.get(f"{n}.level", store.initial) for n, store in self.plant.stores.items()
+            sig.level(n): inputs.get(sig.level(n), store.initial) for n, store in self.plant.stores.items()
         }

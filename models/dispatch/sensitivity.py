@@ -3,10 +3,12 @@
 At a corner an LP's duals are not unique, so each figure is read after a nudge in the direction it describes.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.dispatch.iis import describe_row
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.plant.results import BindingLimit
@@ -18,7 +20,7 @@ _NUDGE = 1e-7
 
 
 class Sensitivity:
-    """For the first period of a solved case."""
+    """Duals of the first period of a solved problem, from its LP with the integers fixed."""
 
     def __init__(self, dispatch: DispatchProblem, outcome: Outcome) -> None:
         assert outcome.point is not None
@@ -47,13 +49,14 @@ class Sensitivity:
         return prices
 
     def binding_limits(self, values: Mapping[str, float]) -> list[BindingLimit]:
+        """The period's own limits and fixed values that are worth easing, the most valuable first."""
         if not self._solve():
             return []
         reduced = self._model.reduced_costs() / self._hours
         limits = [
             BindingLimit(f"{signal} fixed", abs(float(reduced[self._dispatch.column(signal)])))
             for signal in self._dispatch.periods[0].holds
-            if not signal.endswith(".on")
+            if not sig.is_on(signal)
         ]
         for name in self._tight_rows():
             row = self._dispatch.row(name)
@@ -64,8 +67,19 @@ class Sensitivity:
             (limit for limit in limits if limit.worth_per_hour > self._least), key=lambda x: -x.worth_per_hour
         )
 
+    def binding_rules(self) -> list[BindingLimit]:
+        """The ramp limits, store limits and peaks that bind the first step of a schedule."""
+        if not self._solve():
+            return []
+        duals, worths = self._model.row_duals(), defaultdict[str, float](float)
+        for row, rule in self._dispatch.rule_rows.items():
+            if rule.is_limit and rule.step == 0 and abs(duals[row]) / self._hours > self._least:
+                easier = 1 if self._problem.row_lower[row] == -np.inf else -1
+                worths[rule.name] += abs(self._dual_after_nudge(row, easier) or 0.0)
+        return [BindingLimit(name, worth) for name, worth in worths.items() if worth > self._least]
+
     def imbalance_causes(self, bus: str, amount: float, values: Mapping[str, float]) -> list[str]:
-        """Call it on the outcome of minimising imbalance. It changes the LP's cost."""
+        """The limits that stop a bus from balancing. It changes the LP's cost, so nothing else may follow."""
         dispatch = self._dispatch
         cost = np.zeros(self._problem.width + 2 * len(self._problem.curves))
         cost[[dispatch.column(f"{bus}:shortfall"), dispatch.column(f"{bus}:surplus")]] = 1
@@ -114,17 +128,17 @@ class Sensitivity:
 
     def _for_each_copy(self, name: str, values: Mapping[str, float]) -> list[str]:
         dispatch = self._dispatch
-        owner, _, rest = name.partition(".")
+        owner, rest = sig.split(name)
         unit = dispatch.plant.units.get(owner)
         if unit is None or unit.group not in dispatch.symmetric:
             return [name]
         running = dispatch.ranked(unit.group, values)[
-            : round(sum(values[f"{m}.on"] for m in dispatch.plant.groups[unit.group]))
+            : round(sum(values[sig.on(m)] for m in dispatch.plant.groups[unit.group]))
         ]
         if unit.group not in dispatch.merged:
             place = dispatch.available(dispatch.plant.groups[unit.group]).index(owner)
             running = running[place : place + 1]
-        return [f"{member}.{rest}" for member in running]
+        return [sig.join(member, rest) for member in running]
 
     def _unique_duals(self) -> dict[int, float]:
         """At a corner where no more limits meet than it takes to fix it, one solve gives every figure."""

@@ -3,15 +3,48 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.dispatch.feasibility_relaxation import Answer, solve_or_relax
 from plantdispatch.models.dispatch.readout import Operation, read_operation
 from plantdispatch.models.dispatch.sensitivity import Sensitivity
 from plantdispatch.models.dispatch.tie_breaking import keep_present_loads, keep_running_units
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
-from plantdispatch.models.plant.results import Solution, Status
+from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.objectives import objective_goals
+from plantdispatch.models.formulation.policies import policy_goals, policy_units
+from plantdispatch.models.plant.results import Period, Solution, Status
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Terms
 from plantdispatch.models.solver.search import Outcome
+from plantdispatch.models.spec.settings import Objective
+
+
+def best_operation(
+    cache: ModelCache,
+    period: Period,
+    options: SolveOptions,
+    *,
+    as_baseline: bool = False,
+    objective: Objective | None = None,
+    now: Mapping[str, float] | None = None,
+    hints: Sequence[Mapping[str, float]] = (),
+    explain: bool = True,
+) -> Solution:
+    """A horizon of one period with no rule over time: stores are idle, and starts are free.
+
+    It minimises `objective`, or else the plant's own. A baseline follows its policy and is not explained.
+    """
+    dispatch = DispatchProblem(
+        cache,
+        [period],
+        with_rules=as_baseline,
+        disaggregated=policy_units(cache.plant) if as_baseline else (),
+    )
+    objective = "cost" if as_baseline else objective or cache.plant.advice.objective
+    goals = policy_goals(dispatch) if as_baseline else objective_goals(dispatch, objective)
+    explain = explain and not as_baseline
+    solution = solve_steady(dispatch, goals, options, now=now or {}, hints=hints, explain=explain)
+    return replace(solution, objective=objective)
 
 
 def solve_steady(
@@ -23,11 +56,14 @@ def solve_steady(
     hints: Sequence[Mapping[str, float]] = (),
     explain: bool = True,
 ) -> Solution:
-    """The SLP starts from `now` and from each hint. With goals, gap and prices refer to the first of them."""
+    """Solve a problem of one period. `now` breaks ties, and the SLP starts from it and from each hint.
+
+    With `goals`, which rank above cost, the gap and prices refer to the first of them.
+    """
     starts = [dispatch.guess([values]) for values in (now, *hints) if values and dispatch.model.is_curved]
     answer = solve_or_relax(dispatch, goals, options, starts)
     outcome = keep_running_units(dispatch, answer.outcomes[-1], now) if now else answer.outcomes[-1]
-    if not all(name.endswith(".on") for name in now):
+    if not all(sig.is_on(name) for name in now):
         outcome = keep_present_loads(dispatch, outcome, now)
     assert outcome.point is not None
     operation = read_operation(
@@ -52,6 +88,7 @@ def solve_steady(
 
 
 def verdict(answer: Answer, unbalanced: bool) -> tuple[Status, float | None]:
+    """The status and the widest gap of an answer's goals."""
     if unbalanced:
         return "unbalanced", None
     gaps = [outcome.gap for outcome in answer.outcomes]
@@ -60,6 +97,7 @@ def verdict(answer: Answer, unbalanced: bool) -> tuple[Status, float | None]:
 
 
 def proof_warnings(dispatch: DispatchProblem, answer: Answer) -> list[str]:
+    """A warning that names the variables whose lack of a limit prevents a proof."""
     names = list(dispatch.model.columns)
     unlimited = {names[column % len(names)] for outcome in answer.outcomes for column in outcome.unlimited}
     shown = sorted(name for name in unlimited if name in dispatch.plant.signals)

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.solver.highs import LinearModel, NumericalError
 from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder, stack
@@ -147,7 +148,7 @@ def _changes(dispatch: DispatchProblem, units: list[str], point: Floats, current
     return float(
         sum(
             abs(point[column] - current[column])
-            for column in (dispatch.column(f"{name}.on") for name in units)
+            for column in (dispatch.column(sig.on(name)) for name in units)
         )
     )
 
@@ -160,7 +161,7 @@ def _undoings(
     started = [
         name
         for name in changed
-        if point[dispatch.column(f"{name}.on")] > current[dispatch.column(f"{name}.on")]
+        if point[dispatch.column(sig.on(name))] > current[dispatch.column(sig.on(name))]
     ]
     swaps = [[a, b] for a, b in product(started, [name for name in changed if name not in started])]
     if dispatch.model.is_curved:
@@ -174,7 +175,7 @@ def _undoings(
                 [dispatch.column(signal) for signal in units[name].all_variables] for name in names
             )
             start[first], start[second] = point[second], point[first]
-        for column in (dispatch.column(f"{name}.on") for name in names):
+        for column in (dispatch.column(sig.on(name)) for name in names):
             start[column] = (
                 current[column]
                 if names is changed

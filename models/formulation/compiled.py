@@ -32,6 +32,7 @@ class StepModel:
         self.columns = {name: number for number, name in enumerate(statement.switch_of)}
         self.rows = {name: number for number, name in enumerate(statement.row_switch)}
         self._parameters = [(key, evaluator(f), f, place) for f, (key, place) in statement.parameters.items()]
+        self.inputs = sorted({name for formula in statement.parameters for name in names_in(formula)})
         entries = [
             (number, self.columns[variable.index()], coefficient)
             for name, number in self.rows.items()

@@ -3,28 +3,34 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.formula.tree import Relation, names_in, negated
 from plantdispatch.models.formulation.compiled import StepModel
 from plantdispatch.models.formulation.plant_model import build_model, capacity_name
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.verification import Verifier
+from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.solver.highs import UnboundedError
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.search import minimise
 
+_CAPACITIES_KEPT = 8192
+
 
 class ModelCache:
+    """A plant's compiled models, its equations and its units' capacities."""
+
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
-        self.verifier = Verifier(plant)
+        self.equations = PlantEquations(plant)
         self._models: dict[tuple[bool, frozenset[str]], StepModel] = {}
         self._alone: dict[tuple[str, str], StepModel] = {}
+        self._capacity = lru_cache(_CAPACITIES_KEPT)(self._solve_capacity)
         self._named = {with_rules: self._named_units(self._rules(with_rules)) for with_rules in (False, True)}
 
     def model(self, *, with_rules: bool = False, merged: Collection[str] = ()) -> StepModel:
+        """One period's model, with or without the baseline's rules, and each `merged` group as a count."""
         key = (bool(self._rules(with_rules)), frozenset(merged))
         if key not in self._models:
             statement = build_model(self.plant, self._rules(with_rules), merged)
@@ -56,10 +62,17 @@ class ModelCache:
 
     def capacity(self, name: str, bus: str, inputs: Mapping[str, float]) -> float:
         """The most that a unit can give a bus, whatever the rest of the plant does."""
+        name = self.plant.groups[self.plant.units[name].group][0]  # copies are alike
         if (name, bus) not in self._alone:
             self._alone[name, bus] = StepModel(build_model(self._only(name, bus), (), ()), self.plant.source)
+        return self._capacity(name, bus, tuple(inputs[key] for key in self._alone[name, bus].inputs))
+
+    def _solve_capacity(self, name: str, bus: str, inputs: tuple[float, ...]) -> float:
+        model = self._alone[name, bus]
         try:
-            outcome = minimise(self._alone[name, bus].problem(inputs), SolveOptions(nodes=200))
+            outcome = minimise(
+                model.problem(dict(zip(model.inputs, inputs, strict=True))), SolveOptions(nodes=200)
+            )
         except UnboundedError:
             place = f"{self.plant.source}: units.{self.plant.units[name].group}"
             raise InputError(

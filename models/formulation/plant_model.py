@@ -21,7 +21,8 @@ from plantdispatch.models.formulation.model_builder import (
 from plantdispatch.models.formulation.reformulation import FactorableReformulation
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.spec.markets import Market
-from plantdispatch.models.spec.schema import EmissionAccount, Reserve, Store
+from plantdispatch.models.spec.schema import EmissionAccount, Reserve
+from plantdispatch.models.spec.stores import Store
 
 
 def build_model(plant: Plant, rules: Sequence[Relation], merged: Collection[str]) -> ModelBuilder:

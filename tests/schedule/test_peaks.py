@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.plant.plant_state import PlantState
 from tests.schedule.running import advised, planned, rolled, rows, scheduled, site
 
@@ -71,6 +72,6 @@ def test_a_window_joined_late_is_no_licence_to_buy():
 def test_minutes_that_a_clock_repeats_are_not_billed_twice():
     plant, plant_state = site(grid="demand_charge = 1"), PlantState()
     for minute in (0, 15, 15):
-        plant_state = plant_state.roll_to(plant, datetime(2025, 6, 1, 0, minute, tzinfo=UTC))
-        plant_state, _ = plant_state.advance(plant, 0.25, {"engine.on": 0, "grid.buy": 4})
+        plant_state = TimeRules(plant).roll_to(plant_state, datetime(2025, 6, 1, 0, minute, tzinfo=UTC))
+        plant_state, _ = TimeRules(plant).advance(plant_state, 0.25, {"engine.on": 0, "grid.buy": 4})
     assert plant_state.peaks == {"grid": 4}

@@ -1,7 +1,8 @@
 import pytest
 
-from plantdispatch.models.dispatch.schedule.receding_horizon import Horizon, advise
+from plantdispatch.models.dispatch.schedule.receding_horizon import advise
 from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.plant.inputs import complete_inputs
 from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Period

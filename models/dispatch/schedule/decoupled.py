@@ -2,10 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from plantdispatch.models.dispatch.steady import solve_steady
-from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, with_outages
+from plantdispatch.models.dispatch.steady import best_operation
+from plantdispatch.models.formulation.dispatch_problem import with_outages
 from plantdispatch.models.formulation.model_cache import ModelCache
-from plantdispatch.models.formulation.objectives import objective_goals
 from plantdispatch.models.plant.results import Period, Plan, Solution, Status, Step
 from plantdispatch.models.solver.incumbent import SolveOptions
 
@@ -15,14 +14,13 @@ _WORST_FIRST: tuple[Status, ...] = ("unbalanced", "feasible", "optimal")
 def solve_periods(
     cache: ModelCache, periods: Sequence[Period], now: Mapping[str, float], options: SolveOptions
 ) -> Plan:
+    """A plan of steady solves, in which each period's ties are broken towards the one before."""
     steps: list[Step] = []
     solutions: list[Solution] = []
     asked = None
     for period in (with_outages(cache, period) for period in periods):
         if asked != (asked := (period.inputs, period.holds)):
-            dispatch = DispatchProblem(cache, [period])
-            goals = objective_goals(dispatch, cache.plant.advice.objective)
-            best = solve_steady(dispatch, goals, options, now=now, explain=False)
+            best = best_operation(cache, period, options, now=now, explain=False)
         steps.append(as_step(period, best))
         solutions.append(best)
         now = best.values
@@ -33,6 +31,7 @@ def solve_periods(
 
 
 def as_step(period: Period, solution: Solution) -> Step:
+    """A steady operation as a step that lasts the period."""
     cost = solution.cost_per_hour * period.hours
     return Step(period.time, period.hours, period.inputs, solution.values, cost, solution.imbalances)
 

@@ -1,79 +1,73 @@
-"""The first step of a schedule, settled alone to full precision."""
+"""Economic dispatch: the first step of a schedule, solved again alone to full precision."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.schedule.planner import Schedule
 from plantdispatch.models.dispatch.sensitivity import Sensitivity
 from plantdispatch.models.dispatch.steady import solve_steady
-from plantdispatch.models.formulation.demand_charge import most_to_buy
-from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, Pin
+from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.objectives import objective_goals
 from plantdispatch.models.formulation.policies import policy_goals, policy_units
-from plantdispatch.models.plant.plant_state import PlantState
-from plantdispatch.models.plant.results import Solution, Status
+from plantdispatch.models.formulation.rules.time_rules import TimeRules
+from plantdispatch.models.formulation.rules.unit_commitment import UnitCommitment
+from plantdispatch.models.plant.results import BindingLimit, Solution, Status
 from plantdispatch.models.solver.incumbent import SolveOptions
+from plantdispatch.models.solver.search import minimise
 
 
 def redispatch_first_step(
-    ahead: Schedule,
-    plant_state: PlantState,
-    options: SolveOptions,
-    now: Mapping[str, float],
-    *,
-    as_baseline: bool,
+    ahead: Schedule, options: SolveOptions, now: Mapping[str, float], *, as_baseline: bool
 ) -> Solution:
-    plant, first, dispatch = (
-        ahead.dispatch.plant,
-        ahead.plan.steps[0],
-        _present_case(ahead, plant_state, as_baseline),
-    )
+    """The first period's best setpoints, with everything held that the later periods depend on."""
+    plant, first, dispatch = ahead.dispatch.plant, ahead.plan.steps[0], _first_period(ahead, as_baseline)
     goals = policy_goals(dispatch) if as_baseline else objective_goals(dispatch, plant.advice.objective)
     try:
         solution = solve_steady(
             dispatch, goals, options, now=now, hints=[first.values], explain=not as_baseline
         )
     except (InputError, RunError):
-        return _as_planned(ahead, plant_state)
+        return _as_planned(ahead)
     if solution.imbalances and not first.imbalances:
-        return _as_planned(ahead, plant_state)
+        return _as_planned(ahead)
     if not solution.marginal_prices or goals:
         return solution
     # Only the whole schedule knows what stored energy and a new peak are worth.
-    prices = Sensitivity(ahead.dispatch, ahead.answer.outcomes[-1]).marginal_prices(plant.buses)
-    return replace(solution, marginal_prices=prices)
+    sensitivity = Sensitivity(ahead.dispatch, ahead.answer.outcomes[-1])
+    prices = sensitivity.marginal_prices(plant.buses)
+    limits = [*solution.limits, *sensitivity.binding_rules(), *_binding_locks(ahead, solution, options)]
+    return replace(solution, marginal_prices=prices, limits=sorted(limits, key=lambda x: -x.worth_per_hour))
 
 
-def _present_case(ahead: Schedule, plant_state: PlantState, as_baseline: bool) -> DispatchProblem:
-    """The first period, with everything held that the later ones depend on."""
-    plant, steps = ahead.dispatch.plant, ahead.plan.steps
-    timed = [unit for unit in plant.units.values() if unit.is_time_coupled]
-    apart = [unit.name for unit in timed] + (policy_units(plant) if as_baseline else [])
-    cache, periods = ahead.dispatch.cache, ahead.dispatch.periods[:1]
+def _first_period(ahead: Schedule, as_baseline: bool) -> DispatchProblem:
+    plant, cache, periods = ahead.dispatch.plant, ahead.dispatch.cache, ahead.dispatch.periods[:1]
+    apart = [name for name, unit in plant.units.items() if unit.is_time_coupled]
+    apart += policy_units(plant) if as_baseline else []
     dispatch = DispatchProblem(cache, periods, with_rules=as_baseline, disaggregated=apart, linked=True)
-    held = {unit.on: steps[0].values[unit.on] for unit in timed}
-    ramped = [f"{unit.name}.{key}" for unit in timed for key in unit.form.ramp_per_hour]
-    for name in (*ramped, *(f"{store}.{side}" for store in plant.stores for side in ("charge", "discharge"))):
-        planned = float(ahead.answer.point[ahead.dispatch.column(name)])
-        held[name] = planned if abs(planned) > 1e-9 else 0.0
-    for name in (name for name in held if name not in periods[0].holds):
-        dispatch.pins.append(
-            Pin(f"{name} = {held[name]:g}, for the sake of the schedule", dispatch.column(name), held[name])
-        )
-    for name, market in plant.markets.items():
-        if market.demand_charge:
-            dispatch.draft.narrow(
-                dispatch.column(f"{name}.buy"), 0, most_to_buy(plant, name, steps, plant_state)
-            )
+    for rule in TimeRules(plant).each:
+        rule.hold_first_step(dispatch, ahead.horizon, ahead.plan.steps)
     return dispatch
 
 
-def _as_planned(ahead: Schedule, plant_state: PlantState) -> Solution:
-    """Holding so much can leave no room for rounding. The schedule's own step has been checked too."""
+def _binding_locks(ahead: Schedule, solution: Solution, options: SolveOptions) -> Iterator[BindingLimit]:
+    """Each minimum time that holds a unit against the present's cost, with what switching it would save."""
+    for row, unit in UnitCommitment(ahead.dispatch.plant).locks(ahead.horizon).items():
+        dispatch = _first_period(ahead, as_baseline=False)
+        own = {dispatch.column(signal) for signal in (unit.on, *unit.signals)}
+        dispatch.pins = [pin for pin in dispatch.pins if pin.column not in own]
+        dispatch.hold_for_schedule(unit.on, 1 - solution.values[unit.on])
+        problem = dispatch.problem()
+        brief = replace(options, seconds=options.seconds / 10, nodes=0)
+        saving = solution.cost_per_hour - minimise(problem, brief).objective / dispatch.periods[0].hours
+        if saving > 1e-6 * abs(solution.cost_per_hour):
+            yield BindingLimit(row, saving)
+
+
+def _as_planned(ahead: Schedule) -> Solution:
+    """The schedule's own first step, for when holding so much leaves no room for rounding."""
     first = ahead.plan.steps[0]
-    _, charges = plant_state.advance(ahead.dispatch.plant, first.hours, first.values)
+    _, charges = TimeRules(ahead.dispatch.plant).advance(ahead.horizon.plant_state, first.hours, first.values)
     status: Status = "unbalanced" if first.imbalances else "feasible"
-    return Solution(
-        status, (first.cost - charges) / first.hours, ahead.plan.gap, first.values, {}, first.imbalances
-    )
+    cost_per_hour = (first.cost - sum(charges.values())) / first.hours
+    return Solution(status, cost_per_hour, ahead.plan.gap, first.values, {}, first.imbalances)

@@ -3,17 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.dispatch.schedule.budget import most_steps
 from plantdispatch.models.dispatch.schedule.decoupled import solve_periods
-from plantdispatch.models.dispatch.schedule.planner import Horizon, commitments, schedule
+from plantdispatch.models.dispatch.schedule.planner import commitments, schedule
 from plantdispatch.models.dispatch.schedule.receding_horizon import with_starts_ordered
 from plantdispatch.models.dispatch.schedule.time_grid import coarsened
-from plantdispatch.models.formulation.dispatch_problem import with_outages
 from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.rules.base import Horizon
+from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Period, Plan, Status, Step
 from plantdispatch.models.solver.incumbent import SolveOptions
 
@@ -24,40 +24,38 @@ _OVERLAP = 24 * HOUR
 _OVERLAP_STEPS = 12
 
 
-def plan_from_state(
-    cache: ModelCache, periods: Sequence[Period], state: Mapping[str, float], options: SolveOptions
+def plan_horizon(
+    cache: ModelCache, horizon: Horizon, now: Mapping[str, float], options: SolveOptions
 ) -> Plan:
-    plant = cache.plant
-    if not periods:
-        raise InputError("a plan needs at least one period")
-    if not plant.is_time_coupled:
-        return solve_periods(cache, periods, state, options)
-    plant_state = PlantState(periods[0].time).with_measurements(plant, state)
-    levels = {name: plant_state.level(plant, name) for name in plant.stores}
-    outlook = Horizon([with_outages(cache, p) for p in periods], plant_state, levels, is_final=True)
+    """The best plan for a final horizon, with the charges in its cost. `now` breaks ties."""
+    plant, periods, rules = cache.plant, horizon.periods, TimeRules(cache.plant)
+    if not rules.each:
+        return solve_periods(cache, periods, now, options)
     size = min(most_steps(cache, periods[0]) or _PIECE_STEPS, _PIECE_STEPS)
     if len(periods) <= _PIECES_AT_ONCE * size:
-        whole = schedule(cache, outlook, options).plan
+        whole = schedule(cache, horizon, options).plan
     else:
-        whole = _from_pieces(cache, outlook, options, size)
-    return replace(whole, warnings=whole.warnings + _unknown_peaks(plant, outlook))
+        whole = _from_pieces(cache, horizon, options, size)
+    _, charges = rules.follow(horizon.plant_state, whole.steps)
+    return replace(whole, warnings=whole.warnings + _unknown_peaks(plant, horizon), charges=charges)
 
 
-def _from_pieces(cache: ModelCache, outlook: Horizon, options: SolveOptions, size: int) -> Plan:
+def _from_pieces(cache: ModelCache, horizon: Horizon, options: SolveOptions, size: int) -> Plan:
     """The pieces make a sound plan. Unless it is too long, the whole is then searched from there."""
-    pieces = _piece_by_piece(cache, outlook, options, size)
-    if len(outlook.periods) > _PIECES_PROVEN * size:
+    pieces = _piece_by_piece(cache, horizon, options, size)
+    if len(horizon.periods) > _PIECES_PROVEN * size:
         return pieces
     try:
-        whole = schedule(cache, replace(outlook, previous=commitments(cache.plant, pieces)), options).plan
+        whole = schedule(cache, replace(horizon, previous=commitments(cache.plant, pieces)), options).plan
     except RunError:
         return pieces
     is_by_cost = cache.plant.advice.objective == "cost" and pieces.status == whole.status
     return pieces if is_by_cost and whole.cost > pieces.cost + 1e-9 * abs(pieces.cost) else whole
 
 
-def _piece_by_piece(cache: ModelCache, outlook: Horizon, options: SolveOptions, size: int) -> Plan:
-    plant, periods, plant_state = cache.plant, outlook.periods, outlook.plant_state
+def _piece_by_piece(cache: ModelCache, horizon: Horizon, options: SolveOptions, size: int) -> Plan:
+    plant, periods, plant_state = cache.plant, horizon.periods, horizon.plant_state
+    rules = TimeRules(plant)
     steps: list[Step] = []
     warnings = [f"the rows were planned {size} at a time, each with a day's look-ahead, so no gap is proven"]
     while len(steps) < len(periods):
@@ -65,15 +63,14 @@ def _piece_by_piece(cache: ModelCache, outlook: Horizon, options: SolveOptions, 
         is_last = len(rest) <= size + _OVERLAP_STEPS
         ahead = rest if is_last else [*rest[:size], *_overlap(plant, rest[size - 1 :])]
         plan = schedule(
-            cache, Horizon(ahead, plant_state, outlook.final_levels, is_final=is_last), options
+            cache, Horizon(ahead, plant_state, horizon.final_levels, is_final=is_last), options
         ).plan
         kept = plan.steps if is_last else plan.steps[:size]
-        for step in kept:
-            plant_state, _ = plant_state.roll_to(plant, step.time).advance(plant, step.hours, step.values)
+        plant_state, _ = rules.follow(plant_state, kept)
         plant_state = with_starts_ordered(
             plant, plant_state, replace(plan, steps=plan.steps[len(kept) - 1 :])
         )
-        plant_state = plant_state.roll_to(plant, kept[-1].time + kept[-1].hours * HOUR)
+        plant_state = rules.roll_to(plant_state, kept[-1].time + kept[-1].hours * HOUR)
         steps += kept
         warnings += plan.warnings
     status: Status = "unbalanced" if any(step.imbalances for step in steps) else "feasible"
@@ -86,14 +83,14 @@ def _overlap(plant: Plant, rest: Sequence[Period]) -> list[Period]:
     return coarsened(plant, rest[: max(len(day), 2)], _OVERLAP_STEPS + 1)[1:]
 
 
-def _unknown_peaks(plant: Plant, outlook: Horizon) -> list[str]:
-    hours = sum(period.hours for period in outlook.periods)
+def _unknown_peaks(plant: Plant, horizon: Horizon) -> list[str]:
+    hours = sum(period.hours for period in horizon.periods)
     return [
         f"{name}.peak is taken as 0, so a whole month's demand charge weighs on these {hours:g} h;"
         " set it to the month's peak so far, or to the one expected"
         for name, market in plant.markets.items()
         if market.demand_charge
         and not market.contract_power
-        and name not in outlook.plant_state.peaks
+        and name not in horizon.plant_state.peaks
         and hours < 28 * 24
     ]

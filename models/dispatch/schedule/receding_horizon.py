@@ -10,49 +10,56 @@ from plantdispatch.models.dispatch.schedule.budget import most_steps
 from plantdispatch.models.dispatch.schedule.decoupled import as_step, solve_periods
 from plantdispatch.models.dispatch.schedule.economic_dispatch import redispatch_first_step
 from plantdispatch.models.dispatch.schedule.planner import (
-    Horizon,
     Schedule,
-    carried_values,
-    commitments,
     schedule,
 )
 from plantdispatch.models.dispatch.schedule.time_grid import at_least_an_hour, coarsened, cut_where_needed
+from plantdispatch.models.dispatch.steady import best_operation
 from plantdispatch.models.formulation.model_cache import ModelCache
+from plantdispatch.models.formulation.rules.base import Horizon
+from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Period, Plan, Solution, Step
 from plantdispatch.models.solver.incumbent import SolveOptions
 
-__all__ = ["Horizon", "advise", "at_least_an_hour", "commitments", "preview", "with_starts_ordered"]
 _PREVIEW_NODES = 30
 
 
 def advise(
     cache: ModelCache,
-    outlook: Horizon,
+    horizon: Horizon,
     options: SolveOptions,
     now: Mapping[str, float],
     *,
+    hints: Sequence[Mapping[str, float]] = (),
     as_baseline: bool = False,
-) -> tuple[Solution, Plan]:
-    """The MILP plans commitment and stores; the present step is then settled alone, to full precision."""
-    plant, plant_state = cache.plant, outlook.plant_state.roll_to(cache.plant, outlook.periods[0].time)
+) -> tuple[Solution, Plan | None]:
+    """The first period's operation, and the schedule behind it where any rule over time applies.
+
+    The schedule fixes what runs and what is stored; the first step is then solved again to full precision.
+    """
+    plant, rules, present = cache.plant, TimeRules(cache.plant), horizon.periods[0]
+    if not rules.each:
+        steady = replace(present, hours=1.0)
+        return best_operation(cache, steady, options, as_baseline=as_baseline, now=now, hints=hints), None
+    plant_state = rules.roll_to(horizon.plant_state, present.time)
     planning, settling = (replace(options, seconds=share * options.seconds) for share in (0.7, 0.3))
-    ahead = _plan_ahead(cache, replace(outlook, plant_state=plant_state), planning, as_baseline)
-    solution = redispatch_first_step(ahead, plant_state, settling, now, as_baseline=as_baseline)
-    after, charges = plant_state.advance(plant, outlook.periods[0].hours, solution.values)
+    ahead = _plan_ahead(cache, replace(horizon, plant_state=plant_state), planning, as_baseline)
+    solution = redispatch_first_step(ahead, settling, now, as_baseline=as_baseline)
+    after, charges = rules.advance(plant_state, present.hours, solution.values)
     plan, proven = ahead.plan, ahead.plan.status == solution.status == "optimal"
     notices = [*_shortages(plant, plan.steps[1:]), *_start_ups(plant, after, plan)]
     solution = replace(
         solution,
         status="unbalanced" if solution.imbalances else "optimal" if proven else "feasible",
         gap=None if plan.gap is None or solution.gap is None else max(plan.gap, solution.gap),
-        values=solution.values | carried_values(plant, after),
+        values=solution.values | rules.signals(after),
         warnings=list(dict.fromkeys(solution.warnings + plan.warnings + notices)),
         objective=plant.advice.objective,
     )
     first = as_step(ahead.dispatch.periods[0], solution)
-    steps = [replace(first, cost=first.cost + charges), *plan.steps[1:]]
+    steps = [replace(first, cost=first.cost + sum(charges.values())), *plan.steps[1:]]
     return solution, replace(plan, cost=sum(step.cost for step in steps), steps=steps)
 
 
@@ -76,21 +83,18 @@ def with_starts_ordered(plant: Plant, plant_state: PlantState, plan: Plan) -> Pl
     )
 
 
-def _plan_ahead(cache: ModelCache, outlook: Horizon, options: SolveOptions, as_baseline: bool) -> Schedule:
+def _plan_ahead(cache: ModelCache, horizon: Horizon, options: SolveOptions, as_baseline: bool) -> Schedule:
     """A later period with no answer, as when forecast weather rules a hold out, must not stop advice."""
-    plant, (present, *later) = cache.plant, outlook.periods
+    plant, (present, *later) = cache.plant, horizon.periods
     try:
-        steps = _steps(cache, outlook.periods, outlook.plant_state, may_cut=not outlook.is_final)
-        return schedule(cache, replace(outlook, periods=steps), options, as_baseline=as_baseline)
+        steps = _steps(cache, horizon.periods, horizon.plant_state, may_cut=not horizon.is_final)
+        return schedule(cache, replace(horizon, periods=steps), options, as_baseline=as_baseline)
     except (InputError, RunError) as error:
         if as_baseline or not later:  # a short-sighted baseline would inflate the savings
             raise
         warning = f"the hours ahead cannot be planned, so the present is taken to last: {error}"
-    steps = _steps(cache, at_least_an_hour(plant, present), outlook.plant_state)
-    levels = {name: outlook.plant_state.level(plant, name) for name in plant.stores}
-    near = schedule(
-        cache, Horizon(steps, outlook.plant_state, levels), replace(options, seconds=options.seconds / 4)
-    )
+    steps = _steps(cache, at_least_an_hour(plant, present), horizon.plant_state)
+    near = schedule(cache, Horizon(steps, horizon.plant_state), replace(options, seconds=options.seconds / 4))
     return replace(
         near, plan=replace(near.plan, status="feasible", gap=None, warnings=[warning, *near.plan.warnings])
     )

@@ -1,18 +1,95 @@
-"""The time grid of a schedule: steps merged for speed, and cut where a unit's freedom changes."""
+"""The time grid of a horizon: fine steps first and coarse ones later, cut where a unit's freedom changes.
+
+Edges are in milliseconds since 1970.
+"""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
-from plantdispatch.models.base.time import HOUR
-from plantdispatch.models.formulation.unit_commitment import free_from
+from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import HOUR, HOUR_MS, duration_ms, moment_of
+from plantdispatch.models.formulation.rules.unit_commitment import free_from
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Period
 
 _STEADY_DIFFERENCE = 1e-3  # so that periods with equal inputs are merged from the far end, and evenly
+_SHORTEST_LOOK = HOUR  # no start could ever pay for itself within a minute
+_SLIVER = timedelta(milliseconds=500)
+_LONGEST_PERIOD_HOURS = 1e6
+MOST_STEPS = 64  # beyond which no more are added for the rows of a file
+# Up to each lead, the length of a step. Steps keep to the clock, so one cycle's plan fits the next's.
+_LADDER = (
+    (1 * HOUR_MS, HOUR_MS // 4),
+    (3 * HOUR_MS, HOUR_MS // 2),
+    (36 * HOUR_MS, HOUR_MS),
+    (96 * HOUR_MS, 3 * HOUR_MS),
+    (math.inf, 6 * HOUR_MS),
+)
+_LEAST_STEP = duration_ms(_SLIVER)
+
+
+def step_edges(
+    start: int,
+    interval: int,
+    end: int,
+    zone: ZoneInfo,
+    needed: Iterable[int] = (),
+    wanted: Iterable[int] = (),
+) -> list[int]:
+    """From the present interval's end to `end`, with each `needed` edge and the nearest `wanted` ones."""
+    first = start + interval
+
+    def usable(moments: Iterable[int]) -> set[int]:
+        edges = (edge for moment in moments for edge in _on_intervals(moment, start, interval))
+        return {edge for edge in edges if first + _LEAST_STEP < edge < end - _LEAST_STEP}
+
+    edges = usable([*_ladder(start, end, zone), *needed])
+    extra = sorted(usable(wanted) - edges)[: max(MOST_STEPS - len(edges) - 2, 0)]
+    return [first, *sorted([*edges, *extra]), end] if end > first + _LEAST_STEP else [first]
+
+
+def _ladder(start: int, end: int, zone: ZoneInfo) -> list[int]:
+    offset = duration_ms(moment_of(start).astimezone(zone).utcoffset() or timedelta())
+    edges = [start]
+    while edges[-1] < end:
+        step = next(step for lead, step in _LADDER if edges[-1] - start < lead)
+        edges.append(((edges[-1] + offset) // step + 1) * step - offset)
+    return edges
+
+
+def _on_intervals(moment: int, start: int, interval: int) -> tuple[int, ...]:
+    """Advice can change only between long intervals, so a step that split one could not be followed."""
+    if interval % _LADDER[0][1]:
+        return (moment,)
+    count = (moment - start) / interval
+    return start + math.floor(count) * interval, start + math.ceil(count) * interval
+
+
+def checked_periods(periods: Sequence[Period]) -> list[Period]:
+    """The periods with their times in UTC. Raises InputError unless they have lengths and are in order."""
+    if not periods:
+        raise InputError("a plan needs at least one period")
+    checked: list[Period] = []
+    for number, period in enumerate(periods):
+        place = f"periods[{number}]"
+        if not 0 < period.hours < _LONGEST_PERIOD_HOURS:
+            raise InputError(
+                f"{place}.hours: must be a number above 0 and below a million, not {period.hours}"
+            )
+        if period.time.utcoffset() is None:
+            raise InputError(f"{place}.time: has no time zone; give it one, such as UTC")
+        time = period.time.astimezone(UTC)
+        if checked and time < max(
+            checked[-1].time + checked[-1].hours * HOUR - _SLIVER, checked[-1].time + timedelta.resolution
+        ):
+            raise InputError(f"{place}.time: {time.isoformat()} is before the end of the period before it")
+        checked.append(replace(period, time=time))
+    return checked
 
 
 def coarsened(plant: Plant, periods: Sequence[Period], most: int) -> list[Period]:
@@ -53,10 +130,6 @@ def _merged(plant: Plant, first: Period, second: Period) -> Period:
         for name in plant.used_inputs
     }
     return replace(first, hours=first.hours + second.hours, inputs=first.inputs | means)
-
-
-_SHORTEST_LOOK = HOUR  # no start could ever pay for itself within a minute
-_SLIVER = timedelta(milliseconds=500)
 
 
 def at_least_an_hour(plant: Plant, present: Period) -> list[Period]:

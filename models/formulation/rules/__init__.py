@@ -1,0 +1,1 @@
+"""The rules that tie one period to the next, one class each."""
