@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import Call, Formula, Name, Number
-from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import Expression, PlantEquations, RunningEquations, Values
 
 TOLERANCE = 1e-6
@@ -98,17 +97,3 @@ def _size(formula: Formula, values: Values) -> float:
     if isinstance(formula, Call) and formula.function == "*" and formula.arguments[:-1] == (Number(-1.0),):
         return _size(formula.arguments[-1], values)
     return abs(evaluate(formula, values))
-
-
-class Verifier:
-    def __init__(self, plant: Plant) -> None:
-        self._equations = PlantEquations(plant)
-
-    def cost(self, known: Values) -> float:
-        return self._equations.at(known).cost.at(known)
-
-    def confirm(self, known: Values, imbalances: Values, *, constraints: bool) -> None:
-        verify(self._equations, known, imbalances, constraints=constraints)
-
-    def beyond_curves(self, known: Values) -> list[str]:
-        return beyond_curves(self._equations, known)
