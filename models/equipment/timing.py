@@ -19,13 +19,22 @@ class Outage(Table):
 
 
 class Timing(Table):
+    """The keys that the rules over time read."""
+
     start_cost: float = Field(0.0, ge=0)
+    """Money for each start."""
     min_up: Duration = timedelta(0)
+    """The least time that the unit runs once started."""
     min_down: Duration = timedelta(0)
+    """The least time that the unit rests once stopped."""
     start_lead: Duration = timedelta(0)
+    """The time from the order to start until the unit is on line."""
     max_starts_per_day: int | None = Field(None, ge=0)
+    """The most starts in one calendar day."""
     ramp_per_hour: dict[str, float] = Field(default_factory=dict)
+    """For each variable named, the most that it may change in an hour of running."""
     outages: list[Outage] = Field(default_factory=list)
+    """Planned stops."""
 
     @model_validator(mode="after")
     def _check_ramps(self) -> Self:
@@ -35,5 +44,6 @@ class Timing(Table):
 
     @property
     def is_time_coupled(self) -> bool:
-        switching = self.start_cost or self.min_up or self.min_down or self.start_lead
-        return bool(switching or self.ramp_per_hour) or self.max_starts_per_day is not None
+        """Whether any key but `outages` is in use, so that one interval's choice bears on the next."""
+        keys = Timing.model_fields.keys() - {"outages"}
+        return self.max_starts_per_day is not None or any(getattr(self, key) for key in keys)

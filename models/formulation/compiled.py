@@ -27,26 +27,26 @@ class UndefinedError(InputError):
 class StepModel:
     """One interval's problem for any inputs."""
 
-    def __init__(self, statement: ModelBuilder, source: str) -> None:
+    def __init__(self, builder: ModelBuilder, source: str) -> None:
         self._source = source
-        self.columns = {name: number for number, name in enumerate(statement.switch_of)}
-        self.rows = {name: number for number, name in enumerate(statement.row_switch)}
-        self._parameters = [(key, evaluator(f), f, place) for f, (key, place) in statement.parameters.items()]
-        self.inputs = sorted({name for formula in statement.parameters for name in names_in(formula)})
+        self.columns = {name: number for number, name in enumerate(builder.switch_of)}
+        self.rows = {name: number for number, name in enumerate(builder.row_switch)}
+        self._parameters = [(key, evaluator(f), f, place) for f, (key, place) in builder.parameters.items()]
+        self.inputs = sorted({name for formula in builder.parameters for name in names_in(formula)})
         entries = [
             (number, self.columns[variable.index()], coefficient)
             for name, number in self.rows.items()
-            for variable, coefficient in linear_parts(statement.model.row[name].body)[1]
+            for variable, coefficient in linear_parts(builder.model.row[name].body)[1]
         ]
-        costs = {v.index(): coefficient for v, coefficient in linear_parts(statement.model.cost.expr)[1]}
+        costs = {v.index(): coefficient for v, coefficient in linear_parts(builder.model.cost.expr)[1]}
         self._entries = _Numbers([entry[2] for entry in entries])
         self._costs = _Numbers([costs.get(name, 0.0) for name in self.columns])
-        self._exponents = _Numbers([note.exponent for note in statement.curves])
-        self._temptations = _Numbers([note.worth_breaking for note in statement.pairs])
-        self._notes = statement.curves
-        self._pairs = [(self.columns[note.first], self.columns[note.second]) for note in statement.pairs]
+        self._exponents = _Numbers([note.exponent for note in builder.curves])
+        self._temptations = _Numbers([note.worth_breaking for note in builder.pairs])
+        self._notes = builder.curves
+        self._pairs = [(self.columns[note.first], self.columns[note.second]) for note in builder.pairs]
         self._curves: tuple[list[float], tuple[NonlinearConstraint, ...]] | None = None
-        self._structure = self._fixed_parts(statement, [e[0] for e in entries], [e[1] for e in entries])
+        self._structure = self._fixed_parts(builder, [e[0] for e in entries], [e[1] for e in entries])
 
     @property
     def width(self) -> int:
@@ -109,24 +109,22 @@ class StepModel:
             output, arguments, switch, shapes[note.function], f"{self._source}: {note.place}"
         )
 
-    def _fixed_parts(
-        self, statement: ModelBuilder, entry_rows: list[int], entry_columns: list[int]
-    ) -> Problem:
-        variables = [statement[name] for name in self.columns]
-        rows = [statement.model.row[name] for name in self.rows]
+    def _fixed_parts(self, builder: ModelBuilder, entry_rows: list[int], entry_columns: list[int]) -> Problem:
+        variables = [builder[name] for name in self.columns]
+        rows = [builder.model.row[name] for name in self.rows]
         return Problem(
             cost=np.zeros(len(variables)),
             lower=np.array([-np.inf if v.lb is None else v.lb for v in variables], dtype=np.float64),
             upper=np.array([np.inf if v.ub is None else v.ub for v in variables], dtype=np.float64),
             integer=np.array([variable.is_integer() for variable in variables]),
-            switch=np.array([self.columns[switch] for switch in statement.switch_of.values()]),
+            switch=np.array([self.columns[switch] for switch in builder.switch_of.values()]),
             entry_row=np.array(entry_rows, dtype=np.intp),
             entry_column=np.array(entry_columns, dtype=np.intp),
             entry_value=np.zeros(len(entry_rows)),
             row_lower=np.array([0.0 if row.has_lb() else -np.inf for row in rows]),
             row_upper=np.array([0.0 if row.has_ub() else np.inf for row in rows]),
-            row_switch=np.array([self.columns[switch] for switch in statement.row_switch.values()]),
-            semicontinuous=tuple(self.columns[name] for name in statement.semicontinuous),
+            row_switch=np.array([self.columns[switch] for switch in builder.row_switch.values()]),
+            semicontinuous=tuple(self.columns[name] for name in builder.semicontinuous),
         )
 
 

@@ -33,8 +33,8 @@ class ModelCache:
         """One period's model, with or without the baseline's rules, and each `merged` group as a count."""
         key = (bool(self._rules(with_rules)), frozenset(merged))
         if key not in self._models:
-            statement = build_model(self.plant, self._rules(with_rules), merged)
-            self._models[key] = StepModel(statement, self.plant.source)
+            builder = build_model(self.plant, self._rules(with_rules), merged)
+            self._models[key] = StepModel(builder, self.plant.source)
         return self._models[key]
 
     def symmetric_groups(self, disaggregated: Collection[str], *, with_rules: bool) -> list[str]:

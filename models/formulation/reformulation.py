@@ -19,8 +19,8 @@ _MOST_EXPANDED_TERMS = 9
 class FactorableReformulation:
     """For the formulas under one switch: a unit's own, or the plant's."""
 
-    def __init__(self, statement: ModelBuilder, switch: str) -> None:
-        self._statement, self._switch = statement, switch
+    def __init__(self, builder: ModelBuilder, switch: str) -> None:
+        self._statement, self._switch = builder, switch
         self._known: dict[object, Expression] = {}
         self._powers: dict[str, tuple[Expression, float]] = {}  # a curve's output to its base and exponent
         self._place = ""
@@ -137,18 +137,18 @@ class FactorableReformulation:
 
     def _table(self, x: Expression, xs: tuple[Formula, ...], ys: tuple[Formula, ...]) -> Expression:
         """Segments fill in order from the left. Beyond the ends the edge value holds."""
-        statement, switch = self._statement, self._switch
+        builder, switch = self._statement, self._switch
         knots, heights = [self._lower(knot) for knot in xs], [self._lower(height) for height in ys]
 
         def fill_segments() -> list[Expression]:
-            fills = [statement.working_variable(switch, lower=0) for _ in knots[1:]]
-            rooms = [statement.working_variable(switch, lower=0) for _ in knots[1:]]
+            fills = [builder.working_variable(switch, lower=0) for _ in knots[1:]]
+            rooms = [builder.working_variable(switch, lower=0) for _ in knots[1:]]
             for fill, room in zip(fills, rooms, strict=True):
-                statement.row(None, fill + room - 1, "=", switch)
+                builder.row(None, fill + room - 1, "=", switch)
             for room, fill in zip(rooms, fills[1:], strict=False):
-                statement.pairs.append(PairNote(fill.index(), room.index(), 0.0))
+                builder.pairs.append(PairNote(fill.index(), room.index(), 0.0))
             inside = x + self._split(x - knots[0])[1] - self._split(x - knots[-1])[0]
-            statement.row(None, _filled(knots, fills) - inside, "=", switch)
+            builder.row(None, _filled(knots, fills) - inside, "=", switch)
             return fills
 
         return _filled(heights, self._once((str(x), xs), fill_segments))

@@ -53,9 +53,11 @@ class PseudoCosts:
 
 
 class SpatialBranchAndBound:
-    def __init__(self, sized: BoundedProblem, relaxation: Relaxation, slp: Slp, progress: Incumbent) -> None:
-        self._sized, self._relaxation, self._slp, self._progress = sized, relaxation, slp, progress
-        self._problem = problem = sized.problem
+    def __init__(
+        self, bounded: BoundedProblem, relaxation: Relaxation, slp: Slp, incumbent: Incumbent
+    ) -> None:
+        self._bounded, self._relaxation, self._slp, self._incumbent = bounded, relaxation, slp, incumbent
+        self._problem = problem = bounded.problem
         self._integers = np.flatnonzero(slp.problem.integer)
         self._bends = np.array(relaxation.bends)
         self._order = itertools.count()
@@ -68,50 +70,50 @@ class SpatialBranchAndBound:
         choices = np.count_nonzero(problem.integer & (problem.lower < problem.upper))
         self._is_tiny = choices <= _TOO_FEW_TO_LEARN and not problem.curves
         outputs = [curve.output for curve in problem.curves]
-        self._sizes = np.ones(0) if sized.scale is None else sized.scale[outputs]
+        self._sizes = np.ones(0) if bounded.scale is None else bounded.scale[outputs]
         self._outputs = outputs
 
     def search(self, lower: Floats | None = None, upper: Floats | None = None) -> None:
         """Within the problem's own bounds, or the narrower ones given."""
-        progress, problem = self._progress, self._problem
+        incumbent, problem = self._incumbent, self._problem
         lower, upper = problem.lower if lower is None else lower, problem.upper if upper is None else upper
-        waiting = [_Node(progress.bound, 0, lower.copy(), upper.copy())]
+        waiting = [_Node(incumbent.bound, 0, lower.copy(), upper.copy())]
         diving: _Node | None = None
         nodes = 0
         while diving or waiting:
             node = diving or heapq.heappop(waiting)
-            out_of_effort = nodes >= progress.nodes and progress.point is not None
-            if out_of_effort or (progress.is_out_of_time and nodes > 0):
+            out_of_effort = nodes >= incumbent.nodes and incumbent.point is not None
+            if out_of_effort or (incumbent.is_out_of_time and nodes > 0):
                 heapq.heappush(waiting, node)
                 break
-            children = self._close(node, node.bound) if node.bound >= progress.cutoff else self._visit(node)
+            children = self._close(node, node.bound) if node.bound >= incumbent.cutoff else self._visit(node)
             nodes += bool(children)
             diving = children.pop(0) if children and self._worth_diving(children[0], waiting) else None
             for child in children:
                 heapq.heappush(waiting, child)
         self._near_best += [(node.bound, node) for node in waiting]
-        if self._unsettled is not None and self._unsettled is progress.point:
-            progress.polish(self._slp.solve(self._unsettled))
-        progress.raise_bound(min([self._unresolved, *(node.bound for node in waiting[:1])]))
+        if self._unsettled is not None and self._unsettled is incumbent.point:
+            incumbent.polish(self._slp.solve(self._unsettled))
+        incumbent.raise_bound(min([self._unresolved, *(node.bound for node in waiting[:1])]))
 
     def tie_bounds(self) -> tuple[Floats, Floats] | None:
         """After a search: no point as good as the best has an integer outside these."""
         nodes = [node for bound, node in self._near_best if bound <= self._tie_cost]
-        if not nodes or self._progress.point is None:
+        if not nodes or self._incumbent.point is None:
             return None
         return reduce(np.minimum, [n.lower for n in nodes]), reduce(np.maximum, [n.upper for n in nodes])
 
     @property
     def _tie_cost(self) -> float:
-        return self._progress.objective + _TIE * abs(self._progress.objective) + 1e-9
+        return self._incumbent.objective + _TIE * abs(self._incumbent.objective) + 1e-9
 
     def _worth_diving(self, child: _Node, waiting: list[_Node]) -> bool:
         """A child's LP is nearly its parent's, so it is quick, and worth it while its bound promises."""
-        if not waiting or self._progress.point is None:
+        if not waiting or self._incumbent.point is None:
             return True
         if self._is_tiny:
             return child.bound <= waiting[0].bound
-        return child.bound <= (waiting[0].bound + self._progress.cutoff) / 2
+        return child.bound <= (waiting[0].bound + self._incumbent.cutoff) / 2
 
     def _close(self, node: _Node, bound: float) -> list[_Node]:
         self._unresolved = min(self._unresolved, bound)
@@ -136,7 +138,7 @@ class SpatialBranchAndBound:
             bound = max(node.bound, cost)
             if cut_round == 0 and node.cause and node.bound > -np.inf and not self._is_tiny:
                 self._gains.record(*node.cause, bound - node.bound)
-            if bound >= self._progress.cutoff:
+            if bound >= self._incumbent.cutoff:
                 return self._close(node, bound)
             column = self._fractional(node, point)
             if column is None and not self._problem.curves and self._take_if_whole(point):
@@ -149,7 +151,7 @@ class SpatialBranchAndBound:
             misses = relaxation.misses(point)
             stakes = self._stakes(misses)
             self._try_curves(point, bound + stakes.sum())
-            if bound >= self._progress.cutoff:
+            if bound >= self._incumbent.cutoff:
                 return self._close(node, bound)
             outside = misses * self._bends < 0
             if stakes[outside].sum() <= 0.25 * stakes[~outside].sum():
@@ -172,22 +174,22 @@ class SpatialBranchAndBound:
 
     def _try_curves(self, point: Floats, estimate: float) -> None:
         """Run the SLP for a new set of running units, and again, ever more rarely, while it promises."""
-        progress = self._progress
+        incumbent = self._incumbent
         key = np.round(point[self._integers]).astype(int).tobytes()
-        if estimate < progress.cutoff or progress.point is None:
+        if estimate < incumbent.cutoff or incumbent.point is None:
             self._tries[key] += 1
             tries = self._tries[key]
             if tries & (tries - 1) == 0 or estimate - self._problem.cost @ point <= 1e-6 * abs(estimate):
-                progress.update(self._slp.solve(point, COARSE))
+                incumbent.update(self._slp.solve(point, COARSE))
 
     def _take_if_whole(self, point: Floats) -> bool:
         """Without curves such a point is a true solution, and only the last one needs settling."""
         at = point.tolist()
         if any(_ROUNDING < at[column] % 1 < 1 - _ROUNDING for column in self._integer_list) or any(
-            min(at[first], at[second]) > _ROUNDING for first, second, _ in self._sized.selectors
+            min(at[first], at[second]) > _ROUNDING for first, second, _ in self._bounded.selectors
         ):
             return False
-        if self._progress.update(own := point[: self._slp.problem.width]):
+        if self._incumbent.update(own := point[: self._slp.problem.width]):
             self._unsettled = own
         return True
 
@@ -205,7 +207,7 @@ class SpatialBranchAndBound:
         columns = [c for c in self._integer_list if _WHOLE < at[c] % 1 < 1 - _WHOLE]
         columns = [c for c in columns if node.lower[c] < node.upper[c]] or [
             selector
-            for first, second, selector in self._sized.selectors
+            for first, second, selector in self._bounded.selectors
             if min(at[first], at[second]) > 1e-9 and node.lower[selector] < node.upper[selector]
         ]
         if len(columns) == 1 or (columns and self._is_tiny):
@@ -236,8 +238,8 @@ class SpatialBranchAndBound:
 
     def _split_leak(self, node: _Node, point: Floats) -> list[_Node]:
         """Confirm a point that is whole and on its curves: a switch near 0 may let a large flow through."""
-        self._progress.update(self._slp.solve(point, COARSE))
-        if node.bound >= self._progress.cutoff:
+        self._incumbent.update(self._slp.solve(point, COARSE))
+        if node.bound >= self._incumbent.cutoff:
             return self._close(node, node.bound)
         free = np.flatnonzero(self._problem.integer & (node.lower < node.upper))
         leaks = np.abs(point[free] - np.round(point[free]))
@@ -247,9 +249,9 @@ class SpatialBranchAndBound:
         return self._split_integer(node, column, point[column])
 
     def _share_left(self, column: int) -> float:
-        assert self._sized.ranges
+        assert self._bounded.ranges
         low, high = self._relaxation.range_of(column)
-        first_low, first_high = self._sized.ranges.of(column)
+        first_low, first_high = self._bounded.ranges.of(column)
         return (high - low) / max(first_high - first_low, 1e-12)
 
     def _halves(

@@ -28,33 +28,33 @@ _NODES_WHEN_BRIEF, _NODES_WHEN_THOROUGH = 30, 300
 
 
 def search_commitments(
-    relaxation: Relaxation, slp: Slp, progress: Incumbent, starts: Sequence[Floats]
+    relaxation: Relaxation, slp: Slp, incumbent: Incumbent, starts: Sequence[Floats]
 ) -> None:
     """On any trouble it leaves the work, and the error, to the search of the whole schedule."""
     with suppress(NumericalError, UnboundedError):
         if not relaxation.model.solve():
-            progress.raise_bound(math.inf)
-        elif (point := _CommitmentSearch(relaxation, slp.problem, progress).assemble(starts)) is not None:
-            progress.update(slp.solve(point, COARSE, COARSE))
+            incumbent.raise_bound(math.inf)
+        elif (point := _CommitmentSearch(relaxation, slp.problem, incumbent).assemble(starts)) is not None:
+            incumbent.update(slp.solve(point, COARSE, COARSE))
 
 
 class _Period:
     def __init__(self, problem: Problem, switches: Indices, outer: Incumbent) -> None:
-        self._sized, self._switches, self._outer = add_big_m(problem), switches, outer
-        self._slp = Slp(problem, self._sized.ranges, self._sized.scale)
-        self._relaxation = Relaxation(self._sized)
+        self._bounded, self._switches, self._outer = add_big_m(problem), switches, outer
+        self._slp = Slp(problem, self._bounded.ranges, self._bounded.scale)
+        self._relaxation = Relaxation(self._bounded)
         self._points: dict[Lineup, Floats | None] = {}
 
     def explore(self, nodes: int, hint: Floats | None) -> Incumbent:
-        progress = self._outer.within(self._slp.problem.cost, nodes)
+        incumbent = self._outer.within(self._slp.problem.cost, nodes)
         if hint is not None:
-            progress.update(self._slp.solve(hint, COARSE))
-        SpatialBranchAndBound(self._sized, self._relaxation, self._slp, progress).search()
-        if progress.point is not None:
-            self._points[self.lineup_of(progress.point)] = progress.point
-        if self._sized.guessed:
-            progress.bound = -math.inf
-        return progress
+            incumbent.update(self._slp.solve(hint, COARSE))
+        SpatialBranchAndBound(self._bounded, self._relaxation, self._slp, incumbent).search()
+        if incumbent.point is not None:
+            self._points[self.lineup_of(incumbent.point)] = incumbent.point
+        if self._bounded.guessed:
+            incumbent.bound = -math.inf
+        return incumbent
 
     def lineup_of(self, point: Floats) -> Lineup:
         return tuple(point[self._switches].round().tolist())
@@ -63,7 +63,7 @@ class _Period:
         self._relaxation.restrict(*(bounds := self._bounds(lineup)))
         model = self._relaxation.model
         is_possible = (bounds[0] <= bounds[1]).all() and model.solve()
-        return float(self._sized.problem.cost @ model.point()) if is_possible else math.inf
+        return float(self._bounded.problem.cost @ model.point()) if is_possible else math.inf
 
     def true_cost(self, lineup: Lineup) -> float:
         point = self.point(lineup) if self.relaxed_cost(lineup) < math.inf else None
@@ -72,15 +72,15 @@ class _Period:
     def point(self, lineup: Lineup) -> Floats | None:
         if lineup not in self._points:
             nodes = 0 if self._outer.options.is_brief else _NODES_WHEN_BRIEF
-            progress = self._outer.within(self._slp.problem.cost, nodes)
-            SpatialBranchAndBound(self._sized, self._relaxation, self._slp, progress).search(
+            incumbent = self._outer.within(self._slp.problem.cost, nodes)
+            SpatialBranchAndBound(self._bounded, self._relaxation, self._slp, incumbent).search(
                 *self._bounds(lineup)
             )
-            self._points[lineup] = progress.point
+            self._points[lineup] = incumbent.point
         return self._points[lineup]
 
     def _bounds(self, lineup: Lineup) -> tuple[Floats, Floats]:
-        lower, upper = self._sized.problem.lower.copy(), self._sized.problem.upper.copy()
+        lower, upper = self._bounded.problem.lower.copy(), self._bounded.problem.upper.copy()
         lower[self._switches] = np.maximum(lower[self._switches], lineup)
         upper[self._switches] = np.minimum(upper[self._switches], lineup)
         return lower, upper
@@ -89,13 +89,13 @@ class _Period:
 class _CommitmentSearch:
     """Made from a relaxation whose LP has just been solved."""
 
-    def __init__(self, relaxation: Relaxation, problem: Problem, progress: Incumbent) -> None:
-        self._problem, self._progress, self._brief = problem, progress, progress.options.is_brief
+    def __init__(self, relaxation: Relaxation, problem: Problem, incumbent: Incumbent) -> None:
+        self._problem, self._incumbent, self._brief = problem, incumbent, incumbent.options.is_brief
         self._relaxed, self._duals = relaxation.model.point(), relaxation.model.row_duals()
         self._whole = whole = Periods(problem)
         self._priced = problem.cost - whole.prices(self._duals, whole.linking)
         self._periods = [
-            _Period(whole.alone(number, self._priced), whole.switches, progress)
+            _Period(whole.alone(number, self._priced), whole.switches, incumbent)
             for number in range(problem.periods)
         ]
 
@@ -123,9 +123,9 @@ class _CommitmentSearch:
             bound += max(best.bound - float(self._priced[span] @ self._relaxed[span]), 0.0)
             if (hint := best.point) is not None:
                 found.append(period.lineup_of(hint))
-            if self._progress.seconds_left <= 0:
+            if self._incumbent.seconds_left <= 0:
                 break
-        self._progress.raise_bound(bound)
+        self._incumbent.raise_bound(bound)
         return found
 
     def _most_telling(self) -> list[int]:
@@ -141,22 +141,22 @@ class _CommitmentSearch:
 
     def _choose(self, pool: Sequence[Lineup]) -> list[Lineup] | None:
         whole, picks = self._whole, []
-        draft = ProblemBuilder(whole.switching_alone(self._duals))
-        is_hurried = self._brief or self._progress.seconds_left < self._progress.options.seconds * 0.7
+        builder = ProblemBuilder(whole.switching_alone(self._duals))
+        is_hurried = self._brief or self._incumbent.seconds_left < self._incumbent.options.seconds * 0.7
         for number, period in enumerate(self._periods):
             costs = map(period.relaxed_cost if is_hurried else period.true_cost, pool)
             options = {
-                draft.add_column(0, 1, cost, integer=True): lineup
+                builder.add_column(0, 1, cost, integer=True): lineup
                 for lineup, cost in zip(pool, costs, strict=True)
                 if cost < math.inf
             }
-            draft.add_row(dict.fromkeys(options, 1.0), 1, 1)
+            builder.add_row(dict.fromkeys(options, 1.0), 1, 1)
             for place, switch in enumerate((whole.switches + whole.span(number).start).tolist()):
                 running = {column: lineup[place] for column, lineup in options.items() if lineup[place]}
-                draft.add_row(running | {switch: -1.0}, 0, 0)
+                builder.add_row(running | {switch: -1.0}, 0, 0)
             picks.append(options)
-        seconds = max(self._progress.seconds_left, 1.0)
-        point, _ = LinearModel(draft.problem()).solve_integer(self._progress.gap / 5, 0.0, seconds, None)
+        seconds = max(self._incumbent.seconds_left, 1.0)
+        point, _ = LinearModel(builder.problem()).solve_integer(self._incumbent.gap / 5, 0.0, seconds, None)
         return None if point is None else [options[max(options, key=point.__getitem__)] for options in picks]
 
 

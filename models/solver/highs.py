@@ -233,5 +233,5 @@ def _new_highs() -> Any:
     for key, value in _OPTIONS.items():
         highs.setOptionValue(key, value)
     if highs.run() == highspy.HighsStatus.kError:
-        highs.setOptionValue("threads", 0)  # other code in this process has already sized HiGHS's one pool
+        highs.setOptionValue("threads", 0)  # other code in this process has already bounded HiGHS's one pool
     return highs

@@ -47,7 +47,9 @@ def _is_spent(problem: Problem, weights: Floats, point: Floats) -> bool:
 def _no_worse_than(problem: Problem, weights: Floats, point: Floats) -> Problem:
     if _is_spent(problem, weights, point):
         return replace(problem, upper=np.where(weights != 0, 0.0, problem.upper))
-    draft, weights = ProblemBuilder(problem), weights / np.abs(weights).max()
+    builder, weights = ProblemBuilder(problem), weights / np.abs(weights).max()
     reached = float(weights @ point)
-    draft.add_row({int(c): weights[c] for c in np.flatnonzero(weights)}, upper=reached + 1e-11 * abs(reached))
-    return draft.problem()
+    builder.add_row(
+        {int(c): weights[c] for c in np.flatnonzero(weights)}, upper=reached + 1e-11 * abs(reached)
+    )
+    return builder.problem()

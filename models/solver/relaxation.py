@@ -40,26 +40,26 @@ def add_big_m(problem: Problem) -> BoundedProblem:
     if not needed:
         return BoundedProblem(problem)
     ranges, guessed = _finite_ranges(problem, sorted(needed))
-    draft = ProblemBuilder(problem)
+    builder = ProblemBuilder(problem)
     for column in ranges.empty.tolist():
-        draft.narrow(int(problem.switch[column]), -np.inf, 0)
-    ranges = _harmless_where_off(ranges, np.array(draft.upper)[problem.switch] <= 0)
+        builder.narrow(int(problem.switch[column]), -np.inf, 0)
+    ranges = _harmless_where_off(ranges, np.array(builder.upper)[problem.switch] <= 0)
     for column in {column for curve in problem.curves for column in curve.arguments}:
         low, high = ranges.of(column)
         running = problem.lower[problem.switch[column]] > 0
-        draft.narrow(column, low if running else min(low, 0), high if running else max(high, 0))
+        builder.narrow(column, low if running else min(low, 0), high if running else max(high, 0))
     for column in semicontinuous:
-        draft.add_row({column: 1, int(problem.switch[column]): -ranges.high[column]}, upper=0)
+        builder.add_row({column: 1, int(problem.switch[column]): -ranges.high[column]}, upper=0)
     selectors = []
     for first, second, _ in pairs:
         if min(ranges.high[first], ranges.high[second]) <= 1e-12:
-            draft.narrow(first if ranges.high[first] <= 1e-12 else second, -np.inf, 0)
+            builder.narrow(first if ranges.high[first] <= 1e-12 else second, -np.inf, 0)
             continue
-        selector, switch = draft.add_column(0, 1, integer=True), int(problem.switch[first])
-        draft.add_row({first: 1, selector: -ranges.high[first]}, upper=0)
-        draft.add_row({second: 1, selector: ranges.high[second], switch: -ranges.high[second]}, upper=0)
+        selector, switch = builder.add_column(0, 1, integer=True), int(problem.switch[first])
+        builder.add_row({first: 1, selector: -ranges.high[first]}, upper=0)
+        builder.add_row({second: 1, selector: ranges.high[second], switch: -ranges.high[second]}, upper=0)
         selectors.append((first, second, selector))
-    return BoundedProblem(draft.problem(), ranges, _curve_scale(problem, ranges), tuple(selectors), guessed)
+    return BoundedProblem(builder.problem(), ranges, _curve_scale(problem, ranges), tuple(selectors), guessed)
 
 
 def _harmless_where_off(ranges: Ranges, off: np.ndarray) -> Ranges:
@@ -105,17 +105,17 @@ def _curve_scale(problem: Problem, ranges: Ranges) -> Floats | None:
 class Relaxation:
     """Each curve lies between an envelope, which follows its arguments' ranges, and tangents, which stay."""
 
-    def __init__(self, sized: BoundedProblem, model: LinearModel | None = None) -> None:
-        """With no curves, a `model` that already holds the sized problem can be shared."""
-        problem = self.problem = sized.problem
-        self._extra = problem.width - len(sized.ranges.low if sized.ranges else problem.cost)
-        scale = None if sized.scale is None else np.append(sized.scale, np.ones(self._extra))
+    def __init__(self, bounded: BoundedProblem, model: LinearModel | None = None) -> None:
+        """With no curves, a `model` that already holds the bounded problem can be shared."""
+        problem = self.problem = bounded.problem
+        self._extra = problem.width - len(bounded.ranges.low if bounded.ranges else problem.cost)
+        scale = None if bounded.scale is None else np.append(bounded.scale, np.ones(self._extra))
         self.model = model or LinearModel(problem, scale)
         self.envelope_rows: list[range] = []
         self.bends: list[int] = []
-        if sized.ranges and problem.curves:
-            self._root = sized.ranges
-            self._low, self._high = sized.ranges.low.copy(), sized.ranges.high.copy()
+        if bounded.ranges and problem.curves:
+            self._root = bounded.ranges
+            self._low, self._high = bounded.ranges.low.copy(), bounded.ranges.high.copy()
             self._curves_of: dict[int, list[int]] = {}
             self._state_curves()
             self._arguments = np.array(sorted(self._curves_of))

@@ -64,117 +64,117 @@ def _with_limits(
     problem: Problem, options: SolveOptions, deadline: float, starts: Sequence[Floats], known: Floats | None
 ) -> Outcome:
     """Where a limit had to be guessed, the cost of a first solution usually proves a real one."""
-    sized = add_big_m(problem)
-    if not sized.guessed:
-        return _search(problem, sized, options, deadline, starts, known)
-    first = _search(problem, sized, replace(options, nodes=min(options.nodes, 20)), deadline, starts, known)
+    bounded = add_big_m(problem)
+    if not bounded.guessed:
+        return _search(problem, bounded, options, deadline, starts, known)
+    first = _search(problem, bounded, replace(options, nodes=min(options.nodes, 20)), deadline, starts, known)
     if first.point is None:
         return first
-    assert sized.ranges
-    if any(first.point[column] > 0.99 * sized.ranges.high[column] for column in sized.guessed):
+    assert bounded.ranges
+    if any(first.point[column] > 0.99 * bounded.ranges.high[column] for column in bounded.guessed):
         raise UnboundedError
     capped = ProblemBuilder(problem)
     costs = {column: cost for column, cost in enumerate(problem.cost.tolist()) if cost}
     capped.add_row(costs, upper=first.objective + 0.01 * abs(first.objective) + 1e-3)
-    sized = add_big_m(capped.problem())
-    second = _search(problem, sized, options, deadline, (), first.point)
+    bounded = add_big_m(capped.problem())
+    second = _search(problem, bounded, options, deadline, (), first.point)
     return (
-        replace(second, bound=-math.inf, is_proven=False, unlimited=sized.guessed)
-        if sized.guessed
+        replace(second, bound=-math.inf, is_proven=False, unlimited=bounded.guessed)
+        if bounded.guessed
         else second
     )
 
 
 def _search(
     problem: Problem,
-    sized: BoundedProblem,
+    bounded: BoundedProblem,
     options: SolveOptions,
     deadline: float,
     starts: Sequence[Floats],
     known: Floats | None,
 ) -> Outcome:
-    progress = Incumbent(
+    incumbent = Incumbent(
         problem.cost, options, options.curved_gap if problem.curves else options.linear_gap, deadline
     )
-    slp = Slp(problem, sized.ranges, sized.scale)
-    if (sized.problem.lower > sized.problem.upper).any():
-        progress.update(known)
+    slp = Slp(problem, bounded.ranges, bounded.scale)
+    if (bounded.problem.lower > bounded.problem.upper).any():
+        incumbent.update(known)
         return Outcome(
-            slp, known, progress.objective, math.inf if known is None else -math.inf, known is None
+            slp, known, incumbent.objective, math.inf if known is None else -math.inf, known is None
         )
-    progress.update(known)
-    _improve(sized, slp, progress, starts)
-    if progress.point is not None and problem.curves and not options.is_brief:
-        progress.update(slp.solve(progress.point, FINE, 4 * COARSE), on_tie=True)
-    bound = min(progress.bound, progress.objective)
+    incumbent.update(known)
+    _improve(bounded, slp, incumbent, starts)
+    if incumbent.point is not None and problem.curves and not options.is_brief:
+        incumbent.update(slp.solve(incumbent.point, FINE, 4 * COARSE), on_tie=True)
+    bound = min(incumbent.bound, incumbent.objective)
     return Outcome(
-        slp, progress.point, progress.objective, bound, progress.is_proven, (), progress.tie_bounds
+        slp, incumbent.point, incumbent.objective, bound, incumbent.is_proven, (), incumbent.tie_bounds
     )
 
 
-def _improve(sized: BoundedProblem, slp: Slp, progress: Incumbent, starts: Sequence[Floats]) -> None:
-    problem = sized.problem
+def _improve(bounded: BoundedProblem, slp: Slp, incumbent: Incumbent, starts: Sequence[Floats]) -> None:
+    problem = bounded.problem
     choices = int(np.count_nonzero(problem.integer & (problem.lower < problem.upper)))
     is_plain = choices <= _FEW_INTEGERS and not problem.curves and problem.height == slp.problem.height
-    relaxation = Relaxation(sized, slp.model if is_plain else None)
+    relaxation = Relaxation(bounded, slp.model if is_plain else None)
     if choices > _FEW_INTEGERS:
-        _many_choices(relaxation, slp, progress, starts, choices)
-        is_hopeless = progress.point is not None and (
-            choices > _TOO_MANY_TO_PROVE or progress.options.is_brief
+        _many_choices(relaxation, slp, incumbent, starts, choices)
+        is_hopeless = incumbent.point is not None and (
+            choices > _TOO_MANY_TO_PROVE or incumbent.options.is_brief
         )
-        if progress.is_proven or progress.is_out_of_time or is_hopeless:
+        if incumbent.is_proven or incumbent.is_out_of_time or is_hopeless:
             return
     else:
-        _settle_each(starts, slp, progress)
+        _settle_each(starts, slp, incumbent)
         if not problem.curves:
-            progress.nodes = math.inf
-    if progress.options.is_brief:
-        progress.nodes = max(progress.nodes, _NODES_WHEN_BRIEF)
-    tree = SpatialBranchAndBound(sized, relaxation, slp, progress)
+            incumbent.nodes = math.inf
+    if incumbent.options.is_brief:
+        incumbent.nodes = max(incumbent.nodes, _NODES_WHEN_BRIEF)
+    tree = SpatialBranchAndBound(bounded, relaxation, slp, incumbent)
     tree.search()
-    progress.tie_bounds = tree.tie_bounds()
+    incumbent.tie_bounds = tree.tie_bounds()
 
 
 def _many_choices(
-    relaxation: Relaxation, slp: Slp, progress: Incumbent, starts: Sequence[Floats], choices: int
+    relaxation: Relaxation, slp: Slp, incumbent: Incumbent, starts: Sequence[Floats], choices: int
 ) -> None:
     periods = relaxation.problem.periods
     by_lineups = periods > 1 and choices > _FEW_PER_PERIOD * periods
     if by_lineups:
-        search_commitments(relaxation, slp, progress, starts)
-    if not by_lineups or progress.point is None:
-        _settle_each(starts, slp, progress)
-    elif progress.options.is_brief and choices > _TOO_MANY_TO_PROVE:
+        search_commitments(relaxation, slp, incumbent, starts)
+    if not by_lineups or incumbent.point is None:
+        _settle_each(starts, slp, incumbent)
+    elif incumbent.options.is_brief and choices > _TOO_MANY_TO_PROVE:
         return
-    if not progress.is_proven:
-        _milp_rounds(relaxation, slp, progress)
-    if periods > 1 and not by_lineups and not progress.is_proven and progress.point is None:
-        search_commitments(relaxation, slp, progress, starts)
+    if not incumbent.is_proven:
+        _milp_rounds(relaxation, slp, incumbent)
+    if periods > 1 and not by_lineups and not incumbent.is_proven and incumbent.point is None:
+        search_commitments(relaxation, slp, incumbent, starts)
 
 
-def _settle_each(starts: Sequence[Floats], slp: Slp, progress: Incumbent) -> None:
+def _settle_each(starts: Sequence[Floats], slp: Slp, incumbent: Incumbent) -> None:
     for start in starts:
-        progress.update(slp.solve(start, COARSE))
+        incumbent.update(slp.solve(start, COARSE))
 
 
-def _milp_rounds(relaxation: Relaxation, slp: Slp, progress: Incumbent) -> None:
+def _milp_rounds(relaxation: Relaxation, slp: Slp, incumbent: Incumbent) -> None:
     """HiGHS chooses among many integers better than the tree. Each answer's tangents tighten the next."""
     curves = list(range(len(relaxation.problem.curves)))
-    gap = max(progress.gap, 5e-4) if curves else 0.9 * progress.gap
+    gap = max(incumbent.gap, 5e-4) if curves else 0.9 * incumbent.gap
     tried = set()
-    for _ in range(int(min(_MOST_MILP_ROUNDS, 1 + progress.options.nodes)) if curves else 1):
-        seconds = progress.seconds_left * (0.6 if curves else 1.0)
+    for _ in range(int(min(_MOST_MILP_ROUNDS, 1 + incumbent.options.nodes)) if curves else 1):
+        seconds = incumbent.seconds_left * (0.6 if curves else 1.0)
         point, bound = relaxation.model.solve_integer(
-            gap, progress.options.absolute_gap, seconds, progress.point
+            gap, incumbent.options.absolute_gap, seconds, incumbent.point
         )
         if point is not None:
-            progress.update(slp.solve(point, COARSE))
-        progress.raise_bound(bound)
-        if point is None or progress.is_proven or progress.seconds_left <= 0:
+            incumbent.update(slp.solve(point, COARSE))
+        incumbent.raise_bound(bound)
+        if point is None or incumbent.is_proven or incumbent.seconds_left <= 0:
             return
         if (choice := np.round(point[relaxation.problem.integer]).astype(int).tobytes()) in tried:
             return
         tried.add(choice)
-        for at in (point, progress.point):
+        for at in (point, incumbent.point):
             if at is not None:
                 relaxation.add_tangents(at, curves)

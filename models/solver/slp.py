@@ -47,10 +47,10 @@ class Slp:
         curves = problem.curves
         self._wide, elastic = problem, []
         if curves:
-            draft = ProblemBuilder(problem)
+            builder = ProblemBuilder(problem)
             # Surplus and shortfall on each curve, opened only to find a way back to the curves.
-            elastic = [(draft.add_column(0, 0), draft.add_column(0, 0)) for _ in curves]
-            self._wide = draft.problem()
+            elastic = [(builder.add_column(0, 0), builder.add_column(0, 0)) for _ in curves]
+            self._wide = builder.problem()
         self._whole = problem.integer.nonzero()[0]
         self._pinned = (b"", -1, False)  # the point, the model's revision then, and whether it was possible
         self._sizes = np.ones(0) if scale is None else scale[[curve.output for curve in curves]]
