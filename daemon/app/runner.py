@@ -8,12 +8,12 @@ from typing import Any
 
 from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.influx.forwarder import Forwarder, forwarding
-from plantdispatch.daemon.journal.folder import owned_journal
+from plantdispatch.daemon.journal.upkeep import owned_journal
 from plantdispatch.daemon.opcua.reader import TagReader
+from plantdispatch.daemon.service.logs import feed_watchdog, notify
 from plantdispatch.daemon.service.loop import DispatchLoop
 from plantdispatch.daemon.service.recorder import Recorder
 from plantdispatch.daemon.service.reloading import reload_plant
-from plantdispatch.daemon.service.systemd import feed_watchdog, notify
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.server import serve_dashboard
 from plantdispatch.daemon.web.settings import DashboardSettings

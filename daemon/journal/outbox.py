@@ -21,7 +21,6 @@ class Unsent:
 @dataclass(frozen=True)
 class Backlog:
     waiting: int
-    oldest: datetime | None  # of those waiting
     set_aside: int  # refused by InfluxDB; they are offered again at each start
     refusal: str | None  # why the latest of those was refused
     trouble: str | None  # why nothing is being sent
@@ -49,14 +48,10 @@ class Outbox:
 
     def report(self) -> Backlog:
         query = """SELECT count(*) - count(refusal), count(refusal),
-                   (SELECT time_ms FROM unsent CROSS JOIN cycles USING (number)
-                    WHERE refusal IS NULL ORDER BY unsent.number),
                    (SELECT refusal FROM unsent WHERE refusal IS NOT NULL ORDER BY number DESC) FROM unsent"""
         with self._database.reading() as database:
-            waiting, set_aside, oldest, refusal = database.execute(query).fetchone()
-        return Backlog(
-            waiting, None if oldest is None else moment_of(oldest), set_aside, refusal, self.trouble
-        )
+            waiting, set_aside, refusal = database.execute(query).fetchone()
+        return Backlog(waiting, set_aside, refusal, self.trouble)
 
     def mark_sent(self, cycles: Iterable[Unsent]) -> None:
         with self._database.writing() as database:

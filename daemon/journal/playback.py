@@ -10,8 +10,8 @@ from typing import Any
 
 from plantdispatch.daemon.journal.codec import STATE
 from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
-from plantdispatch.daemon.journal.cycles.reading import PAGE
 from plantdispatch.daemon.journal.cycles.records import Parts, cycle_of, snapshot_of
+from plantdispatch.daemon.journal.cycles.table import PAGE
 from plantdispatch.daemon.journal.database import JournalError
 from plantdispatch.daemon.journal.file.opening import existing_journal
 from plantdispatch.models.base.errors import InputError

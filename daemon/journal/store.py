@@ -7,12 +7,11 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from plantdispatch.daemon.journal.cycles.reading import read_cycles, read_rows
-from plantdispatch.daemon.journal.cycles.records import abridged
-from plantdispatch.daemon.journal.cycles.slots import Groups, Slots
+from plantdispatch.daemon.journal.cycles.packing import Slots
+from plantdispatch.daemon.journal.cycles.records import Groups, abridged
 from plantdispatch.daemon.journal.cycles.sums import SumRollups
+from plantdispatch.daemon.journal.cycles.table import CycleEntry, read_cycles, read_rows, write_entries
 from plantdispatch.daemon.journal.cycles.trends import Trend, read_trend
-from plantdispatch.daemon.journal.cycles.writing import CycleEntry, write_entries
 from plantdispatch.daemon.journal.database import FILE_NAME, Database, ForeignJournalError, JournalError
 from plantdispatch.daemon.journal.file.write_buffer import WriteBuffer
 from plantdispatch.daemon.journal.logs.actions import ActionLog
@@ -69,10 +68,8 @@ class Journal:
 
     def commit_many(self, cycles: Iterable[Cycle | tuple[Cycle, Snapshot]], state: str | None = None) -> int:
         """Store a history in bulk, and the state at its end. Returns how many cycles were new."""
-        entries, added = (
-            (CycleEntry(*item) if isinstance(item, tuple) else CycleEntry(item) for item in cycles),
-            0,
-        )
+        entries = (CycleEntry(*item) if isinstance(item, tuple) else CycleEntry(item) for item in cycles)
+        added = 0
         while batch := list(islice(entries, _CYCLES_PER_TRANSACTION)):
             with self.database.writing() as database:
                 added += write_entries(batch, database)

@@ -1,18 +1,22 @@
-"""Looking after the journal from a thread: repair, catching up, retention, and saying what is wrong."""
+"""Owning a state folder, and looking after its journal from a thread: repair, catching up and retention."""
 
+import fcntl
 import logging
+import os
 import shutil
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from datetime import UTC, datetime
+from pathlib import Path
 
 from plantdispatch.daemon.journal.database import JournalError
 from plantdispatch.daemon.journal.file.repair import repair
 from plantdispatch.daemon.journal.retention import prune
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
+from plantdispatch.models.base.errors import RunError
 
 log = logging.getLogger(__name__)
 
@@ -102,17 +106,41 @@ class Upkeep:
 
 
 @contextmanager
-def kept_up(journal: Journal, settings: JournalSettings, *, forwarded: bool) -> Iterator[None]:
-    """A file found damaged gets a little time to be rebuilt, so that the service can start from its state."""
-    stop = threading.Event()
-    upkeep = Upkeep(journal, settings, forwarded=forwarded)
-    thread = threading.Thread(target=upkeep.run, args=(stop,), name="journal", daemon=True)
-    thread.start()
-    try:
-        deadline = time.monotonic() + _SECONDS_FOR_FIRST_REPAIR
-        while journal.database.damage and time.monotonic() < deadline:
-            time.sleep(0.05)
+def owned_journal(
+    state_dir: Path, settings: JournalSettings | None = None, *, forwarded: bool = False
+) -> Iterator[Journal]:
+    """Give the folder's journal, made if need be, and look after it. `forwarded`: it feeds InfluxDB.
+
+    A file found damaged gets a little time to be rebuilt, so that the service can start from its state.
+    """
+    with _locked(state_dir), closing(Journal(state_dir)) as journal:
+        stop, upkeep = threading.Event(), Upkeep(journal, settings or JournalSettings(), forwarded=forwarded)
+        thread = threading.Thread(target=upkeep.run, args=(stop,), name="journal", daemon=True)
+        thread.start()
+        try:
+            deadline = time.monotonic() + _SECONDS_FOR_FIRST_REPAIR
+            while journal.database.damage and time.monotonic() < deadline:
+                time.sleep(0.05)
+            yield journal
+        finally:
+            stop.set()
+            thread.join(_SECONDS_TO_FINISH)
+
+
+@contextmanager
+def _locked(state_dir: Path) -> Iterator[None]:
+    """Lock the folder itself, which needs no disk space. The lock ends with the process."""
+    with ExitStack() as held:
+        try:
+            state_dir.mkdir(parents=True, exist_ok=True)
+            held.callback(os.close, folder := os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY))
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            remedy = "stop it, or choose another state_dir"
+            raise RunError(
+                f"{state_dir}: another service is already using this state folder; {remedy}"
+            ) from None
+        except OSError as error:
+            cause = f"{error.strerror}; it must be writable, and on a local disk"
+            raise RunError(f"{state_dir}: the state folder cannot be written: {cause}") from None
         yield
-    finally:
-        stop.set()
-        thread.join(_SECONDS_TO_FINISH)

@@ -1,22 +1,13 @@
 """What the service says of its own condition."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Literal, get_args
 
 from plantdispatch.daemon.journal.logs.events import Level
 from plantdispatch.models.cycle.readings import Quality
 
-_Grave = Literal[
-    "server-lost",
-    "heartbeat-stopped",
-    "solver-failed",
-    "withheld",
-    "unbalanced",
-    "journal",
-    "influxdb-refused",
-    "reload-failed",
-]
+_Withholding = Literal["server-lost", "heartbeat-stopped", "solver-failed", "withheld"]
+_Grave = Literal[_Withholding, "unbalanced", "journal", "influxdb-refused", "reload-failed"]
 Code = Literal[
     _Grave, "bad-tag", "stand-in", "notice", "late", "clock", "influxdb", "write-back", "certificate"
 ]
@@ -45,11 +36,3 @@ class Alarm:
     @property
     def level(self) -> Level:
         return "error" if self.code in get_args(_Grave) else "warning"
-
-
-@dataclass(frozen=True)
-class HealthEvent:
-    time: datetime
-    level: Level
-    kind: str  # the part that it concerns
-    message: str

@@ -1,12 +1,18 @@
-"""The log on standard error, in the form that suits where it goes."""
+"""What the service tells its supervisor: the log on standard error, and systemd's notifications."""
 
+import asyncio
 import logging
 import os
 import re
+import socket
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 
 _SYSLOG_PRIORITIES = {logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, logging.CRITICAL: 2}
+log = logging.getLogger(__name__)
+
+_PINGS_PER_WATCHDOG = 3
 
 
 class _Lines(logging.Formatter):
@@ -45,3 +51,24 @@ def _goes_to_journald() -> bool:
         stream = os.fstat(sys.stderr.fileno())
         return os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}"
     return False
+
+
+def notify(message: str) -> None:
+    """Send systemd a notification, such as "READY=1". Without systemd this does nothing."""
+    if not (address := os.environ.get("NOTIFY_SOCKET")):
+        return
+    abstract = address.startswith("@")
+    try:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.sendto(message.encode(), socket.MSG_DONTWAIT, f"\0{address[1:]}" if abstract else address)
+    except OSError as error:
+        log.warning("systemd cannot be notified: %s", error)
+
+
+async def feed_watchdog(working: Callable[[], bool]) -> None:
+    """Ping for as long as `working` is true, so that one WatchdogSec suits any interval."""
+    microseconds = os.environ.get("WATCHDOG_USEC", "")
+    while microseconds.isdecimal() and int(microseconds):
+        if working():
+            notify("WATCHDOG=1")
+        await asyncio.sleep(int(microseconds) / 1e6 / _PINGS_PER_WATCHDOG)

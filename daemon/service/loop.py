@@ -15,9 +15,9 @@ from plantdispatch.daemon.opcua.reader import TagReader
 from plantdispatch.daemon.service.alarms import AlarmBoard, backlog_alarms, certificate_alarms
 from plantdispatch.daemon.service.cycle_runner import CycleOutcome, CycleRunner
 from plantdispatch.daemon.service.health import Alarm
+from plantdispatch.daemon.service.logs import notify
 from plantdispatch.daemon.service.recorder import Recorder
 from plantdispatch.daemon.service.settings import LoopSettings
-from plantdispatch.daemon.service.systemd import notify
 from plantdispatch.daemon.service.ticker import MissedCycleDetector, Ticker
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.writeback.publisher import Publisher
@@ -138,9 +138,7 @@ class DispatchLoop:
     async def _work_out(self, start: datetime) -> CycleOutcome:
         cycle_runner, self._basis = self.cycle_runner, None
         try:
-            await (
-                cycle_runner.solver.start()
-            )  # before the read, so that a replacement does not age the readings
+            await cycle_runner.solver.start()  # first, so that a replacement does not age the readings
             snapshot = await cycle_runner.read(self.reader, start)
             read_at = steady_seconds()
             outcome = await cycle_runner.advise(snapshot, await self._recorder.actions(), self._state)
@@ -156,9 +154,8 @@ class DispatchLoop:
             steady_seconds() - read_at
             > (self._service.solver_deadline + self._view.stale_after).total_seconds()
         ):
-            return CycleOutcome(
-                cycle_runner.withheld(start, "the service was paused, and its readings are old"), self._state
-            )
+            reason = "the service was paused, and its readings are old"
+            return CycleOutcome(cycle_runner.withheld(start, reason), self._state)
         self._basis = _Basis(snapshot, self._state)
         return outcome
 

@@ -49,14 +49,12 @@ class Recorder:
         """The cycle, with a warning if it is not stored, and whether its interval already had one."""
         try:
             is_new = await _in(
-                self._writing,
-                lambda: self.journal.commit(cycle, STATE.encode(state), snapshot),
+                self._writing, lambda: self.journal.commit(cycle, STATE.encode(state), snapshot)
             )
         except JournalError as error:
             self._failure = str(error)
-            return replace(
-                cycle, warnings=[*cycle.warnings, f"this cycle is not recorded yet: {error}"]
-            ), False
+            warning = f"this cycle is not recorded yet: {error}"
+            return replace(cycle, warnings=[*cycle.warnings, warning]), False
         self._failure = None
         return cycle, not is_new
 

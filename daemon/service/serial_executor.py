@@ -37,7 +37,7 @@ class SerialExecutor:
             waiter = asyncio.wrap_future(future)
             waiter.add_done_callback(
                 lambda done: done.cancelled() or done.exception()
-            )  # a late error is moot
+            )  # silences late errors
             await asyncio.wait([waiter], timeout=self._timeout)
             if future.done():
                 return future.result()

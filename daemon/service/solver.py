@@ -55,11 +55,8 @@ class Solver:
             raise
 
     async def cycle(self, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
-        job = (
-            worker.run_cycle
-            if self._failures < _FAILURES_THAT_BLAME_THE_STATE
-            else worker.run_cycle_or_forget
-        )
+        is_suspect = self._failures >= _FAILURES_THAT_BLAME_THE_STATE
+        job = worker.run_cycle_or_forget if is_suspect else worker.run_cycle
         self._failures += 1
         answer = await self._ask((job, (snapshot, state)), self._deadline)
         self._failures = 0

@@ -1,11 +1,11 @@
 """What the web layer may see of a running service."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import astuple, replace
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.service.health import Alarm, HealthEvent, TagHealth
+from plantdispatch.daemon.service.health import Alarm, TagHealth
 from plantdispatch.daemon.service.metrics import Metrics
 from plantdispatch.daemon.service.what_if import WhatIf, WhatIfWorker
 from plantdispatch.models.base.errors import RunError
@@ -13,7 +13,6 @@ from plantdispatch.models.base.time import HOUR, format_duration, interval_start
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.savings.totals import Totals
 
 _LEAST_GRACE = timedelta(seconds=10)
 _MOST_GRACE = timedelta(minutes=2)
@@ -93,13 +92,6 @@ class ServiceView:
         except RunError:
             return None
 
-    def events(self, most: int = 50) -> list[HealthEvent]:
-        """Newest first. None while the journal cannot be read."""
-        try:
-            return [HealthEvent(*astuple(event)) for event in self.journal.events.between(most=most)]
-        except RunError:
-            return []
-
     def metrics_text(self) -> str:
         """Prometheus's text format, to be served as `metrics.CONTENT_TYPE`."""
         return self.metrics.text()
@@ -110,10 +102,6 @@ class ServiceView:
         Await it on the service's own event loop.
         """
         return await self.desk.ask(self.plant, self.current(), inputs, fixed)
-
-    def totals(self, start: datetime, end: datetime) -> Totals:
-        """Journalled money and the hours it covers, for intervals that begin in [start, end)."""
-        return self.journal.totals(start, end)
 
     def _watch_metrics(self) -> None:
         watch = self.metrics.watch

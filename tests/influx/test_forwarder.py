@@ -9,7 +9,7 @@ from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.reconciliation.results import Drift
 from plantdispatch.models.savings.results import Amounts, Savings
 from tests.influx.links import BUCKET, answering, drain, forwarder_to, settings_of, told
-from tests.journal.cycles import START_MS, advised, at, sql, withheld
+from tests.journal.cycles import START_MS, advised, sql, withheld
 from tests.servers.databases import VictoriaMetrics
 from tests.support import wait_for
 
@@ -105,7 +105,7 @@ def test_an_outage_loses_and_repeats_nothing_and_is_reported_once(influx, databa
     journal.commit(advised(15))
     waits, backlog = [forwarder.step() for _ in range(6)], journal.outbox.report()
     influx.start()
-    assert (waits, backlog.waiting, backlog.oldest) == ([1, 2, 4, 8, 10, 10], 1, at(15))
+    assert (waits, backlog.waiting) == ([1, 2, 4, 8, 10, 10], 1)
     assert "nothing listens there" in backlog.trouble
     forwarder.step()
     assert (minutes_stored(influx, database), journal.outbox.report().trouble) == ([0, 15], None)

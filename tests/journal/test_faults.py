@@ -8,10 +8,9 @@ import pytest
 
 from plantdispatch.daemon.journal.database import JournalError
 from plantdispatch.daemon.journal.file import write_buffer
-from plantdispatch.daemon.journal.folder import owned_journal
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
-from plantdispatch.daemon.journal.upkeep import Upkeep
+from plantdispatch.daemon.journal.upkeep import Upkeep, owned_journal
 from plantdispatch.models.cycle.actions import Action
 from tests.journal.cycles import advised, at, overwrite_page, root_page, sql
 

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from plantdispatch.daemon.journal.database import JournalError
-from plantdispatch.daemon.journal.folder import owned_journal
 from plantdispatch.daemon.journal.logs.events import Event
 from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.journal.store import Journal
+from plantdispatch.daemon.journal.upkeep import owned_journal
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.cycle.actions import Action
 from plantdispatch.models.cycle.readings import from_meters

@@ -7,10 +7,10 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from plantdispatch.daemon.journal.codec import CYCLE, SNAPSHOT
-from plantdispatch.daemon.journal.cycles.slots import Groups
 from plantdispatch.models.cycle.readings import Reading, from_meters
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 
+Groups = dict[str, dict[str, float]]  # kind to name to number
 _OF_SOLUTION = {"recommended": "values", "marginal_price": "marginal_prices"}
 _FIGURE = "figure"  # the kind of costs, savings and the like
 _SOLVER = "solver"

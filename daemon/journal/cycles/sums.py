@@ -9,9 +9,8 @@ from datetime import datetime
 
 import numpy as np
 
-from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer
+from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, Slots, Vector, padded
 from plantdispatch.daemon.journal.cycles.records import cycle_of
-from plantdispatch.daemon.journal.cycles.slots import Slots, Vector, padded
 from plantdispatch.models.base.time import HOUR_MS, MINUTE_MS, span_ms
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.savings.totals import Totals, rates_of, terms_of

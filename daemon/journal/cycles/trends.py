@@ -7,8 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
-from plantdispatch.daemon.journal.cycles.packing import unpack_vector
-from plantdispatch.daemon.journal.cycles.slots import Slots, Vector, padded
+from plantdispatch.daemon.journal.cycles.packing import Slots, Vector, padded, unpack_vector
 from plantdispatch.models.base.time import DAY_MS, HOUR_MS, moment_of
 
 FINE_MS, COARSE_MS = HOUR_MS, 6 * HOUR_MS

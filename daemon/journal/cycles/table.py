@@ -1,16 +1,23 @@
-"""Adding cycles to the journal, with their rollups, in one transaction."""
+"""The table of cycles: adding to it, with the rollups in the same transaction, and reading it back."""
 
+import logging
 import sqlite3
 import zlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 
-from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, primer_for
-from plantdispatch.daemon.journal.cycles.records import split
+from plantdispatch.daemon.journal.cycles.packing import PACKED, Packer, Slots, primer_for, unpack_vector
+from plantdispatch.daemon.journal.cycles.records import Groups, cycle_of, split
 from plantdispatch.daemon.journal.cycles.sums import SumRollups
 from plantdispatch.daemon.journal.cycles.trends import TrendRollups
-from plantdispatch.models.base.time import HOUR_MS, epoch_ms
+from plantdispatch.daemon.journal.database import Database
+from plantdispatch.models.base.time import HOUR_MS, epoch_ms, moment_of
 from plantdispatch.models.cycle.records import Cycle, Snapshot
+
+log = logging.getLogger(__name__)
+
+PAGE = 200  # cycles to a transaction: a read left open would make SQLite's log grow
 
 
 @dataclass(frozen=True)
@@ -90,3 +97,39 @@ def _follows_on(database: sqlite3.Connection, entry: CycleEntry) -> bool:
         return False
     carried = database.execute("SELECT record, left_by_ms FROM carried_state").fetchone()
     return bool(carried == (entry.state_before, previous[0]))
+
+
+def read_cycles(database: Database, start: int, end: int) -> Iterator[Cycle]:
+    query = f"SELECT time_ms, {PACKED} FROM cycles WHERE time_ms >= ? AND time_ms < ? ORDER BY 1 LIMIT {PAGE}"
+    while True:
+        with database.reading() as connection:
+            packer = Packer(connection)
+            page = {
+                row[0]: packer.unpack(row[1:], cycle_of) for row in connection.execute(query, (start, end))
+            }
+        for time, cycle in page.items():
+            if cycle:
+                yield cycle
+            else:
+                log.warning("the journal's record of %s is damaged, and is left out", moment_of(time))
+        if len(page) < PAGE:
+            return
+        start = max(page) + 1
+
+
+def read_rows(
+    database: Database, signals: Collection[str], start: int, end: int, every_ms: int = 1
+) -> Iterator[tuple[datetime, Groups]]:
+    """The first cycle in each `every_ms`, without the cost of reading its details."""
+    query = "SELECT time_ms, numbers FROM cycles WHERE time_ms >= ? AND time_ms < ? ORDER BY 1 LIMIT 1"
+    while True:
+        page: list[tuple[datetime, Groups]] = []
+        with database.reading() as connection:
+            slots = Slots(connection, "series").only(signals)
+            while len(page) < PAGE and (row := connection.execute(query, (start, end)).fetchone()):
+                vector = unpack_vector(row[1])
+                page.append((moment_of(row[0]), {} if vector is None else slots.groups(vector)))
+                start = (row[0] // every_ms + 1) * every_ms
+        yield from page
+        if len(page) < PAGE:
+            return
