@@ -139,18 +139,6 @@ class PlantEquations:
         idle = self.running(frozenset())
         return _tables([e.formula for e in (idle.cost, *idle.balances.values(), *self.site_limits)])
 
-    def signed_flows(self, values: Values) -> dict[str, dict[str, float | None]]:
-        """For each bus, what each unit, market and store gives it, net; None where `values` do not say.
-
-        What a device takes is negative. The bus's own terms have the keys ".vent" and ".demand".
-        """
-        found: dict[str, dict[str, float | None]] = {bus: {} for bus in self.plant.buses}
-        for flow in self.flows:
-            key = f".{flow.kind}" if flow.kind in ("vent", "demand") else flow.device
-            amount, before = self.amount(flow, values), found[flow.bus].get(key, 0.0)
-            found[flow.bus][key] = None if amount is None or before is None else before + flow.sign * amount
-        return found
-
     def amount(self, flow: BusFlow, values: Values) -> float | None:
         """One term, without its sign: 0 for a stopped unit, and None where `values` do not say.
 

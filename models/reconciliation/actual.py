@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from plantdispatch.models.formulation.model_cache import ModelCache
-from plantdispatch.models.plant.equations import PlantEquations, RunningEquations
+from plantdispatch.models.plant.equations import RunningEquations
 from plantdispatch.models.plant.results import Period
 from plantdispatch.models.reconciliation.balancing import balance, broken, meter_error
 from plantdispatch.models.reconciliation.comparison import ModelComparison, compare
@@ -56,7 +56,7 @@ class ActualModel:
 
     def __init__(self, cache: ModelCache) -> None:
         self._cache = cache
-        self.classifier, self.networks = MeterClassifier(cache), PlantEquations(cache.plant)
+        self.classifier = MeterClassifier(cache)
 
     def operation(
         self,
@@ -98,7 +98,7 @@ class ActualModel:
         estimate, essential = _best_estimate(
             StateEstimator(self._cache, replace(options, nodes=_NODES), period, readings, usual), readings
         )
-        running = self.networks.at(estimate.values)
+        running = self._cache.equations.at(estimate.values)
         balanced = None if estimate.imbalances else balance(running, estimate.values, readings, essential)
         values = _tidy(balanced.values) if balanced else estimate.values
         comparison = compare(running, values, readings)
