@@ -7,6 +7,7 @@ from itertools import combinations, islice, takewhile
 
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.formulation.rules.unit_commitment import switch_cost
 from plantdispatch.models.plant.equations import PlantEquations, inflow, net_purchase, purchase_values
 from plantdispatch.models.plant.results import Solution
 from plantdispatch.models.plant.verification import TOLERANCE
@@ -160,15 +161,16 @@ class Effects:
     def _starting(self, movers: Collection[str]) -> float:
         units = (unit for name, unit in self._plant.units.items() if name in movers)
         return sum(
-            u.form.start_cost / self._planned_hours(u.name)
+            switch_cost(u, bool(self._aim[u.on])) / self._planned_hours(u.name)
             for u in units
-            if self._aim[u.on] > self._now[u.on]
+            if self._aim[u.on] != self._now[u.on]
         )
 
     def _planned_hours(self, name: str) -> float:
-        run = takewhile(lambda step: step.values[sig.on(name)], self._context.later)
+        on, form = self._aim[sig.on(name)], self._plant.units[name].form
+        run = takewhile(lambda step: step.values[sig.on(name)] == on, self._context.later)
         hours = self._context.period.hours + sum(step.hours for step in run)
-        return max(hours, self._plant.units[name].form.min_up / timedelta(hours=1))
+        return max(hours, (form.min_up if on else form.min_down) / timedelta(hours=1))
 
     def _with_working_variables(self, signals: Mapping[str, float]) -> dict[str, float]:
         running = self._equations.at(signals)
