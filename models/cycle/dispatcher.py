@@ -22,7 +22,7 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import complete_inputs
 from plantdispatch.models.plant.results import Period, Solution
 from plantdispatch.models.reconciliation.actual import Actual, ActualModel
-from plantdispatch.models.reconciliation.drift import follow_drift
+from plantdispatch.models.reconciliation.results import follow_drift
 from plantdispatch.models.savings.account import IntervalResults, compute_savings
 from plantdispatch.models.savings.findings import meter_warnings, with_findings
 from plantdispatch.models.savings.ledgers import Ledgers, ScenarioResult

@@ -9,7 +9,7 @@ from plantdispatch.models.dispatch.schedule.time_grid import at_least_an_hour
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import Commitment, PlantState
 from plantdispatch.models.plant.results import Period
-from plantdispatch.models.reconciliation.drift import DriftTrend
+from plantdispatch.models.reconciliation.results import DriftTrend
 from plantdispatch.models.savings.ledgers import Ledgers
 
 
