@@ -15,9 +15,11 @@ from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.screening import screen
 from plantdispatch.models.cycle.state import State, real_horizon, with_holds
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.dispatch.schedule.planner import Horizon, commitments
+from plantdispatch.models.dispatch.schedule.planner import commitments
 from plantdispatch.models.dispatch.schedule.receding_horizon import preview, with_starts_ordered
 from plantdispatch.models.formulation.dispatch_problem import with_outages
+from plantdispatch.models.formulation.rules.base import Horizon
+from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import complete_inputs
 from plantdispatch.models.plant.results import Period, Solution
@@ -44,7 +46,7 @@ class Dispatcher:
         with_moves: bool = True,
         policies: Sequence[Policy] = (),
     ) -> None:
-        self.plant = plant
+        self.plant, self._rules = plant, TimeRules(plant)
         self.optimiser = Optimiser(plant, time_limit / 2)
         self._cache, self._deadline, self._with_moves = self.optimiser.cache, Deadline(time_limit), with_moves
         self._optimum, self._baseline = (
@@ -68,8 +70,10 @@ class Dispatcher:
             holds=seen.holds,
             warnings=[*snapshot.warnings, *seen.warnings],
         )
-        if plant.is_time_coupled:
-            plant_state = state.plant_state.roll_to(plant, snapshot.time).with_measurements(plant, seen.used)
+        if self._rules.each:
+            plant_state = self._rules.with_measurements(
+                self._rules.roll_to(state.plant_state, snapshot.time), seen.used
+            )
             state = replace(state, plant_state=plant_state)
         if seen.reason:
             return replace(cycle, reason=seen.reason), state
@@ -108,7 +112,7 @@ class Dispatcher:
         if not plant.is_time_coupled:
             return state
         at_first = {} if state.ledgers.books else observation.found_running()
-        real = state.plant_state.with_measurements(plant, at_first | observation.seen)
+        real = self._rules.with_measurements(state.plant_state, at_first | observation.seen)
         ledgers = state.ledgers.opened(plant, real, observation.trusted)
         policies = {
             name: state.policies.get(name, Ledgers()).opened(plant, real, observation.trusted)
@@ -209,7 +213,7 @@ class Dispatcher:
             return state
         present, actual = plan.steps[0], interval.actual
         values = present.values | (actual.settled if actual else {}) | observation.seen
-        after, _ = state.plant_state.advance(self.plant, present.hours, values)
+        after, _ = self._rules.advance(state.plant_state, present.hours, values)
         plant_state = with_starts_ordered(self.plant, after, plan)
         return replace(state, plant_state=plant_state, schedule=commitments(self.plant, plan))
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 from plantdispatch.models.advice.results import MoveMemory
 from plantdispatch.models.cycle.records import Snapshot
-from plantdispatch.models.dispatch.schedule.planner import Horizon
 from plantdispatch.models.dispatch.schedule.time_grid import at_least_an_hour
+from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import Commitment, PlantState
 from plantdispatch.models.plant.results import Period

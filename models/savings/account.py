@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.dispatch.schedule.planner import Horizon, commitments
+from plantdispatch.models.dispatch.schedule.planner import commitments
 from plantdispatch.models.dispatch.schedule.receding_horizon import with_starts_ordered
+from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.reconciliation.actual import Actual

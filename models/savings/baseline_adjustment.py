@@ -11,6 +11,7 @@ from dataclasses import replace
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import Relation, names_in
+from plantdispatch.models.formulation.rules.unit_commitment import UnitCommitment
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import as_limits, inflow
 from plantdispatch.models.savings.ledgers import Ledgers, Prices, ScenarioResult, StorageValuation
@@ -36,8 +37,11 @@ def with_hindsight(
     real, modelled = (
         scenario.cost_per_hour
         + _drawn(plant, valuation, values)
-        + sum(plant.units[name].form.start_cost for name, starts in running.items() if starts) / max(hours, 1)
-        for scenario, values, running in ((actual, actual.values, theirs), (baseline, baseline.values, ours))
+        + _switch_costs(plant, ledgers, name, values) / max(hours, 1)
+        for name, scenario, values in (
+            ("actual", actual, actual.values),
+            ("baseline", baseline, baseline.values),
+        )
     )
     if real >= modelled:
         return baseline, ledgers
@@ -85,6 +89,13 @@ def _switching(plant: Plant, ledgers: Ledgers, scenario: str, values: Mapping[st
         for name, unit in plant.units.items()
         if unit.is_time_coupled and values[unit.on]
     }
+
+
+def _switch_costs(plant: Plant, ledgers: Ledgers, scenario: str, values: Mapping[str, float]) -> float:
+    """What a scenario pays for starts and stops to reach `values`."""
+    book, rule = ledgers.books[scenario], UnitCommitment(plant)
+    before = rule.with_switches_made(book.plant_state, book.free_starts, values)
+    return sum(rule.charges(before, rule.advance(before, 0, values)).values())
 
 
 def _drawn(plant: Plant, valuation: StorageValuation, values: Mapping[str, float]) -> float:

@@ -10,9 +10,11 @@ from datetime import datetime
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import HOUR
-from plantdispatch.models.dispatch.schedule.planner import Horizon
+from plantdispatch.models.formulation.rules.base import Horizon
+from plantdispatch.models.formulation.rules.time_rules import TimeRules
+from plantdispatch.models.formulation.rules.unit_commitment import UnitCommitment
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.plant_state import Commitment, PlantState, UnitStatus
+from plantdispatch.models.plant.plant_state import Commitment, PlantState
 from plantdispatch.models.plant.results import Plan
 from plantdispatch.models.spec.stores import Store
 
@@ -98,12 +100,13 @@ class Ledgers:
             "baseline": ScenarioLedger(real, free_starts=[*real.runs]),
         }
         assert real.time
+        rules = TimeRules(plant)
         books = {
-            n: replace(b, plant_state=b.plant_state.roll_to(plant, real.time))
+            n: replace(b, plant_state=rules.roll_to(b.plant_state, real.time))
             for n, b in (first | self.books).items()
         }
         levels = {key: measured[key] for name in plant.stores if (key := sig.level(name)) in measured}
-        actual = books["actual"].plant_state.with_measurements(plant, levels)
+        actual = rules.with_measurements(books["actual"].plant_state, levels)
         return replace(
             self,
             books=books | {"actual": replace(books["actual"], plant_state=actual)},
@@ -162,9 +165,11 @@ class Ledgers:
         """
         assert scenario.values is not None
         book, valuation = self.books[name], StorageValuation(price_of, in_baseline or price_of)
-        running = {unit: UnitStatus(True) for unit in book.free_starts if scenario.values.get(sig.on(unit))}
-        plant_state = replace(book.plant_state, runs=book.plant_state.runs | running)
-        after, money = plant_state.advance(plant, hours, scenario.values)
+        plant_state = UnitCommitment(plant).with_switches_made(
+            book.plant_state, book.free_starts, scenario.values
+        )
+        after, charges = TimeRules(plant).advance(plant_state, hours, scenario.values)
+        money = sum(charges.values())
         levels, drawn, paid = {}, {}, {}
         for key, store in plant.stores.items():
             before = plant_state.level(plant, key)

@@ -8,13 +8,12 @@ from typing import Self
 
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import steady_seconds
-from plantdispatch.models.dispatch.schedule.planner import Horizon
 from plantdispatch.models.dispatch.schedule.receding_horizon import advise
-from plantdispatch.models.dispatch.steady import solve_steady
+from plantdispatch.models.dispatch.steady import best_operation, solve_steady
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.model_cache import ModelCache
-from plantdispatch.models.formulation.objectives import objective_goals
-from plantdispatch.models.formulation.policies import chp_units, policy_goals, policy_units
+from plantdispatch.models.formulation.policies import chp_units
+from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import DECISIONS, check_signals
 from plantdispatch.models.plant.results import Period, Plan, Solution
@@ -87,18 +86,18 @@ class Scenario:
         plant, options = self.plant, self.deadline.allow(share)
         now = {n: x for n, x in (now or {}).items() if n in plant.signals}
         now = {n: x for n, x in now.items() if plant.signals[n].role in ("on", "variable")}
-        if isinstance(horizon, Horizon) and plant.is_time_coupled:
-            return advise(self.cache, horizon, options, now, as_baseline=self.as_baseline)
-        present = replace(horizon.periods[0] if isinstance(horizon, Horizon) else horizon, hours=1.0)
-        if self.as_baseline:
-            problem = DispatchProblem(
-                self.cache, [present], with_rules=True, disaggregated=policy_units(plant)
-            )
-            return solve_steady(problem, policy_goals(problem), options, now=now, explain=False), None
+        present = horizon.periods[0] if isinstance(horizon, Horizon) else horizon
         check_signals(plant, present.holds, DECISIONS, "fix")
-        problem, objective = DispatchProblem(self.cache, [present]), plant.advice.objective
-        best = solve_steady(problem, objective_goals(problem, objective), options, now=now, hints=hints)
-        return replace(best, objective=objective), None
+        if isinstance(horizon, Horizon):
+            return advise(self.cache, horizon, options, now, hints=hints, as_baseline=self.as_baseline)
+        return best_operation(
+            self.cache,
+            replace(present, hours=1.0),
+            options,
+            as_baseline=self.as_baseline,
+            now=now,
+            hints=hints,
+        ), None
 
     def run(self, horizon: Horizon | Period) -> ScenarioResult:
         """A balanced operation sound enough to count savings against, or a note on why there is none."""
