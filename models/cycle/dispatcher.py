@@ -204,7 +204,7 @@ class Dispatcher:
             state.plant_state,
             state.ledgers.store_values,
         )
-        moves, memory = find_moves(self._cache, self._actual_model.networks, allow(), context, state.moves)
+        moves, memory = find_moves(self._cache, self._cache.equations, allow(), context, state.moves)
         return replace(cycle, moves=moves), replace(state, moves=memory)
 
     def _advance(self, state: State, interval: IntervalResults, observation: Observation) -> State:
