@@ -118,16 +118,21 @@ def test_a_shortfall_passes_only_where_the_answer_admits_it():
     verify(SITE, SOUND | {"load": 14}, {"steam": -1}, capacities=small, shortfalls={"spare": 0.6})
 
 
+def given_to(bus, values):
+    """Each term of the bus's balance, by its label. What is taken is negative."""
+    terms = ((flow, SITE.amount(flow, values)) for flow in SITE.flows if flow.bus == bus)
+    return {flow.amount.label: amount and flow.sign * amount for flow, amount in terms}
+
+
 def test_what_comes_back_through_a_line_counts_as_supply():
-    steam = SITE.signed_flows(SOUND)["steam"]
-    assert steam == {".demand": -13, "boiler1": 10, "boiler2": 0, "line": 3, "tank": 0, ".vent": 0}
+    flowing = {label: flow for label, flow in given_to("steam", SOUND).items() if flow}
+    assert flowing == {"steam": -13, "boiler1": 10, "line": 3}
 
 
 def test_flows_from_partial_readings():
     known = SITE.completed({"boiler1.steam": 10, "boiler2.steam": 0, "grid.sell": 4})
-    flows = SITE.signed_flows(known)
-    assert flows["gas"] == {".demand": 0, "boiler1": pytest.approx(-12), "boiler2": 0, "gas": None}
-    assert flows["power"]["grid"] == -4
+    assert given_to("gas", known) == {"gas": 0, "boiler1": pytest.approx(-12), "boiler2": 0, "gas.buy": None}
+    assert given_to("power", known) == {"power": -2, "grid.buy": 0, "grid.sell": -4}
 
 
 def test_bounds():
