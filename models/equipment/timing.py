@@ -23,6 +23,8 @@ class Timing(Table):
 
     start_cost: float = Field(0.0, ge=0)
     """Money for each start."""
+    stop_cost: float = Field(0.0, ge=0)
+    """Money for each stop."""
     min_up: Duration = timedelta(0)
     """The least time that the unit runs once started."""
     min_down: Duration = timedelta(0)

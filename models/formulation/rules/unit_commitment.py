@@ -129,7 +129,7 @@ class UnitCommitment(Rule):
 
 def switch_cost(unit: Unit, on: bool) -> float:
     """Money for one start of a unit, or for one stop."""
-    return unit.form.start_cost if on else 0.0
+    return unit.form.start_cost if on else unit.form.stop_cost
 
 
 def free_from(unit: Unit, run: UnitStatus | None, now: datetime) -> datetime:
