@@ -62,7 +62,6 @@ class ModelCache:
 
     def capacity(self, name: str, bus: str, inputs: Mapping[str, float]) -> float:
         """The most that a unit can give a bus, whatever the rest of the plant does."""
-        name = self.plant.groups[self.plant.units[name].group][0]  # copies are alike
         if (name, bus) not in self._alone:
             self._alone[name, bus] = StepModel(build_model(self._only(name, bus), (), ()), self.plant.source)
         return self._capacity(name, bus, tuple(inputs[key] for key in self._alone[name, bus].inputs))

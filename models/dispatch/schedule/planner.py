@@ -14,7 +14,7 @@ from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, w
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.objectives import objective_goals
 from plantdispatch.models.formulation.policies import policy_goals, policy_units
-from plantdispatch.models.formulation.rules.base import Horizon as Horizon
+from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import Commitment, PlantState, UnitStatus
