@@ -32,8 +32,8 @@ HOUR = timedelta(hours=1)
 def history(served):
     """Four hours of one morning, the third withheld, and half an hour today."""
     hours = [{"time": (MORNING + n * HOUR).astimezone(UTC), "hours": 1.0} for n in range(4)]
-    hours[1]["measured"] = MEASURED | {"engine1.power": 7}
-    hours[2] |= {"solution": None, "reason": "away", "savings": Savings(), "measured": {}, "moves": []}
+    hours[1]["readings"] = from_meters(MEASURED | {"engine1.power": 7})
+    hours[2] |= {"solution": None, "reason": "away", "savings": Savings(), "readings": {}, "moves": []}
     served.view.journal.commit_many([*(served.cycle(**hour) for hour in hours), served.cycle(hours=0.5)])
 
 

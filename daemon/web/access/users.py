@@ -6,6 +6,7 @@ import json
 import os
 import re
 import secrets
+import sys
 import tempfile
 import unicodedata
 from collections.abc import Mapping
@@ -64,7 +65,8 @@ def write_users(path: Path, users: Mapping[str, User]) -> None:
             draft.write_text("\n".join(tables), encoding="utf-8")
             if target.exists():
                 old = target.stat()
-                os.chown(draft, old.st_uid, old.st_gid)
+                if sys.platform != "win32":
+                    os.chown(draft, old.st_uid, old.st_gid)
                 draft.chmod(old.st_mode)
             draft.replace(target)
     except OSError as error:

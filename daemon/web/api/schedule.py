@@ -26,7 +26,7 @@ class Price:
 class ScheduleView:
     """Each list has one entry a step. A store's level is the one at the step's end."""
 
-    is_time_coupled: bool  # whether the plant has anything to plan ahead for
+    is_timed: bool  # whether the plant has anything to plan ahead for
     edges: list[datetime]  # each step's start, and the last one's end
     values: dict[str, list[float | None]]
     forecasts: dict[str, list[float | None]]  # the inputs that are not prices
@@ -44,7 +44,7 @@ def schedule(view: View) -> ScheduleView:
         n for m in plant.markets.values() for _, _, price, _ in m.sides if price for n in names_in(price)
     }
     return ScheduleView(
-        is_time_coupled=plant.is_time_coupled,
+        is_timed=plant.is_time_coupled,
         edges=[*(step.time for step in steps), *(s.time + timedelta(hours=s.hours) for s in steps[-1:])],
         values={
             name: [step.values.get(name) for step in steps] for step in steps[:1] for name in step.values

@@ -30,7 +30,7 @@ function whyNone(picture) {
   if (!advised) return withheld(picture);
   if (!detail) return waiting(picture);
   if (detail.edges.length > 0) return null;
-  if (detail.is_time_coupled) return empty("There is no look-ahead. The service file's horizon switches it on.");
+  if (detail.is_timed) return empty("There is no look-ahead. The service file's horizon switches it on.");
   return empty("This plant needs no schedule. It has no stores, start costs, run times or demand charge, so each interval's advice is the best by itself.");
 }
 
