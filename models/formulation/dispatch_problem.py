@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
@@ -62,7 +63,7 @@ class DispatchProblem:
         self.symmetric = [group for group in groups if group in self.merged or group not in timed]
         self.model = cache.model(with_rules=with_rules, merged=self.merged)
         self.steps = [self.model.problem(cache.parameters(period.inputs)) for period in periods]
-        self.draft = ProblemBuilder(stack(self.steps, [period.hours for period in periods]))
+        self.draft = ProblemBuilder(stack(self.steps, [p.hours * p.weight for p in periods]))
         self.pins: list[Pin] = []
         self.slacks: dict[SlackPriority, dict[int, float]] = defaultdict(dict)  # columns, with weights
         self.rule_rows: dict[int, RuleRow] = {}
@@ -252,4 +253,4 @@ def with_outages(cache: ModelCache, period: Period) -> Period:
     end = period.time + timedelta(hours=period.hours)
     planned = (unit for unit in cache.plant.units.values() if unit.form.outages)
     out = {unit.available: 0.0 for unit in planned if unit.in_outage(period.time, end)}
-    return Period(period.time, period.hours, period.inputs | out, period.holds) if out else period
+    return replace(period, inputs=period.inputs | out) if out else period

@@ -10,7 +10,7 @@ from plantdispatch.models.spec.settings import Objective
 def objective_goals(dispatch: DispatchProblem, objective: Objective) -> list[Terms]:
     signals = objective_signals(dispatch.plant, objective)
     terms = {
-        dispatch.column(s, step): period.hours
+        dispatch.column(s, step): period.hours * period.weight
         for step, period in enumerate(dispatch.periods)
         for s in signals
     }

@@ -27,7 +27,7 @@ def policy_goals(dispatch: DispatchProblem) -> list[Terms]:
     goals: dict[int, dict[int, float]] = defaultdict(dict)
     for step, period in enumerate(dispatch.periods):
         for rank, terms in enumerate(_goals_of(dispatch, step)):
-            goals[rank] |= {column: weight * period.hours for column, weight in terms.items()}
+            goals[rank] |= {column: weight * period.hours * period.weight for column, weight in terms.items()}
     return list(goals.values())
 
 

@@ -37,6 +37,8 @@ class Period:
     hours: float
     inputs: dict[str, float]  # may also hold `UNIT.available`
     holds: dict[str, float] = field(default_factory=dict)  # decisions pinned for this period
+    weight: float = 1.0  # how many such periods it stands for; only the search counts it, no reported cost
+    is_tail: bool = False  # beyond the horizon: it values what is left running and stored, and is not shown
 
 
 @dataclass(frozen=True)

@@ -171,7 +171,12 @@ class _CommitmentRows:
         self._forced = [_forced(unit, period) if copies == 1 else None for period in dispatch.periods]
         self._ons = [dispatch.column(unit.on, step) for step in steps]
         self._starts, self._stops = (
-            [dispatch.add_column(f"{unit.name}.{key}", n, 0, copies, switch_cost(unit, on)) for n in steps]
+            [
+                dispatch.add_column(
+                    f"{unit.name}.{key}", step, 0, copies, period.weight * switch_cost(unit, on)
+                )
+                for step, period in enumerate(dispatch.periods)
+            ]
             for key, on in (("start", True), ("stop", False))
         )
         for step, on in enumerate(self._ons):
