@@ -1,13 +1,17 @@
 """Reading TOML files into checked tables, with errors that name the file, the key and the remedy."""
 
+import ast
 import codecs
+import inspect
 import re
+import textwrap
 import tomllib
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, GetJsonSchemaHandler, ValidationError, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from plantdispatch.models.base.errors import InputError, suggestion
@@ -29,9 +33,31 @@ _EXPECTED = {
 
 
 class Table(BaseModel):
-    """A TOML table. Types are strict and an unknown key is an error."""
+    """A TOML table. Types are strict and an unknown key is an error.
+
+    The docstring under a key is its description in the JSON Schema.
+    """
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def key_descriptions(cls) -> dict[str, str]:
+        """The docstring under each key. Read on demand: pydantic's own option would slow every start."""
+        found = {}
+        for table in (base for base in reversed(cls.__mro__) if issubclass(base, Table)):
+            definition = ast.parse(textwrap.dedent(inspect.getsource(table))).body[0]
+            for pair in pairwise(ast.iter_child_nodes(definition)):
+                match pair:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        found[cls.model_fields[name].alias or name] = " ".join(text.split())
+        return found
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        described = handler.resolve_ref_schema(handler(schema))
+        for key, text in cls.key_descriptions().items():
+            described.get("properties", {}).get(key, {}).setdefault("description", text)
+        return described
 
     @model_validator(mode="before")
     @classmethod
@@ -47,7 +73,12 @@ TableT = TypeVar("TableT", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a UTF-8 or UTF-16 file. Raises InputError with the place and the cause."""
+    """The tables of a file. Raises InputError with the place and the cause."""
+    return parse_toml(read_text(path), path)
+
+
+def read_text(path: Path) -> str:
+    """The text of a UTF-8 or UTF-16 file, with plain line ends. Raises InputError."""
     try:
         with path.open("rb") as file:
             content = file.read(LARGEST_FILE_BYTES + 1)
@@ -55,7 +86,11 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(content) > LARGEST_FILE_BYTES:
         raise InputError(f"{path}: is larger than the limit of {LARGEST_FILE_BYTES // 10**6} MB")
-    text = re.sub("\r\n?", "\n", _decode(content, path))
+    return re.sub("\r\n?", "\n", _decode(content, path))
+
+
+def parse_toml(text: str, path: object) -> dict[str, Any]:
+    """The tables in the text of the file `path`. Raises InputError."""
     if key := _LONG_KEY.search(text):
         line = text.count("\n", 0, key.start()) + 1
         raise InputError(f"{path}: line {line}: a dotted key is nested deeper than {DEEPEST_TABLES} levels")

@@ -10,10 +10,11 @@ from pydantic import Field
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import ZERO, Formula
 from plantdispatch.models.equipment.timing import Timing
-from plantdispatch.models.spec.fields import FormulaField, Identifier, RelationField
+from plantdispatch.models.spec.fields import FormulaField, Identifier, Label, Labelled, RelationField
 from plantdispatch.models.spec.schema import PlantFile
 
 MOST_COPIES = 500
+MOST_UNITS = 2000
 
 Purpose = Literal["dumping", "firing"]  # heat thrown away inside a unit, or fuel burnt for heat alone
 
@@ -25,9 +26,11 @@ class Variable(Table):
     max: FormulaField | None = None
     integer: bool = False
     unit: str = ""
+    label: Label | None = None
+    """The words that follow the unit's label in this signal's name on screens."""
 
 
-class Equipment(Timing):
+class Equipment(Timing, Labelled):
     kind: str = "custom"
     count: int | None = Field(None, ge=1, le=MOST_COPIES)
     switchable: bool = True

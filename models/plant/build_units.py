@@ -37,15 +37,15 @@ def copies(group: str, form: Custom, site: PlantFile, inputs: Scope) -> list[Uni
     limits = inputs.bind(form.variables, f"{place}.variables")
     outages = [_in_zone(outage, ZoneInfo(site.timezone)) for outage in form.outages]
     units = []
-    for name in names:
+    for number, name in enumerate(names, 1):
         own = {key: sig.join(name, key) for key in form.variables}
         bound = inputs.allowing(own, "a variable of this unit or an input").bind(
             form.model_copy(update={"variables": {}}), place
         )
         own_outages = [outage for outage in outages if outage.unit in (None, name)]
-        units.append(
-            Unit(name, group, bound.model_copy(update={"variables": limits, "outages": own_outages}))
-        )
+        label = f"{form.label} {number}" if form.label and form.count else form.label
+        changes = {"variables": limits, "outages": own_outages, "label": label}
+        units.append(Unit(name, group, bound.model_copy(update=changes)))
     return units
 
 

@@ -15,6 +15,7 @@ from plantdispatch.models.equipment.base import Custom
 from plantdispatch.models.plant.carriers import Carrier, carrier_of
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
+from plantdispatch.models.spec.fields import Labelled
 from plantdispatch.models.spec.forecasts import Forecast
 from plantdispatch.models.spec.markets import Market
 from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, Reserve
@@ -27,6 +28,13 @@ Role = Literal[
     "input", "available", "on", "variable", "buy", "sell", "peak",
     "charge", "discharge", "level", "vent", "rate",
 ]  # fmt: skip
+Labels = Literal["inputs", "buses", "markets", "stores", "units"]
+_TABLE_OF: dict[Role, Labels] = {
+    "input": "inputs", "available": "units", "on": "units", "variable": "units",
+    "buy": "markets", "sell": "markets", "peak": "markets",
+    "charge": "stores", "discharge": "stores", "level": "stores", "vent": "buses",
+}  # fmt: skip
+_WORDS = {"on": "running", "buy": "purchase", "sell": "sale"}
 
 
 @dataclass(frozen=True)
@@ -96,6 +104,7 @@ class Plant:
     calendar: Calendar
     tariffs: Mapping[str, Tariff]  # by the input that each gives
     forecasts: Mapping[str, Forecast]
+    text: str = ""  # of the file as it was loaded; empty for a plant that was built from tables
 
     @cached_property
     def signals(self) -> dict[str, Signal]:
@@ -147,6 +156,50 @@ class Plant:
         if role in ("charge", "discharge", "level"):
             return [self.stores[owner].bus]
         return [owner] if role == "vent" else []
+
+    def label(self, name: str, table: Labels | None = None) -> str:
+        """The operators' name for a signal, or for a unit, market, store or bus. Without a label, `name`.
+
+        `table` says where a bare name stands, since a bus may share its name with a market or an input.
+        """
+        part, key = self._part(name, table), sig.key(name)
+        if part is None or part.label is None:
+            return name
+        variable = part.variables.get(key) if isinstance(part, Custom) else None
+        words = variable.label if variable and variable.label else _WORDS.get(key, key.replace("_", " "))
+        return f"{part.label} {words}".strip()
+
+    def area(self, name: str, table: Labels | None = None) -> str | None:
+        """The area of a signal, unit, market, store or bus. A market or store with none is in its bus's."""
+        part = self._part(name, table)
+        if isinstance(part, Market | Store):
+            return part.area or self.buses[part.bus].area
+        return part.area if part else None
+
+    @cached_property
+    def areas(self) -> list[str]:
+        """Every area that the file names, in the order written."""
+        parts = (part for table in self._labelled.values() for part in table.values())
+        return list(dict.fromkeys(part.area for part in parts if part.area))
+
+    def _part(self, name: str, table: Labels | None) -> Labelled | None:
+        if table is None and name in self.signals:
+            role = self.signals[name].role
+            if role == "rate":
+                return self.tallies[sig.owner(name)]
+            table = _TABLE_OF.get(role)
+        tables = [self._labelled[table]] if table else self._labelled.values()
+        return next((parts[sig.owner(name)] for parts in tables if sig.owner(name) in parts), None)
+
+    @cached_property
+    def _labelled(self) -> dict[Labels, Mapping[str, Labelled]]:
+        return {
+            "units": {name: unit.form for name, unit in self.units.items()},
+            "markets": self.markets,
+            "stores": self.stores,
+            "buses": self.buses,
+            "inputs": self.inputs,
+        }
 
     def is_electric(self, bus: str) -> bool:
         return self._carriers[bus].is_electric

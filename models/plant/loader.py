@@ -10,8 +10,9 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from plantdispatch.models.base.errors import InputError, suggestion
-from plantdispatch.models.base.files import check_depth, read_toml, validate
+from plantdispatch.models.base.files import check_depth, parse_toml, read_text, validate
 from plantdispatch.models.base.formula.tree import Name, Number, Relation, names_in
+from plantdispatch.models.equipment.base import MOST_COPIES, MOST_UNITS
 from plantdispatch.models.plant.build_units import copies, lower_unit
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.stated_units import in_plant_units
@@ -22,7 +23,8 @@ from plantdispatch.models.spec.stores import Store
 
 def load_plant(path: str | Path) -> Plant:
     """Read and check a plant file. Raises InputError naming the file, the key and the remedy."""
-    return build_plant(read_toml(Path(path)), str(path))
+    text = read_text(Path(path))
+    return replace(build_plant(parse_toml(text, path), str(path)), text=text)
 
 
 def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
@@ -81,6 +83,9 @@ def _inputs(site: PlantFile) -> dict[str, Input]:
 
 
 def _units(site: PlantFile, source: str, inputs: Scope) -> dict[str, Unit]:
+    counts = (table.get("count", 1) for table in site.units.values())
+    if (count := sum(min(n, MOST_COPIES) for n in counts if isinstance(n, int))) > MOST_UNITS:
+        raise InputError(f"{source}: units: there are {count:,} in all, but the limit is {MOST_UNITS:,}")
     units: dict[str, Unit] = {}
     for group, table in site.units.items():
         for unit in copies(group, lower_unit(group, table, site, source), site, inputs):

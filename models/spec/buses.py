@@ -4,18 +4,17 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import ZERO, Number
 from plantdispatch.models.base.quantities import convert, is_convertible
 from plantdispatch.models.base.steam import CRITICAL_BAR, Steam, boiling_point, water_enthalpy
 from plantdispatch.models.spec.amounts import Bar, Celsius, Figure
-from plantdispatch.models.spec.fields import FormulaField
+from plantdispatch.models.spec.fields import FormulaField, Labelled
 
 _HEATING_VALUE_UNITS = {"kg/s": "kJ/kg", "Nm3/s": "kJ/Nm3", "m3/s": "kJ/m3"}  # each product is in kW
 _NEAR_BOILING_KELVIN = 3.0
 
 
-class Bus(Table):
+class Bus(Labelled):
     unit: str = ""
     demand: FormulaField = ZERO
     vent: bool = False

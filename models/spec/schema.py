@@ -10,7 +10,7 @@ from plantdispatch.models.base.files import Table, join_dotted_keys
 from plantdispatch.models.base.formula.tree import ZERO
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
-from plantdispatch.models.spec.fields import FormulaField, Identifier, RelationField
+from plantdispatch.models.spec.fields import FormulaField, Identifier, Labelled, RelationField
 from plantdispatch.models.spec.forecasts import Forecast
 from plantdispatch.models.spec.markets import Market
 from plantdispatch.models.spec.names import CurveTable
@@ -22,7 +22,7 @@ from plantdispatch.models.spec.tariffs import Tariff
 Policy = Literal["heat-following", "power-following", "conventional", "priority"]
 
 
-class Input(Table):
+class Input(Labelled):
     unit: str = ""
     default: float | None = None
     min: float | None = None
@@ -45,7 +45,7 @@ class Input(Table):
         return None if abs(reading) < 1e15 else f"{reading:g} is not a usable number"
 
 
-class EmissionAccount(Table):
+class EmissionAccount(Labelled):
     """An amount per hour that follows from signals: the sum of each signal times its factor."""
 
     unit: str = ""

@@ -5,12 +5,11 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import Formula
-from plantdispatch.models.spec.fields import FormulaField
+from plantdispatch.models.spec.fields import FormulaField, Labelled
 
 
-class Store(Table):
+class Store(Labelled):
     bus: str
     capacity: float = Field(gt=0)
     initial: float = Field(0.0, ge=0)
