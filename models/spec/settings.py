@@ -1,4 +1,4 @@
-"""The `[advice]` and `[savings]` tables."""
+"""The `[advice]`, `[savings]` and `[adaptation]` tables."""
 
 import re
 from collections.abc import Mapping
@@ -56,3 +56,16 @@ class SavingsSettings(Table):
 
     def accuracy_of(self, signal: str) -> float:
         return self.meters.get(signal, self.accuracy)
+
+
+class AdaptationSettings(Table):
+    """How the model is corrected from the meters."""
+
+    enabled: bool = True
+    """Whether curves, header losses and meter biases are corrected from the meters."""
+    limit: Share = 0.2
+    """The largest correction, as a share of the file's figure."""
+    reference_meters: list[str] = Field(default_factory=list)
+    """Meters that are known to have no bias, so that what disagrees with them is at fault."""
+    exclude: list[str] = Field(default_factory=list)
+    """Units, buses and meters that are compared with the file, but never corrected."""

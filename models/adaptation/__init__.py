@@ -1,0 +1,1 @@
+"""Model adaptation: corrections to curves, headers and meters, estimated from past readings."""
