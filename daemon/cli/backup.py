@@ -21,7 +21,7 @@ def backup(
     from plantdispatch.daemon.journal.file.opening import existing_journal, is_journal
 
     journal = source if source.is_dir() or is_journal(source) else _journal_of(source)
-    made = back_up(existing_journal(journal, any_version=True), target, overwrite=overwrite)
+    made = back_up(existing_journal(journal), target, overwrite=overwrite)
     if as_json:
         print_json(asdict(made) | {"path": str(made.path)})
     else:

@@ -27,6 +27,7 @@ class Recorded:
     state: State | None  # the service's before this cycle; None: carry on from the cycle before
     cycle: Cycle | None  # what the service made of it; None if the record is damaged
     lead_in: bool = False  # before the span: run it for its state, and count it for nothing
+    share: float = 1.0  # of the interval, that counts: less if the service began within it
 
 
 class Playback:
@@ -56,7 +57,8 @@ class Playback:
         return int(self._count)
 
     def __iter__(self) -> Iterator[Recorded]:
-        query = f"""SELECT time_ms, hours, state, {PACKED} FROM cycles LEFT JOIN checkpoints USING (time_ms)
+        query = f"""SELECT time_ms, hours, counted_hours, state, {PACKED}
+                    FROM cycles LEFT JOIN checkpoints USING (time_ms)
                     WHERE time_ms BETWEEN ? AND ? ORDER BY time_ms LIMIT {PAGE}"""
         with self._database.reading() as database:
             start = self._checkpoint(database)
@@ -73,13 +75,15 @@ class Playback:
         return int(self._first if time is None else time)
 
     def _recorded(self, packer: Packer, row: tuple[Any, ...]) -> Recorded:
-        time, hours, state = row[:3]
-        cycle, snapshot = packer.unpack(row[3:], _both) or (None, None)
+        time, hours, counted_hours, state = row[:4]
+        cycle, snapshot = packer.unpack(row[4:], _both) or (None, None)
         if cycle is None:
             lost = unreadable(self._plant, moment_of(time), hours, "the journal's record is damaged")
             return Recorded(lost, None, None, time < self._first)
         before = _state(state) if state and cycle.plant_version == self._plant.version else None
-        return Recorded(snapshot or self._inferred(cycle), before, cycle, time < self._first)
+        return Recorded(
+            snapshot or self._inferred(cycle), before, cycle, time < self._first, counted_hours / hours
+        )
 
     def _inferred(self, cycle: Cycle) -> Snapshot:
         if cycle.solution is None:

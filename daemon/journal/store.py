@@ -16,6 +16,7 @@ from plantdispatch.daemon.journal.database import FILE_NAME, Database, ForeignJo
 from plantdispatch.daemon.journal.file.write_buffer import WriteBuffer
 from plantdispatch.daemon.journal.logs.actions import ActionLog
 from plantdispatch.daemon.journal.logs.events import EventLog
+from plantdispatch.daemon.journal.logs.plant_files import PlantFileLog
 from plantdispatch.daemon.journal.logs.writes import WriteLog
 from plantdispatch.daemon.journal.outbox import Outbox
 from plantdispatch.models.base.time import moment_of, span_ms
@@ -40,6 +41,7 @@ class Journal:
         self.actions = ActionLog(self.database)
         self.events = EventLog(self.database, self.buffer)
         self.writes = WriteLog(self.database, self.buffer)
+        self.plant_files = PlantFileLog(self.database, self.buffer)
         self.outbox = Outbox(self.database)
         self._state: str | None = None
         self._committed: datetime | None = None

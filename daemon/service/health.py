@@ -1,17 +1,61 @@
 """What the service says of its own condition."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from plantdispatch.daemon.journal.logs.events import Level
 from plantdispatch.models.cycle.readings import Quality
 
-_Withholding = Literal["server-lost", "heartbeat-stopped", "solver-failed", "withheld"]
-_Grave = Literal[_Withholding, "unbalanced", "journal", "influxdb-refused", "reload-failed"]
 Code = Literal[
-    _Grave, "bad-tag", "stand-in", "notice", "late", "clock", "influxdb", "write-back", "certificate"
+    "server-lost",
+    "heartbeat-stopped",
+    "solver-failed",
+    "memory-unread",
+    "memory-lost",
+    "action-stale",
+    "withheld",
+    "unbalanced",
+    "journal",
+    "influxdb-refused",
+    "reload-failed",
+    "bad-tag",
+    "stand-in",
+    "notice",
+    "late",
+    "clock",
+    "influxdb",
+    "write-back",
+    "certificate",
+    "notices",
 ]
+Severity = Literal["critical", "warning", "notice"]
 CODES: tuple[Code, ...] = get_args(Code)
+
+_MEANINGS: dict[Code, tuple[Severity, str]] = {
+    "server-lost": (
+        "critical",
+        "Run the plant as usual, and have the OPC UA server and its network checked.",
+    ),
+    "heartbeat-stopped": ("critical", "Have the gateway and its controller checked."),
+    "solver-failed": ("critical", "If it recurs, have the horizon shortened or solve_timeout raised."),
+    "memory-unread": ("critical", "Have space freed on the service's disk, or its journal made readable."),
+    "memory-lost": ("critical", "Enter again every restriction that should be in force, then confirm."),
+    "action-stale": ("critical", "Enter the action again for the plant as it is now, then end the old one."),
+    "withheld": ("critical", "Have the sensor mended, or enter a value for it."),
+    "unbalanced": ("critical", "Look at the limits on the Overview; free a unit or shed load."),
+    "journal": ("critical", "Have space freed on the service's disk. Do not restart the service until then."),
+    "influxdb-refused": ("warning", "Have the cause mended in InfluxDB, then restart the service."),
+    "reload-failed": ("warning", "Have the cause mended, and reload before the next restart."),
+    "bad-tag": ("warning", "Have the sensor or its tag mended."),
+    "stand-in": ("warning", "Check that the value in use is sensible, and have the sensor mended."),
+    "notice": ("notice", "Pass it on to the plant's energy engineer."),
+    "late": ("warning", "If it recurs, have the interval lengthened or the machine's load lightened."),
+    "clock": ("warning", "Have the machine's time synchronisation checked."),
+    "influxdb": ("notice", "Have InfluxDB brought back. Nothing is lost meanwhile."),
+    "write-back": ("warning", "Keep the setpoints on local control until the cause is cleared."),
+    "certificate": ("warning", "Have the certificate renewed."),
+    "notices": ("warning", "Watch the alarms here, and have the mail server or webhook checked."),
+}
 
 
 @dataclass(frozen=True)
@@ -32,7 +76,15 @@ class Alarm:
     code: Code
     subject: str  # the signal or bus, where one code can stand several times
     message: str
+    severity: Severity = field(init=False)
+    remedy: str = field(init=False)  # what an operator should do
+
+    def __post_init__(self) -> None:
+        for name, value in zip(("severity", "remedy"), _MEANINGS[self.code], strict=True):
+            object.__setattr__(self, name, value)
 
     @property
     def level(self) -> Level:
-        return "error" if self.code in get_args(_Grave) else "warning"
+        """The level at which it is logged."""
+        is_error = self.severity == "critical" or self.code in ("influxdb-refused", "reload-failed")
+        return "error" if is_error else "warning"

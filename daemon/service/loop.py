@@ -19,7 +19,7 @@ from plantdispatch.daemon.service.logs import notify
 from plantdispatch.daemon.service.recorder import Recorder
 from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.daemon.service.ticker import MissedCycleDetector, Ticker
-from plantdispatch.daemon.service.view import ServiceView
+from plantdispatch.daemon.service.view import Basis, ServiceView
 from plantdispatch.daemon.writeback.publisher import Publisher
 from plantdispatch.daemon.writeback.sending import DISABLED
 from plantdispatch.models.base.errors import InputError, RunError
@@ -74,6 +74,7 @@ class DispatchLoop:
             began, again = time.monotonic(), start == self._journalled
             alarms = self._record_missed(start)
             outcome = await self._work_out(start)
+            self._view.basis = Basis(outcome.snapshot, self._state) if outcome.snapshot else None
             if not again:  # after a restart, one interval must not age the state twice
                 self._state = outcome.state
             cycle, repeated = await self._recorder.commit(outcome.cycle, self._state, outcome.snapshot)
@@ -102,6 +103,7 @@ class DispatchLoop:
             outcome = await self.cycle_runner.advise(
                 basis.snapshot, await self._recorder.actions(), basis.state
             )
+            self._view.basis = Basis(outcome.snapshot, basis.state) if outcome.snapshot else None
             self._view.revise(outcome.cycle)
             self.board.update_cycle(self.cycle_runner.plant, outcome.cycle, outcome.cause)
             self._recorder.announce(

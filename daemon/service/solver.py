@@ -5,10 +5,10 @@ import os
 import pickle
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import timedelta
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from plantdispatch.daemon.service import worker
 from plantdispatch.models.base.errors import InputError, RunError
@@ -21,6 +21,8 @@ from plantdispatch.models.plant.results import Solution
 _LONGEST_START = timedelta(minutes=2)
 _FAILURES_THAT_BLAME_THE_STATE = 2
 _SHARE_FOR_SEARCH = 0.5  # of the deadline: a sound solver then gives its best answer well before the kill
+
+_Answer = TypeVar("_Answer")
 
 
 class Solver:
@@ -58,12 +60,16 @@ class Solver:
         is_suspect = self._failures >= _FAILURES_THAT_BLAME_THE_STATE
         job = worker.run_cycle_or_forget if is_suspect else worker.run_cycle
         self._failures += 1
-        answer = await self._ask((job, (snapshot, state)), self._deadline)
+        answer = await self.run(job, snapshot, state)
         self._failures = 0
-        return cast(tuple[Cycle, State], answer)
+        return answer
 
     async def solve(self, inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Solution:
-        return cast(Solution, await self._ask((worker.solve, (dict(inputs), dict(fixed))), self._deadline))
+        return await self.run(worker.solve, dict(inputs), dict(fixed))
+
+    async def run(self, job: Callable[..., _Answer], *arguments: object) -> _Answer:
+        """Return `job(dispatcher, *arguments)`, run in the worker. `job` must be a module's function."""
+        return cast(_Answer, await self._ask((job, arguments), self._deadline))
 
     async def close(self) -> None:
         process, self.process = self.process, None

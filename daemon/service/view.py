@@ -1,7 +1,7 @@
 """What the web layer may see of a running service."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 from plantdispatch.daemon.journal.store import Journal
@@ -10,12 +10,21 @@ from plantdispatch.daemon.service.metrics import Metrics
 from plantdispatch.daemon.service.what_if import WhatIf, WhatIfWorker
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.base.time import HOUR, format_duration, interval_start, steady_seconds
-from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
 
 _LEAST_GRACE = timedelta(seconds=10)
 _MOST_GRACE = timedelta(minutes=2)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What a cycle was worked out from."""
+
+    snapshot: Snapshot  # as the solver was given it, with the actions and the outlook
+    state: State  # before the cycle
 
 
 class ServiceView:
@@ -34,6 +43,7 @@ class ServiceView:
         self.interval = interval
         self.journal = journal
         self.simulated = simulated
+        self.basis: Basis | None = None  # of the latest cycle, if it reached the solver
         self.alarms: list[Alarm] = []
         self.forecast_scores: list[ForecastScore] = []
         self.write_back: str | None = None  # what it is doing, or why not; None if the service never writes

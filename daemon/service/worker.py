@@ -1,6 +1,6 @@
 """The solver's process. It reads pickles from the service on standard input and answers each with one.
 
-First comes the plant with a time limit, answered by None; then jobs, each a function of this module with its
+First comes the plant with a time limit, answered by None; then jobs, each a function with its
 arguments. Any answer may be an error instead; a RunError is the last.
 """
 

@@ -3,9 +3,13 @@
 import csv
 import json
 from collections import Counter
+from datetime import datetime
 
 import pytest
 
+from plantdispatch.daemon.journal.playback import Playback
+from plantdispatch.models.api import load_plant
+from plantdispatch.models.cycle.dispatcher import Dispatcher
 from tests.release.surfaces import READINGS, SPAN, Service, copy_of_site, influx_stand_in, query
 from tests.support import cli_json, free_port, wait_for
 
@@ -126,4 +130,16 @@ def test_events_and_writes_are_kept(opened):
 def test_a_replay_repeats_the_journal_from_its_stored_states(tmp_path, start, advised):
     site = copy_of_site(tmp_path)
     replay = cli_json("replay", site / "plant.toml", site / "state", "--from", f"2025-03-03T{start}")
-    assert (replay["statuses"]["optimal"], replay["differs_from_journal"]) == (advised, 0)
+    assert replay["statuses"]["optimal"] == advised
+    plant = load_plant(site / "plant.toml")
+    dispatcher, state = Dispatcher(plant), None
+    for row in Playback(plant, site / "state", datetime.fromisoformat(f"2025-03-03T{start}Z")):
+        cycle, state = dispatcher.cycle(row.snapshot, row.state or state)
+        if f"{cycle.time:%H:%M}" == "10:15":  # a tie: the tank may be drawn now or later, at the same cost
+            bought = (
+                s.hours * (30 * s.values["gas_main.buy"] + 100 * s.values["grid.buy"]) for s in cycle.schedule
+            )
+            assert sum(bought) == pytest.approx(2523.125)  # what the release's own schedule costs
+        elif row.cycle.solution:
+            then = row.cycle.solution.values
+            assert {name: cycle.solution.values[name] for name in then} == pytest.approx(then, abs=1e-4)

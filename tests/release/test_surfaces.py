@@ -30,7 +30,9 @@ def test_simulate_and_demo_keep_their_keys():
 
 
 def test_the_service_keeps_its_routes_keys_columns_and_influxdb_names(tmp_path):
-    assert lost("service", surfaces.of_service(tmp_path)) == {}
+    # The release showed an operator's marking of the spare as measured, which was a wrong result.
+    corrected = {"GET live": ["state/measured/spare.available"], "GET state": ["measured/spare.available"]}
+    assert lost("service", surfaces.of_service(tmp_path)) == corrected
 
 
 def test_the_python_api_keeps_its_names_and_signatures():

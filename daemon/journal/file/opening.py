@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from plantdispatch.daemon.journal.database import FILE_NAME, Database, JournalError
-from plantdispatch.daemon.journal.file.schema import MIGRATIONS, version_of
+from plantdispatch.daemon.journal.file.schema import version_of
 from plantdispatch.models.base.errors import InputError
 
 _SQLITE_MAGIC = b"SQLite format 3\0"
@@ -21,8 +21,11 @@ def is_journal(path: Path) -> bool:
     return False
 
 
-def existing_journal(path: Path, *, any_version: bool = False) -> Database:
-    """`path` is a state folder, a journal or a backup. Raises InputError if it is none of them."""
+def existing_journal(path: Path) -> Database:
+    """Open a state folder, a journal or a backup for reading. Raises InputError if `path` is none.
+
+    An earlier release's journal is not upgraded, so it lacks the tables that later schemas add.
+    """
     database = Database(path / FILE_NAME if path.is_dir() else path, read_only=True)
     if not database.path.exists():
         raise InputError(
@@ -30,11 +33,7 @@ def existing_journal(path: Path, *, any_version: bool = False) -> Database:
         )
     try:
         with database.reading() as connection:
-            version = version_of(connection)
+            version_of(connection)
     except JournalError as error:
         raise InputError(str(error)) from None
-    if version < len(MIGRATIONS) and not any_version:
-        raise InputError(
-            f"{database.path}: has schema version {version}; start the service on it once, to upgrade it"
-        )
     return database

@@ -50,6 +50,17 @@ MIGRATIONS: tuple[str, ...] = (
     -- No number can be read without its name, so one damaged page must not take the only copy.
     CREATE TABLE spare_names (of_table TEXT, slot INTEGER, kind TEXT, name TEXT, PRIMARY KEY (of_table, slot))
     """,
+    """
+    CREATE TABLE plant_files (
+        number INTEGER PRIMARY KEY,
+        time_ms INTEGER NOT NULL,
+        version TEXT NOT NULL,
+        name TEXT NOT NULL,
+        text TEXT NOT NULL
+    );
+    CREATE TABLE losses (number INTEGER PRIMARY KEY, what TEXT NOT NULL, confirmed_by TEXT);
+    CREATE TABLE shelved_states (number INTEGER PRIMARY KEY, record TEXT NOT NULL)
+    """,
 )
 
 
