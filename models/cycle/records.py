@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal, Self
 
-from plantdispatch.models.advice.results import Move
+from plantdispatch.models.advice.results import MeanRates, Move
 from plantdispatch.models.cycle.readings import NO_READING, Reading, WithReadings, from_meters
 from plantdispatch.models.plant.results import Period, Solution, Status, Step
 from plantdispatch.models.savings.results import Savings
@@ -22,6 +22,7 @@ class Snapshot(WithReadings):
     outlook: list[Period] = field(default_factory=list)  # later periods; an input left out stays as it is now
     warnings: list[str] = field(default_factory=list)  # about the files behind prices and forecasts
     outlook_is_final: bool = False  # nothing follows the outlook, as at the end of a record
+    barred: list[str] = field(default_factory=list)  # declined changes, such as "gt1.power raise"
 
     @classmethod
     def of(
@@ -70,7 +71,8 @@ class Cycle(WithReadings):
     warnings: list[str] = field(default_factory=list)
     schedule: list[Step] = field(default_factory=list)  # the look-ahead, this interval first
     solve_seconds: float = 0.0  # set by the caller, because a cycle reads no clock
-    moves: list[Move] = field(default_factory=list)  # required ones first, then by worth
+    moves: list[Move] = field(default_factory=list)  # in the order in which to make them
+    rates: MeanRates = field(default_factory=MeanRates)
 
     @property
     def status(self) -> Status | Literal["withheld"]:
@@ -96,6 +98,9 @@ class Cycle(WithReadings):
             },
             "savings": asdict(self.savings),
             "moves": [asdict(move) | {"due": move.due and _stamp(move.due)} for move in self.moves],
+            "to_gain_per_hour": self.rates.to_gain,
+            "being_saved_per_hour": self.rates.being_saved,
+            "running_cost_per_hour": self.rates.running_cost,
             "warnings": self.warnings,
             "solve_seconds": self.solve_seconds,
         }
