@@ -32,6 +32,7 @@ class PlantState:
     time: datetime | None = None
     runs: dict[str, UnitStatus] = field(default_factory=dict)
     levels: dict[str, float] = field(default_factory=dict)
+    levels_at: datetime | None = None  # when the levels hold, if that is not `time`
     peaks: dict[str, float] = field(default_factory=dict)  # each market's highest window this month
     windows: dict[str, Window] = field(default_factory=dict)  # each market's latest
     watched_from: dict[str, datetime] = field(default_factory=dict)  # since when its peak has been known

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 
 from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, SlackPriority
 from plantdispatch.models.formulation.rules.base import Breach, Horizon, Rule
 from plantdispatch.models.plant.equations import Values
@@ -38,6 +40,15 @@ class Storage(Rule):
         for signal in (signal for name in self.plant.stores for signal in sig.store_flows(name)):
             present.hold_for_schedule(signal, steps[0].values[signal])
 
+    def roll_to(self, state: PlantState, time: datetime) -> PlantState:
+        """Through time that no period covered, the stores are taken to have stood idle, with their losses."""
+        since = state.levels_at or state.time
+        if since is None or time <= since:
+            return state
+        stores, hours = self.plant.stores, (time - since) / HOUR
+        left = {n: stores[n].level_after(x, hours, 0, 0) for n, x in state.levels.items() if n in stores}
+        return replace(state, levels=state.levels | left, levels_at=None)
+
     def with_measurements(self, state: PlantState, values: Values) -> PlantState:
         read = {name: max(values[key], 0) for name in self.plant.stores if (key := sig.level(name)) in values}
         return replace(state, levels=state.levels | read)
@@ -47,7 +58,7 @@ class Storage(Rule):
             name: max(self._level_after(name, state.level(self.plant, name), hours, values), 0.0)
             for name in self.plant.stores
         }
-        return replace(state, levels=levels)
+        return replace(state, levels=levels, levels_at=state.time and state.time + hours * HOUR)
 
     def signals(self, state: PlantState) -> dict[str, float]:
         return {sig.level(name): state.level(self.plant, name) for name in self.plant.stores}
