@@ -19,7 +19,7 @@ from plantdispatch.models.spec.fields import Labelled
 from plantdispatch.models.spec.forecasts import Forecast
 from plantdispatch.models.spec.markets import Market
 from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, Reserve
-from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
+from plantdispatch.models.spec.settings import AdaptationSettings, AdviceSettings, SavingsSettings
 from plantdispatch.models.spec.stores import Store
 from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff
@@ -54,6 +54,7 @@ class Unit:
     name: str
     group: str  # the table's name, which the copies made by `count` share
     form: Custom  # its variables keep their short names as keys
+    corrected: bool = False  # the meters have corrected its form, so it differs from its copies
 
     @cached_property
     def on(self) -> str:
@@ -100,6 +101,7 @@ class Plant:
     baseline: Baseline | None
     advice: AdviceSettings
     savings: SavingsSettings
+    adaptation: AdaptationSettings
     tags: Mapping[str, Tag]
     calendar: Calendar
     tariffs: Mapping[str, Tariff]  # by the input that each gives

@@ -14,7 +14,7 @@ from plantdispatch.models.spec.fields import FormulaField, Identifier, Labelled,
 from plantdispatch.models.spec.forecasts import Forecast
 from plantdispatch.models.spec.markets import Market
 from plantdispatch.models.spec.names import CurveTable
-from plantdispatch.models.spec.settings import AdviceSettings, SavingsSettings
+from plantdispatch.models.spec.settings import AdaptationSettings, AdviceSettings, SavingsSettings
 from plantdispatch.models.spec.stores import Store
 from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff
@@ -98,6 +98,7 @@ class PlantFile(Table):
     baseline: Baseline | None = None
     advice: AdviceSettings = Field(default_factory=AdviceSettings)
     savings: SavingsSettings = Field(default_factory=SavingsSettings)
+    adaptation: AdaptationSettings = Field(default_factory=AdaptationSettings)
     tags: Annotated[
         dict[str, Tag], BeforeValidator(lambda table: join_dotted_keys(table, Tag.model_fields))
     ] = Field(default_factory=dict)
