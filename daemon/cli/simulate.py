@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import signal
 import sys
 from collections.abc import Callable, Coroutine
 from pathlib import Path
@@ -11,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, print_json
+from plantdispatch.daemon.support.interrupts import set_on_signals
 from plantdispatch.models.base.errors import InputError
 
 _HIGHEST_SPEED = 3600
@@ -68,8 +68,7 @@ def announce(addresses: dict[str, str], text: str, *, as_json: bool) -> None:
 def run_until_interrupted(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> None:
     async def main() -> None:
         stop = asyncio.Event()
-        for interruption in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(interruption, stop.set)
+        set_on_signals(stop)
         await work(stop)
 
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%H:%M:%S")

@@ -4,7 +4,6 @@ import gc
 import multiprocessing
 import os
 import pickle
-import signal
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
@@ -14,6 +13,7 @@ from threading import Thread
 from time import perf_counter
 from typing import Any, TypeVar
 
+from plantdispatch.daemon.support.interrupts import ignore_keyboard_interrupts, interrupts_blocked
 from plantdispatch.models.base.errors import RunError
 
 Task = TypeVar("Task")
@@ -57,7 +57,7 @@ def _shared(
         # Towards the end nothing waits in a queue while this process could be solving it.
         wanted = min(_QUEUED_PER_HELPER * helpers, (left + out) * helpers // (helpers + 1)) - out
         for task in islice(coming, max(wanted, 0)):
-            with _interrupts_blocked():
+            with interrupts_blocked():
                 pending.append(pool.submit(_do, task))
             left -= 1
         is_idle = not pending or not pending[0].done()
@@ -89,19 +89,6 @@ def _pool(helpers: int, work: Callable[[Any], object]) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Block SIGINT. A process started meanwhile inherits this, and so leaves Ctrl-C to its parent."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
 def _do(task: object) -> Any:
     return _helpers_work(task)
 
@@ -115,6 +102,7 @@ def _start_helper(pickled_work: bytes) -> None:
             parent.join()
         os._exit(1)
 
+    ignore_keyboard_interrupts()
     if "fork" in multiprocessing.get_all_start_methods():
         # Nothing forks here. But Pyomo's lock then has no name, which a killed helper would leave behind.
         multiprocessing.set_start_method("fork", force=True)
