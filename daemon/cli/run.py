@@ -1,6 +1,5 @@
 """`plantdispatch run`."""
 
-import signal
 from pathlib import Path
 from typing import Annotated
 
@@ -17,10 +16,11 @@ def run(
     import asyncio
     from collections import Counter
 
+    from plantdispatch.daemon.support.interrupts import set_on_signals
+
     async def until_signalled() -> Counter[str]:
         stop, reload = asyncio.Event(), asyncio.Event()
-        for number, event in ((signal.SIGINT, stop), (signal.SIGTERM, stop), (signal.SIGHUP, reload)):
-            asyncio.get_running_loop().add_signal_handler(number, event.set)
+        set_on_signals(stop, reload)
         # Only now, so that a signal during the slow imports is not fatal.
         from plantdispatch.daemon.app.settings import load_service
         from plantdispatch.daemon.service.logs import start_logging

@@ -45,6 +45,14 @@ def _merge_readings(record: Json, values_key: str) -> None:
     record["readings"] = readings | faults
 
 
+def _add_units(action: Json) -> None:
+    """Version 1 gave the unit of a typed value only at the end of the action's text."""
+    if action["kind"] in ("hold", "enter", "override"):
+        for signal, value in action["values"].items():
+            _, found, unit = action["text"].removeprefix(signal).partition(f" {value:g}")
+            action["units"] = {signal: unit.strip()} if found else {}
+
+
 _STAND_INS = {"its backup": "backup", "its last good": "held", "its fallback": "fallback"}
 
 # The steps that lead to each version, in order. Never edit those of a version that has been released.
@@ -52,6 +60,7 @@ STEPS: dict[int, list[Rename | Rewrite]] = {
     2: [
         Rename("state.standing", "plant_state"),
         Rename("state.ledgers.books.*.standing", "plant_state"),
+        Rewrite("action", (), _add_units),
         Rewrite("cycle", ("measured", "faults", "substitutions"), lambda it: _merge_readings(it, "measured")),
         Rewrite(
             "snapshot", ("readings", "faults", "substitutions"), lambda it: _merge_readings(it, "readings")

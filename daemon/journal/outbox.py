@@ -16,6 +16,7 @@ class Unsent:
     number: int
     time: datetime
     cycle: Cycle | None  # None: its record is damaged
+    counted_hours: float
 
 
 @dataclass(frozen=True)
@@ -35,13 +36,16 @@ class Outbox:
 
     def oldest(self, most: int) -> list[Unsent]:
         """Return up to `most` unsent cycles in the order committed, leaving out those set aside."""
-        query = f"""SELECT number, time_ms, {PACKED} FROM unsent CROSS JOIN cycles USING (number)
+        query = f"""SELECT number, time_ms, counted_hours, {PACKED}
+                    FROM unsent CROSS JOIN cycles USING (number)
                     WHERE refusal IS NULL ORDER BY unsent.number LIMIT ?"""
         with self._database.reading() as database:
             if not (rows := database.execute(query, (most,)).fetchall()):
                 return []
             packer = Packer(database)
-            return [Unsent(row[0], moment_of(row[1]), packer.unpack(row[2:], cycle_of)) for row in rows]
+            return [
+                Unsent(row[0], moment_of(row[1]), packer.unpack(row[3:], cycle_of), row[2]) for row in rows
+            ]
 
     def backlog(self) -> int:
         return self.report().waiting

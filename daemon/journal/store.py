@@ -1,5 +1,9 @@
 """The journal as the service and the dashboard use it."""
 
+import math
+import sqlite3
+import threading
+import zlib
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from datetime import datetime, timedelta
@@ -16,15 +20,18 @@ from plantdispatch.daemon.journal.database import FILE_NAME, Database, ForeignJo
 from plantdispatch.daemon.journal.file.write_buffer import WriteBuffer
 from plantdispatch.daemon.journal.logs.actions import ActionLog
 from plantdispatch.daemon.journal.logs.events import EventLog
+from plantdispatch.daemon.journal.logs.losses import ACTIONS_LOST, STATE_LOST, LossLog, insert_loss
 from plantdispatch.daemon.journal.logs.plant_files import PlantFileLog
 from plantdispatch.daemon.journal.logs.writes import WriteLog
 from plantdispatch.daemon.journal.outbox import Outbox
+from plantdispatch.daemon.support.clock import Clock
 from plantdispatch.models.base.time import moment_of, span_ms
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.periods import Grain, PeriodTotals, period_at, periods
 from plantdispatch.models.savings.totals import Totals
 
+MOST_SHELVED = 8
 _CYCLES_PER_TRANSACTION = 1000
 
 
@@ -34,19 +41,26 @@ class Journal:
     Unless it says otherwise, a method raises JournalError if the file cannot be used.
     """
 
-    def __init__(self, state_dir: Path) -> None:
+    def __init__(self, state_dir: Path, clock: Clock | None = None) -> None:
         """Raises ForeignJournalError for a file that must be left alone. Other faults show in `trouble`."""
         self.database = Database(state_dir / FILE_NAME)
         self.buffer = WriteBuffer(self.database)
-        self.actions = ActionLog(self.database)
+        self.clock = clock or Clock()
+        self.actions = ActionLog(self.database, self.clock)
         self.events = EventLog(self.database, self.buffer)
         self.writes = WriteLog(self.database, self.buffer)
         self.plant_files = PlantFileLog(self.database, self.buffer)
+        self.losses = LossLog(self.database, self.buffer)
         self.outbox = Outbox(self.database)
         self._state: str | None = None
         self._committed: datetime | None = None
+        self._recalling = threading.Lock()
+        size = _size(self.database.path)
+        self._is_recalled = not size  # then there is nothing to recall
+        if size == 0:  # emptied, perhaps by a crash
+            self.losses.add(ACTIONS_LOST)
         try:
-            self._recall()
+            self._read_memory()
         except ForeignJournalError:
             raise
         except JournalError as error:
@@ -58,13 +72,21 @@ class Journal:
         cause = self.buffer.trouble or self.database.damage
         return f"{cause}; {self.buffer.waiting:,} records wait in memory" if cause else None
 
-    def commit(self, cycle: Cycle, state: str | None = None, snapshot: Snapshot | None = None) -> bool:
+    def commit(
+        self,
+        cycle: Cycle,
+        state: str | None = None,
+        snapshot: Snapshot | None = None,
+        *,
+        state_before: str | None = None,
+        counts_from: datetime | None = None,
+    ) -> bool:
         """Store a cycle, the JSON of the state it leaves, and the snapshot that the dispatcher was given.
 
-        False says that the interval had a cycle already, which it keeps. After a JournalError the cycle
-        waits in memory and is stored as soon as it can be.
+        `state_before` is needed only if it is not what the last cycle left. Returns False if the interval had
+        a cycle already, which it keeps. After a JournalError the cycle waits in memory.
         """
-        entry = CycleEntry(abridged(cycle), snapshot, self._state, state)
+        entry = CycleEntry(abridged(cycle), snapshot, state_before or self._state, state, counts_from)
         self._state, self._committed = state or self._state, cycle.time
         return bool(self.buffer.write(partial(write_entries, [entry])))
 
@@ -78,20 +100,59 @@ class Journal:
         if state is not None:
             with self.database.writing() as database:
                 database.execute("REPLACE INTO carried_state VALUES (1, ?, NULL)", (state,))
-        self._recall()
+        self._read_memory()
         return added
 
+    @property
+    def is_recalled(self) -> bool:
+        return self._is_recalled
+
+    def recall(self) -> None:
+        """Make sure that the carried state, the actions and the losses have been read once."""
+        with self._recalling:
+            if not self._is_recalled:
+                self._read_memory()
+
     def carried_state(self) -> str | None:
-        """Never fails."""
-        if self._committed is None:
-            with suppress(JournalError):
-                self._recall()
+        """Return the JSON of the state that the last cycle left. It is None, too, until `recall` succeeds."""
         return self._state
 
     def last_committed(self) -> datetime | None:
-        """The start of the interval committed last. Never fails."""
-        self.carried_state()
+        """Return the start of the interval committed last, as far as it is known."""
         return self._committed
+
+    def last_checkpoint(self) -> str | None:
+        """Return the JSON of the latest state kept for replay. It may be an hour behind the carried one."""
+        query = "SELECT state FROM checkpoints JOIN cycles USING (time_ms) ORDER BY number DESC LIMIT 1"
+        with self.database.reading() as database, suppress(zlib.error, TypeError, UnicodeDecodeError):
+            return zlib.decompress(database.execute(query).fetchone()[0]).decode()
+        return None
+
+    def shelve(self, state: str) -> None:
+        """Set a state's JSON aside, in case the clock comes back to its time. It may wait in memory."""
+        with suppress(JournalError):
+            self.buffer.write(partial(_shelve, state))
+
+    def shelved(self) -> list[str]:
+        """Return the JSON of the last few states that were set aside, oldest first."""
+        with self.database.reading() as database:
+            return [text for (text,) in database.execute("SELECT record FROM shelved_states ORDER BY number")]
+
+    def make_up_for(self, database: sqlite3.Connection, lost_tables: Collection[str]) -> None:
+        """Put what memory holds into a rebuilt file, and record as lost what it does not hold."""
+        if self._is_recalled:
+            self.actions.restore(database, endings_lost="endings" in lost_tables)
+            if self._state and "carried_state" in lost_tables:
+                database.execute("REPLACE INTO carried_state VALUES (1, ?, NULL)", (self._state,))
+            losses = self.losses.standing if "losses" in lost_tables else []
+        else:
+            meanings = dict.fromkeys(("actions", "endings", "losses"), ACTIONS_LOST) | {
+                "carried_state": STATE_LOST
+            }
+            losses = [what for table, what in meanings.items() if table in lost_tables]
+        self.plant_files.restore(database)
+        for what in losses:
+            insert_loss(what, database)
 
     def extent(self) -> tuple[datetime, datetime] | None:
         """The span that totals and trends cover, to five minutes."""
@@ -152,8 +213,26 @@ class Journal:
         self.buffer.catch_up()
         self.database.close()
 
-    def _recall(self) -> None:
+    def _read_memory(self) -> None:
         with self.database.reading() as database:
             state = database.execute("SELECT record FROM carried_state").fetchone()
             last = database.execute("SELECT time_ms FROM cycles ORDER BY number DESC LIMIT 1").fetchone()
+            self.losses.recall(database)
+            self.actions.recall(database)
         self._state, self._committed = state and state[0], last and moment_of(last[0])
+        self._is_recalled = True
+
+
+def _size(path: Path) -> float | None:
+    """Return the file's bytes, or None if there is no file. One that cannot be looked at may be any size."""
+    try:
+        return path.stat().st_size
+    except OSError as error:
+        return None if isinstance(error, FileNotFoundError) else math.inf
+
+
+def _shelve(state: str, database: sqlite3.Connection) -> int:
+    number = database.execute("INSERT INTO shelved_states VALUES (NULL, ?)", (state,)).lastrowid
+    return database.execute(
+        "DELETE FROM shelved_states WHERE number <= ? - ?", (number, MOST_SHELVED)
+    ).rowcount

@@ -1,9 +1,9 @@
 """Owning a state folder, and looking after its journal from a thread: repair, catching up and retention."""
 
-import fcntl
 import logging
 import os
 import shutil
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -16,6 +16,7 @@ from plantdispatch.daemon.journal.file.repair import repair
 from plantdispatch.daemon.journal.retention import prune
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
+from plantdispatch.daemon.support.clock import Clock
 from plantdispatch.models.base.errors import RunError
 
 log = logging.getLogger(__name__)
@@ -50,6 +51,8 @@ class Upkeep:
             self._report()
             self._repair()
         self._journal.buffer.catch_up()
+        with suppress(JournalError):
+            self._journal.recall()
         self._report()
         if self._clock() >= self._next_pruning:
             self._next_pruning = self._clock() + _SECONDS_BETWEEN_PRUNINGS
@@ -67,14 +70,15 @@ class Upkeep:
 
     def _repair(self) -> None:
         try:
-            done = repair(self._journal.database, self._journal.actions.restore)
+            done = repair(self._journal.database, self._journal.make_up_for)
         except JournalError as error:
             self._next_repair = self._clock() + _SECONDS_BETWEEN_REPAIRS
             log.error("%s", error)
             return
         lost = f"rows were lost from: {', '.join(done.losses)}" if done.losses else "no row was lost"
-        text = f"the journal was rebuilt with {done.cycles:,} cycles; {lost}; see {done.kept_as}"
-        if done.kept_as is None:
+        if done.kept_as:
+            text = f"the journal was rebuilt with {done.cycles:,} cycles; {lost}; see {done.kept_as.name}"
+        else:
             text = "a new journal has been begun; restore a backup to have the earlier cycles"
         self._announce("error" if done.losses or not done.kept_as else "warning", SOURCE, text)
 
@@ -82,7 +86,7 @@ class Upkeep:
         buffer = self._journal.buffer
         trouble = buffer.trouble or self._journal.database.damage
         if trouble and not self._trouble:
-            self._announce("error", SOURCE, f"advice goes on, and records wait in memory: {trouble}")
+            self._announce("error", SOURCE, f"records wait in memory: {trouble}")
         elif self._trouble and not trouble:
             self._announce("info", SOURCE, "the journal is being written again")
         self._trouble = trouble
@@ -100,20 +104,24 @@ class Upkeep:
         with suppress(OSError):
             free = shutil.disk_usage(folder).free
             if free < _LITTLE_SPACE_BYTES and not self._short_of_space:
-                text = f"only {free / 1e6:.0f} MB are free for {folder}; see journal.keep_cycles"
+                text = f"only {free / 1e6:.0f} MB are free for the journal; see journal.keep_cycles"
                 self._announce("warning", SOURCE, text)
             self._short_of_space = free < _LITTLE_SPACE_BYTES
 
 
 @contextmanager
 def owned_journal(
-    state_dir: Path, settings: JournalSettings | None = None, *, forwarded: bool = False
+    state_dir: Path,
+    settings: JournalSettings | None = None,
+    *,
+    forwarded: bool = False,
+    clock: Clock | None = None,
 ) -> Iterator[Journal]:
     """Give the folder's journal, made if need be, and look after it. `forwarded`: it feeds InfluxDB.
 
     A file found damaged gets a little time to be rebuilt, so that the service can start from its state.
     """
-    with _locked(state_dir), closing(Journal(state_dir)) as journal:
+    with _locked(state_dir), closing(Journal(state_dir, clock)) as journal:
         stop, upkeep = threading.Event(), Upkeep(journal, settings or JournalSettings(), forwarded=forwarded)
         thread = threading.Thread(target=upkeep.run, args=(stop,), name="journal", daemon=True)
         thread.start()
@@ -121,6 +129,8 @@ def owned_journal(
             deadline = time.monotonic() + _SECONDS_FOR_FIRST_REPAIR
             while journal.database.damage and time.monotonic() < deadline:
                 time.sleep(0.05)
+            with suppress(JournalError):  # upkeep tries again, and advice is withheld meanwhile
+                journal.recall()
             yield journal
         finally:
             stop.set()
@@ -129,12 +139,11 @@ def owned_journal(
 
 @contextmanager
 def _locked(state_dir: Path) -> Iterator[None]:
-    """Lock the folder itself, which needs no disk space. The lock ends with the process."""
+    """Hold the folder against other services. The lock ends with the process."""
     with ExitStack() as held:
         try:
             state_dir.mkdir(parents=True, exist_ok=True)
-            held.callback(os.close, folder := os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY))
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(state_dir, held)
         except BlockingIOError:
             remedy = "stop it, or choose another state_dir"
             raise RunError(
@@ -144,3 +153,20 @@ def _locked(state_dir: Path) -> Iterator[None]:
             cause = f"{error.strerror}; it must be writable, and on a local disk"
             raise RunError(f"{state_dir}: the state folder cannot be written: {cause}") from None
         yield
+
+
+def _lock(state_dir: Path, held: ExitStack) -> None:
+    """Raises BlockingIOError if another process has the lock. It needs no disk space."""
+    if sys.platform == "win32":  # which cannot lock a folder
+        import msvcrt
+
+        file = held.enter_context((state_dir / "lock").open("ab"))
+        try:
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            raise BlockingIOError from None
+    else:
+        import fcntl
+
+        held.callback(os.close, folder := os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY))
+        fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)

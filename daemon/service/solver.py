@@ -3,6 +3,7 @@
 import asyncio
 import os
 import pickle
+import subprocess
 import sys
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Callable, Mapping
@@ -41,15 +42,9 @@ class Solver:
             return
         await self.close()
         try:
-            # Its own session keeps Ctrl-C for the service; -P keeps the working folder off its import path.
-            self.process = await asyncio.create_subprocess_exec(
-                sys.executable, "-P", "-m", worker.__name__, stdin=PIPE, stdout=PIPE, start_new_session=True
-            )
+            self.process = await _spawn_worker(self._niceness)
         except OSError as error:
             raise RunError(f"the solver could not be started: {error.strerror}") from None
-        if self._niceness:
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self.process.pid, self._niceness)
         try:
             await self._ask((self.plant, _SHARE_FOR_SEARCH * self._deadline.total_seconds()), _LONGEST_START)
         except InputError:
@@ -100,3 +95,16 @@ class Solver:
         self.process.stdin.write(pickle.dumps(request))
         header = await self.process.stdout.readexactly(worker.ANSWER_LENGTH.size)
         return pickle.loads(await self.process.stdout.readexactly(*worker.ANSWER_LENGTH.unpack(header)))
+
+
+async def _spawn_worker(niceness: int) -> Process:
+    """Start a worker in a process group of its own, which keeps Ctrl-C for the service."""
+    command = (sys.executable, "-P", "-m", worker.__name__)  # -P keeps the working folder off its import path
+    if sys.platform == "win32":
+        flags = subprocess.CREATE_NEW_PROCESS_GROUP | (niceness and subprocess.BELOW_NORMAL_PRIORITY_CLASS)
+        return await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, creationflags=flags)
+    process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, start_new_session=True)
+    if niceness:
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, process.pid, niceness)
+    return process

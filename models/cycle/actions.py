@@ -1,10 +1,12 @@
 """Operator actions, and how those in force change a snapshot. Of two on one signal, the later counts."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Literal
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.cycle.readings import checked
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
@@ -25,6 +27,7 @@ class Action:
     values: dict[str, float] = field(default_factory=dict)  # the signals that it sets
     text: str = ""  # what it does, in words
     id: int = 0  # given by the journal
+    units: dict[str, str] = field(default_factory=dict)  # of `values`, as the plant file had them then
 
 
 _ENTRIES = ("enter", "override")
@@ -54,11 +57,53 @@ def with_restrictions(plant: Plant, snapshot: Snapshot, actions: Sequence[Action
     for later in snapshot.outlook:
         still_out, held = _restrictions(plant, replace(later, inputs=present.inputs | later.inputs), actions)
         outlook.append(replace(later, inputs=back | later.inputs | still_out, holds=held))
-    return replace(snapshot.with_stated(out), holds=holds, outlook=outlook)
+    warnings = [*snapshot.warnings, *_moved_holds(_oldest_first(actions, snapshot.time), holds)]
+    return replace(snapshot.with_stated(out), holds=holds, outlook=outlook, warnings=warnings)
+
+
+def with_units(plant: Plant, action: Action) -> Action:
+    """Return the action with the units of measure of its values, where it does not state them."""
+    units = {signal: plant.signals[signal].unit for signal in action.values if signal in plant.signals}
+    return replace(action, units=units | action.units)
+
+
+def misfit(plant: Plant, action: Action) -> str | None:
+    """Return why the plant would ignore or misread an action made for another plant file, if it would."""
+    if action.kind == "unavailable" and action.subject not in plant.units:
+        return f"there is no unit {action.subject}"
+    for name in action.values:
+        if (signal := plant.signals.get(name)) is None:
+            return f"there is no signal {name}"
+        if action.kind == "hold" and (name not in plant.decisions or signal.closed):
+            return f"{name} cannot be held"
+        if action.units.get(name, signal.unit) != signal.unit:
+            return f"{name} is in {signal.unit or 'no unit'}, not {action.units[name] or 'no unit'}"
+    return None
+
+
+def is_broken(action: Action, advice: Mapping[str, float]) -> bool:
+    """Whether advice runs a unit that the action rules out, or moves a decision that it holds."""
+    out = [sig.owner(name) for name, x in action.values.items() if sig.key(name) == "available" and not x]
+    if any(advice.get(sig.on(unit)) for unit in ([action.subject] if action.kind == "unavailable" else out)):
+        return True
+    return action.kind not in _ENTRIES and any(
+        not math.isclose(advice.get(name, x), x, rel_tol=1e-6, abs_tol=1e-6)
+        for name, x in action.values.items()
+    )
 
 
 def _oldest_first(actions: Sequence[Action], time: datetime) -> list[Action]:
     return sorted((action for action in actions if time < action.until), key=lambda action: action.time)
+
+
+def _moved_holds(actions: Sequence[Action], holds: Mapping[str, float]) -> Iterator[str]:
+    """Yield a warning for each hold that its signal's limits have moved by more than rounding."""
+    asked = {
+        name: x for action in actions if action.kind not in _ENTRIES for name, x in action.values.items()
+    }
+    for name, value in asked.items():
+        if not math.isclose(holds.get(name, value), value, rel_tol=0.01):
+            yield f"{name} is held at its limit of {holds[name]:.4g}, as the {value:g} asked for is beyond it"
 
 
 def _restrictions(

@@ -71,7 +71,7 @@ def test_a_full_disk_is_reported_and_loses_nothing(journal):
     upkeep.step()
     assert (journal.trouble, journal.cycles(), journal.outbox.backlog()) == (None, HISTORY[:40], 40)
     assert sql(journal.database.path.parent, "SELECT record FROM carried_state") == [('"09:45"',)]
-    assert "advice goes on" in told(journal)
+    assert "records wait in memory" in told(journal)
     assert told(journal).endswith("the journal is being written again")
 
 

@@ -26,6 +26,7 @@ class CycleEntry:
     snapshot: Snapshot | None = None
     state_before: str | None = None  # JSON; None: that of a service with no past
     state_after: str | None = None  # None: the caller keeps no state
+    counts_from: datetime | None = None  # if the service began only within the interval
 
 
 def write_entries(entries: Iterable[CycleEntry], database: sqlite3.Connection) -> int:
@@ -48,7 +49,7 @@ def _add_cycle(
     database: sqlite3.Connection, entry: CycleEntry, packer: Packer, sums: SumRollups, trends: TrendRollups
 ) -> None:
     cycle, start = entry.cycle, epoch_ms(entry.cycle.time)
-    counted_hours, covered_to = _uncovered(database, start, cycle.hours)
+    counted_hours, covered_to = _uncovered(database, entry)
     parts = split(cycle, entry.snapshot)
     vector = packer.slots.vector(parts.groups)
     packed = packer.pack(primer_for(start, advised=cycle.solution is not None), vector, parts.details)
@@ -57,21 +58,25 @@ def _add_cycle(
             VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
         (start, cycle.hours, counted_hours, covered_to, cycle.status, *packed),
     )
+    if entry.counts_from:  # shorter cycles lie within this one, and the next looks only at the latest of them
+        query = "UPDATE cycles SET covered_to_ms = max(covered_to_ms, ?1) WHERE time_ms > ?2 AND time_ms < ?1"
+        database.execute(query, (covered_to, start))
     database.execute("REPLACE INTO unsent (number) VALUES (?)", (row.lastrowid,))
     sums.add(start, cycle, counted_hours)
     trends.add(start, cycle.hours, vector)
 
 
-def _uncovered(database: sqlite3.Connection, start: int, hours: float) -> tuple[float, int]:
+def _uncovered(database: sqlite3.Connection, entry: CycleEntry) -> tuple[float, int]:
     """The hours that no other cycle counts, and the end of what is covered then.
 
     Intervals overlap when the service file's interval changes.
     """
-    end = start + round(hours * HOUR_MS)
-    query = "SELECT covered_to_ms FROM cycles WHERE time_ms < ? ORDER BY time_ms DESC LIMIT 1"
-    (covered,) = database.execute(query, (start,)).fetchone() or (start,)
-    (following,) = database.execute("SELECT min(time_ms) FROM cycles WHERE time_ms > ?", (start,)).fetchone()
-    free = min(end, end if following is None else following) - max(start, covered)
+    start, hours = epoch_ms(entry.cycle.time), entry.cycle.hours
+    first, end = epoch_ms(entry.counts_from or entry.cycle.time), start + round(hours * HOUR_MS)
+    query = "SELECT covered_to_ms FROM cycles WHERE time_ms <= ? ORDER BY time_ms DESC LIMIT 1"
+    (covered,) = database.execute(query, (first,)).fetchone() or (first,)
+    (following,) = database.execute("SELECT min(time_ms) FROM cycles WHERE time_ms > ?", (first,)).fetchone()
+    free = min(end, end if following is None else following) - max(first, covered)
     return hours if free == end - start else max(free, 0) / HOUR_MS, max(covered, end)
 
 

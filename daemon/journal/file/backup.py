@@ -25,7 +25,7 @@ class Backup:
 def back_up(journal: Database, place: str, *, overwrite: bool = False) -> Backup:
     """Copy the journal to `place`, whole or not at all. In a folder, the copy is named after the time."""
     target = Path(place)
-    if target.is_dir() or place.endswith(os.sep):
+    if target.is_dir() or place.endswith((os.sep, "/")):
         target = target / f"journal-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.sqlite"
     _check_target(journal.path, target, overwrite=overwrite)
     try:
@@ -33,9 +33,9 @@ def back_up(journal: Database, place: str, *, overwrite: bool = False) -> Backup
         with TemporaryDirectory(prefix=".backup-", dir=target.parent) as scratch:
             draft = Path(scratch) / FILE_NAME
             cycles, *ends = _copy(journal, draft)
-            draft.chmod(journal.path.stat().st_mode & 0o666)
-            with draft.open("rb") as file:
+            with draft.open("r+b") as file:  # Windows syncs no read-only handle
                 os.fsync(file.fileno())
+            draft.chmod(journal.path.stat().st_mode & 0o666)
             draft.replace(target)
     except (OSError, sqlite3.Error) as error:
         raise RunError(

@@ -24,6 +24,7 @@ _PAGE = 200
 _FIRST_KEY, _LAST_KEY = -(2**62), 2**62
 _SINGLE_STEPS = 500  # more than the rows on a page, so that sound pages between damaged ones are found
 
+_Finish = Callable[[sqlite3.Connection, list[str]], None]  # is given the tables that lost rows
 _Row = tuple[Any, ...]
 _NAMED_BY = {"series": ("cycles", "trends", "checkpoints"), "terms": ("sums",)}
 
@@ -35,7 +36,7 @@ class Repair:
     losses: list[str]  # the tables that lost rows
 
 
-def repair(database: Database, finish: Callable[[sqlite3.Connection], None]) -> Repair:
+def repair(database: Database, finish: _Finish) -> Repair:
     """Replace the damaged file with one built from its readable rows. `finish` may add to the new file."""
     path = database.path
     kept = path.with_name(f"{path.stem}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}Z{path.suffix}")
@@ -49,17 +50,17 @@ def repair(database: Database, finish: Callable[[sqlite3.Connection], None]) -> 
                         Path(f"{path}{ending}").replace(f"{kept}{ending}")
                 rebuilt.replace(path)
     except (sqlite3.Error, OSError) as error:
-        raise JournalError(f"{path}: the journal is damaged, and cannot be rebuilt yet: {error}") from error
+        raise JournalError(f"the journal is damaged, and cannot be rebuilt yet: {error}") from error
     return Repair(kept if kept.exists() else None, cycles, losses)
 
 
-def _rebuild(path: Path, target: Path, finish: Callable[[sqlite3.Connection], None]) -> tuple[int, list[str]]:
+def _rebuild(path: Path, target: Path, finish: _Finish) -> tuple[int, list[str]]:
     with _readable(path) as damaged, closing(create(target, _version(damaged))) as rebuilt:
         losses = _copy_tables(damaged, rebuilt)
         migrate(rebuilt)
         with rebuilt:
             _mend(rebuilt, losses)
-            finish(rebuilt)
+            finish(rebuilt, losses if path.exists() else _tables(rebuilt))
         rebuilt.execute("PRAGMA journal_mode = DELETE")  # one file, to be moved; an error if it does not fit
         return rebuilt.execute("SELECT count(*) FROM cycles").fetchone()[0], losses
 
@@ -117,9 +118,8 @@ def _remove(path: Path) -> None:
 
 def _copy_tables(damaged: sqlite3.Connection, rebuilt: sqlite3.Connection) -> list[str]:
     """Copy every readable row, and return the names of the tables that lost some."""
-    query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
     losses = []
-    for (table,) in rebuilt.execute(query).fetchall():
+    for table in _tables(rebuilt):
         columns = [row[1] for row in rebuilt.execute(f"PRAGMA table_info({table})")]
         source = _Table(damaged, table, columns)
         insert = f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * len(columns))})"
@@ -131,6 +131,11 @@ def _copy_tables(damaged: sqlite3.Connection, rebuilt: sqlite3.Connection) -> li
             rebuilt.commit()
         losses += [table] if source.has_losses else []
     return losses
+
+
+def _tables(database: sqlite3.Connection) -> list[str]:
+    query = "SELECT name FROM sqlite_master WHERE type = 'table' AND name NOT LIKE 'sqlite%'"
+    return [name for (name,) in database.execute(query)]
 
 
 class _Table:

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 Job = Callable[[sqlite3.Connection], int]  # picklable
 MOST_BYTES_WAITING = 64_000_000
 _JOBS_PER_TRANSACTION = 25
+_SECONDS_FOR_A_LOCK = 0.25  # so that another program's lock costs no cycle, at the shortest interval
 
 
 class WriteBuffer:
@@ -56,7 +57,7 @@ class WriteBuffer:
     def _write_waiting(self, then: Job) -> int:
         count = min(len(self._waiting), _JOBS_PER_TRANSACTION)
         try:
-            with self._database.writing() as database:
+            with self._database.writing(0 if self.trouble else _SECONDS_FOR_A_LOCK) as database:
                 for position in range(count):
                     self._run(pickle.loads(zlib.decompress(self._waiting[position])), database)
                 answer = self._run(then, database)

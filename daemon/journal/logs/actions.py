@@ -1,14 +1,21 @@
 """What operators did. Nothing here is ever changed or deleted: ending an action early is a record too."""
 
 import sqlite3
+import threading
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from plantdispatch.daemon.journal.codec import ACTION, RecordError
 from plantdispatch.daemon.journal.database import Database, JournalError
+from plantdispatch.daemon.support.clock import LEAST_STEP_SECONDS, Clock
 from plantdispatch.models.base.time import epoch_ms, moment_of
 from plantdispatch.models.cycle.actions import Action
+
+# An ending may outlive its action in a repair, and must not end a later one of the same id.
+_NEXT_ID = "SELECT coalesce(max(id), 0) + 1 FROM (SELECT id FROM actions UNION SELECT action FROM endings)"
+
+_Records = dict[int, Action | None]  # by id; None where the record is damaged
 
 
 @dataclass(frozen=True)
@@ -19,37 +26,60 @@ class LoggedAction:
 
 
 class ActionLog:
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._last_known: list[Action] = []
+    """Keeps those in force in memory too, so that they outlast a fault of the journal.
+
+    If the clock is set on while an action is in force, the action still lasts the time that it had left.
+    """
+
+    def __init__(self, database: Database, clock: Clock) -> None:
+        self._database, self._clock = database, clock
+        self._records: _Records = {}
+        self._offsets: dict[int, float] = {}  # the clock's, when each action was first seen in force
+        self._changes = 0
+        self._lock = threading.Lock()
+
+    @property
+    def damaged(self) -> list[int]:
+        """The ids of the actions in force whose records cannot be read."""
+        return [number for number, action in self._records.items() if action is None]
+
+    def recall(self, database: sqlite3.Connection) -> None:
+        """Read those in force into memory."""
+        self._keep(self._read(database, self._clock.now()))
 
     def add(self, action: Action) -> Action:
-        """The action with its id. Raises JournalError if it is not stored, and so not in force."""
+        """Store the action and return it with its id. Raises JournalError if it is not in force."""
         with self._database.writing() as database:
-            added = database.execute("INSERT INTO actions VALUES (?, ?, ?)", _row(replace(action, id=0)))
-            in_force = _read_in_force(database, action.time)
-        self._last_known = in_force
-        return replace(action, id=added.lastrowid or 0)
+            action = replace(action, id=database.execute(_NEXT_ID).fetchone()[0])
+            database.execute("INSERT INTO actions VALUES (?, ?, ?)", _row(action))
+            records = self._read(database, min(action.time, self._clock.now()))
+        self._keep(records)
+        return action
 
     def end(self, action_id: int, who: str, time: datetime) -> bool:
-        """False if there is no such action, or it is over already."""
-        query = "INSERT OR IGNORE INTO endings SELECT id, ?1, ?2 FROM actions WHERE id = ?3 AND until_ms > ?1"
-        if not 0 < action_id < 2**63:
-            return False
+        """End an action early. Returns False if there is no such action, or it is over already."""
         with self._database.writing() as database:
-            ended = database.execute(query, (epoch_ms(time), who, action_id)).rowcount
-            in_force = _read_in_force(database, time)
-        self._last_known = in_force
-        return bool(ended)
+            records = self._read(database, time)
+            if is_found := action_id in records:
+                database.execute("INSERT INTO endings VALUES (?, ?, ?)", (action_id, epoch_ms(time), who))
+                del records[action_id]
+        self._keep(records)
+        return is_found
 
     def in_force(self, now: datetime) -> list[Action]:
-        """Oldest first. While the journal cannot be read they are taken from memory, so this never fails."""
+        """Return the actions, oldest first. If the journal fails they come from memory, as last read."""
+        changes = self._changes
         with suppress(JournalError), self._database.reading() as database:
-            self._last_known = _read_in_force(database, now)
-        return [action for action in self._last_known if now < action.until]
+            self._keep(self._read(database, now), changes)
+        return self.remembered(now)
+
+    def remembered(self, now: datetime) -> list[Action]:
+        """Return the actions in force without touching the disk."""
+        actions = (self._prolonged(action) for action in self._records.values() if action)
+        return [action for action in actions if now < action.until]
 
     def latest(self, most: int = 200) -> list[LoggedAction]:
-        """Newest first."""
+        """Return the log, newest first."""
         query = """SELECT id, record, who, time_ms FROM actions LEFT JOIN endings ON action = id
                    ORDER BY id DESC LIMIT ?"""
         with self._database.reading() as database:
@@ -60,23 +90,48 @@ class ActionLog:
             if (action := _action(number, record))
         ]
 
-    def restore(self, database: sqlite3.Connection) -> None:
-        """Put into a rebuilt journal those in force that the damage took."""
-        database.executemany("INSERT OR IGNORE INTO actions VALUES (?, ?, ?)", map(_row, self._last_known))
+    def restore(self, database: sqlite3.Connection, *, endings_lost: bool) -> None:
+        """Make the actions in force in a rebuilt journal those that are remembered."""
+        known, now = self._records, self._clock.now()
+        rows = [_row(action) for action in known.values() if action]
+        database.executemany("INSERT OR IGNORE INTO actions VALUES (?, ?, ?)", rows)
+        if endings_lost:
+            ended = [(number, epoch_ms(now)) for number in self._read(database, now) if number not in known]
+            database.executemany("INSERT INTO endings VALUES (?, ?, 'unknown: the record was lost')", ended)
+
+    def _read(self, database: sqlite3.Connection, now: datetime) -> _Records:
+        query = "SELECT id, until_ms, record FROM actions WHERE id NOT IN (SELECT action FROM endings)"
+        reach = max(map(self._reprieve, list(self._offsets)), default=timedelta())
+        rows = database.execute(f"{query} AND until_ms > ? ORDER BY id", (epoch_ms(now - reach),))
+        known = self._records
+        return {
+            number: _action(number, record) or known.get(number)
+            for number, until, record in rows
+            if now < moment_of(until) + self._reprieve(number)
+        }
+
+    def _keep(self, records: _Records, changes: int | None = None) -> None:
+        """Remember what a write left, or what a read found if no write has come since `changes`."""
+        with self._lock:
+            if changes in (None, self._changes):
+                self._records, self._changes = records, self._changes + (changes is None)
+                self._offsets = dict.fromkeys(records, self._clock.offset()) | self._offsets
+
+    def _reprieve(self, number: int) -> timedelta:
+        """How far the clock has been set on since the action was first seen."""
+        step = self._clock.offset() - self._offsets[number] if number in self._offsets else 0
+        return timedelta(seconds=round(step) if step > LEAST_STEP_SECONDS else 0)
+
+    def _prolonged(self, action: Action) -> Action:
+        return replace(action, until=action.until + extra) if (extra := self._reprieve(action.id)) else action
 
 
-def _read_in_force(database: sqlite3.Connection, now: datetime) -> list[Action]:
-    query = """SELECT id, record FROM actions
-               WHERE until_ms > ? AND id NOT IN (SELECT action FROM endings) ORDER BY id"""
-    return [action for row in database.execute(query, (epoch_ms(now),)) if (action := _action(*row))]
-
-
-def _row(action: Action) -> tuple[int | None, int, str]:
-    return action.id or None, epoch_ms(action.until), ACTION.encode(action)
+def _row(action: Action) -> tuple[int, int, str]:
+    return action.id, epoch_ms(action.until), ACTION.encode(action)
 
 
 def _action(number: int, record: str) -> Action | None:
     try:
         return replace(ACTION.decode(record), id=number)
-    except RecordError:  # damaged
+    except RecordError:
         return None

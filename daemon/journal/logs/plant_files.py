@@ -22,11 +22,18 @@ class PlantVersion:
 class PlantFileLog:
     def __init__(self, database: Database, buffer: WriteBuffer) -> None:
         self._database, self._buffer = database, buffer
+        self._in_use: PlantVersion | None = None
 
     def record(self, used: PlantVersion) -> None:
         """Store the file unless it is the one stored last. While the journal fails, it waits in memory."""
+        self._in_use = used
         with suppress(JournalError):
             self._buffer.write(partial(_insert, used))
+
+    def restore(self, database: sqlite3.Connection) -> None:
+        """Make sure that a rebuilt journal has the file in use."""
+        if self._in_use:
+            _insert(self._in_use, database)
 
     def all(self) -> list[PlantVersion]:
         """Return the files in the order in which they came in."""
