@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.windows import Window
 
 
 @dataclass(frozen=True)
@@ -26,6 +25,37 @@ class Commitment:
 
 
 @dataclass(frozen=True)
+class Window:
+    """What is known so far of one of the windows over which a utility's meter averages."""
+
+    start: datetime
+    hours: float = 0.0
+    bought: float = 0.0  # flow times hours
+
+
+@dataclass(frozen=True)
+class Purchases:
+    """What is known of the amount bought from a market in one day or billing month."""
+
+    start: datetime
+    bought: float = 0.0  # flow times hours
+    hours: float = 0.0  # that `bought` covers
+    priced_hours: float = 0.0
+    mean_price: float = 0.0  # over those
+    owed: float = 0.0  # under take-or-pay, for these hours
+
+
+@dataclass(frozen=True)
+class MonthOutlook:
+    """What a plan of the rest of the billing month came to. Where it is empty, no plan could be made."""
+
+    peaks: dict[str, dict[str, float]] = field(default_factory=dict)  # by demand charge and month
+    # By the signal of a monthly amount: times within one month, and what is still to be bought after each.
+    times: dict[str, list[datetime]] = field(default_factory=dict)
+    to_buy: dict[str, list[float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class PlantState:
     """A unit with no run is off and free to start. A store with no level is at its initial one."""
 
@@ -33,11 +63,15 @@ class PlantState:
     runs: dict[str, UnitStatus] = field(default_factory=dict)
     levels: dict[str, float] = field(default_factory=dict)
     levels_at: datetime | None = None  # when the levels hold, if that is not `time`
-    peaks: dict[str, float] = field(default_factory=dict)  # each market's highest window this month
-    windows: dict[str, Window] = field(default_factory=dict)  # each market's latest
+    peaks: dict[str, float] = field(default_factory=dict)  # each demand charge's highest window this month
+    windows: dict[str, Window] = field(default_factory=dict)  # each demand charge's latest
     watched_from: dict[str, datetime] = field(default_factory=dict)  # since when its peak has been known
     setpoints: dict[str, float] = field(default_factory=dict)  # of the variables that have a ramp limit
     held_at: dict[str, datetime] = field(default_factory=dict)  # when each setpoint last held; else now
+    past_peaks: dict[str, dict[str, float]] = field(default_factory=dict)  # for ratchets, by charge and month
+    purchases: dict[str, Purchases] = field(default_factory=dict)  # by the signal of the amount so far
+    contract_costs: dict[str, float] = field(default_factory=dict)  # of tiers and take-or-pay, from the first
+    month_outlook: MonthOutlook | None = None  # None with no look-ahead
 
     def level(self, plant: Plant, store: str) -> float:
         """A store's content, in flow times hours."""

@@ -1,20 +1,24 @@
 """The `[calendar]` table: seasons, weekends and holidays."""
 
 import re
-from collections.abc import Container
 from datetime import date, datetime
 from functools import cache
-from typing import Annotated, Literal, Self, TypeAlias, get_args
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeAlias, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from plantdispatch.models.base.errors import suggestion
 from plantdispatch.models.base.files import Table
 
+if TYPE_CHECKING:
+    from holidays import HolidayBase
+
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 MonthDay: TypeAlias = tuple[int, int]
 _LEAP_YEAR = 2000
+_SAMPLE_YEAR = 2026
+_USUAL_SUBDIVISIONS = {"GB": "ENG", "UK": "ENG", "GBR": "ENG"}  # the national list is no part's own
 
 
 def as_list(value: object) -> object:
@@ -78,7 +82,26 @@ class Calendar(Table):
 
     def is_workday(self, day: date) -> bool:
         off = WEEKDAYS[day.weekday()] in self.weekend or self.is_holiday(day)
-        return not off or _is_listed(day, self.workdays)
+        return not off or _is_listed(day, self.workdays) or self._is_made_up(day)
+
+    def _is_made_up(self, day: date) -> bool:
+        """Whether the state has made a weekend day a workday in exchange for a holiday, as China does."""
+        if self.country is None or self.is_holiday(day):
+            return False
+        public = _public_holidays(self.country, self.subdivision)
+        # Each year is worked out on first use, and its make-up days may fall in the December before.
+        _ = day.replace(year=day.year + 1, day=1) in public
+        return day in public.weekend_workdays
+
+    @property
+    def warning(self) -> str | None:
+        """Says so if the country's holidays depend on a subdivision that is not given."""
+        if self.country is None or self.subdivision or not _differs_everywhere(self.country):
+            return None
+        usual = _USUAL_SUBDIVISIONS.get(self.country)
+        taken = f"those of {usual} are used" if usual else "only the national ones are used"
+        choices = ", ".join(_public_holidays(self.country, None).subdivisions)
+        return f"calendar: holidays differ within {self.country}, and {taken}; give a subdivision: {choices}"
 
     def in_season(self, name: str, day: date) -> bool:
         today = (day.month, day.day)
@@ -94,7 +117,7 @@ def _is_listed(day: date, days: list[date | MonthDay]) -> bool:
 
 
 @cache
-def _public_holidays(country: str, subdivision: str | None) -> Container[date]:
+def _public_holidays(country: str, subdivision: str | None) -> "HolidayBase":
     import holidays  # slow to import, and most plants do not need it
 
     try:
@@ -104,4 +127,14 @@ def _public_holidays(country: str, subdivision: str | None) -> Container[date]:
     if subdivision is not None and subdivision not in whole.subdivisions:
         remedy = suggestion(subdivision, whole.subdivisions)
         raise ValueError(f"subdivision: '{subdivision}' is not one of {country}; {remedy}")
-    return holidays.country_holidays(country, subdiv=subdivision)
+    return holidays.country_holidays(country, subdiv=subdivision or _USUAL_SUBDIVISIONS.get(country))
+
+
+@cache
+def _differs_everywhere(country: str) -> bool:
+    """Whether every subdivision has holidays beyond the national ones."""
+    import holidays
+
+    national = holidays.country_holidays(country, years=_SAMPLE_YEAR)
+    parts = (holidays.country_holidays(country, part, _SAMPLE_YEAR) for part in national.subdivisions)
+    return bool(national.subdivisions) and all(part.keys() - national.keys() for part in parts)

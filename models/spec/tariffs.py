@@ -38,15 +38,24 @@ Hours = Annotated[tuple[int, int], PlainValidator(_parse_hours)]
 DayKind = Literal[Weekday, "workday", "weekend", "holiday"]
 
 
-class Rate(Table):
-    """Applies when every condition that is given holds. In a list, any one entry will do."""
+Months = Annotated[list[Annotated[int, Field(ge=1, le=12)]], BeforeValidator(as_list), Field(min_length=1)]
 
-    price: float
+
+class Times(Table):
+    """The times at which every condition that is given holds. In a list, any one entry will do."""
+
     season: Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    """One or several of `calendar.seasons`."""
+    months: Months | None = None
+    """Months of the year, from 1 to 12."""
     days: Annotated[list[DayKind], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    """`mon` to `sun`, `workday`, `weekend` or `holiday`."""
     hours: Annotated[list[Hours], BeforeValidator(as_list), Field(min_length=1)] | None = None
+    """Spans of the day, such as "08:00-22:00"."""
     first_day: Date = date.min
+    """The first day on which it applies."""
     last_day: Date = date.max
+    """The last day on which it applies."""
 
     @model_validator(mode="after")
     def _check_dates(self) -> Self:
@@ -64,6 +73,7 @@ class Rate(Table):
         }
         return (
             self.first_day <= day <= self.last_day
+            and (self.months is None or day.month in self.months)
             and (self.days is None or any(kinds.get(kind) for kind in self.days))
             and (self.season is None or any(calendar.in_season(name, day) for name in self.season))
         )
@@ -73,6 +83,16 @@ class Rate(Table):
             begin <= minute < end if begin < end else minute >= begin or minute < end
             for begin, end in self.hours
         )
+
+    @property
+    def edges(self) -> set[int]:
+        """The minutes after midnight at which it may begin or end."""
+        return {0, *(edge % _DAY_MINUTES for span in self.hours or () for edge in span)}
+
+
+class Rate(Times):
+    price: float
+    """The input's value in these times."""
 
 
 class Tariff(ForecastSource):
@@ -94,8 +114,8 @@ class Tariff(ForecastSource):
     def prices_on(self, day: date, calendar: Calendar, zone: ZoneInfo) -> Iterator[tuple[datetime, float]]:
         """Each moment of a local day at which the price may change, and the price from then on."""
         rates = [rate for rate in self.rates if rate.applies_on(day, calendar)]
-        minutes = {0, *(edge % _DAY_MINUTES for rate in rates for span in rate.hours or () for edge in span)}
-        for moment in _moments(day, minutes, zone):
+        minutes = {0}.union(*(rate.edges for rate in rates))
+        for moment in moments_on(day, minutes, zone):
             local = moment.astimezone(zone)
             rate = next((rate for rate in rates if rate.applies_at(local.hour * 60 + local.minute)), None)
             yield moment, rate.price if rate else self.price or 0.0
@@ -107,7 +127,7 @@ class Tariff(ForecastSource):
         return datetime.combine(local.date() + timedelta(days=max(days, 0) + 1), time(), zone).astimezone(UTC)
 
 
-def _moments(day: date, minutes: set[int], zone: ZoneInfo) -> list[datetime]:
+def moments_on(day: date, minutes: set[int], zone: ZoneInfo) -> list[datetime]:
     """When the clock shows each of `minutes`. On a day when it jumps, every minute is looked at."""
     begin, end = (datetime.combine(day + timedelta(n), time(), zone).astimezone(UTC) for n in (0, 1))
     length = (end - begin) // timedelta(minutes=1)

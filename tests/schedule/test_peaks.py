@@ -57,14 +57,14 @@ def test_late_in_the_month_a_new_peak_must_pay_for_itself():
 
 def test_an_overdrawn_window_is_made_up_for_evenly_in_what_is_left_of_it():
     """10 minutes at 6 MW leave 20 minutes at 3 MW for a mean of 4."""
-    plant = site(grid="demand_charge = 9999\ncontract_power = 4")
+    plant = site(grid="demand_charge = 99999\ncontract_power = 4")
     snapshots = rows(1 / 6, price=[10] * 4, demand=[6] * 4, engine__available=[0, 1, 1, 1])
     buys = advised(rolled(plant, snapshots, 2, foresight=False), "grid.buy")
     assert (sum(buys[1:3]), max(buys[1:]), buys[3]) == pytest.approx((6, 4, 4))
 
 
 def test_a_window_joined_late_is_no_licence_to_buy():
-    plant = site(grid="demand_charge = 9999\ncontract_power = 4")
+    plant = site(grid="demand_charge = 99999\ncontract_power = 4")
     snapshots = rows(1 / 60, datetime(2025, 6, 1, 0, 29, tzinfo=UTC), price=[10], demand=[7])
     assert advised(rolled(plant, snapshots, 1, foresight=False), "grid.buy") == [pytest.approx(4)]
 

@@ -23,6 +23,7 @@ from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.spec.markets import Market
 
 
 class ReplayInputs:
@@ -85,9 +86,9 @@ class ReplayInputs:
 
     def _choose_days(self) -> None:
         plant, options = self._plant, self._options
-        if charged := [name for name, market in plant.markets.items() if market.demand_charge]:
+        if charged := [name for name, market in plant.markets.items() if _is_billed_monthly(market)]:
             raise InputError(
-                f"{plant.source}: markets.{charged[0]}.demand_charge: a month's peak cannot be told from"
+                f"{plant.source}: markets.{charged[0]}: a month's peak or amount cannot be told from"
                 " representative days; replay whole months"
             )
         days = survey(without_sources(plant, options.variations), self._counted())
@@ -119,6 +120,10 @@ class ReplayInputs:
         day = [entry for entry in spell if entry.weight]
         repeats = ceil(self.horizon / _length(day))
         return chain(spell, *(_moved(day, times) for times in range(1, repeats + 1)))
+
+
+def _is_billed_monthly(market: Market) -> bool:
+    return bool(market.charges) or "month" in market.amount_terms
 
 
 def _length(day: list[Entry]) -> timedelta:

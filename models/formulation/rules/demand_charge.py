@@ -1,23 +1,35 @@
-"""Monthly demand charges, paid on the highest mean purchase in any one window."""
+"""Monthly demand charges, paid on the highest mean purchase in any one window.
+
+A plan pays for each rise in full. A rolling schedule sees only part of the month, so it prices a rise by
+the state's `month_outlook`: it is free up to the peak that the rest of the month will set anyway, and costs
+the whole charge beyond that, with what a ratchet will add in later months.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, timedelta
-from functools import cached_property
+from datetime import datetime
+from functools import cached_property, partial
+from math import inf
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.rules.base import Breach, Horizon, Rule
+from plantdispatch.models.formulation.rules.billing_rows import (
+    add_pieces,
+    billed_periods,
+    largest_purchase,
+    slopes_from,
+)
+from plantdispatch.models.plant.billing import BillingSpan, Charge, billing_of, month_after
 from plantdispatch.models.plant.equations import Values
-from plantdispatch.models.plant.plant_state import PlantState
+from plantdispatch.models.plant.plant_state import PlantState, Window
 from plantdispatch.models.plant.results import Step
 from plantdispatch.models.plant.verification import TOLERANCE
-from plantdispatch.models.plant.windows import Window, overlaps
-from plantdispatch.models.spec.markets import Market
 
-_EVENNESS = 1e-4  # of the charge: too little to sway a choice, but it spreads purchases within a window
+DEMAND_CHARGES = "higher_peaks"  # the kind of money that this rule charges
+_TIE_BREAK = 1e-4  # of the charge: too little to sway a choice
 
 
 @dataclass
@@ -33,133 +45,235 @@ class _Metered:
 
 
 class DemandCharges(Rule):
-    """Rows: `MARKET.peak`, one for each window, and `MARKET.peak evenness`."""
+    """Rows, for each peak signal: one for each window, and `billed`, `ratchet` and `evenness`."""
 
     @cached_property
-    def _markets(self) -> dict[str, Market]:
-        return {name: market for name, market in self.plant.markets.items() if market.demand_charge}
+    def _charges(self) -> list[Charge]:
+        return billing_of(self.plant).charges
 
     @property
     def applies(self) -> bool:
-        return bool(self._markets)
+        return bool(self._charges)
 
     def add_rows(self, dispatch: DispatchProblem, horizon: Horizon) -> None:
-        for name, market in self._markets.items():
-            for month, windows in self._months(name, horizon).items():
-                state = self.roll_to(horizon.plant_state, max(month, horizon.periods[0].time))
-                price = self._share(name, horizon, month) * market.demand_charge
-                _add_month(dispatch, name, windows, state.billed_peak(self.plant, name), price)
+        for charge in self._charges:
+            rows = _ChargeRows(dispatch, horizon, charge)
+            for month, windows in _months(charge, horizon).items():
+                state = self.roll_to(horizon.plant_state, max(month.start, horizon.periods[0].time))
+                rows.add_month(month, windows, state)
 
     def hold_first_step(self, present: DispatchProblem, horizon: Horizon, steps: Sequence[Step]) -> None:
-        """The first step may buy more than planned only as far as the planned peak allows."""
-        for name in self._markets:
-            windows = next(iter(self._months(name, horizon).values()))
-            buys = [step.values[sig.buy(name)] for step in steps]
-            billed = horizon.plant_state.billed_peak(self.plant, name)
-            peak = max(billed, *(window.total(buys) / window.hours for window in windows))
-            room = min((peak * w.hours - w.total(buys)) / w.steps[0] for w in windows if 0 in w.steps)
-            present.draft.narrow(present.column(sig.buy(name)), 0, max(min(buys[0] + room, peak), buys[0]))
+        """The first step may buy more than planned only as far as the planned peaks allow."""
+        for charge in self._charges:
+            windows, buy = next(iter(_months(charge, horizon).values()), []), sig.buy(charge.market)
+            if not (now := [window for window in windows if 0 in window.steps]):
+                continue
+            buys = [step.values[buy] for step in steps]
+            peak = max(window.total(buys) / window.hours for window in windows)
+            # Below a ratchet's floor a higher peak is free now, but may be billed in later months.
+            state = horizon.plant_state
+            peak = max(
+                peak, state.peaks.get(charge.key, 0.0) if charge.terms.ratchet else charge.billed(state)
+            )
+            room = min((peak * w.hours - w.total(buys)) / w.steps[0] for w in now)
+            present.draft.narrow(present.column(buy), 0, max(min(buys[0] + room, peak), buys[0]))
 
     def roll_to(self, state: PlantState, time: datetime) -> PlantState:
-        is_same_month = self._month_around(time) == self._month_around(state.time or time)
-        return state if is_same_month else replace(state, peaks={})
+        for charge in self._charges:
+            if charge.key in state.peaks and (ended := charge.month(state.time or time)) != charge.month(
+                time
+            ):
+                state = _with_month_ended(state, charge, ended.month)
+        return state
 
     def with_measurements(self, state: PlantState, values: Values) -> PlantState:
-        peaks = {name: max(values[sig.peak(name)], 0) for name in self._markets if sig.peak(name) in values}
-        month = {name: self._month_around(state.time)[0] for name in peaks if state.time}
-        return replace(state, peaks=state.peaks | peaks, watched_from=state.watched_from | month)
+        read = [charge for charge in self._charges if charge.signal in values]
+        peaks = {charge.key: max(values[charge.signal], 0) for charge in read}
+        since = {charge.key: charge.month(state.time).start for charge in read if state.time}
+        return replace(state, peaks=state.peaks | peaks, watched_from=state.watched_from | since)
 
     def advance(self, state: PlantState, hours: float, values: Values) -> PlantState:
-        for name in self._markets:
-            state = self._after_buying(state, name, hours, values[sig.buy(name)])
+        """A market whose purchase is not among the values keeps its peaks."""
+        for charge in self._charges:
+            state = _after_buying(state, charge, hours, values.get(sig.buy(charge.market), 0.0))
         return state
 
     def charges(self, before: PlantState, after: PlantState) -> dict[str, float]:
-        rises = (
-            market.demand_charge
-            * (after.billed_peak(self.plant, name) - before.billed_peak(self.plant, name))
-            for name, market in self._markets.items()
-        )
-        return {"higher_peaks": sum(rises)}
+        return {
+            DEMAND_CHARGES: sum(
+                _counted(charge, after) - _counted(charge, before) for charge in self._charges
+            )
+        }
 
     def signals(self, state: PlantState) -> dict[str, float]:
-        return {sig.peak(name): state.peaks.get(name, 0.0) for name in self._markets}
+        return {charge.signal: state.peaks.get(charge.key, 0.0) for charge in self._charges}
 
     def breaches(
         self, dispatch: DispatchProblem, horizon: Horizon, steps: Sequence[Step]
     ) -> Iterator[Breach]:
-        for name, market in self._markets.items():
-            buys = [step.values[sig.buy(name)] for step in steps]
-            for window in (each for month in self._months(name, horizon).values() for each in month):
-                last, mean = steps[max(window.steps)], window.total(buys) / (market.demand_window / HOUR)
-                is_whole = window.hours <= market.demand_window / HOUR + TOLERANCE
-                if is_whole and mean > last.values[sig.peak(name)] + TOLERANCE * max(mean, 1):
-                    yield Breach(sig.peak(name), last.time, f"a window's mean of {mean:g} is above it")
+        for charge in self._charges:
+            buys, length = [step.values[sig.buy(charge.market)] for step in steps], charge.window / HOUR
+            for window in (each for month in _months(charge, horizon).values() for each in month):
+                last, mean = steps[max(window.steps)], window.total(buys) / length
+                is_whole = window.hours <= length + TOLERANCE
+                if is_whole and mean > last.values[charge.signal] + TOLERANCE * max(mean, 1):
+                    yield Breach(charge.signal, last.time, f"a window's mean of {mean:g} is above it")
 
-    def _after_buying(self, state: PlantState, name: str, hours: float, flow: float) -> PlantState:
-        """The peak rises as soon as a window's mean is sure to pass it, whatever the rest of it brings."""
-        assert state.time
-        length, peak, time = self._markets[name].demand_window, state.peaks.get(name, 0.0), state.time
-        window = state.windows.get(name, Window(time))
-        for start, shared in overlaps(time, hours, length, self.plant.timezone):
-            # A clock that has stepped back must not count the same minutes twice.
-            goes_on = window.start == start and window.hours <= (time - start) / HOUR + 1e-6
-            known = window if goes_on else Window(start)
-            window = Window(start, known.hours + shared, known.bought + shared * flow)
-            peak = max(peak, window.bought / (length / HOUR))
-        return replace(
-            state,
-            peaks=state.peaks | {name: peak},
-            windows=state.windows | {name: window},
-            watched_from={name: time} | state.watched_from,
-        )
-
-    def _months(self, name: str, horizon: Horizon) -> dict[datetime, list[_Metered]]:
-        """Each month's start and windows. A step counts in the month in which it begins."""
-        months: dict[datetime, dict[datetime, _Metered]] = defaultdict(dict)
-        begun, length = horizon.plant_state.windows.get(name), self._markets[name].demand_window
-        for step, period in enumerate(horizon.periods):
-            windows = months[self._month_around(period.time)[0]]
-            parts = list(overlaps(period.time, period.hours, length, self.plant.timezone))
-            for start, hours in parts[:2] + parts[2:][-1:]:  # the windows between are all like the second
-                carried = (
-                    _Metered(begun.hours, begun.bought) if begun and begun.start == start else _Metered()
+    def warnings(self, horizon: Horizon, steps: Sequence[Step]) -> Iterator[str]:
+        """A rolling schedule knows its state; only a plan may have been given none."""
+        state, hours = horizon.plant_state, sum(step.hours for step in steps)
+        for charge in self._charges if horizon.is_final and not state.windows and hours < 28 * 24 else ():
+            is_charged = state.month_outlook is None and any(_months(charge, horizon).values())
+            if is_charged and charge.key not in state.peaks and not charge.billed(state):
+                yield (
+                    f"{charge.signal} is taken as 0, so a whole month's demand charge weighs on these"
+                    f" {hours:g} h; set it to the month's peak so far, or to the one expected"
                 )
-                window = windows.setdefault(start, carried)
-                window.steps[step] = hours
-                window.hours += hours
-        return {month: list(windows.values()) for month, windows in months.items()}
 
-    def _share(self, name: str, horizon: Horizon, month: datetime) -> float:
-        """The part of a rise that the horizon must earn back; the rest of the month bears the remainder.
+
+def _counted(charge: Charge, state: PlantState) -> float:
+    """The month's charge, less that on the floor which the plant file sets and no operation can change.
+
+    A floor that rests on recorded peaks was caused by operation. It counts from the month's first interval.
+    """
+    if charge.key not in state.peaks or state.time is None:
+        return 0.0
+    month, ratchet = charge.month(state.time), charge.terms.ratchet
+    if ratchet and not charge.applies_in(month):
+        return 0.0
+    given = charge.floor(month.month, ratchet.peaks if ratchet else {})
+    return charge.cost(charge.billed(state)) - charge.cost(given)
+
+
+def _with_month_ended(state: PlantState, charge: Charge, month: str) -> PlantState:
+    peaks = {key: peak for key, peak in state.peaks.items() if key != charge.key}
+    if not (ratchet := charge.terms.ratchet):
+        return replace(state, peaks=peaks)
+    oldest = month_after(month, -max(ratchet.months, 12))
+    kept = {when: peak for when, peak in state.past_peaks.get(charge.key, {}).items() if when >= oldest}
+    past = state.past_peaks | {charge.key: kept | {month: state.peaks[charge.key]}}
+    return replace(state, peaks=peaks, past_peaks=past)
+
+
+def _after_buying(state: PlantState, charge: Charge, hours: float, flow: float) -> PlantState:
+    """The peak rises as soon as a window's mean is sure to pass it, whatever the rest of it brings."""
+    assert state.time
+    key, time = charge.key, state.time
+    peak, window = state.peaks.get(key, 0.0), state.windows.get(key, Window(time))
+    for start, shared in charge.windows(time, hours):
+        # A clock that has stepped back must not count the same minutes twice.
+        goes_on = window.start == start and window.hours <= (time - start) / HOUR + 1e-6
+        known = window if goes_on else Window(start)
+        window = Window(start, known.hours + shared, known.bought + shared * flow)
+        peak = max(peak, window.bought / (charge.window / HOUR))
+    return replace(
+        state,
+        peaks=state.peaks | {key: peak},
+        windows=state.windows | {key: window},
+        watched_from={key: time} | state.watched_from,
+    )
+
+
+def _months(charge: Charge, horizon: Horizon) -> dict[BillingSpan, list[_Metered]]:
+    """The windows of each billing month. A step counts in the month in which it begins."""
+    months: dict[BillingSpan, dict[datetime, _Metered]] = defaultdict(dict)
+    begun = horizon.plant_state.windows.get(charge.key)
+    for step, period in enumerate(billed_periods(horizon)):
+        windows = months[charge.month(period.time)]
+        for start, hours in charge.windows(period.time, period.hours):
+            carried = _Metered(begun.hours, begun.bought) if begun and begun.start == start else _Metered()
+            window = windows.setdefault(start, carried)
+            window.steps[step] = hours
+            window.hours += hours
+    return {month: list(windows.values()) for month, windows in months.items()}
+
+
+class _ChargeRows:
+    """The columns and rows of one demand charge, added one month at a time."""
+
+    def __init__(self, dispatch: DispatchProblem, horizon: Horizon, charge: Charge) -> None:
+        self._dispatch, self._horizon, self._charge = dispatch, horizon, charge
+        self._rises: dict[str, tuple[int, float]] = {}  # by month: the column, and the peak that it adds to
+
+    def add_month(self, month: BillingSpan, windows: Sequence[_Metered], state: PlantState) -> None:
+        """`state` is the one in which the month, or else the horizon, begins."""
+        charge, dispatch = self._charge, self._dispatch
+        if not (windows or (self._rises and charge.terms.ratchet and charge.applies_in(month))):
+            return
+        step, so_far = min(windows[0].steps) if windows else 0, state.peaks.get(charge.key, 0.0)
+        past = charge.past_peaks(state)
+        paid, share = max(so_far, charge.floor(month.month, past)), self._share(month)
+        rise = dispatch.add_column(f"{charge.signal} rise", step)
+        self._add_windows(windows, rise, so_far, share * charge.terms.price)
+        expected = self._expected(month)
+        slopes = [(start, share * price) for start, price in slopes_from(charge.slopes, max(paid, expected))]
+        if (free := expected - paid) > 0:
+            slopes = [(0.0, _TIE_BREAK * slopes[0][1]), *((start + free, price) for start, price in slopes)]
+        most = partial(largest_purchase, dispatch, charge.market)
+        billed = add_pieces(dispatch, f"{charge.signal} billed", step, slopes, most)
+        dispatch.add_row(f"{charge.signal} billed", step, {**billed, rise: -1}, lower=so_far - paid)
+        if ratchet := charge.terms.ratchet:
+            for when, (earlier, base) in self._rises.items():
+                if when >= month_after(month.month, -ratchet.months) and when not in ratchet.peaks:
+                    terms = {**billed, earlier: -ratchet.share}
+                    dispatch.add_row(f"{charge.signal} ratchet", step, terms, ratchet.share * base - paid)
+            if not self._horizon.is_final and month.month not in ratchet.peaks:
+                self._add_later_months(
+                    month, step, rise, so_far, past, max(expected, so_far) if expected else inf
+                )
+        self._rises[month.month] = rise, so_far
+
+    def _add_windows(self, windows: Sequence[_Metered], rise: int, so_far: float, price: float) -> None:
+        """Keep each window's mean within the peak, and prefer even purchases within a window."""
+        dispatch, buy, name = self._dispatch, sig.buy(self._charge.market), self._charge.signal
+        rows = {(tuple(w.steps.items()), w.hours, w.bought): w for w in windows}
+        for window in rows.values():
+            buys = {dispatch.column(buy, step): hours / window.hours for step, hours in window.steps.items()}
+            room = so_far - window.bought / window.hours
+            dispatch.add_row(name, min(window.steps), buys | {rise: -1}, upper=room, is_limit=True)
+        if shared := sorted({step for w in windows if len(w.steps) > 1 or w.bought for step in w.steps}):
+            spike = dispatch.add_column(f"{name} spike", shared[0], cost=_TIE_BREAK * price)
+            for step in shared:
+                terms = {dispatch.column(buy, step): 1, rise: -1, spike: -1}
+                dispatch.add_row(f"{name} evenness", step, terms, upper=so_far)
+
+    def _expected(self, month: BillingSpan) -> float:
+        """The peak that the part of the month beyond the horizon is planned to set."""
+        outlook, last = self._horizon.plant_state.month_outlook, billed_periods(self._horizon)[-1]
+        if outlook is None or self._horizon.is_final or last.time + last.hours * HOUR >= month.end:
+            return 0.0
+        return outlook.peaks.get(self._charge.key, {}).get(month.month, 0.0)
+
+    def _share(self, month: BillingSpan) -> float:
+        """The part of a rise that the horizon must earn back, where nothing is known of the month's rest.
 
         A load that is the highest in the time seen so far will likely come round about once in every such
         time. So on the first of thirty days a rise serves thirty times over, and on the last only once.
         """
-        if horizon.is_final or self._markets[name].contract_power:
+        horizon, charge = self._horizon, self._charge
+        if horizon.is_final or horizon.plant_state.month_outlook is not None:
             return 1.0
-        now, last, (_, month_end) = horizon.periods[0].time, horizon.periods[-1], self._month_around(month)
-        watched_from = max(min(horizon.plant_state.watched_from.get(name, now), now), month)
-        return (min(last.time + last.hours * HOUR, month_end) - watched_from) / (month_end - watched_from)
+        begins = max(horizon.periods[0].time, month.start)
+        watched_from = max(min(horizon.plant_state.watched_from.get(charge.key, begins), begins), month.start)
+        ahead = sum(p.hours * p.weight for p in billed_periods(horizon) if charge.month(p.time) == month)
+        return min((begins - watched_from + ahead * HOUR) / (month.end - watched_from), 1.0)
 
-    def _month_around(self, time: datetime) -> tuple[datetime, datetime]:
-        local = time.astimezone(self.plant.timezone)
-        first = local.replace(day=1, hour=0, minute=0, second=0, microsecond=0, fold=0)
-        return first.astimezone(UTC), (first + timedelta(days=31)).replace(day=1).astimezone(UTC)
+    def _add_later_months(
+        self, month: BillingSpan, step: int, rise: int, so_far: float, past: Mapping[str, float], usual: float
+    ) -> None:
+        """Charge for what the peak adds to the floors of the months beyond the horizon.
 
-
-def _add_month(
-    dispatch: DispatchProblem, market: str, windows: Sequence[_Metered], billed: float, price: float
-) -> None:
-    """Charge `price` for each unit by which any window's mean rises above the peak already `billed`."""
-    buy, peak, first = sig.buy(market), sig.peak(market), min(windows[0].steps)
-    rise = dispatch.add_column(f"{peak} rise", first, cost=price)
-    for window in windows:
-        buys = {dispatch.column(buy, step): hours / window.hours for step, hours in window.steps.items()}
-        room = billed - window.bought / window.hours
-        dispatch.add_row(peak, min(window.steps), buys | {rise: -1}, upper=room, is_limit=True)
-    if shared := {step for w in windows if len(w.steps) > 1 or w.bought for step in w.steps}:
-        spike = dispatch.add_column(f"{peak} spike", first, cost=_EVENNESS * price)
-        for step in sorted(shared):
-            terms = {dispatch.column(buy, step): 1, rise: -1, spike: -1}
-            dispatch.add_row(f"{peak} evenness", step, terms, upper=billed)
+        Such a month's own peak is taken to be last year's, or else the highest on record, or else `usual`.
+        """
+        charge, ratchet = self._charge, self._charge.terms.ratchet
+        assert ratchet
+        peaks, later, last = dict(past), month, billed_periods(self._horizon)[-1].time
+        for _ in range(ratchet.months):
+            later = charge.month(later.end)
+            own = past.get(month_after(later.month, -12), max(past.values(), default=usual))
+            billed, peaks[later.month] = max(own, charge.floor(later.month, peaks)), own
+            if later.start > last and billed < inf and charge.applies_in(later):
+                name, price = f"{charge.signal} ratchet", slopes_from(charge.slopes, billed)[0][1]
+                extra = self._dispatch.add_column(f"{name} {later.month}", step, cost=price)
+                room = max(billed - ratchet.share * so_far, 0.0)
+                self._dispatch.add_row(name, step, {rise: ratchet.share, extra: -1}, upper=room)
