@@ -67,7 +67,9 @@ def _binding_locks(ahead: Schedule, solution: Solution, options: SolveOptions) -
 def _as_planned(ahead: Schedule) -> Solution:
     """The schedule's own first step, for when holding so much leaves no room for rounding."""
     first = ahead.plan.steps[0]
-    _, charges = TimeRules(ahead.dispatch.plant).advance(ahead.horizon.plant_state, first.hours, first.values)
+    _, charges = TimeRules(ahead.dispatch.plant).advance(
+        ahead.horizon.plant_state, first.hours, first.inputs | first.values
+    )
     status: Status = "unbalanced" if first.imbalances else "feasible"
     cost_per_hour = (first.cost - sum(charges.values())) / first.hours
     return Solution(status, cost_per_hour, ahead.plan.gap, first.values, {}, first.imbalances)

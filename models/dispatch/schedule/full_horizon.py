@@ -37,7 +37,7 @@ def plan_horizon(
     else:
         whole = _from_pieces(cache, horizon, options, size)
     _, charges = rules.follow(horizon.plant_state, whole.steps)
-    return replace(whole, warnings=whole.warnings + _unknown_peaks(plant, horizon), charges=charges)
+    return replace(whole, charges=charges)
 
 
 def _from_pieces(cache: ModelCache, horizon: Horizon, options: SolveOptions, size: int) -> Plan:
@@ -81,16 +81,3 @@ def _overlap(plant: Plant, rest: Sequence[Period]) -> list[Period]:
     """The day that follows the first of these periods, in a few steps."""
     day = [period for period in rest[: 24 * 60 + 1] if period.time - rest[0].time <= _OVERLAP]
     return coarsened(plant, rest[: max(len(day), 2)], _OVERLAP_STEPS + 1)[1:]
-
-
-def _unknown_peaks(plant: Plant, horizon: Horizon) -> list[str]:
-    hours = sum(period.hours for period in horizon.periods)
-    return [
-        f"{name}.peak is taken as 0, so a whole month's demand charge weighs on these {hours:g} h;"
-        " set it to the month's peak so far, or to the one expected"
-        for name, market in plant.markets.items()
-        if market.demand_charge
-        and not market.contract_power
-        and name not in horizon.plant_state.peaks
-        and hours < 28 * 24
-    ]

@@ -97,7 +97,7 @@ def _read_steps(
         plant_state = rules.roll_to(plant_state, period.time)
         order = {group: _in_turn(plant.groups[group], plant_state) for group in dispatch.symmetric}
         operation = read_operation(dispatch, answer.point, number, order)
-        plant_state, charges = rules.advance(plant_state, period.hours, operation.values)
+        plant_state, charges = rules.advance(plant_state, period.hours, period.inputs | operation.values)
         cost = operation.cost_per_hour * period.hours + sum(charges.values())
         values = operation.values | rules.signals(plant_state)
         steps.append(Step(period.time, period.hours, period.inputs, values, cost, operation.imbalances))

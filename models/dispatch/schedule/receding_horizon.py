@@ -47,7 +47,7 @@ def advise(
     planning, settling = (replace(options, seconds=share * options.seconds) for share in (0.7, 0.3))
     ahead = _plan_ahead(cache, replace(horizon, plant_state=plant_state), planning, as_baseline)
     solution = redispatch_first_step(ahead, settling, now, as_baseline=as_baseline)
-    after, charges = rules.advance(plant_state, present.hours, solution.values)
+    after, charges = rules.advance(plant_state, present.hours, present.inputs | solution.values)
     plan, proven = ahead.plan, ahead.plan.status == solution.status == "optimal"
     notices = [*_shortages(plant, plan.steps[1:]), *_start_ups(plant, after, plan)]
     solution = replace(

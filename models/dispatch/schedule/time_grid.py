@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import HOUR, HOUR_MS, duration_ms, moment_of
 from plantdispatch.models.formulation.rules.unit_commitment import free_from
+from plantdispatch.models.plant.billing import billing_of
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Period
@@ -116,11 +117,11 @@ def coarsened(plant: Plant, periods: Sequence[Period], most: int) -> list[Period
 
 
 def _may_merge(plant: Plant, first: Period, second: Period) -> bool:
-    """Nothing that is 0 or 1 may be averaged, and a peak belongs to one month."""
-    same_month = len({period.time.astimezone(plant.timezone).month for period in (first, second)}) == 1
+    """Nothing that is 0 or 1 may be averaged, and nor may periods that are billed differently."""
+    ours, theirs = (billing_of(plant).terms_in_force(p.time, p.hours) for p in (first, second))
     names = (*plant.used_inputs, *(unit.available for unit in plant.units.values()))
     flips = any({first.inputs.get(name), second.inputs.get(name)} == {0, 1} for name in names)
-    return same_month and first.holds == second.holds and not flips
+    return ours == theirs and first.holds == second.holds and not flips
 
 
 def _merged(plant: Plant, first: Period, second: Period) -> Period:

@@ -8,6 +8,7 @@ from datetime import datetime
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.base.time import local_text
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.formulation.rules.amounts import AmountContracts
 from plantdispatch.models.formulation.rules.base import Horizon, Rule
 from plantdispatch.models.formulation.rules.demand_charge import DemandCharges
 from plantdispatch.models.formulation.rules.ramps import Ramps
@@ -18,7 +19,7 @@ from plantdispatch.models.plant.equations import Values
 from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Step
 
-_KINDS: tuple[type[Rule], ...] = (UnitCommitment, Ramps, Storage, DemandCharges)
+_KINDS: tuple[type[Rule], ...] = (UnitCommitment, Ramps, Storage, DemandCharges, AmountContracts)
 
 
 class TimeRules:
@@ -52,7 +53,9 @@ class TimeRules:
         """The state after the steps of a plan, and the charges of them all, by kind."""
         total: Counter[str] = Counter()
         for step in steps:
-            state, charges = self.advance(self.roll_to(state, step.time), step.hours, step.values)
+            state, charges = self.advance(
+                self.roll_to(state, step.time), step.hours, step.inputs | step.values
+            )
             total.update(charges)
         return state, dict(total)
 
