@@ -83,7 +83,7 @@ def instrumented(plant: Plant) -> Plant:
     metered = [
         name
         for name, signal in plant.signals.items()
-        if signal.role not in ("available", "peak", "rate")
+        if signal.role not in ("available", "peak", "bought", "rate")
         and not signal.closed
         and name not in plant.tariffs
     ]

@@ -9,6 +9,7 @@ from plantdispatch.daemon.simulator.equipment import SimulatedEquipment
 from plantdispatch.daemon.simulator.operators import SimulatedOperators
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import HOUR, MINUTE
+from plantdispatch.models.plant.billing import billing_of
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import signal_of, with_backups
 
@@ -60,13 +61,13 @@ class SimulatedPlant:
         return levels
 
     def _peaks(self, time: datetime, operation: Mapping[str, float]) -> dict[str, float]:
-        months = {moment.astimezone(self.plant.timezone).month for moment in (time, self._time or time)}
-        so_far = self.truth if len(months) == 1 else {}
-        return {
-            name: max(so_far.get(name, 0.0), operation[sig.buy(signal.owner)])
-            for name, signal in self.plant.signals.items()
-            if signal.role == "peak"
-        }
+        peaks = {}
+        for charge in billing_of(self.plant).charges:
+            goes_on = charge.month(time) == charge.month(self._time or time)
+            applies = any(charge.spans(time, time + HOUR / 3600))
+            so_far = self.truth.get(charge.signal, 0.0) if goes_on else 0.0
+            peaks[charge.signal] = max(so_far, operation[sig.buy(charge.market)] if applies else 0.0)
+        return peaks
 
     def _read(self, signal: str) -> float:
         value = self.truth[signal]
