@@ -17,7 +17,7 @@ from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
 from plantdispatch.models.spec.fields import Labelled
 from plantdispatch.models.spec.forecasts import Forecast
-from plantdispatch.models.spec.markets import Market
+from plantdispatch.models.spec.markets import Market, amount_signal, peak_signal
 from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, Reserve
 from plantdispatch.models.spec.settings import AdaptationSettings, AdviceSettings, SavingsSettings
 from plantdispatch.models.spec.stores import Store
@@ -25,13 +25,13 @@ from plantdispatch.models.spec.tags import Tag
 from plantdispatch.models.spec.tariffs import Tariff
 
 Role = Literal[
-    "input", "available", "on", "variable", "buy", "sell", "peak",
+    "input", "available", "on", "variable", "buy", "sell", "peak", "bought",
     "charge", "discharge", "level", "vent", "rate",
 ]  # fmt: skip
 Labels = Literal["inputs", "buses", "markets", "stores", "units"]
 _TABLE_OF: dict[Role, Labels] = {
     "input": "inputs", "available": "units", "on": "units", "variable": "units",
-    "buy": "markets", "sell": "markets", "peak": "markets",
+    "buy": "markets", "sell": "markets", "peak": "markets", "bought": "markets",
     "charge": "stores", "discharge": "stores", "level": "stores", "vent": "buses",
 }  # fmt: skip
 _WORDS = {"on": "running", "buy": "purchase", "sell": "sale"}
@@ -115,13 +115,13 @@ class Plant:
     @cached_property
     def is_time_coupled(self) -> bool:
         """Whether one interval's choice limits or prices the next."""
-        charged = any(market.demand_charge for market in self.markets.values())
+        charged = any(market.has_memory for market in self.markets.values())
         return bool(self.stores) or charged or any(unit.is_time_coupled for unit in self.units.values())
 
     @cached_property
     def decisions(self) -> dict[str, Signal]:
         """The signals that the optimiser decides in each interval."""
-        given = ("input", "available", "level", "peak")
+        given = ("input", "available", "level", "peak", "bought")
         return {name: signal for name, signal in self.signals.items() if signal.role not in given}
 
     @cached_property
@@ -153,7 +153,7 @@ class Plant:
         role, owner = self.signals[name].role, self.signals[name].owner
         if role in ("on", "available", "variable"):
             return [*self.units[owner].form.produces, *self.units[owner].form.consumes]
-        if role in ("buy", "sell", "peak"):
+        if role in ("buy", "sell", "peak", "bought"):
             return [self.markets[owner].bus]
         if role in ("charge", "discharge", "level"):
             return [self.stores[owner].bus]
@@ -209,7 +209,11 @@ class Plant:
     @cached_property
     def warnings(self) -> list[str]:
         """Doubts about the file that bear on every answer."""
-        return [
+        terms = [charge for market in self.markets.values() for charge in market.demand_charges.values()]
+        rates = [rate for tariff in self.tariffs.values() for rate in tariff.rates]
+        by_days = any(each.days for each in (*terms, *rates, *(times for t in terms for times in t.times)))
+        holidays = [self.calendar.warning] if by_days and self.calendar.warning else []
+        return holidays + [
             f"buses.{name}: by its name alone it is taken {'' if guess.is_electric else 'not '}to carry"
             ' electric power; state its carrier, such as carrier = "power", "fuel" or "heat"'
             for name, guess in self._carriers.items()
@@ -230,7 +234,9 @@ class Plant:
             flow = self.buses[market.bus].unit
             found.append((sig.buy(name), Signal("buy", name, flow, market.buy_price is None)))
             found.append((sig.sell(name), Signal("sell", name, flow, market.sell_price is None)))
-            found += [(sig.peak(name), Signal("peak", name, flow))] if market.demand_charge else []
+            found += [(peak_signal(name, charge), Signal("peak", name, flow)) for charge in market.charges]
+            bought = Signal("bought", name, amount_unit(flow))
+            found += [(amount_signal(name, per), bought) for per in market.amount_terms]
         for name, store in self.stores.items():
             flow = self.buses[store.bus].unit
             found.append((sig.charge(name), Signal("charge", name, flow)))

@@ -7,7 +7,7 @@ from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.plant.description import Plant
 
 DECISIONS = ("on", "variable", "buy", "sell", "charge", "discharge", "vent", "rate")
-STATE = ("input", "available", "on", "variable", "level", "peak")
+STATE = ("input", "available", "on", "variable", "level", "peak", "bought")
 
 
 def complete_inputs(plant: Plant, given: Mapping[str, float]) -> dict[str, float]:

@@ -19,6 +19,7 @@ from plantdispatch.models.plant.stated_units import in_plant_units
 from plantdispatch.models.spec.names import Scope
 from plantdispatch.models.spec.schema import EmissionAccount, Input, PlantFile
 from plantdispatch.models.spec.stores import Store
+from plantdispatch.models.spec.urdb import with_urdb_rates
 
 
 def load_plant(path: str | Path) -> Plant:
@@ -30,6 +31,7 @@ def load_plant(path: str | Path) -> Plant:
 def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
     """Check a plant given as the tables of its file. `source` names it in messages."""
     check_depth(document, source)
+    document = with_urdb_rates(document, source)
     site = validate(PlantFile, in_plant_units(document, source), source)
     faults: list[str] = []
     inputs = Scope(
@@ -110,12 +112,18 @@ def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
             yield f"the signal '{name}' has two owners; rename one of them"
     yield from _unknown("tags", site.tags, "a signal", plant.signals)
     yield from _unknown("savings.meters", site.savings.meters, "a signal", plant.signals)
+<<<<<<< Updated upstream
     yield from _unknown(
         "adaptation.reference_meters", site.adaptation.reference_meters, "a signal", plant.signals
     )
     subjects = {*plant.units, *plant.groups, *plant.buses, *plant.signals}
     yield from _unknown("adaptation.exclude", site.adaptation.exclude, "a unit, bus or signal", subjects)
     flows = [name for name, signal in plant.signals.items() if signal.role not in ("rate", "level", "peak")]
+=======
+    flows = [
+        n for n, signal in plant.signals.items() if signal.role not in ("rate", "level", "peak", "bought")
+    ]
+>>>>>>> Stashed changes
     for _, place, tally in _tallies(site):
         yield from _unknown(f"{place}.factors", tally.factors, "a flow", flows)
     units = {*plant.units, *site.units}
@@ -133,6 +141,11 @@ def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
 def _forecast_faults(site: PlantFile) -> Iterator[str]:
     yield from _unknown("tariffs", site.tariffs, "an input", site.inputs)
     yield from _unknown("forecasts", site.forecasts, "an input", site.inputs)
+    for name, market in site.markets.items():
+        for key, charge in market.demand_charges.items():
+            seasons = [season for times in (charge, *charge.times) for season in times.season or ()]
+            place = f"markets.{name}.demand_charges.{key}.season"
+            yield from _unknown(place, seasons, "in calendar.seasons", site.calendar.seasons)
     for name, tariff in site.tariffs.items():
         if name in site.forecasts and tariff.file is None:
             yield f"forecasts.{name}: tariffs.{name} gives every later value already; remove one of them"
@@ -162,6 +175,7 @@ def _raise_any(faults: list[str], source: str) -> None:
 _LEVEL_AND_PEAK_REMEDIES = {
     "level": 'a level can only be compared with a number, in [constraints], as in "{name} >= 2"',
     "peak": "a peak cannot be part of a relation; limit the market with max_buy",
+    "bought": "an amount so far cannot be part of a relation; use max_buy_per_day or max_buy_per_month",
 }
 
 

@@ -76,11 +76,41 @@ def _trading_slots(site: Entries, buses: Mapping[str, str]) -> Iterator[_Slot]:
         yield _Slot(place, market, ("max_buy", "max_sell", "contract_power"), flow)
         yield _priced(site, place, market, ("buy_price", "sell_price"), amount_unit(flow))
         yield _priced(site, place, market, ("demand_charge",), flow)
+        yield from _billing_slots(site, place, market, flow)
     for name, store in _tables(site, "stores").items():
         place, flow = f"stores.{name}", buses.get(_text(store, "bus"), "")
         yield _Slot(place, store, ("max_charge", "max_discharge"), flow)
         yield _Slot(place, store, ("capacity", "initial", "min_level"), amount_unit(flow))
         yield _priced(site, place, store, ("value",), amount_unit(flow))
+
+
+def _billing_slots(site: Entries, place: str, market: Entries, flow: str) -> Iterator[_Slot]:
+    amount = amount_unit(flow)
+    yield _priced(site, place, market, ("take_or_pay_price",), amount)
+    for per in ("day", "month"):
+        yield _Slot(place, market, (f"max_buy_per_{per}", f"take_or_pay_per_{per}"), amount)
+        for where, tier in _listed(place, market, f"tiers_per_{per}"):
+            yield from (
+                _Slot(where, tier, ("above",), amount),
+                _priced(site, where, tier, ("extra",), amount),
+            )
+    priced = {
+        f"{place}.demand_charges.{name}": own for name, own in _tables(market, "demand_charges").items()
+    }
+    for where, charge in list(priced.items()):
+        priced |= dict(_listed(where, charge, "tiers"))
+        peaks = _tables(charge, "ratchet").get("peaks", {})
+        yield _Slot(f"{where}.ratchet.peaks", peaks, tuple(peaks), flow)
+    if isinstance(standby := market.get("standby"), dict):
+        priced[f"{place}.standby"] = standby
+    for where, table in priced.items():
+        yield _Slot(where, table, ("contract_power", "above", "capacity"), flow)
+        yield _priced(site, where, table, ("price",), flow)
+
+
+def _listed(place: str, parent: Entries, key: str) -> list[tuple[str, Entries]]:
+    items = found if isinstance(found := parent.get(key), list) else []
+    return [(f"{place}.{key}[{n}]", item) for n, item in enumerate(items, 1) if isinstance(item, dict)]
 
 
 def _tally_slots(site: Entries, buses: Mapping[str, str]) -> Iterator[_Slot]:
