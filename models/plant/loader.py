@@ -112,18 +112,14 @@ def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
             yield f"the signal '{name}' has two owners; rename one of them"
     yield from _unknown("tags", site.tags, "a signal", plant.signals)
     yield from _unknown("savings.meters", site.savings.meters, "a signal", plant.signals)
-<<<<<<< Updated upstream
     yield from _unknown(
         "adaptation.reference_meters", site.adaptation.reference_meters, "a signal", plant.signals
     )
     subjects = {*plant.units, *plant.groups, *plant.buses, *plant.signals}
     yield from _unknown("adaptation.exclude", site.adaptation.exclude, "a unit, bus or signal", subjects)
-    flows = [name for name, signal in plant.signals.items() if signal.role not in ("rate", "level", "peak")]
-=======
     flows = [
         n for n, signal in plant.signals.items() if signal.role not in ("rate", "level", "peak", "bought")
     ]
->>>>>>> Stashed changes
     for _, place, tally in _tallies(site):
         yield from _unknown(f"{place}.factors", tally.factors, "a flow", flows)
     units = {*plant.units, *site.units}
