@@ -21,7 +21,9 @@ def fit(
         list[Path],
         typer.Argument(metavar="[PLANT] DATA...", help="A plant's TOML file, and CSV or Excel files."),
     ],
-    unit: Annotated[str | None, typer.Option(metavar="NAME", help="Fit the numbers of this unit.")] = None,
+    unit: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Fit this unit only, not every one.")
+    ] = None,
     formula: Annotated[
         str | None,
         typer.Option(metavar="TEXT", help='Fit "y = a + b * x", or the capacity "y <= a + b * x".'),
@@ -39,39 +41,63 @@ def fit(
     robust: Annotated[
         bool, typer.Option("--robust/--plain", help="Leave outliers out, or keep them.")
     ] = True,
+    trend: Annotated[
+        bool, typer.Option(help="After a trend such as fouling, describe the last rows, not the mean.")
+    ] = True,
+    write: Annotated[
+        bool, typer.Option("--write", help="Put the values into the plant file, and keep a copy of the old.")
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=f"Write {_PAGE}, with residual plots.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fit a unit's parameters, or a formula's coefficients, to measurements."""
+    """Calibrate a plant's units, or fit a formula's coefficients, to measurements."""
     from plantdispatch.daemon.analysis.fit_job import FitJob, parsed_relation
-    from plantdispatch.daemon.report.fitting import fit_page, published, text_lines, warnings_of
+    from plantdispatch.daemon.analysis.plant_file import write_values
+    from plantdispatch.daemon.report.fitting import FitReport
     from plantdispatch.models.base.time import parse_duration
     from plantdispatch.models.fitting.rows import RowSelection
     from plantdispatch.models.fitting.units.parameters import FitOptions
 
-    if bool(unit) == bool(formula):
-        raise InputError('give either --unit NAME, or a formula such as --formula "y = a + b * x"')
+    plant_file, data = _sorted_files(files)
+    if (unit and formula) or not (unit or formula or plant_file):
+        raise InputError(
+            'give either --unit NAME, or a formula such as --formula "y = a + b * x", or only a plant file'
+            " and data to fit every unit"
+        )
     if formula and (parameter or hold):
         raise InputError(
-            "--parameter and --hold are for --unit; in a formula, write a known value as a number"
+            "--parameter and --hold are for units; in a formula, write a known value as a number"
         )
+    if formula and write:
+        raise InputError("--write is for units; paste a formula's lines into the plant file")
     options = history.read_options()
     conditions = [parsed_relation("--where", text) for text in where or ()]
     selection = RowSelection(parsed("--settle", settle, parse_duration) or timedelta(0), conditions)
-    choices = FitOptions(parameter or (), hold or (), _guesses(guess), robust, selection)
-    plant_file, data = _sorted_files(files)
+    choices = FitOptions(parameter or (), hold or (), _guesses(guess), robust, trend, selection)
     job = FitJob(plant_file, data, _headers(column), options, choices)
-    found = job.of_unit(unit) if unit else job.of_formula(formula or "")
-    warn(warnings_of(found))
+    run = job.of_formula(formula) if formula else job.of_unit(unit) if unit else job.of_plant()
+    report, closing = (
+        FitReport(run),
+        [f"Wrote {out / _PAGE}" if out else "For residual plots, give --out DIR."],
+    )
+    warn(report.warnings)
     if out:
-        fit_page(found, unit or formula or "", ", ".join(path.name for path in data)).write(out / _PAGE)
+        report.page().write(out / _PAGE)
+    backup = (
+        write_values(plant_file, run.document, run.changes) if write and plant_file and run.changes else None
+    )
+    if backup:
+        closing.append(f"Wrote {len(run.changes)} value(s) into {plant_file}; the old file is {backup}")
+    elif not formula:
+        closing.append(
+            "No value has changed." if write else "To put these into the plant file, give --write."
+        )
     if as_json:
-        print_json(published(found))
+        print_json(report.published() | {"backup": backup and str(backup)})
     else:
-        plots = f"Wrote {out / _PAGE}" if out else "For residual plots, give --out DIR."
-        print("\n".join([*text_lines(found), "", f"# {plots}"]))
+        print("\n".join([*report.text_lines(), "", *(f"# {line}" for line in closing)]))
 
 
 def _sorted_files(files: list[Path]) -> tuple[Path | None, list[Path]]:

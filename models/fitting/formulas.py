@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from plantdispatch.models.fitting.rows import (
     steady,
     typical_size,
 )
+from plantdispatch.models.fitting.trend import with_trends
 from plantdispatch.models.fitting.writing import range_comments, rounded, toml_lines, with_numbers
 
 MOST_COEFFICIENTS = 40
@@ -39,6 +41,7 @@ def fit_formula(
     selection: RowSelection,
     *,
     robust: bool = True,
+    trend: bool = True,
     off: Flags | None = None,
 ) -> Fit:
     """Fit every name of `relation` that is no column. Without `off`, stops are told from the output."""
@@ -61,10 +64,9 @@ def fit_formula(
     check_counts(len(model.names), rows)
     model = _multistart(model, rows, guesses)
     rows = model.defined(rows)
-    if relation.sense == "<=":
-        estimate = fit_capacity(model, rows, _remedy)
-    else:
-        estimate = fit_least_squares(model, rows, robust=robust, remedy=_remedy)
+    method = fit_capacity if relation.sense == "<=" else partial(fit_least_squares, robust=robust)
+    fit = partial(method, remedy=_remedy)
+    estimate = with_trends(fit(model, rows), fit) if trend else fit(model, rows)
     return Fit([estimate], _toml(relation, estimate))
 
 

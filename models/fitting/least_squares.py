@@ -10,7 +10,7 @@ from plantdispatch.models.fitting.model import CONFIDENCE, CurveEstimate, CurveM
 from plantdispatch.models.fitting.rows import Rows, rms, spread, typical_size
 
 _OUTLIER_DEVIATIONS = 4.0  # of normal noise, 6 rows in 100,000 lie further out
-_DEVIATIONS_PER_MEDIAN = 1.4826
+DEVIATIONS_PER_MEDIAN = 1.4826
 _LEAST_ROWS_FOR_OUTLIERS = 12
 _ROWS_FOR_A_START = 3000
 _MANY_OUTLIERS = 0.1
@@ -47,7 +47,7 @@ def solve(
     observed = model.observed(rows)
 
     def errors(values: Floats) -> Floats:
-        return ((model.predict(values, rows.columns) - observed) / scales).ravel()
+        return ((model.at(values).predicted(rows) - observed) / scales).ravel()
 
     def jacobian(values: Floats) -> Floats:
         return (model.at(values).jacobian(rows) / scales[:, None]).reshape(-1, len(values))
@@ -97,7 +97,7 @@ def _deviations(model: CurveModel, rows: Rows) -> Floats:
     """Each output's noise, from the median absolute residual, with a floor for very quiet meters."""
     floors = [max(0.002 * spread(values), 1e-6 * typical_size(values)) for values in model.observed(rows).T]
     sizes = np.nan_to_num(np.abs(model.residuals(rows)), nan=np.inf)
-    return np.asarray(np.maximum(_DEVIATIONS_PER_MEDIAN * np.median(sizes, axis=0), floors))
+    return np.asarray(np.maximum(DEVIATIONS_PER_MEDIAN * np.median(sizes, axis=0), floors))
 
 
 def _scatter(model: CurveModel, rows: Rows) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.series import Flags, Floats
+from plantdispatch.models.base.time import DAY
 from plantdispatch.models.fitting.rows import Columns, Rows, rms, spread, typical_size
 
 _STEP = 1e-5  # of a coefficient, for its derivative
@@ -40,7 +41,9 @@ class CurveModel:
         return np.column_stack([rows.columns[name] for name in self.outputs])
 
     def predicted(self, rows: Rows) -> Floats:
-        return self.predict(self.values, rows.columns)
+        """By row and output. Where the rows hold a trend's factors, those are applied."""
+        factors = (rows.columns.get(factor_column(name), np.ones(len(rows))) for name in self.outputs)
+        return self.predict(self.values, rows.columns) * np.column_stack(list(factors))
 
     def defined(self, rows: Rows) -> Rows:
         undefined = np.asarray(np.isnan(self.predicted(rows)).any(axis=1))
@@ -60,7 +63,7 @@ class CurveModel:
         def change(step: float) -> Floats:
             moved = self.values.copy()
             moved[place] += step
-            return self.predict(moved, rows.columns) - here
+            return self.at(moved).predicted(rows) - here
 
         step, size = _STEP * abs(self.values[place]) or _STEP**2, rms(np.nan_to_num(here)) + 1e-3
         ahead = change(step)
@@ -72,6 +75,11 @@ class CurveModel:
         return np.nan_to_num(ahead) / step
 
 
+def factor_column(output: str) -> str:
+    """The column that holds an output's trend. No signal can have this name."""
+    return f"trend of {output}"
+
+
 def usual_noise(values: Floats) -> float:
     """The noise assumed of an unknown meter: 1% if it swings like a flow, else 0.2%."""
     size = typical_size(values) if len(values) else 0.0
@@ -79,11 +87,40 @@ def usual_noise(values: Floats) -> float:
 
 
 FitMethod = Literal["robust", "plain", "capacity"]
+KeyPath = tuple[str | int, ...]  # the keys and list places that lead to a value in a plant file
 CONFIDENCE = 0.95
 
 
 class UnidentifiedError(InputError):
     """The data do not determine the curve. The message says why."""
+
+
+class NothingToFitError(UnidentifiedError):
+    """A unit has no number to fit, or the files have no meters that would show one."""
+
+
+@dataclass(frozen=True)
+class Trend:
+    """An output over time, as a multiple of what it is at the last row under the same conditions."""
+
+    seconds: Floats
+    factors: Floats
+    steps: list[tuple[float, float]]  # each sudden change's time and size
+    margin: float  # half the width of the confidence interval of the mean factor
+
+    def at(self, seconds: Floats) -> Floats:
+        return np.asarray(np.interp(seconds, self.seconds, self.factors))
+
+    @property
+    def change(self) -> float:
+        """From the first row to the last, as a share of the first."""
+        return float(1 / self.factors[0] - 1)
+
+    @property
+    def per_day(self) -> float:
+        """The mean change in a day, steps aside."""
+        gradual = 1 - self.factors[0] - sum(size for _, size in self.steps)
+        return float(gradual / np.ptp(self.seconds) * DAY.total_seconds())
 
 
 @dataclass(frozen=True)
@@ -97,6 +134,7 @@ class CurveEstimate:
     used: Flags  # the others are outliers or, for a capacity, at part load
     held_out_rmse: Floats  # for each output, on used rows that a fit had not seen
     warnings: list[str] = field(default_factory=list)
+    trends: dict[str, Trend] = field(default_factory=dict)  # by output
 
     @property
     def intervals(self) -> list[tuple[str, float, float, float]]:
@@ -124,3 +162,4 @@ class Fit:
     before: dict[str, float] = field(default_factory=dict)  # each coefficient in the plant file
     meanings: dict[str, str] = field(default_factory=dict)  # where a coefficient's name does not say
     warnings: list[str] = field(default_factory=list)
+    changes: dict[KeyPath, object] = field(default_factory=dict)  # the new values in the plant file

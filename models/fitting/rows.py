@@ -16,6 +16,7 @@ from plantdispatch.models.base.series import Flags, Floats
 Columns: TypeAlias = Mapping[str, Floats]
 
 MOST_ROWS = 50_000
+COPY = "which copy"  # a column of pooled rows: the place of each row's unit in its group
 _OFF_SHARE = 0.02  # of the usual flow: a stopped unit's meter seldom reads exactly 0
 _RAMP_SHARE = 0.1  # of the usual flow
 _RAMP_SECONDS = 300.0

@@ -42,9 +42,9 @@ def range_comments(estimates: Iterable[CurveEstimate]) -> Iterator[str]:
     for estimate in estimates:
         ranges = [f"{name} {low:.5g} to {high:.5g}" for name, (low, high) in estimate.valid_range.items()]
         what = "Capacity fitted" if estimate.method == "capacity" else "Fitted"
-        yield f"# {what} to {estimate.used.sum():,} rows" + (
-            f", with {', '.join(ranges)}." if ranges else "."
-        )
+        within = f", with {', '.join(ranges)}" if ranges else ""
+        when = "; as at the last row, after a trend" if estimate.trends else ""
+        yield f"# {what} to {estimate.used.sum():,} rows{within}{when}."
 
 
 def toml_table(path: Sequence[str], table: Mapping[str, object]) -> Iterator[str]:

@@ -85,9 +85,9 @@ def test_a_gas_turbine_gets_its_capacity_and_efficiency_in_the_units_written():
 @pytest.mark.slow
 def test_a_turbine_always_at_full_load_has_no_part_load_curve_fitted():
     table, rows = TURBINE + "heat_rate_slope = 0.001", turbine_rows(load=np.ones(300))
-    with pytest.raises(InputError, match=r"efficiency\.1.*varies too little.*--hold"):
-        fit(table, rows)
-    assert values(fit(table, rows, held=["efficiency.1"]))["efficiency.2"] == pytest.approx(0.34, rel=0.003)
+    found = fit(table, rows)
+    assert ("efficiency.1" in values(found), '[0.4, "25 %"]' in found.toml) == (False, True)
+    assert values(found)["efficiency.2"] == pytest.approx(0.34, rel=0.003)
 
 
 def test_a_top_far_below_the_files_capacity_is_taken_only_when_asked_for():

@@ -11,10 +11,9 @@ import numpy as np
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.formula.parser import NAME
+from plantdispatch.models.fitting.model import KeyPath
 from plantdispatch.models.fitting.rows import RowSelection
 from plantdispatch.models.fitting.writing import with_numbers
-
-Path = tuple[str | int, ...]
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _QUANTITY = re.compile(rf"\s*((?>[-+]?{_NUMBER}))\s*((?:[^\W\d]|[%°℃℉]|1/).*)?")
@@ -33,10 +32,16 @@ _CAPACITY = ("max", "y", "rated_power", "capacity", "power", "power_slope", "slo
 class TableNumber:
     name: str  # keys and counts from 1, joined by dots: "efficiency.2" is its second point
     value: float
-    path: Path  # in the plant file
+    path: KeyPath  # in the plant file
     meaning: str = ""
     span: tuple[int, int] | None = None  # where it stands, if in text
     is_left: bool = False  # of an equals sign, where a number is usually a conversion factor
+    is_interpolated: bool = False  # it is a height in a formula's interp()
+
+    @property
+    def is_point(self) -> bool:
+        """Whether it is one point of a curve, and so acts mainly near its own load."""
+        return self.is_interpolated or (isinstance(self.path[-1], int) and self.key != "equations")
 
     @property
     def key(self) -> str:
@@ -55,7 +60,7 @@ class TableNumber:
         return f"{self.name}.".startswith(f"{name}.")
 
 
-def parameters_in(value: object, path: Path, name: str, inputs: Sequence[str]) -> Iterator[TableNumber]:
+def parameters_in(value: object, path: KeyPath, name: str, inputs: Sequence[str]) -> Iterator[TableNumber]:
     match value:
         case dict():
             for key, inner in value.items():
@@ -72,11 +77,9 @@ def parameters_in(value: object, path: Path, name: str, inputs: Sequence[str]) -
         case str() if quantity := _QUANTITY.fullmatch(value):
             yield TableNumber(name, float(quantity[1]), path, quantity[2] or "", quantity.span(1))
         case str():
-            for count, (start, end) in enumerate(_coefficients(value, inputs), 1):
-                around = _around(value, start, end)
-                yield TableNumber(
-                    f"{name}.{count}", float(value[start:end]), path, around, (start, end), "=" in value[end:]
-                )
+            for count, ((start, end), is_height) in enumerate(_coefficients(value, inputs), 1):
+                where = _around(value, start, end), (start, end), "=" in value[end:], is_height
+                yield TableNumber(f"{name}.{count}", float(value[start:end]), path, *where)
         case float() | int() if not isinstance(value, bool):
             yield TableNumber(name, float(value), path)
 
@@ -100,6 +103,18 @@ def with_values(document: Mapping[str, Any], values: Mapping[TableNumber, float]
     return changed
 
 
+def differences(old: object, new: object, path: KeyPath = ()) -> Iterator[tuple[KeyPath, object]]:
+    """Each single value of `new` that `old` lacks or has otherwise, with its place."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in new.items():
+            yield from differences(old.get(key), value, (*path, key))
+    elif isinstance(old, list) and isinstance(new, list):
+        for place, pair in enumerate(zip(old, new, strict=True)):
+            yield from differences(*pair, (*path, place))
+    elif old != new:
+        yield path, new
+
+
 def _changed(old: object, values: Mapping[tuple[int, int] | None, float]) -> object:
     if isinstance(old, str):
         return with_numbers(old, {span: value for span, value in values.items() if span})
@@ -108,8 +123,11 @@ def _changed(old: object, values: Mapping[tuple[int, int] | None, float]) -> obj
     return values[None]
 
 
-def _coefficients(text: str, inputs: Sequence[str]) -> Iterator[tuple[int, int]]:
-    """Every number but exponents, interp's x values, and the 1 and the 15 of `(1 + k * (temp - 15))`."""
+def _coefficients(text: str, inputs: Sequence[str]) -> Iterator[tuple[tuple[int, int], bool]]:
+    """The span of each number that may be fitted, and whether it is a height in an interp().
+
+    Exponents, interp's x values, and the 1 and the 15 of `(1 + k * (temp - 15))` are not fitted.
+    """
     tokens = list(_TOKEN.finditer(text))
     words = ["", "", "", *(token[0] for token in tokens), ""]
     calls: list[tuple[str, int]] = []  # each open bracket's function, and the argument reached
@@ -128,7 +146,7 @@ def _coefficients(text: str, inputs: Sequence[str]) -> Iterator[tuple[int, int]]
             )
             is_knot = any(function == "interp" and argument % 2 for function, argument in calls)
             if not (is_exponent or is_unity or is_reference or is_knot):
-                yield token.span()
+                yield token.span(), any(function == "interp" and argument for function, argument in calls)
 
 
 @dataclass(frozen=True)
@@ -139,6 +157,7 @@ class FitOptions:
     held: Sequence[str] = ()
     guesses: Mapping[str, float] = field(default_factory=dict)
     robust: bool = True
+    trend: bool = True  # whether to look for one, and describe the unit as at the last row
     selection: RowSelection = field(default_factory=RowSelection)
 
     def among(self, parameters: Mapping[str, TableNumber]) -> list[TableNumber]:

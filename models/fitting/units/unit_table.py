@@ -16,6 +16,7 @@ from plantdispatch.models.base.quantities import is_convertible
 from plantdispatch.models.base.series import Flags, Floats
 from plantdispatch.models.fitting.model import CurveModel, usual_noise
 from plantdispatch.models.fitting.rows import (
+    COPY,
     Columns,
     Rows,
     RowSelection,
@@ -29,7 +30,7 @@ from plantdispatch.models.fitting.units.parameters import TableNumber, parameter
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.loader import build_plant
 
-_TABLES_THAT_A_UNIT_USES = ("format", "currency", "timezone", "inputs", "buses", "curves")
+_TABLES_THAT_A_UNIT_USES = ("format", "currency", "inputs", "buses", "curves")
 _THERMOMETER_NOISE = 0.3  # degrees
 _NEWTON_STEPS = 25
 
@@ -47,6 +48,10 @@ def inputs_of(unit: Unit) -> list[str]:
     formulas = [relation.difference for relation in unit.form.equations]
     formulas += [variable.max for variable in unit.form.variables.values() if variable.max]
     return sorted({name for formula in formulas for name in names_in(formula)} - set(unit.all_variables))
+
+
+def calls_curve(table: object, curve: str) -> bool:
+    return bool(re.search(rf"\b{re.escape(curve)}\s*\(", str(table)))
 
 
 def is_off(unit: Unit, rows: Rows) -> Flags:
@@ -72,9 +77,9 @@ def steady_rows(units: Sequence[Unit], rows: Rows, selection: RowSelection) -> R
         names = {name: name for name in inputs_of(unit)} | dict(
             zip(unit.signals, units[0].signals, strict=True)
         )
-        parts.append(
-            replace(running, columns={names[n]: v for n, v in running.columns.items() if n in names})
-        )
+        columns = {names[name]: values for name, values in running.columns.items() if name in names}
+        copy = np.full(len(running), float(units.index(unit)))
+        parts.append(replace(running, columns=columns | {COPY: copy}))
     return pooled(parts)
 
 
@@ -146,7 +151,7 @@ class UnitTable:
         table, inputs = self._document["units"][self.unit.group], list(self.plant.inputs)
         yield from parameters_in(table, ("units", self.unit.group), "", inputs)
         for name, curve in self._document.get("curves", {}).items():
-            if re.search(rf"\b{re.escape(name)}\s*\(", str(table)):
+            if calls_curve(table, name):
                 yield from parameters_in(curve["y"], ("curves", name, "y"), f"curves.{name}", inputs)
 
     def _add_key(self, name: str, value: float) -> None:
