@@ -28,7 +28,7 @@ def plan_horizon(
     cache: ModelCache, horizon: Horizon, now: Mapping[str, float], options: SolveOptions
 ) -> Plan:
     """The best plan for a final horizon, with the charges in its cost. `now` breaks ties."""
-    plant, periods, rules = cache.plant, horizon.periods, TimeRules(cache.plant)
+    periods, rules = horizon.periods, TimeRules(cache.plant)
     if not rules.each:
         return solve_periods(cache, periods, now, options)
     size = min(most_steps(cache, periods[0]) or _PIECE_STEPS, _PIECE_STEPS)
