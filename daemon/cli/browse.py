@@ -2,12 +2,15 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from plantdispatch.daemon.cli.output import JsonFlag, print_json, warn
 from plantdispatch.daemon.support.text import columns, number
+
+if TYPE_CHECKING:
+    from plantdispatch.daemon.opcua.browsing import FoundTag
 
 
 def browse(
@@ -18,6 +21,9 @@ def browse(
     find: Annotated[str, typer.Option(metavar="TEXT", help="Only tags whose path or id holds this.")] = "",
     below: Annotated[str | None, typer.Option(metavar="NODE", help="Start from this node.")] = None,
     limit: Annotated[int, typer.Option(min=1, help="The most tags to list.")] = 1000,
+    properties: Annotated[
+        bool, typer.Option("--properties", help="List properties too, such as ranges and serial numbers.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """List an OPC UA server's tags, with their values and their nodes as a plant file takes them."""
@@ -33,17 +39,20 @@ def browse(
         settings = unsecured(server, "SERVER")
     else:  # the plant file need not exist yet
         settings = opcua_settings(Path(server), read_service_file(Path(server)))
-    listing = asyncio.run(browse_tags(settings, below or OBJECTS, find, limit))
-    if not listing.complete:
-        warn([f"there are more than {limit} tags; narrow with --find or --below, or raise --limit"])
+    listing = asyncio.run(browse_tags(settings, below or OBJECTS, find, limit, properties=properties))
+    warn([_printable(gap) for gap in listing.gaps])
     if as_json:
         print_json(asdict(listing))
         return
     rows = [
-        [_printable(tag.path), _printable(tag.node), tag.type or "", tag.fault or number(tag.value or 0)]
+        [_printable(cell) for cell in (tag.path, tag.node, tag.type or "", _value_text(tag))]
         for tag in listing.tags
     ]
     print("\n".join(columns([["Tag", "Node", "Type", "Value"], *rows], "<<<<")) if rows else "No tags found.")
+
+
+def _value_text(tag: "FoundTag") -> str:
+    return tag.fault or f"{number(tag.value or 0)} {tag.unit or ''}".strip()
 
 
 def _printable(text: str) -> str:

@@ -14,9 +14,12 @@ class UnknownNodeError(Exception):
     """The node cannot be asked for."""
 
 
-def resolve_node(node: str, namespaces: Sequence[str]) -> ua.NodeId:
-    """Return a node's id, looking up `nsu=` in the namespace table, which asyncua does not do."""
-    if node.startswith("nsu="):
+def resolve_node(node: str, namespaces: Sequence[str], as_tagged: Sequence[str] = ()) -> ua.NodeId:
+    """Return a node's id, looking up `nsu=` in the namespace table, which asyncua does not do.
+
+    `as_tagged` is the table that an `ns=` index refers to, if that is the other server's of a pair.
+    """
+    if by_uri := node.startswith("nsu="):
         uri, _, identifier = node.removeprefix("nsu=").partition(";")
         node = f"ns={_namespace_index(uri, namespaces)};{identifier}"
     try:
@@ -27,6 +30,9 @@ def resolve_node(node: str, namespaces: Sequence[str]) -> ua.NodeId:
     too_large = isinstance(found.Identifier, int) and found.Identifier > _LARGEST_NUMBER
     if too_large or found.NamespaceIndex > _LARGEST_NAMESPACE:
         raise UnknownNodeError("it is not a valid node id")
+    index = found.NamespaceIndex
+    if not by_uri and index < len(as_tagged) and as_tagged[index] in namespaces:
+        return ua.NodeId(found.Identifier, ua.Int16(namespaces.index(as_tagged[index])))
     return found
 
 

@@ -1,74 +1,108 @@
-"""One session with the server. After any error it is closed and a new one is made."""
+"""One session with a server. After any error it is closed and a new one is made."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 from asyncua import ua
-from asyncua.client.client import Client
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.uaerrors import BadTooManyOperations, UaStatusCodeError
 from cryptography import x509
 
+from plantdispatch.daemon.opcua.discovery import new_client, refusal_sign
 from plantdispatch.daemon.opcua.nodes import resolve_node
 from plantdispatch.daemon.opcua.quality import BadReadingError, good_number
-from plantdispatch.daemon.opcua.security.credentials import Credentials, choose_endpoint
+from plantdispatch.daemon.opcua.security.credentials import Credentials
 from plantdispatch.daemon.opcua.security.files import thumbprint
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
 from plantdispatch.models.base.errors import RunError
 
-_SESSION_TIMEOUT_MS = 30_000  # how long the server keeps a session that was dropped
-_KEEP_ALIVE_SECONDS = 10  # at asyncua's 1 s, a short stall ends the connection
+Request = Literal["read", "write", "browse"]
+
+FULL_SERVICE = 255
 _GOODBYE_SECONDS = 1
 _LARGEST_REQUEST = 1000
-_LIMITS = {"read": ua.NodeId.from_string("i=11705"), "write": ua.NodeId.from_string("i=11707")}
-_NAMESPACES = ua.NodeId.from_string("i=2255")
-_SERVER_TIME = ua.NodeId.from_string("i=2258")
-_SERVER_STATE = ua.NodeId.from_string("i=2259")
+_STATED_LIMITS: dict[Request, str] = {"read": "i=11705", "write": "i=11707"}
+_STATUS = [ua.NodeId.from_string(node) for node in ("i=2255", "i=2258", "i=2259", "i=2267")]
 _LOGIN_REFUSALS = ("BadUser", "BadIdentityToken")
-_CERTIFICATE_REFUSALS = ("BadSecurityChecksFailed", "BadCertificate")
+_CERTIFICATE_REFUSALS = ("BadSecurityChecksFailed", "BadCertificate", "it hung up")
+_TOO_LARGE = (
+    "BadTcpMessageTooLarge",
+    "BadRequestTooLarge",
+    "BadResponseTooLarge",
+    "BadEncodingLimitsExceeded",
+)
 
 _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
 
+class HandshakeError(RunError):
+    """The secure channel was refused: one side does not know the other's certificate."""
+
+
+class MessageTooLargeError(RunError):
+    """A message passed the server's limit, which may end the session. The next session asks for less."""
+
+
+class RequestSizes:
+    """The most nodes in a read or write, and references in a browse's answer, that one server takes."""
+
+    def __init__(self) -> None:
+        self.most: dict[Request, int] = dict.fromkeys(("read", "write", "browse"), _LARGEST_REQUEST)
+
+    def learn(self, kind: Request, size: int, error: UaStatusCodeError) -> None:
+        """Halve the limit if a request of `size` was too large, and then raise MessageTooLargeError."""
+        if (name := refusal_sign(error)) in _TOO_LARGE and size > 1:
+            self.most[kind] = size // 2
+            raise MessageTooLargeError(f"a message was too large for it ({name})") from error
+
+
 class Session:
     """A client session that splits requests to fit the server's limits."""
 
-    def __init__(self, settings: OpcUaSettings) -> None:
-        self.client = _client(settings)
+    def __init__(self, settings: OpcUaSettings, sizes: RequestSizes) -> None:
+        self.client = new_client(settings, settings.endpoint)
+        self.sizes = sizes
         self.certificates: dict[str, x509.Certificate] = {}
         self.namespaces: list[str] = []
+        self.namespaces_as_tagged: Sequence[str] = ()  # the table that `ns=` indices refer to, if another's
         self.server_time: datetime | None = None
-        self._settings = settings
-        self._most = dict.fromkeys(_LIMITS, _LARGEST_REQUEST)
+        self.service_level = FULL_SERVICE
+        self.round_trip = 0.0  # seconds that the server last took to answer about itself
+
+    def secure(self, credentials: Credentials, server: x509.Certificate) -> None:
+        """Have the session sign and encrypt, for the server that holds the key of `server`."""
+        self.certificates = credentials.secure(self.client, server)
 
     async def open(self) -> None:
-        endpoint = choose_endpoint(self._settings, await discover(self._settings))
-        if self._settings.is_secure:
-            credentials = await asyncio.to_thread(Credentials.read, self._settings)
-            self.certificates = credentials.secure(self.client, endpoint)
         await self._connect()
-        for kind, node in _LIMITS.items():
-            (limit,) = await self.read([node])
+        for kind, node in _STATED_LIMITS.items():
+            (limit,) = await self.read([ua.NodeId.from_string(node)])
             with suppress(BadReadingError):  # a server need not state one; 0 means none
                 if (stated := int(good_number(limit))) > 0:
-                    self._most[kind] = min(stated, _LARGEST_REQUEST)
+                    self.sizes.most[kind] = min(stated, self.sizes.most[kind])
 
     async def refresh_status(self) -> None:
-        """Fetch the namespace table and the server's time. Raises RunError if it says it is not running."""
-        table, now, state = await self.read([_NAMESPACES, _SERVER_TIME, _SERVER_STATE])
+        """Fetch the server's namespaces, time and service level. Raises RunError if it is not running."""
+        began = time.monotonic()
+        table, now, state, level = await self.read(_STATUS)
+        self.round_trip = time.monotonic() - began
         with suppress(BadReadingError):
             if (code := int(good_number(state))) != ua.ServerState.Running:
                 raise RunError(f"its state is {ua.ServerState(code).name}")
+        self.service_level = FULL_SERVICE
+        with suppress(BadReadingError):
+            self.service_level = int(good_number(level))
         self.namespaces = list(table.Value.Value or []) if table.Value else []
         self.server_time = now.Value.Value if now.Value and isinstance(now.Value.Value, datetime) else None
 
     def resolve(self, node: str) -> ua.NodeId:
         """Return the node id for a plant file's node name. Raises UnknownNodeError."""
-        return resolve_node(node, self.namespaces)
+        return resolve_node(node, self.namespaces, self.namespaces_as_tagged)
 
     async def read(
         self, nodes: Sequence[ua.NodeId], attribute: AttributeIds = AttributeIds.Value
@@ -96,55 +130,32 @@ class Session:
     async def _connect(self) -> None:
         try:
             await self.client.connect()
-        except UaStatusCodeError as error:
-            name = ua.StatusCode(error.code).name
-            if name.startswith(_LOGIN_REFUSALS):
-                raise RunError(f"it refused the login ({name}); check the user and its rights") from None
-            if self.certificates and name.startswith(_CERTIFICATE_REFUSALS):
-                raise self._distrusted(name) from None
+        except ConnectionRefusedError:
             raise
-        except (AssertionError, ConnectionError):  # it answered a moment ago, and some refuse by hanging up
-            if self.certificates:
-                raise self._distrusted("it hung up") from None
+        except (UaStatusCodeError, AssertionError, ConnectionError) as error:
+            if (sign := refusal_sign(error)).startswith(_LOGIN_REFUSALS):
+                raise RunError(f"it refused the login ({sign}); check the user and its rights") from None
+            if self.certificates and sign.startswith(_CERTIFICATE_REFUSALS):
+                raise HandshakeError(
+                    f"it refused the secure connection ({sign}); have it trust the client certificate with "
+                    f"thumbprint {thumbprint(self.certificates['client'])}, and check both clocks"
+                ) from None
             raise
-
-    def _distrusted(self, sign: str) -> RunError:
-        return RunError(
-            f"it refused the secure connection ({sign}); have it trust the client certificate with "
-            f"thumbprint {thumbprint(self.certificates['client'])}, and check both clocks"
-        )
 
     async def _in_batches(
-        self, kind: str, items: Sequence[_Item], send: Callable[[list[_Item]], Awaitable[list[_Answer]]]
+        self, kind: Request, items: Sequence[_Item], send: Callable[[list[_Item]], Awaitable[list[_Answer]]]
     ) -> list[_Answer]:
         answers: list[_Answer] = []
-        while batch := list(items[len(answers) : len(answers) + self._most[kind]]):
+        while batch := list(items[len(answers) : len(answers) + self.sizes.most[kind]]):
             try:
                 more = await send(batch)
-            except BadTooManyOperations:
-                if len(batch) == 1:
-                    raise
-                self._most[kind] = len(batch) // 2
-                continue
+            except UaStatusCodeError as error:
+                if isinstance(error, BadTooManyOperations) and len(batch) > 1:
+                    self.sizes.most[kind] = len(batch) // 2
+                    continue
+                self.sizes.learn(kind, len(batch), error)
+                raise
             if len(more) != len(batch):
                 raise ConnectionError(f"it gave {len(more)} answers for {len(batch)} nodes")
             answers += more
         return answers
-
-
-async def discover(settings: OpcUaSettings) -> list[ua.EndpointDescription]:
-    """Return the server's endpoints (GetEndpoints), with no session and no security."""
-    client = _client(settings)
-    try:
-        return await client.connect_and_get_server_endpoints()
-    finally:
-        client.disconnect_socket()
-
-
-def _client(settings: OpcUaSettings) -> Client:
-    seconds = settings.timeout.total_seconds()
-    client = Client(settings.endpoint, timeout=seconds, watchdog_intervall=_KEEP_ALIVE_SECONDS)
-    client.name = client.description = "plantdispatch"
-    client.application_uri = client.product_uri = "urn:plantdispatch:client"
-    client.session_timeout = _SESSION_TIMEOUT_MS
-    return client

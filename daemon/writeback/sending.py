@@ -37,6 +37,11 @@ class Order:
     def raw(self) -> float:
         return float(number_in(ua.DataValue(self.variant)) or 0)
 
+    def agrees_with(self, found: float | None) -> bool:
+        """Whether a value read back is within the tolerance, or single precision, of what was sent."""
+        tolerance = max(self.setpoint.raw_tolerance if self.setpoint else 0.0, 2e-7 * abs(self.raw))
+        return found is not None and abs(found - self.raw) <= tolerance
+
     def as_write(self) -> Write:
         output, now = self.output, datetime.now(UTC)
         write = Write(now, output.name, output.node, self.raw, SENDING, self.advised, output.value)
@@ -90,8 +95,8 @@ async def _exchange(
     statuses = await session.write([(order.output.node_id, order.variant) for order in orders])
     found = await _read_back(session, orders, [status.is_good() for status in statuses])
     return [
-        replace(write, outcome=_outcome(write.value, status, value), read_back=value)
-        for write, status, value in zip(writes, statuses, found, strict=True)
+        replace(write, outcome=_outcome(order, status, value), read_back=value)
+        for order, write, status, value in zip(orders, writes, statuses, found, strict=True)
     ]
 
 
@@ -100,19 +105,14 @@ async def _read_back(session: Session, orders: Sequence[Order], accepted: list[b
     while True:
         found = [number_in(value) for value in await session.read([order.output.node_id for order in orders])]
         checks = zip(orders, found, accepted, strict=True)
-        if all(_agree(order.raw, value) for order, value, ok in checks if ok) or time.monotonic() > deadline:
+        if all(order.agrees_with(value) for order, value, ok in checks if ok) or time.monotonic() > deadline:
             return found
         await asyncio.sleep(_SECONDS_BETWEEN_READS)
 
 
-def _outcome(sent: float, status: ua.StatusCode, found: float | None) -> str:
+def _outcome(order: Order, status: ua.StatusCode, found: float | None) -> str:
     if not status.is_good():
         return f"refused: {status.name}"
-    if not _agree(sent, found):
+    if not order.agrees_with(found):
         return f"differs: it reads back as {'no good number' if found is None else f'{found:g}'}"
     return _CONFIRMED
-
-
-def _agree(sent: float, found: float | None) -> bool:
-    """To single precision, which a controller may keep behind a Double."""
-    return found is not None and abs(found - sent) <= 2e-7 * abs(sent) + 1e-30

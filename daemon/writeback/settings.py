@@ -12,17 +12,26 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import Node, with_backups
 
 _WRITABLE = ("variable", "buy", "sell", "charge", "discharge", "vent")
+_SHARE_OF_SPAN = 0.001
 
 
 class Setpoint(Table):
-    """Limits and step are in the signal's unit. As for a tag, signal = node * scale + offset."""
+    """Limits, step and tolerance are in the signal's unit. As for a tag, signal = node * scale + offset."""
 
     node: Node
+    """The node that is written."""
     min: float
+    """The least value to write."""
     max: float
-    max_step: float = Field(gt=0)  # in one interval
+    """The greatest value to write."""
+    max_step: float = Field(gt=0)
+    """The most that the setpoint may move in one interval."""
     scale: float = 1.0
+    """The signal's units for each unit of the node."""
     offset: float = 0.0
+    """The signal's value where the node holds 0."""
+    tolerance: float | None = Field(None, ge=0)
+    """How far the value that is read back may lie from the one written."""
 
     @model_validator(mode="after")
     def _check_numbers(self) -> Self:
@@ -30,7 +39,19 @@ class Setpoint(Table):
             raise ValueError(f"min ({self.min:g}) is above max ({self.max:g})")
         if self.scale == 0:
             raise ValueError("scale must not be 0")
+        if self.tolerance is not None and self.tolerance >= self.max_step / 2:
+            raise ValueError(
+                "tolerance must be under half of max_step, or a write that was ignored could pass"
+            )
         return self
+
+    @property
+    def raw_tolerance(self) -> float:
+        """The tolerance in the node's own numbers. The default allows for a scaled 16-bit register."""
+        usual = min(
+            _SHARE_OF_SPAN * max(self.max - self.min, abs(self.max), abs(self.min)), self.max_step / 10
+        )
+        return (usual if self.tolerance is None else self.tolerance) / abs(self.scale)
 
     def to_signal(self, raw: float) -> float:
         return raw * self.scale + self.offset
@@ -41,11 +62,15 @@ class Setpoint(Table):
 
 class WriteBackSettings(Table):
     enable: Node
+    """The plant's own node that permits writing. It is only read."""
     valid: Node
+    """The flag that says whether the setpoints may be followed."""
     heartbeat: Node
+    """A node that the service changes in every interval with valid setpoints."""
     setpoints: Annotated[
         dict[str, Setpoint], BeforeValidator(lambda table: join_dotted_keys(table, Setpoint.model_fields))
     ]
+    """The signals to write, each with its node and limits."""
 
     @property
     def outputs(self) -> dict[str, str]:

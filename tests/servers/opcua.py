@@ -3,12 +3,17 @@
 import json
 import os
 import signal
+import socket
+import socketserver
+import struct
 import subprocess
 import sys
 import tempfile
+import threading
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from tests.servers.debian import CACHE, cached
 from tests.servers.keys import write_server_pair
@@ -16,6 +21,7 @@ from tests.servers.npm import npm_modules
 from tests.support import free_port
 
 URI = "urn:plantdispatch:test"
+_TOO_LARGE = 0x80800000  # BadTcpMessageTooLarge
 _ASYNCUA = [sys.executable, "-P", Path(__file__).with_name("opcua_process.py")]
 
 
@@ -63,8 +69,19 @@ class OpcUaServer:
 
     def set_node(self, node, value, **details):
         """`details` may give `kind`, a variant type's name; `status`, a status code; `beating`, to make it
-        count up; and, for a new node, `writable`. A write is then `"kept"`, `"ignored"` or `"refused"`."""
+        count up; and, for a new node, `writable`. A write is then `"kept"`, `"ignored"` or `"refused"`.
+
+        asyncua's also takes `delay`, the seconds that a read of it takes; `resolution`, that of the register
+        behind it; and, for a new node, `unit` and `description`.
+        """
         self._ask("set", node=node, value=value, **details)
+
+    def set_service_level(self, level):
+        self.set_node("i=2267", level, kind="Byte")
+
+    def imitate(self, **habits):
+        """Take on habits of other makers' servers, and drop the earlier ones. See `opcua_process.Habits`."""
+        self._ask("imitate", **habits)
 
     def writes(self):
         """Every write that has arrived, as (name, value). One with a timestamp is refused."""
@@ -72,6 +89,30 @@ class OpcUaServer:
 
     def sessions(self):
         return self._ask("sessions")
+
+    @contextmanager
+    def relay(self, message_limit):
+        """An address in front of the server, at which a larger answer, in bytes, ends the connection."""
+        target = urlsplit(self.endpoint)
+
+        class Relay(socketserver.StreamRequestHandler):
+            def handle(self):
+                with socket.create_connection((target.hostname, target.port)) as server:
+                    answers = server.makefile("rb")
+                    while request := _message(self.rfile):
+                        server.sendall(request)
+                        if len(answer := _message(answers)) > message_limit:
+                            return self.wfile.write(b"ERRF" + struct.pack("<IIi", 16, _TOO_LARGE, -1))
+                        self.wfile.write(answer)
+                    return None
+
+        with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
+            relay.daemon_threads = True
+            threading.Thread(target=relay.serve_forever, daemon=True).start()
+            try:
+                yield f"opc.tcp://127.0.0.1:{relay.server_address[1]}"
+            finally:
+                relay.shutdown()
 
     @contextmanager
     def frozen(self):
@@ -120,6 +161,16 @@ class NodeOpcUaServer(OpcUaServer):
         """It wants a certificate even with no security, and is slow to make one."""
         certificate, key = write_server_pair(Path(self._scratch.name))
         return {"scratch": self._scratch.name, "certificate": str(certificate), "key": str(key)}
+
+
+def _message(stream):
+    """The chunks of one message (OPC 10000-6, 6.7.2), or nothing at the end of the stream."""
+    chunks = b""
+    while header := stream.read(8):
+        chunks += header + stream.read(int.from_bytes(header[4:], "little") - 8)
+        if header[3:4] != b"C":
+            break
+    return chunks
 
 
 def _standard_nodes():

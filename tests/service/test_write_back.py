@@ -88,6 +88,16 @@ def test_a_write_that_does_not_take_brings_the_flag_down(site, writable, outcome
     site.server.set("target", 6.75, writable="kept")
 
 
+def test_a_scaled_register_that_rounds_the_setpoint_keeps_the_flag_up(site):
+    """0 to 20 MW in 16 bits has steps of 0.000305, and holds 7.5 as 7.49981."""
+    wait_for_beat(site)
+    before = len(site.server.writes())
+    site.server.set("target", 7.5, resolution=20 / 65535)
+    wait_for(lambda: [name for name, _ in site.server.writes()[before:]].count("beat") >= 2, "two beats")
+    site.server.set("target", 7.5)
+    assert ("valid", False) not in site.server.writes()[before:]
+
+
 def test_it_does_not_take_over_while_a_setpoints_meter_is_bad(site):
     wait_for_beat(site)
     site.server.set("enable", False)

@@ -1,5 +1,6 @@
 """Certificates and keys on disk, as PEM or DER whatever the file is called."""
 
+import os
 import stat
 from dataclasses import dataclass
 from pathlib import Path
@@ -74,6 +75,10 @@ def alternative_names(certificate: x509.Certificate) -> x509.SubjectAlternativeN
         return x509.SubjectAlternativeName([])
 
 
+def application_uris(certificate: x509.Certificate) -> list[str]:
+    return alternative_names(certificate).get_values_for_type(x509.UniformResourceIdentifier)
+
+
 def _read_key(path: Path, place: str) -> RSAPrivateKey:
     content = read_bytes(path, place)
     load = serialization.load_pem_private_key if _PEM in content else serialization.load_der_private_key
@@ -85,6 +90,6 @@ def _read_key(path: Path, place: str) -> RSAPrivateKey:
         key = None
     if not isinstance(key, RSAPrivateKey):
         raise InputError(f"{place}: {path} is not an RSA private key in PEM or DER form")
-    if path.stat().st_mode & stat.S_IROTH:
+    if os.name == "posix" and path.stat().st_mode & stat.S_IROTH:  # Windows has no such modes
         raise InputError(f"{place}: {path} can be read by every user; restrict it with `chmod 600`")
     return key

@@ -9,9 +9,9 @@ from cryptography import x509
 from cryptography.hazmat.primitives.serialization import Encoding
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
-from plantdispatch.daemon.opcua.link import Link
+from plantdispatch.daemon.opcua.discovery import NoDiscoveryError, discover
+from plantdispatch.daemon.opcua.link import server_lost
 from plantdispatch.daemon.opcua.security.files import parse_certificates
-from plantdispatch.daemon.opcua.session import discover
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
 from plantdispatch.models.base.errors import InputError, RunError
 
@@ -41,8 +41,11 @@ async def fetch_certificate(settings: OpcUaSettings, file: Path) -> x509.Certifi
     _refuse_existing(file)
     try:
         endpoints = await discover(settings)
+    except NoDiscoveryError as error:
+        remedy = "so it does not show its certificate; export that with the server's own tool"
+        raise RunError(f"the OPC UA server at {settings.endpoint}: {error}, {remedy}") from None
     except Exception as error:
-        raise Link(settings).lost(error) from error
+        raise server_lost(settings, error) from error
     for endpoint in sorted(endpoints, key=lambda endpoint: -endpoint.SecurityMode):
         for certificate in parse_certificates(endpoint.ServerCertificate or b""):
             _create(file, certificate.public_bytes(Encoding.DER), 0o644)
@@ -59,7 +62,7 @@ def _create(path: Path, content: bytes, mode: int) -> None:
     """Create a file with its mode already set, so that others can never open a key."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+        with open(path, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(content)
     except OSError as error:
         raise RunError(f"{path}: cannot be written: {error.strerror}") from None

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature
 
 from plantdispatch.daemon.opcua.security.files import (
     alternative_names,
+    application_uris,
     parse_certificates,
     parse_revocations,
     read_bytes,
@@ -23,13 +24,17 @@ class PinnedCertificate:
     """One certificate. It holds past its expiry, which says nothing of who has the key."""
 
     certificate: x509.Certificate
+    key: str = "opcua.server_certificate"  # that names it in the service file
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        return cls(read_certificate(path, "opcua.server_certificate"))
+    def read(cls, path: Path, key: str) -> Self:
+        return cls(read_certificate(path, key), key)
+
+    def servers(self, host: str) -> list[x509.Certificate]:
+        return [self.certificate]
 
     def objection(self, offered: x509.Certificate, host: str) -> str | None:
-        return None if offered == self.certificate else "is not the one in opcua.server_certificate"
+        return None if offered == self.certificate else f"is not the one in {self.key}"
 
 
 @dataclass(frozen=True)
@@ -38,10 +43,11 @@ class TrustStore:
 
     certificates: list[x509.Certificate]
     revocations: list[x509.CertificateRevocationList]
+    key: ClassVar[str] = "opcua.trust_store"
 
     @classmethod
     def read(cls, folder: Path) -> Self:
-        place = "opcua.trust_store"
+        place = cls.key
         try:  # not its subfolders: a store often has one of rejected certificates
             contents = [read_bytes(path, place) for path in sorted(folder.iterdir()) if path.is_file()]
         except OSError as error:
@@ -49,6 +55,11 @@ class TrustStore:
         if not (certificates := [found for content in contents for found in parse_certificates(content)]):
             raise InputError(f"{place}: {folder} holds no certificate in PEM or DER form")
         return cls(certificates, [found for found in map(parse_revocations, contents) if found is not None])
+
+    def servers(self, host: str) -> list[x509.Certificate]:
+        """Return the applications' own certificates that are in force, those that name `host` first."""
+        own = [known for known in self.certificates if application_uris(known) and not self._lapse(known)]
+        return sorted(own, key=lambda known: host.lower() not in _hosts(known))
 
     def objection(self, offered: x509.Certificate, host: str) -> str | None:
         if fault := self._lapse(offered):
