@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.influx.probe import probe
 from plantdispatch.daemon.opcua.heartbeat import HeartbeatStoppedError
-from plantdispatch.daemon.opcua.link import ServerLostError
+from plantdispatch.daemon.opcua.link import Link, ServerLostError
 from plantdispatch.daemon.opcua.reader import Readings, TagReader, poll
 from plantdispatch.daemon.opcua.session import Session
 from plantdispatch.daemon.service.alarms import certificate_alarms
@@ -41,9 +41,8 @@ async def _check_plant(service: Service) -> list[Finding]:
     reader, meters = TagReader(service.opcua), SignalConditioner(service.plant)
     findings: list[Finding] = []
     try:
-        raw = await reader.link.ask(lambda session: poll(session, meters.nodes))
-        assert reader.link.session
-        findings += _server_findings(service, reader.link.session)
+        raw = await reader.read_once(meters.nodes)
+        findings += await _server_findings(reader.link)
         findings += _tag_findings(service, meters, raw)
         if service.opcua.heartbeat:
             findings.append(await _heartbeat_finding(service, reader))
@@ -56,10 +55,18 @@ async def _check_plant(service: Service) -> list[Finding]:
     return findings
 
 
-def _server_findings(service: Service, session: Session) -> Iterator[Finding]:
-    yield Finding("opcua", True, f"{service.opcua.endpoint}, security {service.opcua.security}")
-    for alarm in certificate_alarms(session.certificates, datetime.now(UTC)):
-        yield Finding("opcua", False, f"{alarm.message}; renew it")
+async def _server_findings(link: Link) -> list[Finding]:
+    findings = []
+    for server in await link.survey():
+        settings = server.settings
+        subject = "opcua" if settings.endpoint == link.settings.endpoint else "opcua.backup_endpoint"
+        healthy = f"{settings.endpoint}, security {settings.security}"
+        findings.append(Finding(subject, not server.trouble, server.trouble or healthy))
+        for alarm in certificate_alarms(
+            server.session.certificates if server.session else {}, datetime.now(UTC)
+        ):
+            findings.append(Finding(subject, False, f"{alarm.message}; renew it"))
+    return findings
 
 
 def _tag_findings(service: Service, meters: SignalConditioner, raw: Readings) -> Iterator[Finding]:
@@ -72,7 +79,11 @@ def _tag_findings(service: Service, meters: SignalConditioner, raw: Readings) ->
             yield Finding(subject, False, fault)
         else:
             unit = service.plant.signals[signal_of(key)].unit
-            yield Finding(subject, True, f"{readings.values[key]:g} {unit}".strip())
+            remark = (
+                "it is set by hand in the control system" if key in raw.overridden else raw.remarks.get(key)
+            )
+            value = f"{readings.values[key]:g} {unit}".strip()
+            yield Finding(subject, True, f"{value}; {remark}" if remark else value)
 
 
 async def _heartbeat_finding(service: Service, reader: TagReader) -> Finding:

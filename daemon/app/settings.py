@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from plantdispatch.daemon.forecasting.horizon_builder import LONGEST_HORIZON
 from plantdispatch.daemon.influx.settings import InfluxSettings, InfluxTable
 from plantdispatch.daemon.journal.settings import JournalSettings
-from plantdispatch.daemon.opcua.security.credentials import Credentials
+from plantdispatch.daemon.opcua.security.credentials import check_files
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
 from plantdispatch.daemon.service.conditioning import SignalConditioner
 from plantdispatch.daemon.service.settings import LoopSettings
@@ -100,7 +100,7 @@ def opcua_settings(path: Path, file: ServiceFile) -> OpcUaSettings:
     settings = file.opcua.located(path)
     if settings.is_secure:
         try:
-            Credentials.read(settings)
+            check_files(settings)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     return settings
