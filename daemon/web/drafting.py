@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from plantdispatch.daemon.web.access.users import LONGEST_NAME
 from plantdispatch.models.advice.results import Move
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.time import in_utc, local_text
 from plantdispatch.models.cycle.actions import Action, Kind
@@ -43,7 +44,7 @@ def draft(plant: Plant, cycle: Cycle, asked: ActionRequest, who: str, now: datet
         if asked.subject not in plant.units:
             remedy = suggestion(asked.subject, plant.units)
             raise InputError(f"subject: '{asked.subject}' is not a unit; {remedy}")
-        return replace(action, text=f"{asked.subject} is unavailable")
+        return replace(action, text=f"{plant.label(asked.subject, 'units')} is unavailable")
     if asked.kind in ("accept", "decline"):
         return _answer(action, cycle)
     if asked.value is None:
@@ -55,9 +56,10 @@ def draft(plant: Plant, cycle: Cycle, asked: ActionRequest, who: str, now: datet
         "enter": "is taken, while its sensor fails, as",
         "override": "is overridden to",
     }
-    return replace(
-        action, values={asked.subject: asked.value}, text=f"{asked.subject} {texts[asked.kind]} {amount}"
-    )
+    text = f"{plant.label(asked.subject)} {texts[asked.kind]} {amount}"
+    if asked.kind == "hold" and sig.is_on(asked.subject):
+        text = f"{plant.label(sig.owner(asked.subject), 'units')} is held {'on' if asked.value else 'off'}"
+    return replace(action, values={asked.subject: asked.value}, text=text)
 
 
 def supersedes(new: Action, old: Action) -> bool:
@@ -87,7 +89,8 @@ def _answer(action: Action, cycle: Cycle) -> Action:
         return replace(action, values={} if move.due else _switches(move), text=f"Accepted: {move.title}")
     if not action.note:
         raise InputError("note: give a reason for declining the move")
-    return replace(action, values=_as_it_is(move), text=f"Declined: {move.title}")
+    barred = [change.key for change in move.changes]
+    return replace(action, values=_as_it_is(move), barred=barred, text=f"Declined: {move.title}")
 
 
 def _switches(move: Move) -> dict[str, float]:
@@ -95,7 +98,7 @@ def _switches(move: Move) -> dict[str, float]:
 
 
 def _as_it_is(move: Move) -> dict[str, float]:
-    """Only the leading change is held: the rest must stay free to follow demand."""
+    """Only the leading change is held. The rest are barred one way, and free to follow demand the other."""
     if switches := _switches(move):
         return {signal: 1 - target for signal, target in switches.items()}
     return dict([(c.signal, c.measured) for c in move.changes if c.measured is not None][:1])
@@ -107,20 +110,20 @@ def _check_value(plant: Plant, cycle: Cycle, action: Action, value: float) -> No
         what = "a decision that can be held" if action.kind == "hold" else "a signal"
         raise InputError(f"subject: '{signal}' is not {what}; {suggestion(signal, set(known) - {signal})}")
     if fault := reading_fault(plant, signal, value):
-        raise InputError(f"{signal}: {fault}")
+        raise InputError(f"{plant.label(signal)}: {fault}")
     if action.kind == "hold":
         _check_hold(plant, cycle, signal, value)
 
 
 def _check_hold(plant: Plant, cycle: Cycle, signal: str, value: float) -> None:
-    spec = plant.signals[signal]
+    spec, label = plant.signals[signal], plant.label(signal)
     can_stop = spec.role in ("on", "variable") and plant.units[spec.owner].form.switchable
     if spec.role == "on" and not (value or can_stop):
-        raise InputError(f"{spec.owner} always runs; mark it unavailable instead")
+        raise InputError(f"{plant.label(spec.owner)} always runs; mark it unavailable instead")
     if spec.role == "on" or (value == 0 and can_stop):
         return
     low, high = PlantEquations(plant).bounds(signal, cycle.measured | cycle.inputs)
     if low is not None and value < low - _ROUNDING * abs(low):
-        raise InputError(f"{signal}: {value:g} is below its minimum of {low:.4g} {spec.unit}".strip())
+        raise InputError(f"{label}: {value:g} is below its minimum of {low:.4g} {spec.unit}".strip())
     if high is not None and value > high + _ROUNDING * abs(high):
-        raise InputError(f"{signal}: {value:g} is above its maximum of {high:.4g} {spec.unit}".strip())
+        raise InputError(f"{label}: {value:g} is above its maximum of {high:.4g} {spec.unit}".strip())

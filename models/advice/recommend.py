@@ -1,109 +1,181 @@
-"""From the advice and the actual operation to the few moves worth making."""
+"""From the advice and the actual operation to the moves worth making, and what they are worth together."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from functools import lru_cache
+from typing import NamedTuple
 
-from plantdispatch.models.advice.changes import changes_to, digestible, is_slight, named, steps_of, title_of
+from plantdispatch.models.advice.changes import (
+    changes_and_response,
+    changes_of,
+    keys_of,
+    title_of,
+    with_identities,
+)
 from plantdispatch.models.advice.context import AdviceContext
-from plantdispatch.models.advice.effects import Effect, Effects, Group, group_movers
 from plantdispatch.models.advice.hysteresis import Hysteresis
-from plantdispatch.models.advice.reasons import benefit, clock, necessity, peak_savings, what_changes
+from plantdispatch.models.advice.reasons import benefit, clock, necessity, when
 from plantdispatch.models.advice.results import Change, Move, MoveMemory
+from plantdispatch.models.advice.sequencing import Leg, Sequencer
+from plantdispatch.models.advice.step_search import StepSearch
+from plantdispatch.models.advice.valuation import Operating, Valuation
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import format_duration
-from plantdispatch.models.formulation.model_cache import ModelCache
-from plantdispatch.models.plant.equations import PlantEquations
-from plantdispatch.models.plant.results import Solution
-from plantdispatch.models.solver.incumbent import SolveOptions
 
-_NO_LOSS = 1e-6  # of the cost
-_CONFIRMING_READINGS = 6
+_CONFIRMING_READINGS = 6  # a move's streak is set to this once it has been put
 
 
-def find_moves(
-    cache: ModelCache,
-    equations: PlantEquations,
-    options: SolveOptions,
+class Recommendation(NamedTuple):
+    """The moves in the order in which to make them, their mean worth per hour, and what to remember."""
+
+    moves: list[Move]
+    to_gain: float | None
+    memory: MoveMemory
+
+
+def recommend(context: AdviceContext, memory: MoveMemory) -> Recommendation:
+    """Required moves come first, and then the best. `memory` is that of the last cycle's recommendation."""
+    valuation = Valuation(context)
+    put = [keys for identity, keys in memory.steps.items() if _was_put(memory, identity)]
+    target = Hysteresis(context, valuation, [key for keys in put for key in keys]).target(memory.streaks)
+    search = StepSearch(context, valuation, target)
+    legs = Sequencer(context, valuation, search, [changes_of(keys) for keys in put]).legs()
+    found = list(_steps(context, valuation, search, legs))
+    steps = with_identities([move for _, move in found], memory.steps)
+    shown = _to_put(context, steps, memory, is_settling=bool(found) and found[0][0].ground == "settling")
+    streaks = {move.id: memory.streaks.get(move.id, 0) + 1 for move in steps}
+    streaks |= {move.id: _CONFIRMING_READINGS for move in shown}
+    required = sum(move.required for move in shown)
+    prepared = with_identities(list(_starts_to_prepare(context)), {move.id: [] for move in steps})
+    return Recommendation(
+        [*shown[:required], *prepared, *shown[required:]],
+        _to_gain(
+            context,
+            valuation,
+            legs,
+            shown,
+            search.target,
+            target.spare,
+            is_first_shown=bool(shown) and shown[0] is steps[0] and found[0][0] is legs[0],
+        ),
+        MoveMemory({move.id: keys_of(move) for move in steps}, target.streaks | streaks),
+    )
+
+
+def _was_put(memory: MoveMemory, identity: str) -> bool:
+    return memory.streaks.get(identity, 0) >= _CONFIRMING_READINGS
+
+
+def _steps(
+    context: AdviceContext, valuation: Valuation, search: StepSearch, legs: Sequence[Leg]
+) -> Iterator[tuple[Leg, Move]]:
+    """Each leg that asks something of the operator, with its move."""
+    for leg, worth in zip(legs, _worths(context, valuation, legs), strict=True):
+        changes, response = changes_and_response(context, search, leg)
+        if not changes or _is_unseen(context, changes):
+            continue
+        is_slight = all(_is_slight(context, change) for change in changes)
+        is_at_hold = is_slight and any(change.signal in context.period.holds for change in changes)
+        cause = necessity(context, changes) if leg.ground == "required" and not is_at_hold else None
+        if leg.ground == "required" and not (cause or is_slight):
+            cause = "The plant cannot stay within its limits as it runs now."
+        if leg.ground in ("settling", "required") and not cause and (worth or 0) < context.least_for_a_step:
+            continue
+        yield (
+            leg,
+            Move(
+                "",
+                title_of(context.plant, changes),
+                changes,
+                worth,
+                cause or benefit(context, valuation, leg, changes),
+                required=bool(cause),
+                response=response,
+                running_saving_per_hour=None if worth is None else leg.start.cost - leg.end.cost,
+            ),
+        )
+
+
+def _worths(context: AdviceContext, valuation: Valuation, legs: Sequence[Leg]) -> Iterator[float | None]:
+    """Each leg's gain in money, less what the one before lost for its sake. Unmet demand is no gain."""
+    gains = [valuation.money(leg.start) - valuation.money(leg.end) for leg in legs]
+    is_priced = not context.advice.imbalances and not (context.goal and min(gains[1:], default=0) < 0)
+    debt = 0.0
+    for place, (leg, gain) in enumerate(zip(legs, gains, strict=True)):
+        is_comparable = is_priced and (place > 0 or not (context.actual.misfit or context.actual.imbalances))
+        yield gain - debt if is_comparable and gain > debt else None
+        debt = max(debt - gain, 0.0) if leg.ground == "gain" else debt
+
+
+def _is_unseen(context: AdviceContext, changes: Sequence[Change]) -> bool:
+    """Whether no meter could show that the changes are not made already."""
+    unseen = context.actual.readings.open_units
+    return all(change.measured is None and sig.owner(change.signal) in unseen for change in changes)
+
+
+def _to_put(
+    context: AdviceContext, steps: list[Move], memory: MoveMemory, *, is_settling: bool
+) -> list[Move]:
+    """The steps to show. Those that noise could suggest wait until several readings agree.
+
+    A step builds on those before it, so only the last ones can wait, and one that `is_settling`, which the
+    plant's own controls should be making anyway.
+    """
+    is_new = not any(_was_put(memory, move.id) for move in steps)
+    least = 0.0 if context.goal else context.least_for_a_list
+    is_small = is_new and sum(move.worth_per_hour or 0.0 for move in steps) < least
+
+    def is_due(move: Move) -> bool:
+        if move.required or _was_put(memory, move.id) or _bears_on_later_hours(context, move):
+            return True
+        if is_small and move.worth_per_hour is not None:
+            return False
+        if memory.streaks.get(move.id, 0) + 1 >= _CONFIRMING_READINGS:
+            return True
+        is_marginal = (move.worth_per_hour or math.inf) < 2 * least and not any(
+            c.is_switch for c in move.changes
+        )
+        is_stored = any(sig.owner(change.signal) in context.plant.stores for change in move.changes)
+        is_slight = all(_is_slight(context, change) for change in move.changes)
+        return not (is_slight or (is_marginal and (is_stored or not is_new)))
+
+    last = max((place for place, move in enumerate(steps, 1) if is_due(move)), default=0)
+    return steps[is_settling and not is_due(steps[0]) : last]
+
+
+def _bears_on_later_hours(context: AdviceContext, move: Move) -> bool:
+    switched = (context.plant.units[sig.owner(change.signal)] for change in move.changes if change.is_switch)
+    return any(unit.is_time_coupled for unit in switched)
+
+
+def _is_slight(context: AdviceContext, change: Change) -> bool:
+    return not change.is_switch and abs(change.target - (change.before or 0.0)) <= context.noise(
+        change.signal
+    )
+
+
+def _to_gain(
     context: AdviceContext,
-    memory: MoveMemory,
-) -> tuple[list[Move], MoveMemory]:
-    """Required moves first, then by worth."""
-    target, streaks = Hysteresis(cache, options, context).target(memory.streaks)
-    moves = [*_present_moves(context, equations, target), *_starts_to_prepare(context)]
-    moves.sort(key=lambda move: (not move.required, move.due is None, -(move.worth_per_hour or 0.0)))
-    moves = named(moves, memory.steps)
-    streaks |= {move.id: memory.streaks.get(move.id, 0) + 1 for move in moves}
-    put = [move for move in moves if streaks[move.id] >= _CONFIRMING_READINGS or _is_plain(context, move)]
-    return put, MoveMemory({move.id: steps_of(move.changes) for move in moves}, streaks)
-
-
-def _is_plain(context: AdviceContext, move: Move) -> bool:
-    """Whether it is more than one noisy reading could suggest."""
-    return move.required or not all(is_slight(context, change) for change in move.changes)
-
-
-def _present_moves(context: AdviceContext, equations: PlantEquations, target: Solution) -> Iterator[Move]:
-    changes = changes_to(context, target.values)
-    if not changes:
-        return
-    effects = Effects(context, equations, target, changes)
-    effect_of = lru_cache(maxsize=None)(effects.of)
-
-    def is_sound(group: Group) -> bool:
-        effect = effect_of(group)
-        at_no_loss = effect.worth >= -_NO_LOSS * abs(target.cost_per_hour)
-        excused = _pays_otherwise(context, group, effect) or necessity(context, group)
-        return effect.is_possible and bool(at_no_loss or excused)
-
-    is_whole = necessity(context, ()) or context.advice.objective != "cost" or not effects.can_split
-    groups = [tuple(changes)] if is_whole else group_movers(effects, list(changes), is_sound)
-    for group in groups:
-        effect = (
-            effects.of_all(group)
-            if len(groups) == 1 and (is_whole or not is_sound(group))
-            else effect_of(group)
-        )
-        if move := _move(
-            context, group, digestible(context, [c for name in group for c in changes[name]]), effect
-        ):
-            yield move
-
-
-def _move(context: AdviceContext, group: Group, changes: list[Change], effect: Effect) -> Move | None:
-    """None where it is not worth making, or where nothing shows that it is not made already."""
-    readings = context.actual.readings
-    if readings.open_units.issuperset(group) and all(change.measured is None for change in changes):
+    valuation: Valuation,
+    legs: Sequence[Leg],
+    shown: Sequence[Move],
+    target: Operating,
+    spare: float,
+    *,
+    is_first_shown: bool,
+) -> float | None:
+    """The worth of the moves that are shown, and of what is too small to ask for."""
+    worth = sum(move.worth_per_hour or 0.0 for move in shown)
+    if context.advice.imbalances or context.goal:
+        return worth
+    if context.actual.misfit and not shown:
         return None
-    title = title_of(context.plant, changes)
-    is_worth_it = effect.worth >= context.least_worth and effect.worth > _NO_LOSS * abs(
-        context.advice.cost_per_hour
+    # What must be done at a loss, for a limit or for later hours, takes nothing from the rest.
+    losses = (
+        valuation.money(leg.end) - valuation.money(leg.start) for leg in legs[1:] if leg.ground != "gain"
     )
-    if cause := necessity(context, group):
-        worth = effect.worth if is_worth_it and not context.actual.misfit else None
-        return Move("", title, changes, worth, cause, required=True)
-    if is_worth_it or _pays_otherwise(context, group, effect):
-        return Move(
-            "", title, changes, effect.worth if is_worth_it else None, benefit(context, group, effect)
-        )
-    return None
-
-
-def _pays_otherwise(context: AdviceContext, group: Group, effect: Effect) -> bool:
-    """Whether its gain is one that this interval's money does not show."""
-    plant, now = context.plant, context.actual.values
-    if context.advice.objective != "cost" or any(peak_savings(context, effect)):
-        return True
-    if stores := plant.stores.keys() & set(group):
-        flows = [sig.join(name, side) for name in stores for side in ("charge", "discharge")]
-        scales = context.actual.readings.scales
-        return any(
-            abs(effect.values[n] - now[n]) > 2 * plant.savings.accuracy_of(n) * scales[n] for n in flows
-        )
-    units = (plant.units[name] for name in group)
-    return effect.worth < 0 and any(
-        unit.is_time_coupled and effect.values[unit.on] != now[unit.on] for unit in units
-    )
+    whole = valuation.money(legs[0].end) - valuation.money(target) + sum(max(loss, 0.0) for loss in losses)
+    return max(whole + spare + (is_first_shown and (shown[0].worth_per_hour or 0.0)), worth)
 
 
 def _starts_to_prepare(context: AdviceContext) -> Iterator[Move]:
@@ -114,11 +186,12 @@ def _starts_to_prepare(context: AdviceContext) -> Iterator[Move]:
             continue
         step = next((step for step in context.later if step.values[unit.on]), None)
         if step and step.time < period.time + timedelta(hours=period.hours) + unit.form.start_lead:
-            time = clock(plant, step.time, period.time)
-            title = f"Prepare {name} to start at {time}"
+            title = f"Prepare {plant.label(name)} to start at {clock(plant, step.time, period.time)}"
             reason = (
-                f"{name} takes {format_duration(unit.form.start_lead)} to start, and the schedule runs it"
-                f" from {time}{what_changes(context, step, unit.form.produces)}."
+                f"{plant.label(name)} takes {format_duration(unit.form.start_lead)} to start, and the"
+                f" schedule runs it from {when(context, step.time, step.inputs, unit.form.produces)}."
             )
-            change = Change(unit.on, "start", context.actual.readings.switches.get(unit.on), 1.0, "", title)
+            change = Change(
+                unit.on, "start", context.actual.readings.switches.get(unit.on), 1.0, "", title, 0.0
+            )
             yield Move("", title, [change], None, reason, due=step.time)

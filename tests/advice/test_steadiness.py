@@ -68,8 +68,8 @@ def test_a_small_shortage_that_lasts_is_acted_on():
 
 def test_while_a_stop_waits_the_load_is_still_shared_well():
     [move] = Site(boilers()).cycle({"demand": 49.5, "good.steam": 29.5, "poor.steam": 20}).moves
-    assert [(change.signal, change.target) for change in move.changes] == [
-        ("good.steam", 44.5),
-        ("poor.steam", 5),
+    assert [change.text for change in (*move.changes, *move.response)] == [
+        "Lower poor.steam from 20 to 5 t/h",
+        "good.steam rises from 29.5 to 44.5 t/h",
     ]
     assert move.worth_per_hour == pytest.approx(150)
