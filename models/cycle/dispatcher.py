@@ -8,7 +8,8 @@ from dataclasses import replace
 
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.holds import possible_holds
-from plantdispatch.models.advice.recommend import find_moves
+from plantdispatch.models.advice.rates import mean_rates
+from plantdispatch.models.advice.recommend import recommend
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.cycle.observation import Observation
 from plantdispatch.models.cycle.records import Cycle, Snapshot
@@ -103,7 +104,7 @@ class Dispatcher:
         )
         cycle, state = self._account(replace(cycle, inputs=present.inputs), state, interval)
         cycle, state = self._check_meters(cycle, state, interval)
-        cycle, state = self._advise(cycle, state, interval)
+        cycle, state = self._advise(cycle, state, interval, snapshot.barred)
         return cycle, self._advance(state, interval, observation)
 
     def _estimate(self, state: State, observation: Observation) -> State:
@@ -183,7 +184,9 @@ class Dispatcher:
         warnings = cycle.warnings + meter_warnings(self.plant, actual, drift)
         return replace(cycle, savings=savings, warnings=warnings), replace(state, trends=trends)
 
-    def _advise(self, cycle: Cycle, state: State, interval: IntervalResults) -> tuple[Cycle, State]:
+    def _advise(
+        self, cycle: Cycle, state: State, interval: IntervalResults, barred: Sequence[str]
+    ) -> tuple[Cycle, State]:
         """Adds the setpoints, the schedule and the moves to put to the operator."""
         allow = self._deadline.allow
         advice, periods = interval.advice, interval.horizon.periods
@@ -195,7 +198,8 @@ class Dispatcher:
         if not (interval.actual and self._with_moves):
             return cycle, state
         context = AdviceContext(
-            self.plant,
+            self._cache,
+            allow(0.3),
             periods[0],
             cycle.used,
             interval.actual,
@@ -203,9 +207,11 @@ class Dispatcher:
             steps[1:],
             state.plant_state,
             state.ledgers.store_values,
+            barred,
         )
-        moves, memory = find_moves(self._cache, self._cache.equations, allow(), context, state.moves)
-        return replace(cycle, moves=moves), replace(state, moves=memory)
+        moves, to_gain, memory = recommend(context, state.moves)
+        rates = mean_rates(context, to_gain, cycle.savings, state.ledgers)
+        return replace(cycle, moves=moves, rates=rates), replace(state, moves=memory)
 
     def _advance(self, state: State, interval: IntervalResults, observation: Observation) -> State:
         """The real plant at the interval's end. What no meter shows is taken to have followed the advice."""
