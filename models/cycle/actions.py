@@ -28,6 +28,7 @@ class Action:
     text: str = ""  # what it does, in words
     id: int = 0  # given by the journal
     units: dict[str, str] = field(default_factory=dict)  # of `values`, as the plant file had them then
+    barred: list[str] = field(default_factory=list)  # the changes of a declined move: "gt1.power raise"
 
 
 _ENTRIES = ("enter", "override")
@@ -58,7 +59,8 @@ def with_restrictions(plant: Plant, snapshot: Snapshot, actions: Sequence[Action
         still_out, held = _restrictions(plant, replace(later, inputs=present.inputs | later.inputs), actions)
         outlook.append(replace(later, inputs=back | later.inputs | still_out, holds=held))
     warnings = [*snapshot.warnings, *_moved_holds(_oldest_first(actions, snapshot.time), holds)]
-    return replace(snapshot.with_stated(out), holds=holds, outlook=outlook, warnings=warnings)
+    barred = [key for action in _oldest_first(actions, snapshot.time) for key in action.barred]
+    return replace(snapshot.with_stated(out), holds=holds, outlook=outlook, warnings=warnings, barred=barred)
 
 
 def with_units(plant: Plant, action: Action) -> Action:
