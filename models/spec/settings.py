@@ -35,6 +35,9 @@ Clock = Annotated[time, PlainValidator(_parse_clock)]
 class AdviceSettings(Table):
     objective: Objective = "cost"
     min_saving_per_hour: float | None = Field(None, ge=0)
+    max_switches: int | None = None
+    automatic: list[str] = Field(default_factory=list)
+    """The units that follow by themselves, such as a boiler on pressure control. No move sets their load."""
 
 
 class SavingsSettings(Table):
