@@ -54,9 +54,10 @@ def _parse_day(value: object) -> date | MonthDay:
     return _parse_month_day(str(value)) if yearly else parse_date(value)
 
 
-Day = Annotated[date | MonthDay, PlainValidator(_parse_day)]
+Day = Annotated[date | MonthDay, PlainValidator(_parse_day, json_schema_input_type=str)]
 Season = Annotated[
-    list[Annotated[tuple[MonthDay, MonthDay], PlainValidator(_parse_season)]], BeforeValidator(as_list)
+    list[Annotated[tuple[MonthDay, MonthDay], PlainValidator(_parse_season, json_schema_input_type=str)]],
+    BeforeValidator(as_list),
 ]
 
 

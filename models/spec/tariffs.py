@@ -33,8 +33,8 @@ def _parse_hours(text: object) -> tuple[int, int]:
     return begin % _DAY_MINUTES, end
 
 
-Date = Annotated[date, PlainValidator(parse_date)]
-Hours = Annotated[tuple[int, int], PlainValidator(_parse_hours)]
+Date = Annotated[date, PlainValidator(parse_date, json_schema_input_type=str)]
+Hours = Annotated[tuple[int, int], PlainValidator(_parse_hours, json_schema_input_type=str)]
 DayKind = Literal[Weekday, "workday", "weekend", "holiday"]
 
 
@@ -98,7 +98,9 @@ class Rate(Times):
 class Tariff(ForecastSource):
     price: float | None = None  # whenever no rate applies
     rates: list[Rate] = Field(default_factory=list)  # the first that applies is taken
-    published: Annotated[int, PlainValidator(_parse_clock)] = 13 * 60  # when a file's day becomes known
+    published: Annotated[int, PlainValidator(_parse_clock, json_schema_input_type=str)] = (
+        13 * 60
+    )  # when a file's day becomes known
     published_days_ahead: int = Field(1, ge=0, le=36500)
 
     @model_validator(mode="after")
