@@ -93,4 +93,4 @@ def format_duration(span: timedelta) -> str:
     return f"{seconds / _SECONDS[unit]:.10g}{unit}"
 
 
-Duration = Annotated[timedelta, PlainValidator(parse_duration)]
+Duration = Annotated[timedelta, PlainValidator(parse_duration, json_schema_input_type=str)]
