@@ -28,8 +28,8 @@ def _check_share(value: object) -> float:
     raise ValueError(f"must be a share between 0 and 1, such as 0.02 for 2%, not {value!r}")
 
 
-Share = Annotated[float, PlainValidator(_check_share)]
-Clock = Annotated[time, PlainValidator(_parse_clock)]
+Share = Annotated[float, PlainValidator(_check_share, json_schema_input_type=float)]
+Clock = Annotated[time, PlainValidator(_parse_clock, json_schema_input_type=str)]
 
 
 class AdviceSettings(Table):
