@@ -152,7 +152,7 @@ def _weighted_names(formula: Formula, weight: float = 1.0) -> Iterator[tuple[str
             yield from _weighted_names(rest, weight * factor)
 
 
-AmountField = Annotated[Amount, PlainValidator(parse_amount)]
-Figure = Annotated[Amount, PlainValidator(parse_figure)]
-Celsius = Annotated[float, PlainValidator(figure_in("degC"))]
-Bar = Annotated[float, PlainValidator(figure_in("bar", unit_needed=True))]
+AmountField = Annotated[Amount, PlainValidator(parse_amount, json_schema_input_type=float | str)]
+Figure = Annotated[Amount, PlainValidator(parse_figure, json_schema_input_type=float | str)]
+Celsius = Annotated[float, PlainValidator(figure_in("degC"), json_schema_input_type=float | str)]
+Bar = Annotated[float, PlainValidator(figure_in("bar", unit_needed=True), json_schema_input_type=float | str)]

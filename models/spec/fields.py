@@ -42,9 +42,9 @@ def _parse_moment(value: object) -> datetime:
 
 
 Identifier = Annotated[str, AfterValidator(_check_name)]
-FormulaField = Annotated[Formula, PlainValidator(_parse_unless_converted)]
-RelationField = Annotated[Relation, PlainValidator(parse_relation)]
-Moment = Annotated[datetime, PlainValidator(_parse_moment)]
+FormulaField = Annotated[Formula, PlainValidator(_parse_unless_converted, json_schema_input_type=float | str)]
+RelationField = Annotated[Relation, PlainValidator(parse_relation, json_schema_input_type=str)]
+Moment = Annotated[datetime, PlainValidator(_parse_moment, json_schema_input_type=str)]
 Label = Annotated[str, AfterValidator(_check_label)]
 
 

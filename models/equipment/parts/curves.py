@@ -28,8 +28,11 @@ def _parse_amount_or_points(source: object) -> Amount | Points:
     return _parse_points(source) if isinstance(source, list) else parse_amount(source)
 
 
-PointsField = Annotated[Points, PlainValidator(_parse_points)]
-AmountOrPoints = Annotated[Amount | Points, PlainValidator(_parse_amount_or_points)]
+PointsField = Annotated[Points, PlainValidator(_parse_points, json_schema_input_type=list[list[float | str]])]
+AmountOrPoints = Annotated[
+    Amount | Points,
+    PlainValidator(_parse_amount_or_points, json_schema_input_type=float | str | list[list[float | str]]),
+]
 
 
 def check_rising(values: Sequence[float], what: str) -> None:

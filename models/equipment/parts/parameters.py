@@ -41,9 +41,13 @@ def _check_slope(slope: float) -> float:
     return slope
 
 
-Share = Annotated[float, PlainValidator(figure_in("1")), AfterValidator(_check_share)]
+Share = Annotated[
+    float, PlainValidator(figure_in("1"), json_schema_input_type=float | str), AfterValidator(_check_share)
+]
 Efficiency = Annotated[Share, AfterValidator(_check_above_zero)]
-Slope = Annotated[float, PlainValidator(figure_in("1/K")), AfterValidator(_check_slope)]
+Slope = Annotated[
+    float, PlainValidator(figure_in("1/K"), json_schema_input_type=float | str), AfterValidator(_check_slope)
+]
 
 
 @dataclass(frozen=True)
