@@ -15,7 +15,7 @@ from cryptography import x509
 from plantdispatch.daemon.opcua.discovery import new_client, refusal_sign
 from plantdispatch.daemon.opcua.nodes import resolve_node
 from plantdispatch.daemon.opcua.quality import BadReadingError, good_number
-from plantdispatch.daemon.opcua.security.credentials import Credentials
+from plantdispatch.daemon.opcua.security.credentials import Credentials, check_login
 from plantdispatch.daemon.opcua.security.files import thumbprint
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
 from plantdispatch.models.base.errors import RunError
@@ -66,7 +66,7 @@ class Session:
 
     def __init__(self, settings: OpcUaSettings, sizes: RequestSizes) -> None:
         self.client = new_client(settings, settings.endpoint)
-        self.sizes = sizes
+        self.sizes, self._settings = sizes, settings
         self.certificates: dict[str, x509.Certificate] = {}
         self.namespaces: list[str] = []
         self.namespaces_as_tagged: Sequence[str] = ()  # the table that `ns=` indices refer to, if another's
@@ -134,6 +134,8 @@ class Session:
             raise
         except (UaStatusCodeError, AssertionError, ConnectionError) as error:
             if (sign := refusal_sign(error)).startswith(_LOGIN_REFUSALS):
+                offered = [kind for kind in ua.UserTokenType if self.client.server_policy(kind).PolicyId]
+                check_login(self._settings, offered)
                 raise RunError(f"it refused the login ({sign}); check the user and its rights") from None
             if self.certificates and sign.startswith(_CERTIFICATE_REFUSALS):
                 raise HandshakeError(

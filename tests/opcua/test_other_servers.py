@@ -76,6 +76,12 @@ def test_a_hidden_certificate_that_is_not_the_pinned_one_is_refused(secure_serve
         run(secure_server, lambda it: it.read(LOAD), **keys.for_client(server_certificate="stranger.der"))
 
 
+def test_a_server_with_no_unsecured_channel_says_which_logins_it_takes(secure_server, keys):
+    secure_server.imitate(secure_only=True)
+    with pytest.raises(ServerLostError, match="it takes user_certificate or username, and"):
+        run(secure_server, lambda it: it.read(LOAD), **keys.for_client(username=None))
+
+
 def test_a_certificate_is_fetched_from_the_discovery_address_or_asked_for(secure_server, tmp_path):
     secure_server.imitate(secure_only=True)
     error = cli_json("certificate", tmp_path, "--from-server", secure_server.endpoint, status=1)["error"]

@@ -134,11 +134,16 @@ def choose_endpoint(
     offered = {_security_of(endpoint): endpoint for endpoint in endpoints}
     if (endpoint := offered.get(settings.security)) is None:
         raise RunError(f'it does not offer security = "{settings.security}", only {", ".join(offered)}')
+    check_login(settings, [token.TokenType for token in endpoint.UserIdentityTokens or []])
+    return endpoint
+
+
+def check_login(settings: OpcUaSettings, offered: Sequence[ua.UserTokenType]) -> None:
+    """Raise RunError if the server offers some kinds of login, but not the stated one."""
     wanted = next((key for key in ("username", "user_certificate") if getattr(settings, key)), "no login")
-    taken = {_LOGINS.get(token.TokenType, "issued tokens") for token in endpoint.UserIdentityTokens or []}
+    taken = {_LOGINS.get(kind, "issued tokens") for kind in offered}
     if taken and wanted not in taken:
         raise RunError(f"it takes {' or '.join(sorted(taken))}, and the service file gives {wanted}")
-    return endpoint
 
 
 def _security_of(endpoint: ua.EndpointDescription) -> str:
