@@ -6,20 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from plantdispatch.daemon.history.layouts import only_positions
+from plantdispatch.daemon.history.file_units import as_difference, conversion_from_file
+from plantdispatch.daemon.history.layouts import only_positions, unit_column_of
+from plantdispatch.daemon.history.missing_values import missing_codes
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.quality import find_quality
 from plantdispatch.daemon.history.resampling import believable_range, boundaries, sampled
 from plantdispatch.daemon.history.snapshots import read_history
-from plantdispatch.daemon.history.text.names import Wanted
-from plantdispatch.daemon.history.text.numbers import NumberColumn
+from plantdispatch.daemon.history.text.day_rows import with_row_per_time
+from plantdispatch.daemon.history.text.names import Wanted, bare_key, name_key
 from plantdispatch.daemon.history.text.table import DataTable, open_tables
+from plantdispatch.daemon.history.text.units import FileUnit, in_remark, surest
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError, find_time_columns
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.quantities import is_convertible, line_between
 from plantdispatch.models.base.series import Floats
+from plantdispatch.models.base.sheets.numbers import NumberColumn
 from plantdispatch.models.base.time import Instants
-from plantdispatch.models.plant.conversion import conversion_for
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.spec.schema import Input
@@ -51,7 +53,7 @@ def read_columns(
     columns = {name: plant.tags.get(name, Tag()).column or name for name in names}
     tables = [open_tables(path, Wanted(columns.values()), options.settings)[0] for path in paths]
     seen = list(dict.fromkeys(header for table in tables for header in table.headers if header))
-    if all(map(_has_times, tables)):
+    if all(_has_times(with_row_per_time(table, Wanted(columns.values()))) for table in tables):
         found = _joined(plant, paths, names, options)
     elif options.start or options.end or options.step:
         raise InputError("--from, --to and --step need a time column in every file; pick rows with --where")
@@ -88,7 +90,9 @@ def _has_times(table: DataTable) -> bool:
 def _joined(plant: Plant, paths: Sequence[Path], names: Sequence[str], options: ReadOptions) -> Columns:
     history = read_history(plant, paths, replace(options, partial=True))
     series = {name: history.series[name] for name in names if name in history.series}
-    edges = boundaries(series.values(), int(history.edges[0]), int(history.edges[-1]), options.step)
+    edges = boundaries(
+        series.values(), int(history.edges[0]), int(history.edges[-1]), options.step, plant.timezone
+    )
     values = {}
     for name, recorded in series.items():
         readings = sampled(recorded, edges, plant.signals[name].role, plant.inputs.get(name))
@@ -97,17 +101,23 @@ def _joined(plant: Plant, paths: Sequence[Path], names: Sequence[str], options: 
 
 
 def _stacked(plant: Plant, tables: Sequence[DataTable], columns: Mapping[str, str]) -> Columns:
-    parts = [_by_row(plant, table, columns) for table in tables]
+    notes: list[str] = []
+    parts = [_by_row(plant, table, columns, notes) for table in tables]
     names = list(dict.fromkeys(name for part in parts for name in part))
     for table, part in zip(tables, parts, strict=True) if names else ():
         if _has_times(table):
             raise InputError(f"{table.path}: has times, so cannot be joined to a file that has none")
         if absent := [columns[name] for name in names if name not in part]:
             raise InputError(f"{table.path}: has no column '{absent[0]}', which another file has")
-    return Columns({name: np.concatenate([part[name] for part in parts]) for name in names}, None, [], [])
+    return Columns({name: np.concatenate([part[name] for part in parts]) for name in names}, None, [], notes)
 
 
-def _by_row(plant: Plant, table: DataTable, columns: Mapping[str, str]) -> dict[str, Floats]:
+def _by_row(
+    plant: Plant, table: DataTable, columns: Mapping[str, str], notes: list[str]
+) -> dict[str, Floats]:
+    def note(text: str) -> None:
+        notes.append(f"{table.path.name}: {text}")
+
     wanted = Wanted(columns.values())
     found = only_positions(table, wanted, table.headers)
     positions = {name: found[header] for name, header in columns.items() if header in found}
@@ -119,20 +129,21 @@ def _by_row(plant: Plant, table: DataTable, columns: Mapping[str, str]) -> dict[
             cells[name].add("" if is_bad else row[position], line)
     marks, values = set[str]().union(*(column.marks for column in cells.values())), {}
     for name, position in positions.items():
-        match = wanted.match(table.headers[position])
-        raw = cells[name].numbers(table.place, table.decimal_marks(cells[name], marks)).values
-        values[name] = _converted(plant, name, raw, table.unit_of(position) or (match.unit if match else ""))
+        tag, header = plant.tags.get(name, Tag()), table.headers[position]
+        if tag.counter or tag.per_row:
+            kind = "a counter" if tag.counter else "an amount per row"
+            raise InputError(f"{name} is {kind}, which gives a rate only in a file with times")
+        numbers = cells[name].numbers(table.place, table.decimal_marks(cells[name], marks))
+        raw = numbers.values
+        raw[missing_codes(name, raw, tag, plant.signals[name].unit, note)] = np.nan
+        match, beside = wanted.match(header), unit_column_of(table, position)
+        found_units = [
+            FileUnit(numbers.unit, "sure"),
+            *(map(in_remark, table.cells(beside)[:1]) if beside is not None else ()),
+            in_remark(match.unit if match else ""),
+            table.unit_of(position, is_name=name_key(name) in (name_key(header), bare_key(header))),
+        ]
+        unit = as_difference(surest(found_units), f"{name} {header}", raw)
+        conversion = conversion_from_file(plant, name, unit, table.place, note)
+        values[name] = raw * conversion.factor + conversion.shift
     return values
-
-
-def _converted(plant: Plant, name: str, values: Floats, file_unit: str) -> Floats:
-    """As the tag states or, where it states nothing, from the unit in the header."""
-    conversion, unit = conversion_for(plant, name), plant.signals[name].unit
-    if conversion.tag.counter:
-        raise InputError(f"{name} is a counter, which gives a rate only in a file with times")
-    if conversion.tag.model_fields_set & {"unit", "scale", "offset"} or not (unit and file_unit):
-        return values * conversion.factor + conversion.shift
-    if not is_convertible(file_unit, unit):
-        raise InputError(f"{name} is in {file_unit}, but the plant needs {unit}; give its tag a scale")
-    factor, shift = line_between(file_unit, unit)
-    return values * factor + shift

@@ -38,7 +38,13 @@ def check_coverage(
         absent = f"no column '{column}' for {name}" + (
             f" in a file named '{tag.file}'" if tag and tag.file else ""
         )
-        is_promised = bool(tag and (tag.column or tag.file))
+        if tag and tag.row:
+            absent = (
+                f"no row of {' and '.join(map(repr, tag.rows))}"
+                + (f" with a column '{column}'" * bool(tag.column))
+                + f" for {name}"
+            )
+        is_promised = bool(tag and (tag.column or tag.row or tag.file))
         if name in plant.tariffs and not is_promised:
             continue
         is_backed = backup_key(name) in parts

@@ -1,20 +1,26 @@
 """Reading the wanted tags of one file: a column each, a time and value pair each, or a row per value."""
 
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 
-from plantdispatch.daemon.history.quality import Quality, find_quality
-from plantdispatch.daemon.history.text import names
+from plantdispatch.daemon.history.quality import Quality, find_quality, is_quality
+from plantdispatch.daemon.history.text import names, units
 from plantdispatch.daemon.history.text.names import Wanted
-from plantdispatch.daemon.history.text.numbers import NumberColumn, is_number
 from plantdispatch.daemon.history.text.table import DataTable
+from plantdispatch.daemon.history.text.units import NO_UNIT, FileUnit
 from plantdispatch.daemon.history.times.cells import TimeColumns
-from plantdispatch.daemon.history.times.columns import find_time_columns
-from plantdispatch.daemon.history.times.stamps import parse_serial
+from plantdispatch.daemon.history.times.columns import NoTimeColumnError, find_time_columns
+from plantdispatch.daemon.history.times.stamps import parse_clock, parse_serial, parse_stamp
 from plantdispatch.daemon.history.times.timeline import Timeline
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.quantities import is_plant_unit, is_same_unit
+from plantdispatch.models.base.sheets.numbers import NumberColumn, is_number
+from plantdispatch.models.base.sheets.rows import SAMPLE_ROWS
 
 _MOST_TAGS = 100_000
 _RECORDER_OFF = ("$RT_OFF$", "$RT_DIS$")
+_IDENTIFIER = re.compile(r"(^| )([a-z]{0,5}id|no|nr|number|code|key|version|index|mpan|nmi)$")
 
 
 @dataclass
@@ -25,11 +31,27 @@ class RecordedTag:
     timeline: Timeline
     column: int
     quality: Quality | None
-    unit: str
     has_own_times: bool
+    unit_column: int | None = None
     cells: NumberColumn = field(default_factory=NumberColumn)
+    unit_cell: str = ""  # the first in its column of units
+
+    def unit(self, table: DataTable, *, is_name: bool) -> FileUnit:
+        """From its column of units, or else its own name, or else the header over its values."""
+        beside = NO_UNIT
+        if self.unit_column is not None:
+            beside = units.in_remark(self.unit_cell, is_meant=table.keys[self.unit_column] != "unit")
+        if self.header == table.headers[self.column]:
+            return units.surest([beside, table.unit_of(self.column, is_name=is_name)])
+        return units.surest(
+            [beside, units.in_header(self.header, is_name=is_name), table.unit_of(self.column)]
+        )
 
     def add(self, cells: list[str], line: int, fault: str) -> None:
+        if self.unit_column is not None and (unit := cells[self.unit_column]) and not fault:
+            self.unit_cell = self.unit_cell or unit
+            if unit != self.unit_cell and not is_same_unit(unit, self.unit_cell):
+                fault = f"a change of unit to {unit[:40]!r}"
         if fault := fault or (self.quality.fault(cells, line) if self.quality else ""):
             self.cells.add_fault(fault)
         else:
@@ -48,9 +70,96 @@ class Contents:
 
 def read_tags(table: DataTable, wanted: Wanted) -> Contents:
     """The wanted tags of a table, whatever its layout."""
-    if long_columns := _long_columns(table, wanted):
-        return _read_long(table, wanted, *long_columns)
-    return _read_wide(table, wanted)
+    long = long_columns(table, wanted)
+    return _read_long(table, wanted, *long) if long else _read_wide(table, wanted)
+
+
+def read_picked(table: DataTable, rows: Sequence[str], wanted: Wanted, unnamed: Collection[str]) -> Contents:
+    """The wanted columns of those rows that hold all the texts in `rows`.
+
+    The `unnamed` are signals whose tags name no column. They take the only column of values.
+    """
+    headers = list(table.headers)
+    if absent := [name for name in unnamed if name not in wanted.positions(headers)]:
+        if len(values := value_columns(table)) > 1 and any(
+            _picker(table, rows)(c) for _, c, _ in table.rows()
+        ):
+            raise _several_values(table, rows[0], values)
+        columns = {name: values[0] for name in absent if len(values) == 1}
+    else:
+        columns = {}
+    contents = _read_wide(replace(table, picks=_picker(table, rows)), wanted, columns)
+    for tag in contents.found.values():
+        tag.has_own_times = True
+    return contents
+
+
+def _picker(table: DataTable, rows: Sequence[str]) -> Callable[[list[str]], bool]:
+    """A test of whether a row holds each text, in any naming column or under the header of HEADER=text."""
+    values, tests = value_columns(table), []
+    for text in rows:
+        header, equals, cell = text.partition("=")
+        stated = Wanted([header]).positions(table.headers).get(header) if equals else None
+        columns = stated or [column for column in range(len(table.headers)) if column not in values]
+        tests.append((columns, (cell if stated else text).strip().casefold()))
+    return lambda cells: all(any(cells[column].casefold() == text for column in own) for own, text in tests)
+
+
+def value_columns(table: DataTable) -> list[int]:
+    """The columns of numbers that are no time, quality or id."""
+    try:
+        clock = set[int]().union(*(times.used for times in find_time_columns(table)))
+    except NoTimeColumnError:
+        clock = set()
+    return [
+        column
+        for column, key in enumerate(table.keys)
+        if column not in clock and key not in ("", *names.ROW_NUMBER, *names.TAG, *names.TIME)
+        if any(map(is_number, table.cells(column)))
+        and not (is_quality(table, column) or _is_id(table, column))
+    ]
+
+
+def _is_id(table: DataTable, column: int) -> bool:
+    """Whether it is named like an id, and holds whole numbers that no measurement would repeat so."""
+    cells = table.cells(column)
+    if not _IDENTIFIER.search(names.words_of(table.headers[column])) or not all(map(str.isdigit, cells)):
+        return False
+    namings = ([row[other] for row in table.sample] for other in range(len(table.headers)) if other != column)
+    own = [row[column] for row in table.sample]
+    is_plain = re.search(r"\b(id|no|nr)$", names.words_of(table.headers[column])) or len(set(own)) == 1
+    return bool(is_plain) or any(
+        not is_number(other[0])
+        and not parse_stamp(other[0])
+        and len(set(other)) == len(set(zip(own, other, strict=True)))
+        for other in namings
+    )
+
+
+def _several_values(table: DataTable, name: str, columns: Sequence[int]) -> InputError:
+    listed = ", ".join(repr(table.headers[column]) for column in columns[:12])
+    return InputError(
+        f"{table.place}: the rows of {name!r} have several columns of values: {listed};"
+        f' give the tag both, as in row = "{name}", column = "{table.headers[columns[0]]}"'
+    )
+
+
+def unit_column_of(table: DataTable, column: int) -> int | None:
+    """The column of a value's unit: one named after it, the one beside it, or the table's only one."""
+    if (own := table.find([table.keys[column] + word for word in names.UNIT])) is not None:
+        return own
+    found = [at for at, key in enumerate(table.keys) if key in names.UNIT and at != column]
+    found = [at for at in found if not all(map(is_number, table.cells(at))) or not table.cells(at)]
+    if column + 1 in found:
+        return column + 1
+    if len(found) != 1:
+        return None
+    if table.unit_of(column).certainty == "sure" and table.keys[column] not in names.VALUE:
+        return None
+    values = value_columns(table)
+    # A unit between two columns of values is that of the one before it.
+    is_anothers = found[0] - 1 in values and column > found[0]
+    return None if is_anothers else found[0]
 
 
 def only_positions(table: DataTable, wanted: Wanted, headers: list[str]) -> dict[str, int]:
@@ -65,9 +174,9 @@ def only_positions(table: DataTable, wanted: Wanted, headers: list[str]) -> dict
     return {name: positions[0] for name, positions in found.items()}
 
 
-def _read_wide(table: DataTable, wanted: Wanted) -> Contents:
+def _read_wide(table: DataTable, wanted: Wanted, given: dict[str, int] | None = None) -> Contents:
     headers = _value_headers(table, wanted)
-    columns = only_positions(table, wanted, headers)
+    columns = only_positions(table, wanted, headers) | (given or {})
     if not columns:
         return Contents({}, [header for header in headers if header])
     clocks, days = find_time_columns(table), dict[str, int]()
@@ -79,7 +188,7 @@ def _read_wide(table: DataTable, wanted: Wanted) -> Contents:
         clock = next((clock for clock in reversed(clocks[1:]) if clock.date[0] < column), clocks[0])
         quality = find_quality(table, column, columns.values())
         found[name] = RecordedTag(
-            headers[column], timelines[clock], column, quality, table.unit_of(column), paired
+            headers[column], timelines[clock], column, quality, paired, unit_column_of(table, column)
         )
         groups.setdefault(clock, []).append(found[name])
     readers = [(clock.date[0] if paired else None, timelines[clock], tags) for clock, tags in groups.items()]
@@ -93,6 +202,8 @@ def _read_wide(table: DataTable, wanted: Wanted) -> Contents:
             else:
                 _check_units(table, tags, cells, line)
     taken = set(columns.values()).union(*(clock.used for clock in clocks))
+    taken |= {tag.quality.column for tag in found.values() if tag.quality}
+    taken |= {tag.unit_column for tag in found.values() if tag.unit_column is not None}
     others = [header for at, header in enumerate(headers) if header and at not in taken]
     return Contents(found, others, clocks[0].marks_end)
 
@@ -101,10 +212,13 @@ def _check_units(table: DataTable, tags: list[RecordedTag], cells: list[str], li
     """Raises InputError for a row of other units, as where two exports were pasted together."""
     for tag in tags:
         unit = cells[tag.column].strip("[]()")
-        spellings = {names.usual_spelling(each).casefold() for each in (unit, tag.unit)}
-        if len(spellings) > 1 and all(map(names.is_unit, spellings)):
+        if (
+            is_plant_unit(unit)
+            and is_plant_unit(first := table.unit_of(tag.column).text)
+            and not is_same_unit(unit, first)
+        ):
             raise InputError(
-                f"{table.place}: line {line}: the unit of '{tag.header}' changes from {tag.unit} to {unit};"
+                f"{table.place}: line {line}: the unit of '{tag.header}' changes from {first} to {unit};"
                 " split the file there"
             )
 
@@ -118,6 +232,8 @@ def _value_headers(table: DataTable, wanted: Wanted) -> list[str]:
             nearby = [table.headers[column - 1], *above[column - 1 : column + 1]]
             if name := next((text for text in nearby if wanted.match(text)), None):
                 headers[column - 1 : column + 1] = ["", name]
+        elif table.keys[column] in names.VALUE and table.keys.count(table.keys[column]) > 1:
+            headers[column] = next(filter(wanted.match, above[column : column + 1]), headers[column])
     return headers
 
 
@@ -125,7 +241,7 @@ def _has_times(table: DataTable, column: int) -> bool:
     return all(parse_serial(cell) or not is_number(cell) for cell in table.cells(column))
 
 
-def _long_columns(table: DataTable, wanted: Wanted) -> tuple[int, int] | None:
+def long_columns(table: DataTable, wanted: Wanted) -> tuple[int, int] | None:
     """The columns of the tag's name and of its value, in a file with a row per value."""
     columns = range(len(table.headers))
     named = [column for column in columns if wanted.match(table.headers[column])]
@@ -134,31 +250,56 @@ def _long_columns(table: DataTable, wanted: Wanted) -> tuple[int, int] | None:
     tag, value = listing[0] if listing else table.find(names.TAG), table.find(names.VALUE)
     if any(column != tag and not (listing and column == value) for column in named):
         return None
-    if tag is None:  # the first rows may all be of tags that are not wanted
-        wordy = [column for column, own in words.items() if own and not table.cells(column)[0][0].isdigit()]
-        tag = wordy[0] if len(wordy) == 1 and value is not None else None
-    if value is None and listing:
-        clock = find_time_columns(table)[0].used
-        numeric = [c for c in columns if c not in clock and any(map(is_number, table.cells(c)))]
-        numeric = [c for c in numeric if table.keys[c] not in ("", *names.QUALITY, *names.ROW_NUMBER)]
-        value = numeric[0] if len(numeric) == 1 else None
+    if tag is None or (
+        value is None and not listing
+    ):  # the first rows may all be of tags that are not wanted
+        wordy = [column for column, own in words.items() if own and not all(map(_is_time, list(own)[:5]))]
+        if len(wordy) == 1 and value is not None:
+            tag = wordy[0]
+        elif wordy and len(table.sample) + len(table.above) > SAMPLE_ROWS // 2:
+            listing = _listing_later(table, wanted, wordy)
+            tag = listing[0] if listing else tag
+    if value is None and tag is not None and (listing or table.keys[tag] in names.TAG[:5]):
+        values = [column for column in value_columns(table) if column != tag]
+        if len(values) > 1 and listing:
+            name = next(cells[tag] for _, cells, _ in table.rows() if wanted.match(cells[tag]))
+            raise _several_values(table, name, values)
+        value = values[0] if len(values) == 1 else None
     return None if tag is None or value is None or tag == value else (tag, value)
+
+
+def _is_time(cell: str) -> bool:
+    return bool(parse_stamp(cell) or parse_clock(cell))
+
+
+def _listing_later(table: DataTable, wanted: Wanted, columns: list[int]) -> list[int]:
+    """The first of these columns to hold a wanted name anywhere in the file."""
+    seen: set[str] = set()
+    for _, cells, _ in table.rows():
+        for column in columns:
+            if cells[column] not in seen and len(seen) < _MOST_TAGS:
+                seen.add(cells[column])
+                if wanted.match(cells[column]):
+                    return [column]
+    return []
 
 
 def _words(table: DataTable, column: int) -> set[str]:
     """The cells of a column that could name tags. Numbers count only under a header such as Tag."""
     cells = set(table.cells(column))
-    return cells if table.keys[column] in names.TAG else {cell for cell in cells if not is_number(cell)}
+    is_naming = table.keys[column] in names.TAG or _is_id(table, column)
+    return cells if is_naming else {cell for cell in cells if not is_number(cell)}
 
 
 def _read_long(table: DataTable, wanted: Wanted, tag_column: int, value_column: int) -> Contents:
     clock, days = find_time_columns(table)[0], dict[str, int]()
-    quality, unit_column = find_quality(table, value_column), table.find(names.UNIT)
+    quality, unit_column = find_quality(table, value_column), unit_column_of(table, value_column)
+    unit_column = None if unit_column == tag_column else unit_column
     stops = Timeline(table, clock, days)
     tags: dict[str, RecordedTag | None] = {}
     kept: dict[tuple[str, ...], RecordedTag] = {}  # spellings that differ in case and spacing are one tag
     for line, cells, fault in table.rows():
-        name, unit = cells[tag_column], "" if unit_column is None else cells[unit_column]
+        name = cells[tag_column]
         if name in _RECORDER_OFF:
             stops.add(cells, line)
             continue
@@ -167,12 +308,12 @@ def _read_long(table: DataTable, wanted: Wanted, tag_column: int, value_column: 
                 raise InputError(f"{table.place}: has more than the limit of {_MOST_TAGS:,} tags")
             tags[name] = None
             if match := wanted.match(name):
-                own_unit = unit or names.bracketed_unit(name) or table.unit_of(value_column)
-                fresh = RecordedTag(name, Timeline(table, clock, days), value_column, quality, own_unit, True)
+                fresh = RecordedTag(
+                    name, Timeline(table, clock, days), value_column, quality, True, unit_column
+                )
                 tags[name] = kept.setdefault((names.name_key(name), *match.names), fresh)
         if (tag := tags[name]) and tag.timeline.add(cells, line):
-            changed = f"a change of unit to '{unit}'" if unit and unit != tag.unit else ""
-            tag.add(cells, line, fault or changed)
+            tag.add(cells, line, fault)
     recorded = list(kept.values())
     places = only_positions(table, wanted, [tag.header for tag in recorded])
     others = [name for name, tag in tags.items() if not tag]

@@ -1,29 +1,58 @@
 """Cutting a period into intervals, and each signal's value in each."""
 
-from collections.abc import Iterable
-from datetime import timedelta
+from collections.abc import Collection
+from datetime import timedelta, tzinfo
 
 import numpy as np
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.series import Floats, StepSeries, all_instants
-from plantdispatch.models.base.time import Instants, duration_ms
+from plantdispatch.models.base.time import DAY_MS, Instants, duration_ms, local_text, moment_of
 from plantdispatch.models.plant.description import Role
 from plantdispatch.models.spec.schema import Input
 
 MOST_INTERVALS = 50_000_000
+_LONG_HOLE_MS = 300 * DAY_MS
+_MOST_EMPTY_BESIDE_STRAY_ROWS = 20_000
+_MOST_EMPTY = 2_000_000
 _LARGEST = 1e13
 NO_DATA = "no data within the gap limit (--max-gap)"
 
 
-def boundaries(series: Iterable[StepSeries], start: int, end: int, step: timedelta | None) -> Instants:
+def boundaries(
+    series: Collection[StepSeries], start: int, end: int, step: timedelta | None, zone: tzinfo
+) -> Instants:
     """The edges of the intervals: every `step`, or else wherever a row of any file begins or ends."""
     if step:
-        if (end - start) / duration_ms(step) > MOST_INTERVALS:
-            raise InputError(f"--step makes more than the limit of {MOST_INTERVALS:,} intervals")
+        _check_step(series, start, end, duration_ms(step), zone)
         return np.append(np.arange(start, end, duration_ms(step)), end)
     edges = all_instants(times for one in series for times in (one.starts, one.ends))
     return np.concatenate([[start], edges[(start < edges) & (edges < end)], [end]])
+
+
+def _check_step(series: Collection[StepSeries], start: int, end: int, step: int, zone: tzinfo) -> None:
+    """Raises InputError if the steps are too many, or would fill the hole that a mistyped year makes."""
+    if (end - start) / step > MOST_INTERVALS:
+        first, last = (local_text(moment_of(time), zone) for time in (start, end))
+        raise InputError(
+            f"--step makes more than the limit of {MOST_INTERVALS:,} intervals from {first} to {last};"
+            " if a year is mistyped, correct it"
+        )
+    times = all_instants(one.starts for one in series)
+    times = times[(start <= times) & (times < end)]
+    if len(times) < 2:
+        return
+    gaps = np.diff(times)
+    at = int(gaps.argmax())
+    is_stray = min(at + 1, len(gaps) - at) <= max(3, len(times) // 50) and gaps[at] > gaps.sum() / 3
+    if gaps[at] > _LONG_HOLE_MS and gaps[at] / step > (
+        _MOST_EMPTY_BESIDE_STRAY_ROWS if is_stray else _MOST_EMPTY
+    ):
+        first, last = (local_text(moment_of(int(time)), zone) for time in times[at : at + 2])
+        raise InputError(
+            f"--step makes {gaps[at] // step:,} intervals between the rows of {first} and {last};"
+            " if a year is mistyped, correct it, or else choose the period with --from and --to"
+        )
 
 
 def sampled(series: StepSeries, edges: Instants, role: Role, believable: Input | None) -> list[float | str]:

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from plantdispatch.daemon.history.options import ReadOptions
-from plantdispatch.daemon.history.text.numbers import EMPTY
 from plantdispatch.models.base.series import StepSeries
+from plantdispatch.models.base.sheets.numbers import EMPTY
 from plantdispatch.models.base.time import DAY_MS, HOUR_MS, Instants, duration_ms, format_duration
 from plantdispatch.models.spec.tags import Tag
 
@@ -18,6 +18,8 @@ _ALWAYS_BRIDGED_MS = 2 * HOUR_MS
 _ON_CHANGE_BRIDGED_MS = DAY_MS
 _FEWEST_EMPTY_IN_SPARSE_COLUMN = 6
 _FEWEST_STEPS_IN_RHYTHM = 10
+_NEIGHBOURS = 3  # on each side of a row, whose lengths say how long rows last there
+_UNEVENNESS = 1.15  # of months, and of days when the clocks change
 
 
 @dataclass
@@ -52,6 +54,8 @@ class ZeroOrderHold:
 
     def apply(self, name: str, tag: Tag, records: StepSeries, has_own_times: bool) -> StepSeries:
         """The rows of one signal, each with the time at which it stops holding."""
+        if tag.per_row:
+            return self._amounts_as_rates(records)
         stated = self.is_on_change(tag)
         recorded = self._without_unrecorded(name, records, stated)
         has_own_times = (has_own_times or recorded is not records) and len(recorded.starts) < len(self.stamps)
@@ -71,6 +75,15 @@ class ZeroOrderHold:
             if stated is None and _is_ragged(series, step):
                 self.note("its times keep no rhythm; if it is recorded on change, give --on-change")
         return series
+
+    def _amounts_as_rates(self, records: StepSeries) -> StepSeries:
+        """Each row's amount over its own length. Bridging a gap would count an amount twice."""
+        times = records.starts
+        if self.stamped_at_end:
+            starts, ends = times - row_lengths(-times[::-1], self.step)[::-1], times
+        else:
+            starts, ends = times, times + row_lengths(times, self.step)
+        return replace(records, starts=starts, ends=ends, values=records.values * HOUR_MS / (ends - starts))
 
     def _cut_at_stops(self, series: StepSeries, step: int) -> StepSeries:
         """End each row where the recorder went off, though not before its own step is over."""
@@ -112,6 +125,17 @@ class ZeroOrderHold:
                 f"bridged {len(bridges):,} gap(s), {bridges.sum() / HOUR_MS:,.2f} h in all,"
                 f" by holding the row before, which may last up to {_spelt(limit)} (--max-gap)"
             )
+
+
+def row_lengths(starts: Instants, of_only_row: int) -> Instants:
+    """How long each row lasts if no gap is bridged: like those around it, so the step may change."""
+    gaps = np.diff(starts)
+    if not len(gaps):
+        return np.full(len(starts), of_only_row)
+    padded = np.pad(gaps, _NEIGHBOURS, "reflect")
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(padded, 2 * _NEIGHBOURS + 1), axis=1)
+    lengths = np.where(gaps <= _UNEVENNESS * usual, gaps, usual)
+    return np.append(lengths, min(usual[-1], lengths[-1])).astype(np.int64)
 
 
 def _usual_step(starts: Instants) -> int | None:

@@ -1,41 +1,66 @@
 """The plant's signals that one file holds, each as a series in the signal's unit."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 
 import numpy as np
 
-from plantdispatch.daemon.history.layouts import Contents, RecordedTag, read_tags
+from plantdispatch.daemon.history.file_units import as_difference, conversion_from_file
+from plantdispatch.daemon.history.layouts import Contents, RecordedTag, read_picked, read_tags
+from plantdispatch.daemon.history.missing_values import missing_codes
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.sample_hold import ZeroOrderHold
-from plantdispatch.daemon.history.text.names import Wanted, usual_spelling
+from plantdispatch.daemon.history.text.day_rows import with_row_per_time
+from plantdispatch.daemon.history.text.names import Wanted, bare_key, name_key
 from plantdispatch.daemon.history.text.table import DataTable, open_tables
+from plantdispatch.daemon.history.text.units import FileUnit, in_remark, surest
 from plantdispatch.daemon.history.times.columns import NoTimeColumnError
 from plantdispatch.daemon.history.times.timeline import Timeline, Times
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.quantities import is_convertible, line_between
+from plantdispatch.models.base.quantities import is_temperature, lowest_temperature
 from plantdispatch.models.base.series import StepSeries, all_instants
-from plantdispatch.models.plant.conversion import Conversion, conversion_for, conversion_to, is_amount_of
+from plantdispatch.models.plant.conversion import Conversion
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import FileSettings, Tag, signal_of, with_backups
+
+
+@dataclass(frozen=True)
+class Column:
+    """Where in a file a signal was found, and what its numbers were taken for."""
+
+    path: Path
+    header: str
+    unit: str  # as the file gives it
+    conversion: Conversion
 
 
 @dataclass(frozen=True)
 class Part:
     """What one file, or one sheet, holds of one signal."""
 
-    path: Path
+    column: Column
     sheet: str | None  # where a workbook has several
     raw: StepSeries
-    conversion: Conversion
     span: tuple[int, int]  # of the whole file
     outlasts_file: bool  # its last value is known to hold on, being recorded on change
+
+    @property
+    def path(self) -> Path:
+        return self.column.path
+
+    @property
+    def conversion(self) -> Conversion:
+        return self.column.conversion
 
 
 def sources_of(plant: Plant) -> dict[str, Tag]:
     """Every signal, and every backup that has a column."""
-    tags = {key: tag for key, tag in with_backups(plant.tags).items() if key in plant.signals or tag.column}
+    tags = {
+        key: tag
+        for key, tag in with_backups(plant.tags).items()
+        if key in plant.signals or tag.column or tag.row
+    }
     return dict.fromkeys(plant.signals, Tag()) | tags
 
 
@@ -55,24 +80,43 @@ class FileReader:
         tags = {name: tag for name, tag in sources_of(self.plant).items() if self._is_named_by(tag)}
         wanted = Wanted(tag.column or name for name, tag in tags.items())
         tables = open_tables(self.path, wanted, self._settings(tags))
-        for table in tables:
+        for written in tables:
+            table = with_row_per_time(written, wanted)
             try:
-                contents = read_tags(table, wanted)
+                found, contents = self._found(table, tags)
             except NoTimeColumnError:
-                if table is tables[0]:
+                if written is tables[0]:
                     raise
                 self._note(f"the sheet '{table.source.sheet}' is not used, as it has no times")
                 continue
             self.unused += contents.others
-            yield from self._parts(table, contents, tags, wanted, table.source.sheet if tables[1:] else None)
+            yield from self._parts(table, contents, found, tags, table.source.sheet if tables[1:] else None)
             self._times.clear()
 
+    def _found(self, table: DataTable, tags: Mapping[str, Tag]) -> tuple[dict[str, RecordedTag], Contents]:
+        """What the table holds of each signal. Each choice of rows by a tag takes one more pass."""
+        found: dict[str, RecordedTag] = {}
+        passes = []
+        for rows in dict.fromkeys([(), *(tag.rows for tag in tags.values())]):
+            columns = {name: tag.column or name for name, tag in tags.items() if tag.rows == rows}
+            wanted, unnamed = Wanted(columns.values()), [name for name in columns if not tags[name].column]
+            passes.append(read_picked(table, rows, wanted, unnamed) if rows else read_tags(table, wanted))
+            found |= {name: own for name, column in columns.items() if (own := passes[-1].found.get(column))}
+        used = {text for name, own in found.items() for text in (own.header, *tags[name].rows)}
+        others = [name for name in passes[0].others if name not in used]
+        at_end = any(contents.stamped_at_end for contents in passes)
+        return found, replace(passes[0], others=others, stamped_at_end=at_end)
+
     def _parts(
-        self, table: DataTable, contents: Contents, tags: Mapping[str, Tag], wanted: Wanted, sheet: str | None
+        self,
+        table: DataTable,
+        contents: Contents,
+        found: Mapping[str, RecordedTag],
+        tags: Mapping[str, Tag],
+        sheet: str | None,
     ) -> Iterator[tuple[str, Part]]:
-        found = {n: own for n, tag in tags.items() if (own := contents.found.get(tag.column or n))}
         marks = set[str]().union(*(own.cells.marks for own in found.values()))
-        records = {name: self._records(table, name, own, marks, wanted) for name, own in found.items()}
+        records = {name: self._records(table, name, own, marks, tags[name]) for name, own in found.items()}
         records = {name: record for name, record in records.items() if len(record[0].starts)}
         if not records:
             return
@@ -83,11 +127,18 @@ class FileReader:
         )
         for name, (series, unit) in records.items():
             tag = tags[name]
-            raw, conversion = (
-                holding.apply(name, tag, series, found[name].has_own_times),
-                self._conversion(name, tag, unit),
-            )
-            yield name, Part(self.path, sheet, raw, conversion, holding.span, bool(holding.is_on_change(tag)))
+            raw = holding.apply(name, tag, series, found[name].has_own_times)
+            conversion = conversion_from_file(self.plant, name, unit, str(self.path), self._note)
+            raw = self._without_impossible(name, raw, conversion)
+            column = Column(self.path, " / ".join([*tag.rows, found[name].header]), unit.text, conversion)
+            yield name, Part(column, sheet, raw, holding.span, bool(holding.is_on_change(tag)))
+
+    def _without_impossible(self, name: str, raw: StepSeries, conversion: Conversion) -> StepSeries:
+        unit = self.plant.signals[signal_of(name)].unit
+        if not is_temperature(unit):
+            return raw
+        too_cold = raw.values * conversion.factor + conversion.shift < lowest_temperature(unit)
+        return raw.with_fault(too_cold, "a temperature below absolute zero")
 
     def _is_stamped_at_end(self, table: DataTable, contents: Contents) -> bool:
         if table.settings.stamp is None and contents.stamped_at_end:
@@ -110,59 +161,43 @@ class FileReader:
         return self.options.settings.model_copy(update=stated)
 
     def _records(
-        self, table: DataTable, name: str, tag: RecordedTag, marks: set[str], wanted: Wanted
-    ) -> tuple[StepSeries, str]:
+        self, table: DataTable, name: str, tag: RecordedTag, marks: set[str], stated: Tag
+    ) -> tuple[StepSeries, FileUnit]:
         """A signal's raw values in time order, and the unit that the file gives them."""
         if tag.timeline not in self._times:
             self._times[tag.timeline] = tag.timeline.times(self.plant.timezone)
-        instants, valid, notes = self._times[tag.timeline]
+        instants, valid, notes, skipped = self._times[tag.timeline]
         for note in notes:
             self._note(note)
-        signal, unit = self.plant.signals[signal_of(name)], tag.unit
-        if (match := wanted.match(tag.header)) and match.is_decorated:
+        signal = self.plant.signals[signal_of(name)]
+        unit = tag.unit(table, is_name=name_key(name) in (name_key(tag.header), bare_key(tag.header)))
+        match = Wanted([stated.column or name]).match(tag.header)
+        if len(instants) and (match is None or match.is_decorated):
             self._note(f"{name} is read from {tag.header!r}")
-            unit = match.unit or unit
+            unit = surest([in_remark(match.unit), unit]) if match and not tag.unit_cell else unit
         is_switch = signal.role in ("on", "available")
         numbers = tag.cells.numbers(
-            table.place, table.decimal_marks(tag.cells, marks), [unit or signal.unit], is_switch
+            table.place, table.decimal_marks(tag.cells, marks), [unit.text or signal.unit], is_switch
         )
         rows = StepSeries(instants, instants, numbers.values, numbers.codes, numbers.faults)
+        coded = missing_codes(name, rows.values, stated, signal.unit, self._note)
+        rows = rows.with_fault(coded, "a code for no value") if coded.any() else rows
+        if np.nan_to_num(
+            rows.values[~valid]
+        ).any():  # many files keep an empty row for the hour that is skipped
+            self._note(f"{skipped}; if the file ignores summer time, give its --timezone")
         rows = rows if valid.all() else rows.only(valid)
         records = _without_repeats(rows) if valid.any() else rows
         if len(rows.starts) > 3 and np.mean(records.codes == len(rows.faults)) > 0.5:
             raise InputError(
                 f"{self.path}: most times have several different values of {name}; if the time of day has"
-                " its own column, write it like 13:00, and keep each site or scenario in its own file"
+                " its own column, write it like 13:00; if each site or meter has its own rows,"
+                f' pick one with row = "NAME" under tags.{name}'
             )
         if repeats := len(rows.starts) - len(records.starts):
             self._note(f"{repeats:,} row(s) repeat a time; each time counts once, unless its values disagree")
-        return records, usual_spelling(numbers.unit or unit)
-
-    def _conversion(self, name: str, tag: Tag, file_unit: str) -> Conversion:
-        """The tag's conversion or, where the tag states none, the one that the file's unit calls for."""
-        unit, stated = self.plant.signals[signal_of(name)].unit, conversion_for(self.plant, name)
-        if tag.model_fields_set & {"scale", "offset"} or not unit or not file_unit:
-            return stated
-        if tag.unit:
-            if is_convertible(file_unit, tag.unit) and line_between(file_unit, tag.unit) != (1, 0):
-                self._note(f"{name} is read as {tag.unit}, as its tag says, but the file says {file_unit}")
-            return stated
-        if file_unit.casefold() == unit.casefold() and not tag.counter:
-            return stated
-        try:
-            conversion = conversion_to(unit, tag.model_copy(update={"unit": file_unit}))
-        except ValueError as error:
-            if is_amount_of(file_unit, unit):
-                raise InputError(
-                    f"{self.path}: {name} is in {file_unit}, but the plant needs {unit};"
-                    f" under tags.{name} give"
-                    " counter = true for a running total, or the scale that turns a row's amount into a rate"
-                ) from None
-            self._note(f"{name} is read as {unit}, since {error}; if that is wrong, give its tag a scale")
-            return stated
-        if (conversion.factor, conversion.shift) != (1, 0):
-            self._note(f"{name} is converted from {file_unit} to {unit}")
-        return conversion
+        unit = FileUnit(numbers.unit, "sure") if numbers.unit else unit
+        return records, as_difference(unit, f"{name} {tag.header}", records.values)
 
     def _note(self, note: str) -> None:
         if (text := f"{self.path.name}: {note}") not in self.notes:

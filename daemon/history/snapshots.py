@@ -11,7 +11,7 @@ from plantdispatch.daemon.history.counters import converted
 from plantdispatch.daemon.history.coverage import check_coverage
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.resampling import boundaries, sampled
-from plantdispatch.daemon.history.signals import FileReader, Part
+from plantdispatch.daemon.history.signals import Column, FileReader, Part
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.series import StepSeries
 from plantdispatch.models.base.time import HOUR_MS, Instants, epoch_ms, local_text, moment_of
@@ -32,6 +32,8 @@ class History:
     files: Mapping[str, str]  # signal to the names of the files that hold it
     edges: Instants
     notes: list[str]  # whatever was left out, bridged or converted
+    columns: Mapping[str, list[Column]]  # where each signal was found
+    unused: list[str]  # headers that are no signal's
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -64,7 +66,10 @@ def read_history(plant: Plant, paths: Sequence[Path], options: ReadOptions | Non
     series = {name: _whole(plant, name, found) for name, found in parts.items()}
     start, end = _period(plant, parts, options, notes)
     files = {name: _names(found) for name, found in parts.items()}
-    return History(plant, series, files, boundaries(series.values(), start, end, options.step), notes)
+    edges = boundaries(series.values(), start, end, options.step, plant.timezone)
+    columns = {name: [part.column for part in found] for name, found in parts.items()}
+    unused = list(dict.fromkeys(header for reader in readers for header in reader.unused))
+    return History(plant, series, files, edges, notes, columns, unused)
 
 
 def _whole(plant: Plant, name: str, parts: list[Part]) -> StepSeries:

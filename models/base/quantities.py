@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 ATMOSPHERE_PASCALS = 101_325.0
@@ -22,20 +23,100 @@ _EVERYDAY = {  # each dimension's units, in SI
     "a share per degree": {"1/K": 1.0, "%/K": 0.01},
 }
 _CURRENCIES = ("EUR", "USD", "JPY", "GBP", "CHF", "CAD", "AUD", "CNY", "INR", "KRW", "SEK", "NOK", "DKK")
-_DEFINITIONS = ("MMBtu = 1e6 * Btu = MMBTU", "RT = refrigeration_ton = TR", "Nm3 = [normal_volume]")
-_SYMBOLS = str.maketrans({"€": "EUR", "円": "JPY", "£": "GBP", "$": "USD", "·": "*"})
-_WHOLE_SPELLINGS = {"c": "degC", "°c": "degC", "f": "degF", "°f": "degF", "tph": "t/h", "kpph": "klb/h"}
-_WHOLE_SPELLINGS |= {unit.lower(): unit for unit in ("kW", "kWh", "MW", "MWh")}
+_DEFINITIONS = (
+    *("MMBtu = 1e6 * Btu", "Dth = 1e6 * Btu", "therm = 1e5 * Btu", "RT = refrigeration_ton"),
+    *("Nm3 = [normal_volume]", "Sm3 = 273.15 / 288.15 * Nm3", "scf = 0.026791 * Nm3"),  # at 0, 15 and 15.6 °C
+    *("VA = [apparent_power]", "var = [reactive_power]"),  # neither can be told from the watts
+)
+_SYMBOLS = str.maketrans({"€": "EUR", "円": "JPY", "£": "GBP", "$": "USD", "·": "*", "\u2206": "Δ"})
+# Each unit as pint takes it, and how plants write it, in any letter case. No plant means milli by m.
+_SPELLINGS = {
+    **{unit: unit for unit in ("kW", "MW", "GW", "kWh", "MWh", "GWh", "Wh", "kJ", "MJ", "GJ", "kPa", "MPa")},
+    **{
+        unit: unit
+        for unit in ("kVA", "MVA", "VA", "kvar", "Mvar", "var", "kBtu", "hPa", "mbar", "bar", "psi")
+    },
+    **{unit: unit for unit in ("barg", "bara", "psig", "psia", "kPag", "MPag", "kcal", "Mcal", "Gcal")},
+    **{unit: unit for unit in ("Nm3", "kNm3", "Sm3", "kSm3", "scf", "m3", "ft3", "kg", "kl", "Pa")},
+    **{unit: unit for unit in ("USD", "GBP", "JPY", "CHF")},
+    **{"W": "w", "t": "t mt te tonne tonnes", "lb": "lb lbs lbm", "klb": "klb klbs klbm", "J": "joules"},
+    **{
+        "h": "h hr hrs hour hours std",
+        "s": "s sec",
+        "min": "min",
+        "l": "l liters litres",
+        "gal": "gal gallons",
+    },
+    **{"Btu": "btu btus", "MMBtu": "mmbtu mmbtus", "therm": "therm therms thm", "Dth": "dth dekatherms"},
+    **{
+        "RT": "rt tr usrt tonref",
+        "oil_barrel": "bbl bbls barrel barrels",
+        "EUR": "eur euro euros",
+        "%": "percent",
+    },
+    **{"t/h": "tph", "lb/h": "pph lbh", "klb/h": "kpph klbh", "kBtu/h": "mbh kbtuh", "Btu/h": "btuh"},
+    **{"MMBtu/h": "mmbh mmbtuh", "gal/min": "gpm", "gal/h": "gph", "oil_barrel/day": "bpd", "kgal": "kgal"},
+    **{
+        "scf/h": "scfh",
+        "scf/min": "scfm",
+        "kscf/h": "kscfh mscfh mcfh",
+        "megascf/day": "mmscfd",
+        "m3/h": "cmh",
+    },
+    **{"hscf": "ccf", "kscf": "kscf mscf mcf", "megascf": "mmscf mmcf", "RT*h": "rth trh tonrefh"},
+    **{"kilooil_barrel": "kbbl", "kilometric_ton": "kt", "ft3/min": "cfm", "ft3/h": "cfh", "l/min": "lpm"},
+    **{"kVA*h": "kvah", "MVA*h": "mvah", "kvar*h": "kvarh", "Mvar*h": "mvarh", "day": "day"},
+}
+_BY_SPELLING = {word: unit for unit, words in _SPELLINGS.items() for word in words.lower().split()}
+_PREFIXES = {"kilo": "k", "mega": "M", "giga": "G", None: ""}
+_PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
+    (r"(?<=[a-z])_(?=(?:per|hours?|tons?|of|met\w+|feet)(?![a-z]))|(?<=_per)_|(?<=\sper)_", " "),
+    (r" per | ?/ ?", "/"),
+    (r"\b(?:(kilo|mega|giga)[- ]?)?watts?(?:[- ]?(h)ours?)?\b", lambda m: f"{_prefix(m)}W{m[2] or ''}"),
+    (r"\b(kilo|mega|giga)joules?\b", lambda m: f"{_prefix(m)}J"),
+    (r"\b([kmg]w)[-* ]?h(?:rs?)?\b", r"\1h"),
+    (r"\b([kmg]wh?)_?(?:th|el|e|t)\b", r"\1"),
+    (r"\bmetric ton(?:ne)?s?\b", "t"),
+    (r"\btons? (?:of )?(?:refrigeration|cooling)\b|\brefrigeration tons?\b", "RT"),
+    (r"\bton-?(?:hours?|hrs?|h)\b", "RTh"),
+    (r"\bm3 ?\(?n\b\)?", "Nm3"),
+    (r"^% ?r\.?[hf]\.?$", "%"),
+    (r"\bcubic met(?:er|re)s?\b", "m3"),
+    (r"\bpounds?(?=/(?:h|s|min))", "lb"),
+    # "oF" is what normalising makes of the ordinal sign, which is often typed for the degree sign.
+    (r"^(Δ|delta[_ ]?)?(?:deg(?:rees?)?|grad|[°o]|)[ ._]*(c|f)(?:elsius|ahrenheit)?$", lambda m: _degrees(m)),
+]
 _RESPELLINGS = (
     (r"\b(c?m|ft)([23])\b", r"\1^\2"),
-    (r"\b([kMG]Wh?)_?(?:th|el|e|t)\b", r"\1"),
     (r"\b([kMG]?cal)\b", r"\1_it"),  # the steam tables' calorie, not the chemists'
     (r"^kg/cm\^2$", "kgf/cm^2"),
     (r"^(bar|psi|[kM]Pa) ?(?:a|\(a\)|abs)$", r"\1"),
 )
 _GAUGE = re.compile(r"(bar|psi|[kM]Pa|kgf?/cm\^?2) ?(?:[gG]|\(g\)|gauge)")
-# A "ton" is short, long, metric or of refrigeration, and an MBtu a thousand or a million, by who wrote it.
-_AMBIGUOUS = re.compile(r"\b(tons?|MBtu|MBTU|Mlb)\b")
+_MULTIPLES = {"千": 1e3, "万": 1e4, "百万": 1e6, "thousand": 1e3, "million": 1e6, "1000": 1e3, "1,000": 1e3}
+_MULTIPLE = re.compile(rf"(\(?)x? ?({'|'.join(_MULTIPLES)})s?(?: of)? ?(\D.*)", re.IGNORECASE)
+# A "ton" is short, long, metric or of refrigeration, and M before a US unit is a thousand or a million.
+_AMBIGUOUS = re.compile(r"\b(tons?|m(?:btu|lb|gal|bbl)[sh]?)\b", re.IGNORECASE)
+_MEASURES = {
+    *(word for unit in _SPELLINGS for word in re.split("[/*]", unit)),
+    *(
+        "degC",
+        "degF",
+        "K",
+        "g",
+        "kcal_it",
+        "Mcal_it",
+        "Gcal_it",
+        "cal_it",
+        "m^2",
+        "m^3",
+        "ft^3",
+        "ct",
+        "¥",
+        "¢",
+    ),
+    *("ΔdegC", "ΔdegF", "ΔK", *_CURRENCIES),
+}
 _PER_TON_OF_COOLING = re.compile(r"/\s*(?:RT|TR)\b")
 _CENTS = ("ct", "c", "cent", "cents", "¢", "p", "pence")
 _DOLLARS = ("USD", "CAD", "AUD")
@@ -65,6 +146,8 @@ def line_between(source: str, target: str) -> tuple[float, float]:
         needed = "a plain number" if target == "1" else f"{wanted.dimension}, such as {target},"
         raise ValueError(f"{source} is {given.dimension}, but {needed} is needed")
     factor, shift = given.factor / wanted.factor, (given.shift - wanted.shift) / wanted.factor
+    if is_difference(source) or is_difference(target):
+        shift = 0.0
     return float(f"{factor:.14g}"), float(f"{shift:.14g}")
 
 
@@ -72,9 +155,11 @@ def line_between_prices(source: str, target: str) -> tuple[float, float]:
     """Between two units of the form MONEY/AMOUNT. No exchange rate is known, so the money must agree."""
     (money, slash, per), (currency, _, wanted) = _spelt(source).partition("/"), _spelt(target).partition("/")
     money, is_known = money.strip(), bool(slash) and currency in _CURRENCIES
+    if money == "¥" and currency in ("JPY", "CNY"):
+        money = currency
     if is_known and "$" in source + target and money in _DOLLARS and currency in _DOLLARS:
         money = currency
-    share = 0.01 if is_known and money in _CENTS else 1.0
+    share = 0.01 if is_known and money.lower() in _CENTS else 1.0
     if not slash or (currency and money != currency and share == 1):
         # A name for money that is not known may be a label, but not while the amounts differ too.
         is_wrong = is_known and (
@@ -86,6 +171,53 @@ def line_between_prices(source: str, target: str) -> tuple[float, float]:
             return share * convert(1, wanted, amount), 0.0
     given, needed = scale_of(per).dimension, scale_of(wanted).dimension
     raise ValueError(f"{source} is the price of {given}, but that of {needed}, such as {target}, is needed")
+
+
+def is_price(unit: str) -> bool:
+    """Whether the unit has the form CODE/AMOUNT, such as EUR/MWh."""
+    money, slash, per = _spelt(unit).partition("/")
+    is_code = re.fullmatch("[A-Z]{3}", money) and not is_plant_unit(money) and is_plant_unit(per)
+    return bool(
+        slash
+        and (money in (*_CURRENCIES, "¥") or (money.lower() in _CENTS and is_plant_unit(per)) or is_code)
+    )
+
+
+def is_difference(unit: str) -> bool:
+    """Whether the unit is one of a temperature difference, such as Δ°F."""
+    return _spelt(unit).startswith("Δ")
+
+
+def is_temperature(unit: str) -> bool:
+    return _spelt(unit).removeprefix("Δ") in ("degC", "degF", "K")
+
+
+def lowest_temperature(unit: str) -> float:
+    """Absolute zero in a unit of temperature. A value in K may be a difference, and so below 0."""
+    return -459.67 if "F" in _spelt(unit) else -273.15
+
+
+def is_same_unit(one: str, other: str) -> bool:
+    """Whether they are two spellings of one unit."""
+    return _spelt(one) == _spelt(other)
+
+
+def is_plant_unit(text: str) -> bool:
+    """Whether the text is a unit usual in a utility plant, even one with several meanings."""
+    if not 0 < len(text) <= 40:
+        return False
+    spelt = _spelt(text)
+    parts = re.split("[/*]", multiple[3] if (multiple := _MULTIPLE.fullmatch(spelt)) else spelt)
+    is_usual = all(part in _MEASURES or _AMBIGUOUS.fullmatch(part) for part in parts)
+    return is_usual or bool(_GAUGE.fullmatch(spelt)) or spelt == "kgf/cm^2"
+
+
+def is_known_unit(unit: str) -> bool:
+    try:
+        scale_of(unit)
+    except UnknownUnitError:
+        return False
+    return True
 
 
 def convert(value: float, source: str, target: str) -> float:
@@ -115,7 +247,13 @@ def everyday_ratio(source: str, target: str) -> float:
 
 @cache
 def scale_of(unit: str) -> Scale:
+    """The unit's dimension and size. Raises UnknownUnitError."""
     spelt = _spelt(unit)
+    if multiple := _MULTIPLE.fullmatch(spelt):
+        single = scale_of(multiple[1] + multiple[3])
+        return single._replace(factor=single.factor * _MULTIPLES[multiple[2].lower()])
+    if is_difference(unit):
+        return scale_of(spelt[1:])._replace(shift=0.0)
     if gauge := _GAUGE.fullmatch(spelt):
         return scale_of(gauge[1])._replace(shift=ATMOSPHERE_PASCALS)
     if spelt == "degC":
@@ -128,10 +266,10 @@ def scale_of(unit: str) -> Scale:
 
 def looked_up(unit: str) -> Scale:
     """The scale that pint gives."""
-    if vague := _AMBIGUOUS.search(unit):
+    if vague := _AMBIGUOUS.search(spelt := _spelt(unit)):
         raise UnknownUnitError(f"'{vague[0]}' has several meanings; write t, RT, klb, kBtu or MMBtu")
     try:
-        if _PLAIN.fullmatch(spelt := _spelt(unit)):
+        if _PLAIN.fullmatch(spelt):
             parsed = _registry().parse_units(spelt)
             zero, far = (_registry().Quantity(x, parsed).to_base_units().magnitude for x in (0.0, 1e6))
             name = _dimension_names().get(parsed.dimensionality, f"of dimension {parsed.dimensionality}")
@@ -141,12 +279,28 @@ def looked_up(unit: str) -> Scale:
     raise UnknownUnitError(f"'{unit}' is not a known unit")
 
 
-@cache
+@lru_cache(maxsize=65536)
 def _spelt(unit: str) -> str:
+    """The unit in the one spelling that the rest of this module knows."""
     text = unicodedata.normalize("NFKC", unit).strip().translate(_SYMBOLS)
+    for pattern, phrase in _PHRASES:
+        text = re.sub(pattern, phrase, text, flags=re.IGNORECASE)
+    text = re.sub(r"(?<![A-Za-z_])[A-Za-z]+3?(?!\w)", _usual_word, text)
     for pattern, spelling in _RESPELLINGS:
         text = re.sub(pattern, spelling, text)
-    return _WHOLE_SPELLINGS.get(text.lower(), text)
+    return text
+
+
+def _usual_word(word: re.Match[str]) -> str:
+    return _BY_SPELLING.get(word[0].lower(), word[0])
+
+
+def _prefix(found: re.Match[str]) -> str:
+    return _PREFIXES[found[1] and found[1].lower()]
+
+
+def _degrees(found: re.Match[str]) -> str:
+    return f"{'Δ' * bool(found[1])}deg{found[2].upper()}"
 
 
 @cache

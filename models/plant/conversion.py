@@ -3,7 +3,13 @@
 from dataclasses import dataclass
 
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.quantities import UnknownUnitError, is_convertible, line_between
+from plantdispatch.models.base.quantities import (
+    UnknownUnitError,
+    is_convertible,
+    is_price,
+    line_between,
+    line_between_prices,
+)
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import Tag, signal_of, with_backups
 
@@ -51,9 +57,11 @@ def conversion_to(unit: str, tag: Tag) -> Conversion:
     if tag.unit and not unit:
         raise ValueError(f"the signal has no unit to convert '{tag.unit}' to")
     if tag.unit:
-        source = f"({tag.unit})/h" if tag.counter else tag.unit
+        is_amount = tag.counter or (tag.per_row and not tag.node and is_amount_of(tag.unit, unit))
+        source = f"({tag.unit})/h" if is_amount else tag.unit
         try:
-            factor, shift = line_between(source, unit)
+            line = line_between_prices if is_price(source) and is_price(unit) else line_between
+            factor, shift = line(source, unit)
         except UnknownUnitError:
             raise
         except ValueError:

@@ -84,6 +84,8 @@ class FileSettings(Table):
 class Tag(FileSettings):
     node: Node | None = None
     column: str | None = None
+    row: str | list[str] | None = None
+    """In a file with several rows for each time, the text that the wanted rows hold, or HEADER=text."""
     file: str | None = None  # a name or a pattern; the inherited settings describe this file
     scale: float = 1.0
     offset: float = 0.0
@@ -91,6 +93,10 @@ class Tag(FileSettings):
     counter: bool = False
     rollover: float | None = Field(None, gt=0)
     resets_to_zero: bool = False
+    per_row: bool = False
+    """In files, each value is the amount of its row, such as the kWh of a quarter hour."""
+    missing: list[float] | None = None
+    """The numbers that stand for no value in files. Without it, usual codes such as -9999 are detected."""
     on_change: bool | None = None
     max_gap: Duration | None = None
     frozen_after: Duration | None = None  # live only: a value unchanged for longer is a fault
@@ -98,6 +104,22 @@ class Tag(FileSettings):
     hold: Duration | None = None
     fallback: float | None = None
     smooth: Duration | None = None  # the time constant of a first-order filter
+
+    @property
+    def rows(self) -> tuple[str, ...]:
+        return (self.row,) if isinstance(self.row, str) else tuple(self.row or ())
+
+    @property
+    def is_scaled(self) -> bool:
+        return bool(self.model_fields_set & {"scale", "offset"})
+
+    @field_validator("row", mode="before")
+    @classmethod
+    def _check_row(cls, row: object) -> object:
+        texts = row if isinstance(row, list) else [row]
+        if row is not None and not (texts and all(isinstance(text, str) and text.strip() for text in texts)):
+            raise ValueError('must be text in quotes, or a list such as ["EAST HUB", "type=LMP"]')
+        return row
 
     @field_validator("backup", mode="before")
     @classmethod
@@ -107,7 +129,7 @@ class Tag(FileSettings):
     @field_validator("backup")
     @classmethod
     def _check_backup(cls, backup: "Tag | None") -> "Tag | None":
-        if backup and not (backup.node or backup.column):
+        if backup and not (backup.node or backup.column or backup.row):
             raise ValueError("needs a node or a column")
         if backup and (stray := [key for key in _OF_THE_SIGNAL if getattr(backup, key) is not None]):
             raise ValueError(f"{stray[0]} belongs to the tag itself, not to its backup")
@@ -121,6 +143,8 @@ class Tag(FileSettings):
             raise ValueError("rollover and resets_to_zero describe a counter; add counter = true")
         if self.rollover and self.resets_to_zero:
             raise ValueError("a fall in the count is one or the other; give rollover or resets_to_zero")
+        if self.counter and self.per_row:
+            raise ValueError("a value is a running total or one row's amount; give counter or per_row")
         if self.scale == 0:
             raise ValueError("scale = 0 would erase every reading")
         return self

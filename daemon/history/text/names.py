@@ -5,21 +5,11 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-_BRACKETED = re.compile(r"\[([^\[\]]*)\]|\(([^()]*)\)")
-_MEASURE = (
-    r"[kmg]?(?:wh?|j|cal|pa)(?:e|el|th)?|(?:mm|k)?btu|k?g|t|k?lbs?|n?m\^?3|ft3|l|h|hr|min|s|rt|bar[ag]?|psi[ag]?"
-    r"|(?:°|deg ?)?[cf]|k|%|[$€£¥円]|eur|usd|jpy|gbp|chf|ct"
-)
-_UNIT = re.compile(rf"(?:{_MEASURE})(?: ?/ ?(?:{_MEASURE}))?", re.IGNORECASE)
-# "oF" is what normalising makes of the ordinal sign, which is often typed for the degree sign.
-_DEGREES = re.compile(
-    r"(?:deg(?:rees?)?|grad|[°o])[ ._]*([cf])|(?:degrees? )?(c)elsius|(?:degrees? )?(f)ahrenheit",
-    re.IGNORECASE,
-)
-_PROVIDER = re.compile(r"^\[[^\[\]]*\](?=\w)")  # as in Ignition's [default]Plant/Load
-_EXACT, _RESPELT, _BARE, _DECORATED = range(4)
+from plantdispatch.daemon.history.text.units import BRACKETED, endings, is_time_unit, looks_like_unit
+from plantdispatch.models.base.quantities import is_plant_unit
+
+_EXACT, _RESPELT, _BARE, _DECORATED, _UNLIKELY = range(5)
 _VALUE_SUFFIX = re.compile(r"[\s_.:-]+(valuey?|val|wert)$", re.IGNORECASE)
-_UNIT_MARK = re.compile(r"\s+in\s+|\s*[/,]\s*|[\s_]+")
 _PATH_MARK = re.compile(r"[/\\|:\]]")
 _LONGEST_HEADER = 300
 
@@ -32,25 +22,15 @@ def name_key(header: str) -> str:
 def bare_key(header: str) -> str:
     """The key of a header without its bracketed parts, or the remark after a [unit]."""
     text = unicodedata.normalize("NFKC", header)
-    return name_key(_BRACKETED.sub("", re.sub(r"(?<=.\]) .*", "", text)))
+    return name_key(BRACKETED.sub("", re.sub(r"(?<=.\]) .*", "", text)))
 
 
-def bracketed_unit(header: str) -> str:
-    """The text in a header's last brackets."""
-    found = _BRACKETED.findall(unicodedata.normalize("NFKC", header))
-    unit = "".join(found[-1]).strip() if found else ""
-    return "" if len(found) == 1 and _PROVIDER.match(header) and not is_unit(unit) else unit
-
-
-def usual_spelling(unit: str) -> str:
-    """A temperature unit such as DEG F as degF. Other units are left as they are."""
-    found = _DEGREES.fullmatch(unicodedata.normalize("NFKC", unit))
-    return "deg" + "".join(found.groups("")).upper() if found else unit
-
-
-def is_unit(text: str) -> bool:
-    """Whether it is one of the units usual in a utility plant."""
-    return bool(_UNIT.fullmatch(unicodedata.normalize("NFKC", usual_spelling(text))))
+def words_of(header: str) -> str:
+    """A header's words in lower case with single spaces, however it joins them: HourEnding is two."""
+    spaced = re.sub(
+        r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", unicodedata.normalize("NFKC", header)
+    )
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 class Match(NamedTuple):
@@ -62,7 +42,7 @@ class Match(NamedTuple):
 
     @property
     def is_decorated(self) -> bool:
-        return self.looseness == _DECORATED
+        return self.looseness >= _DECORATED
 
 
 class Wanted:
@@ -85,8 +65,13 @@ class Wanted:
         if not 0 < len(header) <= _LONGEST_HEADER:
             return None
         for looseness, key, unit in _readings(header):
-            if key and (found := self._by_key.get(key)):
-                return Match(looseness, found, unit)
+            if not key or not (found := self._by_key.get(key)):
+                continue
+            if not unit:
+                return Match(looseness, found)
+            if is_plant_unit(unit) or (looks_like_unit(unit) and "/" in header[-len(unit) :]):
+                is_unlikely = is_time_unit(unit) or "va" in unit.lower()  # beside load_kW, load_kVA is not it
+                return Match(_UNLIKELY if is_unlikely else looseness, found, unit)
         return None
 
     def positions(self, headers: Sequence[str]) -> dict[str, list[int]]:
@@ -106,9 +91,9 @@ def _readings(header: str) -> Iterator[tuple[int, str, str]]:
         tail = _VALUE_SUFFIX.sub("", header[start:])
         yield _DECORATED, bare_key(tail), ""
         yield _DECORATED, _PATH_MARK.sub("", bare_key(tail)), ""
-        for mark in _UNIT_MARK.finditer(tail):
-            if is_unit(tail[mark.end() :]):
-                yield _DECORATED, name_key(_PATH_MARK.sub("", tail[: mark.start()])), tail[mark.end() :]
+        for name, ending in endings(tail):
+            if ending:
+                yield _DECORATED, name_key(_PATH_MARK.sub("", name)), ending
 
 
 def keys(words: str) -> tuple[str, ...]:
@@ -120,6 +105,7 @@ TIME = keys(
     "time timestamp datetime t_stamp timestring date/time date&time ts zeitstempel zeit 日時 年月日時"
     " time_utc timestamp_utc datetime_utc utc local_time start start_time interval_start datum_von date datum"
     " 日付 年月日 受渡日 時刻 uhrzeit epoch epoch_ms unix_time unix time_ms timestamp_ms fecha horodatage"
+    " yyyymmdd yyyymmddhh yyyymmddhhmm mess_datum trade_date delivery_date settlement_date read_date"
 )
 TIME_OF_DAY = keys("time hhmm uhrzeit zeit 時刻 時間")
 HALF_OF_DAY = keys("am/pm ampm meridiem")
@@ -130,19 +116,30 @@ TAG = keys(
 )
 VALUE = keys("varvalue value val reading wert messwert 値 floatvalue valor valeur")
 ROW_NUMBER = keys("id index no nr row table")
-QUALITY = keys("opcquality quality validity qualität 品質 qual dataintegrity statuscode good isgood")
-UNIT = keys("unit units uom engunits unitsabbreviation einheit 単位")
+QUALITY = keys(
+    "opcquality quality validity qualität 品質 qual dataintegrity statuscode good isgood 品質情報 reliability"
+)
+UNIT = keys(
+    "unit units uom engunits unitsabbreviation einheit 単位 unit_of_measure units_of_measure"
+    " unit_of_measurement engineering_units measurement_unit usage_unit consumption_unit maßeinheit unité unidad eenheid enhet"
+)
 DATE_PARTS = (
     keys("year yr yyyy jahr 年"),
     keys("month mo mm monat 月"),
     keys("day dy dd tag 日"),
 )
 DAY_OF_YEAR = keys("doy day_of_year")
-HOUR = keys("hour hr hh hour_of_day hour_beginning hour_starting stunde hora heure 時")
+HOUR = keys(
+    "hour hr hh hour_of_day hour_beginning hour_starting stunde hora heure 時"
+    " delivery_hour trading_hour trade_hour operating_hour opr_hr market_hour"
+)
 MINUTE = keys("minute min mi 分")
 SECOND = keys("second sec ss sekunde 秒")
 HALF_HOUR_SLOT = keys("時刻コード コマ settlement_period")
-HOUR_SLOT = keys("hour_ending he")
+HOUR_SLOT = keys("hour_ending he hour_end hr_end hr_ending ending_hour")
+PART_OF_HOUR = keys(
+    "quarter quarter_hour qh viertelstunde delivery_interval opr_interval interval period sub_hour"
+)
 SLOT = (
     *HALF_HOUR_SLOT,
     *HOUR_SLOT,

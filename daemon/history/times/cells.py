@@ -14,8 +14,9 @@ from plantdispatch.daemon.history.times.stamps import (
     parse_stamp,
 )
 
-COUNT = re.compile(r"(?:HE? ?)?(\d{1,4})(?:\.0*)?", re.ASCII)
+COUNT = re.compile(r"(?:HE? ?)?(\d{1,4})(?:\.0*)? ?(?i:dst|[abx*])?", re.ASCII)
 DAY_SHARE = re.compile(r"[01]|0[.,]\d+|\d\.\d+e-0\d", re.ASCII)
+PARTS = 1000  # an hour and a numbered part of it travel as one number: hour * PARTS + part
 HOUR_RANGE = re.compile(r"([01]?\d|2[0-3]) ?[-\u2013] ?(?:[01]?\d|2[0-4]) ?h?", re.ASCII)
 
 
@@ -34,6 +35,7 @@ class TimeColumns:
     clock_form: Literal["text", "hhmm", "hours", "share of a day"] = "text"
     has_ranges: bool = False
     marks_end: bool = False  # by its header
+    first_hour: int = 0  # the number of the hour that begins at midnight, beside a column of minutes
 
     @property
     def used(self) -> set[int]:
@@ -84,5 +86,8 @@ class TimeColumns:
         if len(numbers) < len(self.counts):
             return None
         if self.is_slot:
-            return Clock(numbers[0])
+            return Clock(numbers[0] * PARTS + numbers[1] if numbers[1:] else numbers[0])
+        if numbers[1:]:
+            hours, numbers[1] = divmod(numbers[1], 60) if numbers[1] == 60 else (0, numbers[1])
+            numbers[0] += hours - self.first_hour
         return parse_clock(":".join(f"{number:02}" for number in [*numbers, 0][:3]) + suffix, ranges=False)

@@ -9,12 +9,18 @@ from itertools import pairwise
 from plantdispatch.daemon.history.text import names
 from plantdispatch.daemon.history.text.names import Wanted
 from plantdispatch.daemon.history.text.table import DataTable
-from plantdispatch.daemon.history.times.cells import COUNT, DAY_SHARE, HOUR_RANGE, TimeColumns
-from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, parse_clock, parse_serial, parse_stamp
+from plantdispatch.daemon.history.times.cells import COUNT, DAY_SHARE, HOUR_RANGE, PARTS, TimeColumns
+from plantdispatch.daemon.history.times.stamps import (
+    DAY_SECONDS,
+    is_compact,
+    parse_clock,
+    parse_serial,
+    parse_stamp,
+)
 from plantdispatch.models.base.errors import InputError, suggestion
 
-_END_HEADER = re.compile(
-    r"(?i:(?<![a-z])(end|ending|stop|to|until|bis|ende)(?![a-z]))|(?<![A-Z])End(?![a-z])|終了"
+_END_WORD = re.compile(
+    r"\b((hour|interval|period|time)?(end|ending)|end(time|date)|stop|to|until|bis|ende|fin)\b|終了"
 )
 _START = re.compile("start|begin|from|von", re.IGNORECASE)
 
@@ -28,7 +34,7 @@ def find_time_columns(table: DataTable) -> list[TimeColumns]:
     if stated := table.settings.time_column:
         if not (found := Wanted([stated]).positions(table.headers)):
             raise InputError(f"{table.place}: has no column '{stated}'; {suggestion(stated, table.headers)}")
-        return [_completed(table, found[stated][0])]
+        return [_with_remarks(table, _completed(table, found[stated][0]))]
     dated = [column for column in range(len(table.headers)) if _holds_dates(table, column)]
     dated = dated or [column for column in range(len(table.headers)) if _may_hold_serials(table, column)]
     if _are_paired(table, dated):
@@ -66,12 +72,19 @@ def _with_remarks(table: DataTable, found: TimeColumns) -> TimeColumns:
     """Add the columns of AM or PM and of the zone, and whether the header says that times mark ends."""
     further = [table.find(keys) for keys in (names.HALF_OF_DAY, names.ZONE)]
     words = " ".join(table.headers[column] for column in sorted(found.used))
-    marks_end = bool(_END_HEADER.search(words)) and not (
-        found.is_slot or found.has_ranges or _START.search(words)
+    is_settled = not found.is_split and "settlementdate" in names.name_key(words)  # once its interval is over
+    marks_end = (
+        found.marks_end
+        or ((_says_end(words) or (is_settled and _has_clock(table, found.date[0])))
+        and not (found.is_slot or found.has_ranges or _START.search(words)))
     )
     suffixed = replace(found, suffixes=tuple(column for column in further if column is not None))
     is_readable = any(suffixed.read(cells) for cells in table.sample[:5])
     return replace(suffixed if is_readable else found, marks_end=marks_end)
+
+
+def _says_end(header: str) -> bool:
+    return bool(_END_WORD.search(names.words_of(header)))
 
 
 def _holds_dates(table: DataTable, column: int) -> bool:
@@ -84,7 +97,9 @@ def _may_hold_serials(table: DataTable, column: int) -> bool:
     """Whether a column named like a time holds numbers that could be times. A last resort."""
     is_named = re.search("^t?$|timestamp|^time|^date|^epoch|^unix|(?<!run)(?<!up)time$", table.keys[column])
     heads_pair = table.headers[column + 1 : column + 2] == [""] and bool(table.cells(column + 1))
-    return bool(is_named or heads_pair) and _mostly(table.cells(column), parse_serial)
+    cells = table.cells(column)
+    are_compact = len(set(cells)) > 1 and all(map(is_compact, cells))
+    return bool(is_named or heads_pair or are_compact) and _mostly(cells, parse_serial)
 
 
 def _are_paired(table: DataTable, dated: list[int]) -> bool:
@@ -97,7 +112,7 @@ def _are_paired(table: DataTable, dated: list[int]) -> bool:
 def _rank(table: DataTable, column: int) -> tuple[bool, bool, int]:
     key = table.keys[column]
     by_name = names.TIME.index(key) if key in names.TIME else len(names.TIME)
-    return not _has_clock(table, column), bool(_END_HEADER.search(table.headers[column])), by_name
+    return not _has_clock(table, column), _says_end(table.headers[column]), by_name
 
 
 def _has_clock(table: DataTable, column: int) -> bool:
@@ -118,7 +133,7 @@ def _with_time_of_day(table: DataTable, found: TimeColumns) -> TimeColumns:
         c for c in range(len(table.headers)) if c not in (*found.date, zone) and _holds_clocks(table, c)
     ]
     if clocks:
-        column = min(clocks, key=lambda column: bool(_END_HEADER.search(table.headers[column])))
+        column = min(clocks, key=lambda column: _says_end(table.headers[column]))
         return replace(found, clock=column, has_ranges=_are_ranges(table.cells(column)))
     for column in range(len(table.headers)):
         if column not in found.date and _mostly(table.cells(column), HOUR_RANGE.fullmatch):
@@ -142,6 +157,11 @@ def _is_hhmm(cell: str) -> bool:
 
 def _with_counts(table: DataTable, found: TimeColumns, time_of_day: int | None) -> TimeColumns:
     slot, hour = table.find(names.SLOT), table.find(names.HOUR)
+    part, hours = table.find(names.PART_OF_HOUR), table.find((*names.HOUR_SLOT, *names.HOUR))
+    if part is not None and hours is not None and all(_numbers(table, column) for column in (part, hours)):
+        if table.find(names.MINUTE) is None and max(_numbers(table, part)) < PARTS:
+            return replace(found, counts=(hours, part), is_slot=True)
+        slot = None if slot == part else slot
     if slot is not None and _mostly(table.cells(slot), COUNT.fullmatch):
         key = table.keys[slot]
         minutes = 30 if key in names.HALF_HOUR_SLOT else 60 if key in names.HOUR_SLOT else 0
@@ -150,12 +170,21 @@ def _with_counts(table: DataTable, found: TimeColumns, time_of_day: int | None) 
     if hour is None:
         return found
     minute, second = table.find(names.MINUTE), table.find(names.SECOND)
-    numbers = {int(count[1]) for cell in table.cells(hour) if (count := COUNT.fullmatch(cell))}
+    numbers = _numbers(table, hour)
     if minute is None and 24 in numbers and 0 not in numbers:
         length = timedelta(hours=1) if max(numbers) <= 25 else None
         return replace(found, counts=(hour,), is_slot=True, slot_length=length)
     smaller = [] if minute is None else [minute] if second is None else [minute, second]
+    if minute is not None:
+        # Hours count from 1 if the 24th has minutes of its own, and minutes up to 60 mark ends.
+        late = [cells[minute] for cells in table.sample if cells[hour] == "24"]
+        is_from_one = 0 not in numbers and any(cell.strip("0") for cell in late)
+        found = replace(found, first_hour=int(is_from_one), marks_end=60 in _numbers(table, minute))
     return replace(found, counts=(hour, *smaller)) if numbers else found
+
+
+def _numbers(table: DataTable, column: int) -> set[int]:
+    return {int(count[1]) for cell in table.cells(column) if (count := COUNT.fullmatch(cell))}
 
 
 def _are_ranges(cells: list[str]) -> bool:

@@ -37,7 +37,7 @@ ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "mez": 1, "cest": 2, "mesz":
 ZONE_HOURS |= {"edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _WORD = r"[^\W\d_]{3,10}"
 _DATE = re.compile(
-    rf"(\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{4}}年 ?\d\d?月 ?\d\d?日|\d{{8}}(?=[t _-]|$)"
+    rf"(\d{{1,4}}[-/.]\d{{1,2}}[-/.]\d{{1,4}}|\d{{4}}年 ?\d\d?月 ?\d\d?日|\d{{8}}(?=[t :_-]|$)"
     rf"|\d\d?\.?[- /]?{_WORD}\.?[-, /]{{0,2}}(?:\d{{4}}|\d\d)|\d{{4}}[- /]{_WORD}[- /]\d\d?"
     rf"|{_WORD}\.?[- ]\d\d?[-, ]{{1,2}}\d{{4}})(?!\d)(?: ?\(\w+\))?(?:at|[-t_,:@\s])*(.*)"
 )
@@ -47,6 +47,8 @@ _CLOCK = re.compile(
     r"|(?P<compact>\d\d(?:\d\d)?|$))"
     r" ?(?P<half>[ap])?(?(half)\.? ?m\.?)(?:uhr|h$)?(?P<rest>.*)"
 )
+# Marks on the hour that comes twice. The order of the rows tells which pass is which.
+_REPEAT_MARK = re.compile(r"(?<=[\dm]) ?(?:\(?dst\)?|\*|x)$|(?<=\d)[ab](?=:\d\d)")
 _RANGE_END = re.compile(
     r"(?:[-~\u2013\u301c]|to|bis) ?\d[\d:./\- t時]*(?:[ap]m)?(?: ?\((?P<zone>[a-z/]+)\))?"
 )
@@ -134,7 +136,7 @@ def _start_of_range(text: str) -> Stamp | None:
 @lru_cache(maxsize=4096)
 def parse_clock(cell: str, *, after_date: bool = False, ranges: bool = True) -> Clock | None:
     """A time of day, or the start of a range of times."""
-    found = _CLOCK.fullmatch(_plain(cell))
+    found = _CLOCK.fullmatch(_REPEAT_MARK.sub("", _plain(cell)))
     if not found or (found["compact"] is not None and not after_date):
         return None
     compact = found["compact"] or ""
@@ -161,9 +163,14 @@ def _zoned(seconds: float, rest: str, *, may_be_range: bool) -> Clock | None:
     return Clock(seconds, zone=zone_name) if not rest or _ZONE_NAME.fullmatch(zone_name) else None
 
 
+def is_compact(cell: str) -> bool:
+    """Whether it is a date and a time with no marks between, as 2025080409 and 202508040930 are."""
+    return bool(re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){0,2}", cell, re.ASCII))
+
+
 def parse_serial(cell: str) -> Stamp | None:
     """A time written as a number: an Excel serial, 202508040930, or Unix time in s, ms, µs or ns."""
-    if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d([0-5]\d){0,2}", cell, re.ASCII):
+    if is_compact(cell):
         return parse_stamp(f"{cell[:8]}T{cell[8:]:0<6}")
     try:
         number = float(cell.replace(",", "."))

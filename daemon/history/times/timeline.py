@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from plantdispatch.daemon.history.text.table import DataTable
-from plantdispatch.daemon.history.times.cells import TimeColumns
+from plantdispatch.daemon.history.times.cells import PARTS, TimeColumns
 from plantdispatch.daemon.history.times.stamps import DAY_SECONDS, Clock, Stamp, day_number
-from plantdispatch.daemon.history.times.zones import file_zone, localise, zone_called
+from plantdispatch.daemon.history.times.zones import file_zone, localise_rows, zone_called
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.time import DAY_MS, MINUTE_MS, Instants, duration_ms
+from plantdispatch.models.base.time import DAY_MS, HOUR_MS, MINUTE_MS, Instants, duration_ms
 from plantdispatch.models.spec.tags import DateOrder
 
 # The highest slot number, with the longer day on which the clock goes back, to the slot's minutes.
@@ -30,6 +30,7 @@ class Times(NamedTuple):
     instants: Instants
     valid: NDArray[np.bool_]
     notes: list[str]
+    skipped: str  # the note on the rows that are not valid
 
 
 class Timeline:
@@ -79,19 +80,21 @@ class Timeline:
                 f"{self._table.place}: {self._first_unreadable} is not a time like 2025-08-04 13:00"
             )
         own_zone = file_zone(self._table, self._columns.used, plant_zone)
-        instants, elapsed = self._wall_times()
+        instants, elapsed, other_end = self._wall_times()
         valid, zone_of_row = np.ones(len(instants), dtype=bool), np.array(self._zone_of_row)
         for stated, number in self._zones.items():
             rows = zone_of_row == number
             if isinstance(stated, str):
-                instants[rows], valid[rows] = localise(instants[rows], self._zone(stated, own_zone))
+                instants[rows], valid[rows] = localise_rows(
+                    instants[rows], self._zone(stated, own_zone), other_end
+                )
             else:
                 instants[rows] -= round(stated * 1000)
         even = _without_jitter(instants)
         moved = ["times within 5 s of a whole minute are moved onto it"] * bool(
             (abs(even - instants) >= 500).any()
         )
-        return Times(even + elapsed, valid, self._notes(valid, own_zone) + moved)
+        return Times(even + elapsed, valid, self._notes() + moved, self._skipped(valid, own_zone))
 
     def _zone(self, name: str, own_zone: tzinfo) -> tzinfo:
         if name and (zone := zone_called(name, own_zone)):
@@ -103,22 +106,66 @@ class Timeline:
             )
         return own_zone
 
-    def _wall_times(self) -> tuple[Instants, Instants]:
-        """Each row's wall time, and the time that passes after it until its slot begins."""
+    @property
+    def _are_hours_from_one(self) -> bool:
+        """Whether a column of hours runs from 1 to 24, which the first rows alone need not show."""
+        is_hours = len(self._columns.counts) == 1 and not (self._columns.is_slot or self._columns.is_serial)
+        return (
+            is_hours and not self._is_end_stated and DAY_SECONDS in self._seconds and 0 not in self._seconds
+        )
+
+    @property
+    def _is_end_stated(self) -> bool:
+        stated = self._table.settings.stamp
+        return stated == "end" if stated else self._columns.marks_end
+
+    def _wall_times(self) -> tuple[Instants, Instants, int]:
+        """Each row's wall time, the time from then to its slot, and the way to a row's other end."""
         days = np.array(self._day_numbers(), dtype=np.int64)[np.array(self._day_of_row, dtype=int)] * DAY_MS
         seconds = np.array(self._seconds)
         if not self._columns.is_slot:
-            return days + np.round(seconds * 1000).astype(np.int64), np.zeros_like(days)
+            wall = days + np.round(seconds * 1000).astype(np.int64)
+            if self._are_hours_from_one:
+                return wall - HOUR_MS, np.zeros_like(days), HOUR_MS
+            steps = np.diff(np.unique(wall)) if self._is_end_stated else wall[:0]
+            return wall, np.zeros_like(days), -int(np.sort(steps)[(len(steps) - 1) // 2]) if len(steps) else 0
         serial_days, slots = np.divmod(seconds.astype(np.int64), DAY_SECONDS)
-        slots -= 1 if slots.min(initial=1) else 0
+        slots, length = self._parts_of_hours(slots) if self._columns.counts[1:] else self._slots(slots)
         days += serial_days * DAY_MS
-        length = duration_ms(self._slot_length(int(slots.max(initial=0)) + 1))
         into_day = slots * length
-        # At a clock change, a day with the usual last slot follows the clock; any other is counted through.
-        follows_clock = np.isin(days, days[into_day == DAY_MS - length]) & ~np.isin(
-            days, days[into_day >= DAY_MS]
-        )
-        return days + into_day * follows_clock, into_day * ~follows_clock
+        # At a clock change, a day with the usual last slot or a repeated one follows the clock.
+        # Any other is counted through.
+        times, uses = np.unique(days + into_day, return_counts=True)
+        repeating = times[uses > 1] // DAY_MS * DAY_MS
+        is_whole = np.isin(days, days[into_day == DAY_MS - length]) | np.isin(days, repeating)
+        follows_clock = is_whole & ~np.isin(days, days[into_day >= DAY_MS])
+        return days + into_day * follows_clock, into_day * ~follows_clock, length * bool(follows_clock.all())
+
+    def _slots(self, numbers: Instants) -> tuple[Instants, int]:
+        """Each row's slot, counted from 0, and a slot's length in milliseconds."""
+        slots = numbers - (1 if numbers.min(initial=1) else 0)
+        return slots, duration_ms(self._slot_length(int(slots.max(initial=0)) + 1))
+
+    def _parts_of_hours(self, numbers: Instants) -> tuple[Instants, int]:
+        """As `_slots`, for an hour and a number within it, such as a quarter from 1 to 4."""
+        hours, parts = np.divmod(numbers, PARTS)
+        hours = hours - (1 if hours.min(initial=1) else 0)
+        if len(distinct := np.unique(parts)) < 2 and not self._table.settings.slot:
+            return hours, HOUR_MS
+        if (
+            len(np.unique(numbers)) == len(distinct) > 1 and len(np.unique(hours)) > 1
+        ):  # numbered through the day
+            return self._slots(parts)
+        parts = parts - (1 if parts.min(initial=1) else 0)
+        count = int(parts.max(initial=0)) + 1
+        if stated := self._table.settings.slot:
+            count = max(HOUR_MS // duration_ms(stated), 1)
+        if count not in (1, 2, 4, 6, 12, 60) or parts.max(initial=0) >= count:
+            raise InputError(
+                f"{self._table.place}: {parts.max() + 1} slots do not make an hour;"
+ " give their length with --slot"
+            )
+        return hours * count + parts, HOUR_MS // count
 
     def _slot_length(self, slots: int) -> timedelta:
         if stated := self._table.settings.slot or self._columns.slot_length:
@@ -154,7 +201,7 @@ class Timeline:
             return ["dmy"]
         return ["dmy", "mdy", "ymd"] if year_may_lead else ["dmy", "mdy"]
 
-    def _notes(self, valid: NDArray[np.bool_], zone: tzinfo) -> list[str]:
+    def _notes(self) -> list[str]:
         notes = []
         if self._unreadable:
             notes.append(
@@ -164,14 +211,29 @@ class Timeline:
         is_stated = self._table.settings.stamp or self._columns.marks_end
         if self._columns.only_day:
             notes.append(f"its rows are dated {self._columns.only_day}, from above the header")
-        if DAY_SECONDS in seconds and 0 not in seconds and not is_stated:
+        if is_stated or self._columns.is_slot or self._columns.has_ranges or self._are_hours_from_one:
+            return notes
+        if DAY_SECONDS in seconds and 0 not in seconds:
             notes.append("24:00 is read as the next day's start; if times mark a row's end, give --stamp end")
-        if skipped := np.flatnonzero(~valid).tolist():
+        elif _run_to_midnight(seconds % DAY_SECONDS):
             notes.append(
-                f"left out {len(skipped):,} row(s) at a time that the clocks of {zone} skip"
-                f" (line {self._lines[skipped[0]]}); if the file ignores summer time, give its --timezone"
+                "its times run from one row after midnight to midnight, and are read as each row's start;"
+                " if they mark its end, give --stamp end"
             )
         return notes
+
+    def _skipped(self, valid: NDArray[np.bool_], zone: tzinfo) -> str:
+        if not (rows := np.flatnonzero(~valid).tolist()):
+            return ""
+        line = self._lines[rows[0]]
+        return f"left out {len(rows):,} row(s) at a time that the clocks of {zone} skip (line {line})"
+
+
+def _run_to_midnight(seconds: NDArray[np.float64]) -> bool:
+    """Whether the times of day cover whole days as the ends of rows would, oldest or newest first."""
+    times = np.unique(seconds)
+    is_whole = len(times) > 3 and times[1] * len(times) == DAY_SECONDS
+    return bool(is_whole and {seconds[0], seconds[-1]} == {0, times[1]})
 
 
 def _without_jitter(instants: Instants) -> Instants:

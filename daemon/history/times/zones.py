@@ -26,7 +26,10 @@ def file_zone(table: DataTable, time_columns: Collection[int], plant_zone: tzinf
     """The zone of a file's times: as the user states, or as its headers say, or else the plant's."""
     if table.settings.timezone:
         return parse_zone(table.settings.timezone)
-    headers = " ".join(f"{table.headers[column]} {table.unit_of(column)}" for column in sorted(time_columns))
+    headers = " ".join(
+        f"{table.headers[column]} {' '.join(sorted(table.captions_of(column), key=len)[:1])}"
+        for column in sorted(time_columns)
+    )
     return _in_header(headers, plant_zone) or _above_header(table.above, plant_zone) or plant_zone
 
 
@@ -91,6 +94,23 @@ def localise(wall: Instants, zone: tzinfo) -> tuple[Instants, NDArray[np.bool_]]
         late = rows[_in_second_pass(wall[rows])]
         instants[late] = wall[late] - after[late]
     return instants, before >= after
+
+
+def localise_rows(wall: Instants, zone: tzinfo, shift: int) -> tuple[Instants, NDArray[np.bool_]]:
+    """As `localise`, for times that may follow the clock as it stood at their row's other end, `shift` away.
+
+    The hour before the clocks go forward is written by some to end at 02:00, and by others at 03:00.
+    The reading with fewer holes and overlaps is taken.
+    """
+    plain = localise(wall, zone)
+    if not 0 < abs(shift) <= HOUR_MS or len(np.unique(plain[0] - wall)) + (not plain[1].all()) < 2:
+        return plain
+    instants, valid = localise(wall + shift, zone)
+
+    def flaws(reading: tuple[Instants, NDArray[np.bool_]]) -> int:
+        return int((~reading[1]).sum() + (np.diff(np.sort(reading[0][reading[1]])) != abs(shift)).sum())
+
+    return min(plain, (instants - shift, valid), key=flaws)
 
 
 def _offsets(wall: int, zone: tzinfo) -> list[int]:

@@ -21,7 +21,7 @@ _PLAIN = re.compile(r"-?\d+(?:([.,])(\d+)(e[+-]\d\d)?)?", re.ASCII)
 _NUMBER = re.compile(
     r"(?P<currency>[$€£¥]|EUR|USD|JPY|GBP|CHF|) ?(?P<sign>[+-]?)"
     r"(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?\.?)(?P<exponent>[eE][+-]?\d+)?"
-    r" ?(?P<unit>(?:[^\W\d_]|[%°$€£¥])[^\s:]{0,15})?"
+    r"(?:[ _]?(?P<unit>(?i:deg(?:rees)? [cf])|(?:[^\W\d_]|[%°$€£¥\u2206])[^\s:]{0,30}))?"
 )
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _WITH_DECIMAL = {
@@ -32,6 +32,8 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\\": "¥"})  # cp932 has the yen sign at \
 _KEPT_AS_TEXT = re.compile(r"'(.*)|=\"(.*)\"")  # from a spreadsheet
 _SIGN_FIRST = re.compile(r"^-([$€£¥])")
+_FLAGGED = re.compile(r"(.*?) ?(\{[^{}]*\})(?: ?@ ?\w+)?")
+_HARMLESS_FLAGS = {"ok", "alarm", "inalarm", "unackedalarm", "overridden"}
 _SWITCH_WORDS = {"true": 1, "on": 1, "yes": 1, "running": 1, "false": 0, "off": 0, "no": 0, "stopped": 0}
 
 
@@ -62,8 +64,16 @@ def is_number(cell: str) -> bool:
     return not parse_cell(cell)[1].fault
 
 
+def are_flags_good(cell: str) -> bool | None:
+    """Whether status flags in braces, such as {ok} or {down,stale}, allow a value. None if there are none."""
+    flagged = _FLAGGED.fullmatch(cell) if "{" in cell[:100] else None
+    return set(re.findall(r"\w+", flagged[2].lower())) <= _HARMLESS_FLAGS if flagged else None
+
+
 @lru_cache(maxsize=4096)
 def _parse_formatted(cell: str) -> tuple[float, Form]:
+    if (flagged := _FLAGGED.fullmatch(cell)) and flagged[1]:
+        return parse_cell(flagged[1]) if are_flags_good(cell) else (nan, Form(fault=f"status {flagged[2]!r}"))
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
     text = _SIGN_FIRST.sub(
         r"\1-", kept[1] or kept[2] or "" if (kept := _KEPT_AS_TEXT.fullmatch(text)) else text

@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import io
 import re
 import warnings
 import zipfile
@@ -11,10 +12,10 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, Protocol, TextIO
 
 from plantdispatch.models.base.errors import InputError, suggestion
-from plantdispatch.models.spec.tags import FileSettings
+from plantdispatch.models.base.sheets.formats import why_not_a_table, why_not_a_workbook
 
 LARGEST_FILE_BYTES = 4_000_000_000
 _LARGEST_TEXT_PART_BYTES = 200_000_000  # of a workbook; unlike its sheets, these are read whole
@@ -29,8 +30,26 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _JAPANESE_WORD = re.compile("[\u3041-\u30ff\u4e00-\u9fff]{2}")
+_PLAIN_SPACES = str.maketrans(dict.fromkeys("\u00a0\u2007\u2009\u202f", " "))
 
 Row = tuple[int, list[str]]  # the line's number, and its trimmed cells
+
+
+class Source(Protocol):
+    """One way to read a file as rows."""
+
+    @property
+    def path(self) -> Path: ...
+
+    @property
+    def sheet(self) -> str | None: ...
+
+    @property
+    def separator(self) -> str | None: ...
+
+    def rows(self) -> Generator[Row, None, None]: ...
+
+    def sample(self) -> list[Row]: ...
 
 
 @dataclass(frozen=True)
@@ -66,6 +85,7 @@ class TextSource:
                 raise InputError(
                     f"{self.path}: a line is longer than the limit of {LONGEST_LINE:,} characters"
                 )
+            line = line if line.isascii() else line.translate(_PLAIN_SPACES)
             yield line.replace("\0", " ")  # the padding of fixed-width fields
 
 
@@ -89,10 +109,41 @@ class SheetSource:
 
 
 @dataclass(frozen=True)
+class OldSheetSource:
+    """One sheet of an .xls workbook, which is read whole."""
+
+    path: Path
+    sheet: str
+    book: Any
+    separator: None = None
+
+    def rows(self) -> Generator[Row, None, None]:
+        for line, cells in enumerate(self.book.sheet_by_name(self.sheet).get_rows(), 1):
+            yield line, [_cell_text(self._value(cell)) for cell in cells]
+
+    def sample(self) -> list[Row]:
+        return list(islice(self.rows(), SAMPLE_ROWS))
+
+    def _value(self, cell: Any) -> object:
+        import xlrd
+
+        if cell.ctype == xlrd.XL_CELL_ERROR:  # its value is a code, which would pass for a number
+            return xlrd.error_text_from_code.get(cell.value, "#N/A")
+        if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+            return bool(cell.value)
+        if cell.ctype == xlrd.XL_CELL_DATE and 0 <= cell.value < 1e6:
+            is_clock = cell.value <= 1
+            return (
+                timedelta(cell.value) if is_clock else xlrd.xldate_as_datetime(cell.value, self.book.datemode)
+            )
+        return int(cell.value) if isinstance(cell.value, float) and cell.value.is_integer() else cell.value
+
+
+@dataclass(frozen=True)
 class SplitSource:
     """Rows that stand in a single cell: lined up with spaces, or left unsplit by a spreadsheet."""
 
-    whole: TextSource | SheetSource
+    whole: Source
     separator: str
 
     @property
@@ -115,25 +166,28 @@ class SplitSource:
         return row[0], [cell.strip().strip('"') for cell in cells]
 
 
-Source = TextSource | SheetSource | SplitSource
-
-
-def possible_sources(path: Path, settings: FileSettings) -> list[Source]:
-    """Each sheet, or each encoding with each separator, likeliest first."""
+def possible_sources(path: Path, encoding: str | None = None, sheet: str | None = None) -> list[Source]:
+    """Each sheet, or each encoding with each separator, likeliest first. Raises InputError."""
     start = _first_bytes(path)
     if start.startswith(b"PK\x03\x04"):
-        return [SheetSource(path, sheet) for sheet in _sheets(path, settings.sheet)]
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: is an old or password-protected workbook; save it as .xlsx or CSV")
-    if start.startswith(b"\x1f\x8b"):
-        raise InputError(f"{path}: is compressed; unpack it first")
-    encodings = _encodings(path, start, settings.encoding)
-    return [TextSource(path, encoding, separator) for encoding in encodings for separator in _SEPARATORS]
+        with _workbook(path) as book:
+            names = [each.title for each in book.worksheets]
+        return [SheetSource(path, name) for name in _chosen(path, names, sheet)]
+    if start.startswith(
+        (b"\xd0\xcf\x11\xe0", b"\x09\x00\x04\x00", b"\x09\x02\x06", b"\x09\x04\x06", b"\x09\x08")
+    ):
+        old = _old_workbook(path)
+        return [OldSheetSource(path, name, old) for name in _chosen(path, old.sheet_names(), sheet)]
+    if cause := why_not_a_table(start):
+        raise InputError(f"{path}: {cause}")
+    return [
+        TextSource(path, name, mark) for name in _encodings(path, start, encoding) for mark in _SEPARATORS
+    ]
 
 
 def split_sources(sources: list[Source]) -> list[Source]:
     """Readings that split each line themselves, for a file in which no other reading found a table."""
-    wholes: list[TextSource | SheetSource] = [source for source in sources if isinstance(source, SheetSource)]
+    wholes = [source for source in sources if source.sheet]
     lines = [TextSource(s.path, s.encoding, "\x1f") for s in sources if isinstance(s, TextSource)]
     wholes += dict.fromkeys(lines)
     return [SplitSource(whole, mark) for whole in wholes for mark in _INNER_SEPARATORS]
@@ -169,7 +223,7 @@ def _encodings(path: Path, start: bytes, stated: str | None) -> list[str]:
             )
         return [declared]
     if 0 in start and re.search(rb"[\x01-\x08]", start):
-        raise InputError(f"{path}: is neither text nor an .xlsx workbook")
+        raise InputError(f"{path}: is neither text nor an Excel workbook")
     if _decodes(path, "utf-8"):
         return ["utf-8"]
     japanese = _JAPANESE_WORD.search(start.decode("cp932", "ignore"))
@@ -189,9 +243,22 @@ def _decodes(path: Path, encoding: str) -> bool:
     return True
 
 
-def _sheets(path: Path, stated: str | None) -> list[str]:
-    with _workbook(path) as book:
-        names = [sheet.title for sheet in book.worksheets]
+def _old_workbook(path: Path) -> Any:
+    import xlrd
+
+    if path.stat().st_size > _LARGEST_TEXT_PART_BYTES:
+        raise InputError(
+            f"{path}: is beyond the limit of {_LARGEST_TEXT_PART_BYTES // 10**6} MB; save it as CSV"
+        )
+    try:
+        return xlrd.open_workbook(file_contents=path.read_bytes(), logfile=io.StringIO())
+    except Exception:  # a damaged workbook fails in any of xlrd's layers
+        raise InputError(
+            f"{path}: is a damaged or password-protected workbook, or none at all; save it as .xlsx or CSV"
+        ) from None
+
+
+def _chosen(path: Path, names: list[str], stated: str | None) -> list[str]:
     if stated and stated not in names:
         raise InputError(f"{path}: has no sheet '{stated}'; {suggestion(stated, names)}")
     return [stated] if stated else names
@@ -214,10 +281,8 @@ def _workbook(path: Path) -> Iterator[Any]:
 
 
 def _check_parts(path: Path, parts: list[zipfile.ZipInfo]) -> None:
-    if not any(part.filename.startswith("xl/") for part in parts):
-        raise InputError(
-            f"{path}: is an archive but no .xlsx workbook; unpack it, or save it as .xlsx or CSV"
-        )
+    if cause := why_not_a_workbook([part.filename for part in parts]):
+        raise InputError(f"{path}: {cause}")
     _check_size(path, sum(part.file_size for part in parts))
     if any(p.file_size > _LARGEST_TEXT_PART_BYTES for p in parts if "/worksheets/" not in p.filename):
         raise InputError(
@@ -238,4 +303,4 @@ def _cell_text(cell: object) -> str:
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     if isinstance(cell, datetime):
         return (cell + timedelta(milliseconds=500)).isoformat(timespec="seconds")
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None else str(cell).translate(_PLAIN_SPACES).strip()
