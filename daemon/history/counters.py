@@ -66,8 +66,8 @@ def _stray_counts(raw: StepSeries, tag: Tag) -> Flags:
                 if is_on_course and not is_part_way and _is_excursion(rises[within], rates[within] > limit):
                     stray[known[first + 1 : end + 1]], last = True, end
                     break
-    if not falls_by_design:  # a link that is lost for good
-        stray[known[1:]] |= (counts[1:] == 0) & (np.maximum.accumulate(counts)[:-1] > 0)
+    if not tag.resets_to_zero:  # a link that is lost for good
+        stray[known[1:]] |= (counts[1:] == 0) & (rises == 0) & (np.maximum.accumulate(counts)[:-1] > 0)
     return stray
 
 

@@ -21,6 +21,7 @@ def check_coverage(
     files = ", ".join(str(reader.path) for reader in readers)
     if not parts:
         tied = "".join(f"; tags.{n} is read only from '{t.file}'" for n, t in plant.tags.items() if t.file)
+        tied += "".join(f"; tags.{n} needs the row {t.row!r}" for n, t in plant.tags.items() if t.row)
         raise InputError(
             f"{files}: no column is a signal; found {_listed(unused)}."
             f" Name columns after signals ({_listed(list(plant.inputs))}),"

@@ -79,16 +79,14 @@ def read_picked(table: DataTable, rows: Sequence[str], wanted: Wanted, unnamed: 
 
     The `unnamed` are signals whose tags name no column. They take the only column of values.
     """
-    headers = list(table.headers)
-    if absent := [name for name in unnamed if name not in wanted.positions(headers)]:
-        if len(values := value_columns(table)) > 1 and any(
-            _picker(table, rows)(c) for _, c, _ in table.rows()
-        ):
+    picked, columns = replace(table, picks=_picker(table, rows)), {}
+    if absent := [name for name in unnamed if name not in wanted.positions(table.headers)]:
+        values = value_columns(table)
+        values = [column for column in values if table.keys[column] in names.VALUE] or values
+        if len(values) > 1 and next(picked.rows(), None):
             raise _several_values(table, rows[0], values)
         columns = {name: values[0] for name in absent if len(values) == 1}
-    else:
-        columns = {}
-    contents = _read_wide(replace(table, picks=_picker(table, rows)), wanted, columns)
+    contents = _read_wide(picked, wanted, columns)
     for tag in contents.found.values():
         tag.has_own_times = True
     return contents

@@ -121,7 +121,8 @@ QUALITY = keys(
 )
 UNIT = keys(
     "unit units uom engunits unitsabbreviation einheit 単位 unit_of_measure units_of_measure"
-    " unit_of_measurement engineering_units measurement_unit usage_unit consumption_unit maßeinheit unité unidad eenheid enhet"
+    " unit_of_measurement engineering_units measurement_unit usage_unit consumption_unit"
+    " maßeinheit unité unidad eenheid enhet"
 )
 DATE_PARTS = (
     keys("year yr yyyy jahr 年"),

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, islice, takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -97,12 +97,12 @@ class DataTable:
 
     @cached_property
     def _unit_of_all(self) -> FileUnit:
-        return units.above_table([row for row in self.above if row not in self._units_above or len(row) == 1])
+        return units.above_table([row for row in self.above if row not in self._units_above])
 
     @cached_property
     def _units_above(self) -> list[list[str]]:
         """The rows above the header that hold nothing but units. Others need not line up with the columns."""
-        rows = [row for row in self.above[-2:] if len(row) > 2 or len(row) >= len(self.headers)]
+        rows = [row for row in self.above[-2:] if any(row[2:]) or (any(row[1:]) and len(self.headers) == 2)]
         return [row for row in rows if all(is_plant_unit(c.strip("[]()")) for c in row[1:] if c.strip("-"))]
 
     def rows(self) -> Iterator[tuple[int, list[str], str]]:
@@ -208,8 +208,10 @@ def _told_apart(table: DataTable) -> DataTable:
 
 def _filled(cells: list[str], width: int) -> list[str]:
     """A row in which a merged cell's text stands in each of its columns."""
-    padded = [*cells, *[""] * width][:width]
-    return list(accumulate(padded, lambda last, cell: cell or last))
+    filled = [*cells, *[""] * width][:width]
+    for column in range(1, width):
+        filled[column] = filled[column] or filled[column - 1]
+    return filled
 
 
 def _is_mark(caption: str) -> bool:

@@ -75,7 +75,7 @@ def in_header(header: str, *, is_name: bool = False) -> FileUnit:
     text = unicodedata.normalize("NFKC", header)[:_LONGEST]
     text = text if is_plant_unit(text.partition("]")[0][1:]) else _PROVIDER.sub("", text)
     found = [
-        in_remark(square or round_, is_meant=bool(re.fullmatch(r"[^\W\d_]{1,5}", square)))
+        in_remark(square or round_, is_meant=bool(re.fullmatch(r"(?![A-Z][a-z]{3})[^\W\d_]{1,8}", square)))
         for square, round_ in reversed(BRACKETED.findall(text))
     ]
     if not is_name:

@@ -73,10 +73,9 @@ def _with_remarks(table: DataTable, found: TimeColumns) -> TimeColumns:
     further = [table.find(keys) for keys in (names.HALF_OF_DAY, names.ZONE)]
     words = " ".join(table.headers[column] for column in sorted(found.used))
     is_settled = not found.is_split and "settlementdate" in names.name_key(words)  # once its interval is over
-    marks_end = (
-        found.marks_end
-        or ((_says_end(words) or (is_settled and _has_clock(table, found.date[0])))
-        and not (found.is_slot or found.has_ranges or _START.search(words)))
+    marks_end = found.marks_end or (
+        (_says_end(words) or (is_settled and _has_clock(table, found.date[0])))
+        and not (found.is_slot or found.has_ranges or _START.search(words))
     )
     suffixed = replace(found, suffixes=tuple(column for column in further if column is not None))
     is_readable = any(suffixed.read(cells) for cells in table.sample[:5])

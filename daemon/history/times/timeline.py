@@ -163,7 +163,7 @@ class Timeline:
         if count not in (1, 2, 4, 6, 12, 60) or parts.max(initial=0) >= count:
             raise InputError(
                 f"{self._table.place}: {parts.max() + 1} slots do not make an hour;"
- " give their length with --slot"
+                " give their length with --slot"
             )
         return hours * count + parts, HOUR_MS // count
 
