@@ -20,6 +20,8 @@ _FEWEST_RISES_FOR_PERCENTILE = 40
 
 def converted(raw: StepSeries, conversion: Conversion) -> StepSeries:
     """The series in the signal's unit. A counter's rate holds from one reading to the next."""
+    if not conversion.tag.counter and conversion.tag.on_above is not None:
+        return replace(raw, values=np.array([conversion.value(x) for x in raw.values.tolist()]))
     if not conversion.tag.counter:
         factor, shift = conversion.factor, conversion.shift
         with np.errstate(over="ignore"):  # a cycle refuses what is infinite

@@ -1,5 +1,6 @@
 """From a raw value to its signal's value: scale, offset, unit and counters. The same live and in replay."""
 
+import math
 from dataclasses import dataclass
 
 from plantdispatch.models.base.errors import InputError
@@ -24,7 +25,14 @@ class Conversion:
 
     def value(self, raw: float) -> float:
         """The signal, for a tag that is not a counter."""
-        return raw * self.factor + self.shift
+        value, threshold = raw * self.factor + self.shift, self.tag.on_above
+        return value if threshold is None or not math.isfinite(value) else float(value > threshold)
+
+    def raw(self, value: float) -> float:
+        """A raw value that gives this signal. A run status is well clear of its threshold."""
+        if (threshold := self.tag.on_above) is not None:
+            value = threshold + (abs(threshold) or 1) * (1 if value else -1)
+        return (value - self.shift) / self.factor
 
     def rate(self, earlier: float, later: float, hours: float) -> float:
         """The signal between two readings of a counter. Raises ValueError where a reset hides it."""
@@ -54,6 +62,8 @@ def conversion_for(plant: Plant, signal: str) -> Conversion:
 def conversion_to(unit: str, tag: Tag) -> Conversion:
     """The conversion from a tag's raw values to `unit`. Raises ValueError if there is none."""
     factor, shift = 1.0, 0.0
+    if tag.on_above is not None:  # the threshold is in the tag's own unit
+        return Conversion(tag, tag.scale, tag.offset)
     if tag.unit and not unit:
         raise ValueError(f"the signal has no unit to convert '{tag.unit}' to")
     if tag.unit:

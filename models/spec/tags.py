@@ -12,6 +12,8 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from plantdispatch.models.base.errors import suggestion
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.time import Duration
+from plantdispatch.models.spec.amounts import AmountField
+from plantdispatch.models.spec.fields import Identifier, Labelled
 
 _NODE = re.compile(r"(nsu=[^;]+;|ns=\d+;)?(i=\d+|[sgb]=.+)")
 _FIXED_ZONE = re.compile(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?")
@@ -121,6 +123,24 @@ class Tag(FileSettings):
             raise ValueError('must be text in quotes, or a list such as ["EAST HUB", "type=LMP"]')
         return row
 
+    on_above: float | None = None
+    """A `.on` or `.available` signal is 1 where the reading, after scale and offset, is above this."""
+    formula: AmountField | None = None
+    """Calculates the signal from its `parts` and from other signals, in place of a node or a column."""
+    parts: "dict[Identifier, TagPart]" = Field(default_factory=dict)
+    """The tags that only the formula reads, by the names that it calls them."""
+
+    @model_validator(mode="after")
+    def _check_calculation(self) -> Self:
+        if self.parts and self.formula is None:
+            raise ValueError("parts are read by a formula; add one")
+        allowed = {"formula", "parts", "on_above", *_OF_THE_SIGNAL}
+        if self.formula and (stray := self.model_fields_set - allowed):
+            raise ValueError(f"{min(stray)} describes a source; give it to one of the formula's parts")
+        if any(inner and inner.formula for inner in (self.backup, *self.parts.values())):
+            raise ValueError("a backup or a part cannot have a formula; give it an input of its own")
+        return self
+
     @field_validator("backup", mode="before")
     @classmethod
     def _read_bare_node(cls, backup: object) -> object:
@@ -148,6 +168,17 @@ class Tag(FileSettings):
         if self.scale == 0:
             raise ValueError("scale = 0 would erase every reading")
         return self
+
+
+class TagPart(Tag, Labelled):
+    """A tag that a formula reads. It becomes the input SIGNAL_PART, in its own `unit`."""
+
+    default: float | None = None
+    """Its usual value, for the simulator and for `solve`."""
+    min: float | None = None
+    """The lowest believable reading."""
+    max: float | None = None
+    """The highest believable reading."""
 
 
 def backup_key(signal: str) -> str:
