@@ -11,6 +11,13 @@ from plantdispatch.models.advice.holds import possible_holds
 from plantdispatch.models.advice.rates import mean_rates
 from plantdispatch.models.advice.recommend import recommend
 from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.cycle.billing_period import (
+    evidence_of,
+    state_readings,
+    with_outlook,
+    with_usual_days,
+    withheld,
+)
 from plantdispatch.models.cycle.observation import Observation
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.screening import screen
@@ -18,6 +25,7 @@ from plantdispatch.models.cycle.state import State, real_horizon, with_holds
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.dispatch.schedule.planner import commitments
 from plantdispatch.models.dispatch.schedule.receding_horizon import preview, with_starts_ordered
+from plantdispatch.models.forecast.usual_days import UsualDays
 from plantdispatch.models.formulation.dispatch_problem import with_outages
 from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.formulation.rules.time_rules import TimeRules
@@ -28,8 +36,10 @@ from plantdispatch.models.reconciliation.actual import Actual, ActualModel
 from plantdispatch.models.reconciliation.results import follow_drift
 from plantdispatch.models.savings.account import IntervalResults, compute_savings
 from plantdispatch.models.savings.findings import meter_warnings, with_findings
-from plantdispatch.models.savings.ledgers import Ledgers, ScenarioResult
+from plantdispatch.models.savings.ledgers import BASELINE, OPTIMAL, Ledgers, ScenarioResult
+from plantdispatch.models.savings.peaks import Evidence, opened
 from plantdispatch.models.savings.scenario import Deadline, Scenario
+from plantdispatch.models.savings.trades import flows_of, trades_of
 from plantdispatch.models.spec.schema import Policy
 
 
@@ -71,100 +81,105 @@ class Dispatcher:
             holds=seen.holds,
             warnings=[*snapshot.warnings, *seen.warnings],
         )
+        evidence, state = evidence_of(plant, cycle, state)
         if self._rules.each:
             plant_state = self._rules.with_measurements(
-                self._rules.roll_to(state.plant_state, snapshot.time), seen.used
+                self._rules.roll_to(state.plant_state, snapshot.time), state_readings(plant, cycle, evidence)
             )
             state = replace(state, plant_state=plant_state)
         if seen.reason:
-            return replace(cycle, reason=seen.reason), state
+            return withheld(self._cache.equations, cycle, evidence, state, seen.reason)
         cycle = replace(cycle, inputs=complete_inputs(plant, seen.used))
         try:
-            return self._run_within_holds(cycle, with_holds(plant, snapshot, seen.holds), state)
+            return self._run_within_holds(cycle, with_holds(plant, snapshot, seen.holds), state, evidence)
         except (InputError, RunError) as error:
-            return replace(cycle, reason=str(error)), state
+            return withheld(self._cache.equations, cycle, evidence, state, str(error))
 
-    def _run_within_holds(self, cycle: Cycle, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
+    def _run_within_holds(
+        self, cycle: Cycle, snapshot: Snapshot, state: State, evidence: Evidence
+    ) -> tuple[Cycle, State]:
         """A hold that noise, weather or a trip has put out of reach gives way, and advice goes on."""
         present = with_outages(self._cache, Period(cycle.time, cycle.hours, cycle.inputs, snapshot.holds))
         try:
-            return self._run(cycle, present, snapshot, state)
+            return self._run(cycle, present, snapshot, state, evidence)
         except InputError:
             if not snapshot.holds:
                 raise
         holds, warnings = possible_holds(self._cache, present, self._deadline.allow())
         cycle = replace(cycle, warnings=cycle.warnings + warnings)
-        return self._run(cycle, replace(present, holds=holds), with_holds(self.plant, snapshot, holds), state)
-
-    def _run(self, cycle: Cycle, present: Period, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
-        observation = Observation(self.plant, self._actual_model, cycle, present, self._deadline.allow())
-        state = self._estimate(state, observation)
-        interval = self._optimise(
-            real_horizon(self.plant, present, snapshot, state), snapshot, state, observation
+        return self._run(
+            cycle, replace(present, holds=holds), with_holds(self.plant, snapshot, holds), state, evidence
         )
-        cycle, state = self._account(replace(cycle, inputs=present.inputs), state, interval)
+
+    def _run(
+        self, cycle: Cycle, present: Period, snapshot: Snapshot, state: State, evidence: Evidence
+    ) -> tuple[Cycle, State]:
+        observation = Observation(self.plant, self._actual_model, cycle, present, self._deadline.allow())
+        usual, state = with_usual_days(self.plant, cycle, self._estimate(state, observation, evidence))
+        horizon = with_outlook(self._optimum, real_horizon(self.plant, present, snapshot, state), usual)
+        state = replace(state, plant_state=horizon.plant_state)
+        interval, state = self._optimise(horizon, snapshot, state, observation, usual)
+        interval = replace(interval, evidence=evidence)
+        cycle, state = self._account(replace(cycle, inputs=present.inputs), state, interval, usual)
         cycle, state = self._check_meters(cycle, state, interval)
         cycle, state = self._advise(cycle, state, interval, snapshot.barred)
         return cycle, self._advance(state, interval, observation)
 
-    def _estimate(self, state: State, observation: Observation) -> State:
+    def _estimate(self, state: State, observation: Observation, evidence: Evidence) -> State:
         """The state with the real plant's run times and store levels as the meters show them."""
         plant = self.plant
         if not plant.is_time_coupled:
             return state
         at_first = {} if state.ledgers.books else observation.found_running()
         real = self._rules.with_measurements(state.plant_state, at_first | observation.seen)
-        ledgers = state.ledgers.opened(plant, real, observation.trusted)
+        ledgers = opened(plant, state.ledgers, real, evidence)
         policies = {
-            name: state.policies.get(name, Ledgers()).opened(plant, real, observation.trusted)
+            name: opened(plant, state.policies.get(name, Ledgers()), real, evidence)
             for name in self._policies
         }
         return replace(state, plant_state=real, ledgers=ledgers, policies=policies)
 
     def _optimise(
-        self, horizon: Horizon, snapshot: Snapshot, state: State, observation: Observation
-    ) -> IntervalResults:
+        self,
+        horizon: Horizon,
+        snapshot: Snapshot,
+        state: State,
+        observation: Observation,
+        usual: UsualDays | None,
+    ) -> tuple[IntervalResults, State]:
         """Each search starts from the operations already known, so that the advice is never dearer."""
         now = state.advised | observation.seen
-        own = state.ledgers.horizon_of("baseline", horizon, snapshot.looks_ahead)
-        baseline = self._baseline.run(own)
+        baseline, ledgers = _followed(self._baseline, state.ledgers, horizon, snapshot.looks_ahead, usual)
         advice, plan = self._optimum.solve(horizon, now, [baseline.values or {}])
         actual, why_not = observation.actual(baseline.values or _as_advised(self.plant, advice))
         if plan is None and actual and _beats(actual, advice):
             advice, _ = self._optimum.solve(horizon, now, [actual.values])
         optimal = ScenarioResult(advice.values, advice.cost_per_hour)
-        if plan and state.ledgers.is_bound_against(self.plant, horizon.plant_state, advice.values):
-            own = state.ledgers.horizon_of("optimal", horizon, snapshot.looks_ahead)
-            followed = self._optimum.run(own)
+        if plan and (
+            ledgers.is_bound_against(self.plant, horizon.plant_state, advice.values)
+            or ledgers.is_billed_apart(self.plant, horizon.plant_state, plan)
+        ):
+            followed, ledgers = _followed(self._optimum, ledgers, horizon, snapshot.looks_ahead, usual)
             optimal = replace(followed, plan=None) if followed.values else optimal
         # The advice's own prices may hold a demand charge, or not be money at all.
         fallback = advice.marginal_prices if advice.objective == "cost" else {}
         prices = self._optimum.prices(horizon.periods[0], advice.values, lambda bus: fallback.get(bus, 0.0))
-        reason, trusted = observation.exclusion_reason, observation.trusted
-        return IntervalResults(
-            horizon,
-            advice,
-            plan,
-            optimal,
-            baseline,
-            actual,
-            prices,
-            why_not,
-            reason,
-            snapshot.looks_ahead,
-            trusted,
+        reason = observation.exclusion_reason
+        interval = IntervalResults(
+            horizon, advice, plan, optimal, baseline, actual, prices, why_not, reason, snapshot.looks_ahead
         )
+        return interval, replace(state, ledgers=ledgers)
 
-    def _account(self, cycle: Cycle, state: State, interval: IntervalResults) -> tuple[Cycle, State]:
+    def _account(
+        self, cycle: Cycle, state: State, interval: IntervalResults, usual: UsualDays | None
+    ) -> tuple[Cycle, State]:
         """Books the interval against the baseline, and against each policy as if it were the baseline."""
         savings, ledgers = compute_savings(self._baseline, interval, state.ledgers)
         policies, compared = {}, {}
         for name, policy in self._policies.items():
             books = state.policies.get(name, state.ledgers)
-            own = books.horizon_of("baseline", interval.horizon, interval.looks_ahead)
-            against, policies[name] = compute_savings(
-                policy, replace(interval, baseline=policy.run(own)), books
-            )
+            result, books = _followed(policy, books, interval.horizon, interval.looks_ahead, usual)
+            against, policies[name] = compute_savings(policy, replace(interval, baseline=result), books)
             if rates := against.rates("baseline"):
                 compared[name] = rates
         cycle = replace(
@@ -218,10 +233,22 @@ class Dispatcher:
         if (plan := interval.plan) is None:
             return state
         present, actual = plan.steps[0], interval.actual
-        values = present.values | (actual.settled if actual else {}) | observation.seen
+        values = present.inputs | present.values | (actual.settled if actual else {}) | observation.seen
+        if actual is None or actual.misfit:
+            evidence = interval.evidence
+            values |= flows_of(trades_of(self._cache.equations, evidence.known, evidence.measured, None))
         after, _ = self._rules.advance(state.plant_state, present.hours, values)
         plant_state = with_starts_ordered(self.plant, after, plan)
         return replace(state, plant_state=plant_state, schedule=commitments(self.plant, plan))
+
+
+def _followed(
+    scenario: Scenario, ledgers: Ledgers, real: Horizon, looks_ahead: bool, usual: UsualDays | None
+) -> tuple[ScenarioResult, Ledgers]:
+    """The scenario's result from where its own ledger stands, and the ledgers with its new outlook."""
+    name = BASELINE if scenario.as_baseline else OPTIMAL
+    own = with_outlook(scenario, ledgers.horizon_of(name, real, looks_ahead), usual)
+    return scenario.run(own), ledgers.with_state(name, own.plant_state) if ledgers.books else ledgers
 
 
 def _as_advised(plant: Plant, advice: Solution) -> Mapping[str, float]:

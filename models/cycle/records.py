@@ -8,6 +8,7 @@ from typing import Any, Literal, Self
 from plantdispatch.models.advice.results import MeanRates, Move
 from plantdispatch.models.cycle.readings import NO_READING, Reading, WithReadings, from_meters
 from plantdispatch.models.plant.results import Period, Solution, Status, Step
+from plantdispatch.models.savings.details import exact_terms, hourly_terms
 from plantdispatch.models.savings.results import Savings
 
 
@@ -77,6 +78,14 @@ class Cycle(WithReadings):
     @property
     def status(self) -> Status | Literal["withheld"]:
         return self.solution.status if self.solution else "withheld"
+
+    def statement_terms(self, hours: float, *, hourly: bool = True) -> dict[str, float]:
+        """What `hours` of it add to the sums behind a statement, with or without those kept by the hour."""
+        terms = exact_terms(self.savings, hours, is_withheld=self.solution is None)
+        if not hourly:
+            return terms
+        inputs = {name: x for name, x in self.trusted.items() if name in self.inputs and "." not in name}
+        return terms | hourly_terms(self.savings, inputs, hours)
 
     def published(self) -> dict[str, Any]:
         """The cycle as `/api/v1/state` gives it."""

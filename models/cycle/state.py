@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from plantdispatch.models.advice.results import MoveMemory
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.dispatch.schedule.time_grid import at_least_an_hour
+from plantdispatch.models.forecast.usual_days import UsualDays
 from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import Commitment, PlantState
@@ -24,6 +25,8 @@ class State:
     trends: dict[str, DriftTrend] = field(default_factory=dict)  # of the meters that check a unit's curve
     moves: MoveMemory = field(default_factory=MoveMemory)
     policies: dict[str, Ledgers] = field(default_factory=dict)  # with each compared policy as the baseline
+    usual_days: UsualDays = field(default_factory=UsualDays)  # learnt only where a bill has monthly terms
+    entered: dict[str, float] = field(default_factory=dict)  # the entries of peaks and amounts now in force
 
 
 def real_horizon(plant: Plant, present: Period, snapshot: Snapshot, state: State) -> Horizon:

@@ -47,6 +47,11 @@ def billing_month(plant: Plant, market: str, moment: datetime) -> BillingSpan:
     return _span_at(moment, plant.timezone, plant.markets[market].billing_day)
 
 
+def day_at(plant: Plant, moment: datetime) -> BillingSpan:
+    """The day of the plant's calendar that holds `moment`."""
+    return _span_at(moment, plant.timezone, None)
+
+
 def _span_at(moment: datetime, zone: ZoneInfo, billing_day: int | None) -> BillingSpan:
     span = _span_of(moment.astimezone(zone).date(), zone, billing_day)
     # Clocks that go back across midnight show the old day again.
@@ -194,13 +199,12 @@ class Billing:
         self.contracts = [
             Contract(plant, m, *own) for m, market in markets for own in market.amount_terms.items()
         ]
+        self.monthly_markets = [m for m, own in markets if own.charges or "month" in own.amount_terms]
 
-    def month_end(self, moment: datetime) -> datetime | None:
-        """When the last of the billing months that hold `moment` ends. None if no term is monthly."""
-        markets = {term.market for term in self.charges} | {
-            c.market for c in self.contracts if c.per == "month"
-        }
-        return max((billing_month(self.plant, market, moment).end for market in markets), default=None)
+    def month_at(self, moment: datetime) -> BillingSpan:
+        """The billing month of the first market that has monthly terms, or else the calendar month."""
+        days = (self.plant.markets[name].billing_day for name in self.monthly_markets)
+        return _span_at(moment, self.plant.timezone, next(days, 1))
 
     def terms_in_force(self, start: datetime, hours: float) -> list[object]:
         """A value that is the same for two periods only if they are billed alike."""

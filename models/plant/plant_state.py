@@ -46,13 +46,23 @@ class Purchases:
 
 
 @dataclass(frozen=True)
-class MonthOutlook:
-    """What a plan of the rest of the billing month came to. Where it is empty, no plan could be made."""
+class AmountOutlook:
+    """What the rest of a month pays for each unit of a market's monthly amount that is bought before it."""
 
+    amounts: list[float]  # bought before it
+    prices: list[float]  # from each of those amounts on; the first holds below it too
+    flow: float  # the mean that it plans to buy
+    most: float | None = None  # beyond which its demand could not be met
+
+
+@dataclass(frozen=True)
+class MonthOutlook:
+    """What a plan of the rest of the billing month came to. It is empty until a day's inputs are known."""
+
+    start: datetime | None = None  # of that plan
+    plant_version: str = ""
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)  # by demand charge and month
-    # By the signal of a monthly amount: times within one month, and what is still to be bought after each.
-    times: dict[str, list[datetime]] = field(default_factory=dict)
-    to_buy: dict[str, list[float]] = field(default_factory=dict)
+    amounts: dict[str, AmountOutlook] = field(default_factory=dict)  # by the signal of the amount so far
 
 
 @dataclass(frozen=True)
@@ -71,7 +81,7 @@ class PlantState:
     past_peaks: dict[str, dict[str, float]] = field(default_factory=dict)  # for ratchets, by charge and month
     purchases: dict[str, Purchases] = field(default_factory=dict)  # by the signal of the amount so far
     contract_costs: dict[str, float] = field(default_factory=dict)  # of tiers and take-or-pay, from the first
-    month_outlook: MonthOutlook | None = None  # None with no look-ahead
+    month_outlook: MonthOutlook | None = None  # None outside the cycle, as in a plan
 
     def level(self, plant: Plant, store: str) -> float:
         """A store's content, in flow times hours."""

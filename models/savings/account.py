@@ -8,13 +8,35 @@ from plantdispatch.models.dispatch.schedule.planner import commitments
 from plantdispatch.models.dispatch.schedule.receding_horizon import with_starts_ordered
 from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import PlantEquations, Values
 from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.reconciliation.actual import Actual
-from plantdispatch.models.savings.baseline_adjustment import with_hindsight, with_store_gains
+from plantdispatch.models.savings.baseline_adjustment import obeys_baseline, with_hindsight, with_store_gains
+from plantdispatch.models.savings.breakdown import by_area, parts_of
 from plantdispatch.models.savings.findings import uncertainty_per_hour
-from plantdispatch.models.savings.ledgers import Ledgers, Prices, ScenarioResult, StorageValuation
+from plantdispatch.models.savings.ledgers import (
+    ACTUAL,
+    BASELINE,
+    CAUTIOUS,
+    OBEDIENT,
+    OPTIMAL,
+    Ledgers,
+    Prices,
+    ScenarioResult,
+    StorageValuation,
+)
+from plantdispatch.models.savings.peaks import (
+    PEAKS,
+    Evidence,
+    charges_due,
+    peak_money,
+    with_peaks,
+    with_uncounted,
+    without_purchases,
+)
 from plantdispatch.models.savings.results import Amounts, Savings, difference
 from plantdispatch.models.savings.scenario import Scenario
+from plantdispatch.models.savings.trades import flows_of, trades_of
 
 _ROUNDING = 1e-9  # of a cost
 _SEARCH_TOLERANCE = 1e-6
@@ -35,7 +57,7 @@ class IntervalResults:
     why_no_actual: str | None = None
     exclusion_reason: str | None = None  # why nothing but the advice's cost counts
     looks_ahead: bool = False
-    measured: Mapping[str, float] = field(default_factory=dict)
+    evidence: Evidence = field(default_factory=Evidence)
 
     @property
     def period(self) -> Period:
@@ -46,14 +68,19 @@ def compute_savings(
     baseline: Scenario, interval: IntervalResults, ledgers: Ledgers
 ) -> tuple[Savings, Ledgers]:
     """The interval's costs and savings against `baseline`, and the ledgers with it booked."""
-    plant = baseline.plant
+    plant, equations, hours = baseline.plant, baseline.cache.equations, interval.period.hours
     scenarios = {"optimal": interval.optimal, "actual": _actual(interval), "baseline": interval.baseline}
+    exclusion_reason = "a bus is unbalanced" if interval.advice.imbalances else interval.exclusion_reason
+    evidence, due = interval.evidence, dict[str, float]()
+    modelled = None if exclusion_reason else scenarios[ACTUAL].values
+    trades = trades_of(equations, evidence.known, evidence.measured, modelled)
     if plant.is_time_coupled:
         valuation = StorageValuation(
             interval.prices, baseline.prices(interval.period, interval.baseline.values, interval.prices)
         )
-        scenarios, ledgers = _booked(plant, interval, scenarios, ledgers, valuation)
-    if exclusion_reason := "a bus is unbalanced" if interval.advice.imbalances else interval.exclusion_reason:
+        real = modelled or {**evidence.known, **flows_of(trades)}
+        scenarios, ledgers, due = _booked(plant, interval, scenarios, ledgers, valuation, real)
+    if exclusion_reason:
         scenarios |= {
             "actual": ScenarioResult(note=f"no savings are counted, because {exclusion_reason}"),
             "baseline": ScenarioResult(),
@@ -69,14 +96,37 @@ def compute_savings(
         achieved_savings_per_hour=_saving(costs["baseline"], costs["actual"]),
         remaining_savings_per_hour=_saving(costs["actual"], costs["optimal"]),
         notes=[scenario.note for scenario in scenarios.values() if scenario.note],
+        trades=trades,
     )
     if interval.actual and costs["actual"] is not None:
         savings = _on_equal_terms(plant, savings, interval, interval.actual)
         savings = _with_metering(plant, savings, interval.actual, scenarios)
+    if savings.achieved_savings_per_hour is not None:
+        savings = replace(savings, parts=parts_of(equations, scenarios[BASELINE], scenarios[ACTUAL]))
+        if plant.areas:
+            areas, transfers = by_area(equations, scenarios[BASELINE], scenarios[ACTUAL], interval.prices)
+            savings = replace(savings, areas=areas, transfers=transfers)
+    if plant.is_time_coupled:
+        savings, ledgers = with_uncounted(plant, savings, ledgers, due, hours)
     if savings.achieved_savings_per_hour is None and savings.remaining_savings_per_hour is None:
         scenarios["actual"] = ScenarioResult()
     tallies = {name: _amounts(sig.rate(name), scenarios) for name in plant.tallies}
     return replace(savings, tallies=tallies), ledgers
+
+
+def withheld_savings(
+    equations: PlantEquations, hours: float, evidence: Evidence, ledgers: Ledgers
+) -> tuple[Savings, Ledgers]:
+    """What an interval without advice still adds to the bill, and the ledgers with it booked."""
+    plant, before = equations.plant, ledgers
+    savings = Savings(trades=trades_of(equations, evidence.known, evidence.measured, None))
+    if not ledgers.books:
+        return savings, ledgers
+    unbilled = [name for name in ledgers.books if name != CAUTIOUS]
+    real = {**evidence.known, **flows_of(savings.trades)}
+    ledgers = with_peaks(plant, before, ledgers, evidence, unbilled, hours, real, {})
+    ledgers, due = charges_due(peak_money(plant, before, ledgers), ledgers)
+    return with_uncounted(plant, savings, ledgers, due, hours)
 
 
 def _actual(interval: IntervalResults) -> ScenarioResult:
@@ -92,41 +142,77 @@ def _booked(
     scenarios: Mapping[str, ScenarioResult],
     ledgers: Ledgers,
     valuation: StorageValuation,
-) -> tuple[dict[str, ScenarioResult], Ledgers]:
+    real: Values,
+) -> tuple[dict[str, ScenarioResult], Ledgers, dict[str, float]]:
     """Adds starts, peaks and stored energy to each scenario's cost, and moves the ledgers on.
 
-    An interval that will not count is booked too, so that its starts are not charged in a later one.
+    An interval that will not count is booked too, so that its starts are not charged in a later one. The
+    demand charges that fall due are returned as well, as `charges_due` gives them.
     """
-    hours = interval.period.hours
+    hours, is_sound = interval.period.hours, not (interval.exclusion_reason or interval.advice.imbalances)
     before, ledgers, booked = ledgers, ledgers.valued(plant, valuation.at_best), dict(scenarios)
-    if scenarios["actual"].values:
+    if scenarios[ACTUAL].values:
         ledgers = ledgers.without_idle_starts(plant, interval.period.time)
     if not interval.looks_ahead:
-        booked["baseline"], ledgers = with_hindsight(
-            plant, hours, scenarios["baseline"], scenarios["actual"], ledgers, valuation
+        booked[BASELINE], ledgers = with_hindsight(
+            plant, hours, scenarios[BASELINE], scenarios[ACTUAL], ledgers, valuation
         )
+    booked[OBEDIENT], ledgers = _obedient(plant, interval, booked, ledgers)
+    unbilled = [name for name, s in booked.items() if s.values is None or not (is_sound or name == OPTIMAL)]
+    unmade = _unmade(plant, interval)
     for name, scenario in booked.items():
-        if scenario.values is not None:
-            ledgers, extra = ledgers.booked(
-                plant, name, scenario, hours, valuation.at_best, valuation.in_baseline
-            )
-            booked[name] = replace(scenario, cost_per_hour=scenario.cost_per_hour + extra)
+        if (values := scenario.values) is not None:
+            own = replace(scenario, values=without_purchases(plant, values)) if name in unbilled else scenario
+            ledgers, own = ledgers.booked(plant, name, own, hours, valuation, unmade.get(name, ()))
+            booked[name] = replace(own, values=values)
     if not interval.looks_ahead:
-        booked["baseline"], ledgers = with_store_gains(
+        booked[BASELINE], ledgers = with_store_gains(
             plant, hours, booked, before, ledgers, valuation.in_baseline
         )
-    if booked["actual"].values and not (interval.exclusion_reason or interval.advice.imbalances):
-        ledgers, money = ledgers.seeing_peaks(plant, interval.measured)
-        booked = {
-            name: replace(s, cost_per_hour=s.cost_per_hour + money[name] / hours)
-            for name, s in booked.items()
-        }
-    if booked["actual"].values is None:
-        ledgers = ledgers.bridged("actual", "baseline" if booked["baseline"].values else "optimal", before)
-    elif booked["baseline"].values is None:
-        ledgers = ledgers.bridged("baseline", "actual", before)
-    plan = booked["baseline"].plan
-    return booked, _with_baseline_plan(plant, ledgers, plan) if plan else ledgers
+    modelled = booked[BASELINE].values or interval.advice.values
+    ledgers = with_peaks(plant, before, ledgers, interval.evidence, unbilled, hours, real, modelled)
+    money = peak_money(plant, before, ledgers)
+    for name, scenario in booked.items():
+        booked[name] = scenario.plus(PEAKS, money[name] / hours - scenario.booked.get(PEAKS, 0.0))
+    obedient = booked.pop(OBEDIENT)
+    is_counted = is_sound and booked[ACTUAL].values and booked[BASELINE].values
+    gained = (booked[BASELINE].cost_per_hour - obedient.cost_per_hour) * hours if is_counted else None
+    ledgers, due = charges_due(money, ledgers, gained)
+    booked[BASELINE] = booked[BASELINE].plus("hindsight", -due["hindsight"] / hours)
+    ledgers = _bridged(plant, {**booked, OBEDIENT: obedient}, before, ledgers, interval.period.inputs)
+    plan = booked[BASELINE].plan
+    return booked, _with_baseline_plan(plant, ledgers, plan) if plan else ledgers, due
+
+
+def _obedient(
+    plant: Plant, interval: IntervalResults, scenarios: Mapping[str, ScenarioResult], ledgers: Ledgers
+) -> tuple[ScenarioResult, Ledgers]:
+    """The plant's own operation if it obeys the baseline's rules, and otherwise the baseline's."""
+    actual, baseline = scenarios[ACTUAL], scenarios[BASELINE]
+    if actual.values and baseline.values and interval.actual:
+        obeys = not interval.actual.breaches and obeys_baseline(plant, actual.values, baseline.values)
+        ledgers = replace(ledgers, obeys=obeys)
+    return actual if ledgers.obeys else baseline, ledgers
+
+
+def _unmade(plant: Plant, interval: IntervalResults) -> dict[str, list[str]]:
+    """By scenario, the units whose start or stop only a hold asks for, and which the meters do not show."""
+    held = {plant.signals[signal].owner for signal in interval.period.holds} & plant.units.keys()
+    shown, advised = interval.actual.settled if interval.actual else {}, interval.optimal.values or {}
+    ons = {name: sig.on(name) for name in sorted(held)}
+    return {
+        OPTIMAL: [name for name, on in ons.items() if shown.get(on) != advised.get(on)],
+        ACTUAL: [name for name, on in ons.items() if on not in shown and plant.baseline is None],
+    }
+
+
+def _bridged(
+    plant: Plant, scenarios: Mapping[str, ScenarioResult], before: Ledgers, ledgers: Ledgers, inputs: Values
+) -> Ledgers:
+    known = next(name for name in (ACTUAL, BASELINE, OPTIMAL) if scenarios[name].values)
+    for name in (name for name, scenario in scenarios.items() if scenario.values is None):
+        ledgers = ledgers.bridged(plant, name, known, before, inputs)
+    return ledgers
 
 
 def _with_baseline_plan(plant: Plant, ledgers: Ledgers, plan: Plan) -> Ledgers:
@@ -172,6 +258,8 @@ def _with_metering(
         return replace(savings, metered_cost_per_hour=metered)
     other = scenarios["baseline"].values or scenarios["optimal"].values or {}
     doubt = uncertainty_per_hour(plant, actual, other) + plant.savings.accuracy * abs(booked)
+    if plan := scenarios[BASELINE].plan:  # a schedule that is not proven may be dearer than the cheapest
+        doubt += min(plan.gap or 0.0, 1.0) * abs(plan.cost) / sum(step.hours for step in plan.steps)
     return replace(savings, metered_cost_per_hour=metered, uncertainty_per_hour=doubt)
 
 

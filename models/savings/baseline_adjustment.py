@@ -1,16 +1,18 @@
-"""Corrections to a modelled baseline, so that its short sight is not booked as a saving.
+"""Corrections to a modelled baseline, so that its own blunders are not booked as a saving.
 
 With no look-ahead it leaves a unit off whose start takes more than an hour to pay, stops one for a short
-dip, and never fills a store for later. Where the real plant obeys the baseline's rules and does better, the
-cheapest operation that obeys them is the real one.
+dip, and never fills a store for later. With one, it follows forecasts that may be wrong. Where the real
+plant obeys the baseline's rules and does better, the cheapest operation that obeys them is the real one.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import Relation, names_in
+from plantdispatch.models.formulation.policies import chp_units, policy_units
 from plantdispatch.models.formulation.rules.unit_commitment import UnitCommitment
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import as_limits, inflow
@@ -76,8 +78,30 @@ def with_store_gains(
         was = leads.get(name, 0.0)
         leads[name] = was + (given * price_of(store.bus) if given else 0.0) - paid
         credit += max(leads[name], 0.0) - max(was, 0.0)
-    cost = scenarios["baseline"].cost_per_hour - credit / hours
-    return replace(scenarios["baseline"], cost_per_hour=cost), replace(after, store_leads=leads)
+    return scenarios["baseline"].plus("stores", -credit / hours), replace(after, store_leads=leads)
+
+
+def obeys_baseline(plant: Plant, actual: Mapping[str, float], baseline: Mapping[str, float]) -> bool:
+    """Whether the plant keeps the baseline's rules, and runs the units of its policy as the policy does."""
+    if plant.baseline is None or not all(_obeys(plant, rule, actual) for rule in plant.baseline.rules):
+        return False
+    if not (policy := plant.baseline.policy):
+        return True
+    units = policy_units(plant) if policy == "priority" else chp_units(plant)
+    return all(
+        math.isclose(actual[name], baseline[name], rel_tol=2 * plant.savings.accuracy, abs_tol=1e-6)
+        for unit in units
+        for name in plant.units[unit].signals
+    )
+
+
+def with_lead(ledgers: Ledgers, gained: float) -> tuple[Ledgers, float]:
+    """Adds what the obedient ledger has gained on the baseline's, and returns what that takes off its cost.
+
+    Over each month the baseline so costs no more than the cheaper of the two.
+    """
+    lead = ledgers.lead + gained
+    return replace(ledgers, lead=lead), max(lead, 0.0) - max(ledgers.lead, 0.0)
 
 
 def _switching(plant: Plant, ledgers: Ledgers, scenario: str, values: Mapping[str, float]) -> dict[str, bool]:

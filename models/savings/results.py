@@ -7,7 +7,7 @@ from plantdispatch.models.reconciliation.results import Drift, MeterCheck
 
 @dataclass(frozen=True)
 class Amounts:
-    """An emission or primary energy in each scenario, per hour. None where its cost is unknown."""
+    """An emission, primary energy or a part of the cost in each scenario, per hour. None where unknown."""
 
     optimal: float | None = None
     actual: float | None = None
@@ -28,6 +28,26 @@ class ScenarioRates:
 
     cost: float
     tallies: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Trade:
+    """The flow on one side of a market, and its price if that is known."""
+
+    flow: float
+    price: float | None
+    is_metered: bool = True  # False if it rests on the model
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """A flow from one area to another through a bus, at the bus's marginal price."""
+
+    bus: str
+    giver: str
+    taker: str
+    flow: float
+    price: float
 
 
 @dataclass(frozen=True)
@@ -52,6 +72,14 @@ class Savings:
     unmeasured: list[str] = field(default_factory=list)  # decisions that no meter determines
     notes: list[str] = field(default_factory=list)  # why a figure is missing
     policies: dict[str, ScenarioRates] = field(default_factory=dict)  # those compared, where known
+    # By figure: demand charges that no rate above holds, of an interval that does not count or in doubt.
+    uncounted: dict[str, float] = field(default_factory=dict)
+    parts: dict[str, Amounts] = field(
+        default_factory=dict
+    )  # of the costs behind the achieved savings, by kind
+    areas: dict[str, Amounts] = field(default_factory=dict)  # the same by area, without what is uncounted
+    transfers: list[Transfer] = field(default_factory=list)
+    trades: dict[str, Trade] = field(default_factory=dict)  # by signal, such as "grid.buy"
 
     def rates(self, scenario: str) -> ScenarioRates | None:
         """Of the "optimal", "actual" or "baseline" scenario, or None if its cost is unknown."""

@@ -9,13 +9,16 @@ from typing import Self
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import steady_seconds
 from plantdispatch.models.dispatch.schedule.receding_horizon import advise
+from plantdispatch.models.dispatch.schedule.rest_of_month import is_outlook_due, month_outlook
 from plantdispatch.models.dispatch.steady import best_operation, solve_steady
+from plantdispatch.models.forecast.usual_days import UsualDays
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.policies import chp_units
 from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import DECISIONS, check_signals
+from plantdispatch.models.plant.plant_state import MonthOutlook, PlantState
 from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.savings.ledgers import Prices, ScenarioResult
 from plantdispatch.models.solver.incumbent import SolveOptions
@@ -118,6 +121,20 @@ class Scenario:
         return ScenarioResult(
             best.values, bound, f"{name}'s search was cut short, so its lower bound is used"
         )
+
+    def with_month_outlook(self, horizon: Horizon, usual: UsualDays | None) -> PlantState:
+        """The horizon's state, with a new outlook on the rest of the billing month if one is due.
+
+        Without `usual` days there is none, and a new peak must pay for itself within the horizon.
+        """
+        state = horizon.plant_state
+        if usual is None:
+            return replace(state, month_outlook=MonthOutlook())
+        if not is_outlook_due(self.plant, horizon):
+            return state
+        options = self.deadline.allow(0.15)
+        outlook = month_outlook(self.cache, horizon, usual, options, as_baseline=self.as_baseline)
+        return replace(state, month_outlook=outlook)
 
     def prices(self, period: Period, values: Mapping[str, float] | None, otherwise: Prices) -> Prices:
         """Each bus's marginal cost near `values`, with idle stores and no demand charge. Solved on first use.

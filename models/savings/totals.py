@@ -7,7 +7,8 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field
 
-from plantdispatch.models.savings.results import Savings, difference
+from plantdispatch.models.savings.details import sides_of
+from plantdispatch.models.savings.results import Amounts, Savings, difference
 
 FIGURES = (
     "optimal_cost",
@@ -105,6 +106,11 @@ class Totals:
         """The hours of the intervals without advice."""
         return self.sums.get("skipped_hours", 0.0)
 
+    @property
+    def parts(self) -> dict[str, Amounts]:
+        """The baseline's and the actual cost by kind, in the intervals behind the achieved savings."""
+        return sides_of(self.sums, "part")
+
     def get(self, key: Key) -> float | None:
         """One sum, or None if it was never known."""
         return self.sums.get(_name(key))
@@ -124,6 +130,12 @@ class Totals:
 
 
 def figures_per_hour(savings: Savings) -> dict[str, float | None]:
+    """Each of FIGURES with its uncounted demand charges, so that rates times hours add up to the totals."""
+    figures = counted_per_hour(savings)
+    return figures | {name: (figures[name] or 0.0) + rate for name, rate in savings.uncounted.items()}
+
+
+def counted_per_hour(savings: Savings) -> dict[str, float | None]:
     """Each of FIGURES. Modelled savings are what following all advice would save against the baseline."""
     modelled = difference(savings.baseline_cost_per_hour, savings.optimal_cost_per_hour)
     return {n: modelled if n == "modelled_savings" else getattr(savings, f"{n}_per_hour") for n in FIGURES}
@@ -131,7 +143,7 @@ def figures_per_hour(savings: Savings) -> dict[str, float | None]:
 
 def rates_of(savings: Savings) -> dict[Key, float | None]:
     """An interval's figures and tallies, per hour."""
-    rates: dict[Key, float | None] = dict(figures_per_hour(savings).items())
+    rates: dict[Key, float | None] = dict(counted_per_hour(savings).items())
     if savings.metered_cost_per_hour is not None:
         rates["actual_cost_where_metered"] = savings.actual_cost_per_hour
     return rates | {
@@ -154,15 +166,18 @@ def comparisons_of(savings: Savings) -> dict[Key, float | None]:
     return rates
 
 
-def terms_of(rates: Mapping[Key, float | None] | None, hours: float) -> dict[str, float]:
-    """The named amounts that one interval adds to the sums. An interval without advice has no rates."""
-    if rates is None:
-        return {"withheld": 1, "skipped_hours": hours}
-    terms = {"intervals": 1.0, "hours": hours}
-    for key, rate in rates.items():
+def terms_of(
+    rates: Mapping[Key, float | None] | None, hours: float, uncounted: Mapping[str, float] | None = None
+) -> dict[str, float]:
+    """The named amounts that one interval adds to the sums. An interval without advice has no rates.
+
+    What is `uncounted` adds money to a figure, and no hours.
+    """
+    terms = {"withheld": 1, "skipped_hours": hours} if rates is None else {"intervals": 1.0, "hours": hours}
+    for key, rate in (rates or {}).items():
         if rate is not None and math.isfinite(rate):
             terms |= {_name(key): rate * hours, _coverage_name(key): hours}
-    return terms
+    return terms | {name: terms.get(name, 0.0) + rate * hours for name, rate in (uncounted or {}).items()}
 
 
 def _name(key: Key) -> str:

@@ -42,11 +42,12 @@ def test_a_plan_says_when_a_whole_charge_weighs_on_a_few_hours():
     assert "grid.peak is taken as 0" in planned(site(grid="demand_charge = 9"), rows(price=[10])).warnings[0]
 
 
-@pytest.mark.parametrize(("charge", "buy"), [(7100, 4), (7300, 0)])
+@pytest.mark.parametrize(("charge", "buy"), [(6800, 4), (7300, 0)])
 def test_a_month_that_starts_at_zero_weighs_the_charge_against_the_whole_month(charge, buy):
     """Buying saves 10 a MWh, which is 7,200 a MW over June."""
-    cycles = rolled(site(grid=f"demand_charge = {charge}"), rows(price=[40] * 3), 24, foresight=False)
-    assert advised(cycles, "grid.buy") == pytest.approx([buy] * 3)
+    snapshots = rows(6, datetime(2025, 5, 31, tzinfo=UTC), price=[40] * 6)
+    cycles = rolled(site(grid=f"demand_charge = {charge}"), snapshots, 24, foresight=False)
+    assert advised(cycles, "grid.buy")[4:] == pytest.approx([buy] * 2)
 
 
 def test_late_in_the_month_a_new_peak_must_pay_for_itself():

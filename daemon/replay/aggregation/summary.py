@@ -130,11 +130,14 @@ class Summary:
             self.bad_hours[signal] += hours
         month = self._sums[f"{local.year}-{local.month:02}"]
         if cycle.solution is None:
-            month.update(terms_of(None, hours))
+            month.update(terms_of(None, hours, cycle.savings.uncounted))
             self.skips.add(cycle.reason or "no reason given", cycle.time, hours)
+            for note in cycle.savings.notes:
+                self.warnings.add(note, cycle.time, hours)
         else:
             rates = rates_of(cycle.savings) | comparisons_of(cycle.savings)
-            month.update(terms_of(rates | {"foresight_worth": outcome.foresight_worth}, hours))
+            rates["foresight_worth"] = outcome.foresight_worth
+            month.update(terms_of(rates, hours, cycle.savings.uncounted))
             self._add_findings(cycle, hours)
 
     def _add_findings(self, cycle: Cycle, hours: float) -> None:

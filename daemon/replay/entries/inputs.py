@@ -22,8 +22,8 @@ from plantdispatch.models.cycle.pipeline import ReadingPipeline
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.forecast.scores import ForecastScore
+from plantdispatch.models.plant.billing import billing_of
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.spec.markets import Market
 
 
 class ReplayInputs:
@@ -86,7 +86,7 @@ class ReplayInputs:
 
     def _choose_days(self) -> None:
         plant, options = self._plant, self._options
-        if charged := [name for name, market in plant.markets.items() if _is_billed_monthly(market)]:
+        if charged := billing_of(plant).monthly_markets:
             raise InputError(
                 f"{plant.source}: markets.{charged[0]}: a month's peak or amount cannot be told from"
                 " representative days; replay whole months"
@@ -120,10 +120,6 @@ class ReplayInputs:
         day = [entry for entry in spell if entry.weight]
         repeats = ceil(self.horizon / _length(day))
         return chain(spell, *(_moved(day, times) for times in range(1, repeats + 1)))
-
-
-def _is_billed_monthly(market: Market) -> bool:
-    return bool(market.charges) or "month" in market.amount_terms
 
 
 def _length(day: list[Entry]) -> timedelta:

@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+from plantdispatch.daemon.history.demand_windows import with_demand_windows
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.daemon.journal.file.opening import is_journal
@@ -70,7 +71,7 @@ def read_record(
     if weight_column:
         tags = {**plant.tags, WEIGHT: Tag(column=weight_column, on_change=True)}
         plant = replace(plant, inputs={**plant.inputs, WEIGHT: Input()}, tags=tags)
-    history = read_history(plant, paths, options)
+    history = with_demand_windows(read_history(plant, paths, options))
     origin = ", ".join(dict.fromkeys(path.name for path in paths))
     return Record(
         origin, len(history), history, is_raw=True, signals=list(history.series), notes=history.notes

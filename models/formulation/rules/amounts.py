@@ -1,8 +1,8 @@
 """Terms on the amount bought in a day or a billing month: allowances, take-or-pay and tiers.
 
 Take-or-pay is owed in proportion to the hours that are known, so that a part of a month bears its part.
-A rolling schedule leaves for the rest of the month what the state's `month_outlook` plans to buy. Without
-that, it keeps to its own share of what is left.
+A rolling schedule pays, for each unit of a monthly amount, what the state's `month_outlook` says that it is
+worth to the rest of the month. Without that, it keeps to its own share of what is left.
 """
 
 from collections import defaultdict
@@ -23,9 +23,9 @@ from plantdispatch.models.formulation.rules.billing_rows import (
     largest_purchase,
     slopes_from,
 )
-from plantdispatch.models.plant.billing import BillingSpan, Contract, billing_of, cost_along
+from plantdispatch.models.plant.billing import BillingSpan, Contract, Slopes, billing_of, cost_along
 from plantdispatch.models.plant.equations import Expression, Values
-from plantdispatch.models.plant.plant_state import PlantState, Purchases
+from plantdispatch.models.plant.plant_state import AmountOutlook, PlantState, Purchases
 from plantdispatch.models.plant.results import Step
 from plantdispatch.models.plant.verification import TOLERANCE
 
@@ -41,20 +41,23 @@ class _Part:
     hours: dict[int, float]  # by step
     weighted: dict[int, float]  # those hours times each period's weight
     known: Purchases  # before the horizon
-    later: float  # the amount planned beyond the horizon
+    outlook: AmountOutlook | None  # on the month beyond the horizon
     share: float
     obligation: float  # under take-or-pay, by the end
 
     def room(self, amount: float) -> float:
         """What the part may buy before the day's or month's total is headed for `amount`."""
-        return (amount - self.known.bought - self.later) * self.share
+        return (amount - self.known.bought) * self.share
 
     def name(self, key: str) -> str:
         return sig.join(self.contract.market, f"{key}_per_{self.contract.per}")
 
 
 class AmountContracts(Rule):
-    """Rows: `MARKET.max_buy_per_day`, `take_or_pay_per_day` and `tiers_per_day`, and the same per month."""
+    """Rows: `MARKET.max_buy_per_day`, `take_or_pay_per_day` and `tiers_per_day`, and the same per month.
+
+    With an outlook, `MARKET.worth_per_month` takes the place of the last two.
+    """
 
     @cached_property
     def _contracts(self) -> list[Contract]:
@@ -68,8 +71,12 @@ class AmountContracts(Rule):
         for contract in self._contracts:
             for part in _parts(contract, horizon):
                 _add_allowance(dispatch, part)
-                _add_take_or_pay(dispatch, part)
-                _add_tiers(dispatch, part)
+                if part.outlook:
+                    _add_outlook(dispatch, part, part.outlook)
+                else:
+                    _add_take_or_pay(dispatch, part)
+                    slopes = slopes_from(contract.slopes(part.span), part.known.bought, part.share)
+                    _add_prices(dispatch, part, part.name("tiers"), slopes)
 
     def hold_first_step(self, present: DispatchProblem, horizon: Horizon, steps: Sequence[Step]) -> None:
         """The first purchase stays as planned, unless no term is within its reach."""
@@ -82,7 +89,8 @@ class AmountContracts(Rule):
                 spare = min((part.room(amount) - planned for amount in ceilings), default=np.inf)
                 beyond = planned - part.room(part.obligation) if part.obligation else np.inf
                 flow, hours = steps[0].values[buy], part.hours[0]
-                if min(spare, beyond) > TOLERANCE * max(planned, 1):
+                is_priced = part.outlook and (any(part.outlook.prices) or part.outlook.most is not None)
+                if not is_priced and min(spare, beyond) > TOLERANCE * max(planned, 1):
                     present.draft.narrow(present.column(buy), flow - beyond / hours, flow + spare / hours)
                 else:
                     present.hold_for_schedule(buy, flow)
@@ -191,20 +199,22 @@ def _parts(contract: Contract, horizon: Horizon) -> Iterator[_Part]:
         left = (span.end - max(span.start, periods[0].time)) / HOUR
         if horizon.is_final:
             left = sum(hours.values())
-        later = _planned_after(state, contract, end) if end < span.end and not horizon.is_final else None
+        outlook = _outlook_from(state, contract, end) if end < span.end and not horizon.is_final else None
         known = so_far(state, contract, span)
         obligation = contract.terms.take_or_pay * min((known.hours + left) / span.hours, 1.0)
-        share = sum(weighted.values()) / left if later is None else 1.0
-        yield _Part(contract, span, hours, weighted, known, later or 0.0, share, obligation)
+        share = sum(weighted.values()) / left if outlook is None else 1.0
+        yield _Part(contract, span, hours, weighted, known, outlook, share, obligation)
 
 
-def _planned_after(state: PlantState, contract: Contract, moment: datetime) -> float | None:
-    """What the outlook has still to buy in the month after `moment`, if it reaches that far."""
-    outlook = state.month_outlook
-    if not (outlook and (times := outlook.times.get(contract.signal)) and times[0] <= moment <= times[-1]):
+def _outlook_from(state: PlantState, contract: Contract, moment: datetime) -> AmountOutlook | None:
+    """The outlook on the month after `moment`, allowing for what it planned to buy since it was made."""
+    month = state.month_outlook
+    own = month.amounts.get(contract.signal) if month else None
+    if not (own and month and month.start and contract.span(month.start) == contract.span(moment)):
         return None
-    seconds = [time.timestamp() for time in times]
-    return float(np.interp(moment.timestamp(), seconds, outlook.to_buy[contract.signal]))
+    since = own.flow * ((moment - month.start) / HOUR)
+    most = None if own.most is None else own.most + since
+    return replace(own, amounts=[amount + since for amount in own.amounts], most=most)
 
 
 def _terms(dispatch: DispatchProblem, part: _Part, hours: dict[int, float]) -> dict[int, float]:
@@ -217,8 +227,9 @@ def _add_allowance(dispatch: DispatchProblem, part: _Part) -> None:
         return
     name, step, left = part.name("max_buy"), min(part.hours), max(most - part.known.bought, 0.0)
     dispatch.add_row(name, step, _terms(dispatch, part, part.hours), upper=left, is_limit=True)
-    if part.later or abs(part.share - 1) > 1e-9 or part.weighted != part.hours:
-        terms, room = _terms(dispatch, part, part.weighted), max(part.room(most), 0.0)
+    kept = most if part.outlook is None or part.outlook.most is None else part.outlook.most
+    if kept < most or abs(part.share - 1) > 1e-9 or part.weighted != part.hours:
+        terms, room = _terms(dispatch, part, part.weighted), max(part.room(kept), 0.0)
         weight = 1 / max(most, 1.0)
         dispatch.add_row(
             f"{name} share", step, terms, upper=room, slack="margin", weight=weight, is_limit=True
@@ -236,11 +247,16 @@ def _add_take_or_pay(dispatch: DispatchProblem, part: _Part) -> None:
     dispatch.add_row(name, step, _terms(dispatch, part, part.weighted) | {shortfall: 1}, owed, is_limit=True)
 
 
-def _add_tiers(dispatch: DispatchProblem, part: _Part) -> None:
-    if len(slopes := part.contract.slopes(part.span)) == 1:
+def _add_outlook(dispatch: DispatchProblem, part: _Part, outlook: AmountOutlook) -> None:
+    """The outlook's prices hold the tiers and the take-or-pay of the whole month."""
+    slopes = list(zip([-np.inf, *outlook.amounts[1:]], outlook.prices, strict=True))
+    _add_prices(dispatch, part, part.name("worth"), slopes_from(slopes, part.known.bought))
+
+
+def _add_prices(dispatch: DispatchProblem, part: _Part, name: str, slopes: Slopes) -> None:
+    if not any(price for _, price in slopes):
         return
-    name, step, hours = part.name("tiers"), min(part.hours), sum(part.weighted.values())
-    slopes = slopes_from(slopes, part.known.bought + part.later, part.share)
+    step, hours = min(part.hours), sum(part.weighted.values())
     pieces = add_pieces(
         dispatch, name, step, slopes, lambda: hours * largest_purchase(dispatch, part.contract.market)
     )

@@ -95,7 +95,8 @@ class DemandCharges(Rule):
     def advance(self, state: PlantState, hours: float, values: Values) -> PlantState:
         """A market whose purchase is not among the values keeps its peaks."""
         for charge in self._charges:
-            state = _after_buying(state, charge, hours, values.get(sig.buy(charge.market), 0.0))
+            if (flow := values.get(sig.buy(charge.market))) is not None:
+                state = after_buying(state, charge, hours, flow)
         return state
 
     def charges(self, before: PlantState, after: PlantState) -> dict[str, float]:
@@ -155,7 +156,7 @@ def _with_month_ended(state: PlantState, charge: Charge, month: str) -> PlantSta
     return replace(state, peaks=peaks, past_peaks=past)
 
 
-def _after_buying(state: PlantState, charge: Charge, hours: float, flow: float) -> PlantState:
+def after_buying(state: PlantState, charge: Charge, hours: float, flow: float) -> PlantState:
     """The peak rises as soon as a window's mean is sure to pass it, whatever the rest of it brings."""
     assert state.time
     key, time = charge.key, state.time
