@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, get_args
 
 from plantdispatch.daemon.analysis.study_year import YearReader
+from plantdispatch.daemon.support.cluster import connected
 from plantdispatch.models.base.errors import InputError, RunError, suggestion
 from plantdispatch.models.base.files import read_toml, validate
-from plantdispatch.models.studies.common import StudyFile
+from plantdispatch.models.studies.common import OrderedMap, StudyFile
 from plantdispatch.models.studies.corridor import CorridorStudy, plan_corridor
 from plantdispatch.models.studies.equipment.catalogue import Catalogue
 from plantdispatch.models.studies.equipment.loader import load_catalogue
@@ -25,6 +26,7 @@ class StudyRequest:
     settings: Mapping[str, float]
     method: str | None
     time_limit: float
+    cluster: str | None = None  # the address of a Dask scheduler
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,10 @@ def _select_equipment(study: EquipmentStudy, request: StudyRequest) -> Equipment
     study = study.model_copy(update={"method": request.method or study.method})
     catalogue = load_catalogue(study, request.path)
     reader = YearReader(study, catalogue, request.path, request.settings)
-    selection = DesignSelector(study, catalogue, reader.read(), request.time_limit).select()
+    year = reader.read()
+    with connected(request.cluster) as cluster:
+        run: OrderedMap = cluster.map if cluster else map
+        selection = DesignSelector(study, catalogue, year, request.time_limit, run).select()
     return EquipmentAnswer(catalogue, selection, reader.warnings)
 
 
@@ -65,6 +70,8 @@ def run_study(request: StudyRequest) -> tuple[StudyFile, Any]:
         raise InputError(f"{path}: kind: unknown kind {kind!r:.60}; {suggestion(str(kind), KINDS)}")
     if kind != "equipment" and (request.settings or request.method):
         raise InputError(f"--set and --method are for equipment studies, and {path} is a {kind} study")
+    if kind != "equipment" and request.cluster:
+        raise InputError(f"--cluster is for equipment studies; {path} is a {kind} study, which is one solve")
     schema, solve = KINDS[kind]
     study = validate(schema, {"name": path.stem} | document, path)
     try:

@@ -27,6 +27,9 @@ def study(
     time_limit: Annotated[
         float, typer.Option(metavar="SECONDS", help="After this, a search gives the best it has found.")
     ] = 300.0,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Equipment: solve on this Dask cluster.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a planning study: equipment to buy, a gas network, a pipe's diameter or a corridor's lines."""
@@ -38,7 +41,8 @@ def study(
     if out and out.exists() and not out.is_dir():
         raise InputError(f"--out {out}: is a file; name a folder")
     with console(stderr=True).status("Working on the study", refresh_per_second=4):
-        read, answer = run_study(StudyRequest(file, parse_settings("--set", settings), method, time_limit))
+        request = StudyRequest(file, parse_settings("--set", settings), method, time_limit, cluster)
+        read, answer = run_study(request)
     reports: dict[str, Any] = {
         "equipment": equipment.equipment_report,
         "gas-network": gas_network.network_report,

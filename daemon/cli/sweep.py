@@ -49,15 +49,22 @@ def sweep(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help=f"Write {_POINTS} and {_REPORT} here.")
     ] = None,
+    cluster: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster whose scheduler is here."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Vary an input or a price over a range, on recorded rows or on one steady hour."""
     from plantdispatch.daemon.replay.entries.variations import Variation, check_variations
     from plantdispatch.daemon.replay.sweep import Sweep
     from plantdispatch.daemon.report.sweep import SweepReport
+    from plantdispatch.daemon.support.cluster import connected
     from plantdispatch.models.plant.loader import load_plant
     from plantdispatch.models.savings.scenario import suitable_policies
 
+    if cluster and choices.workers:
+        raise InputError("--workers: counts this computer's processes, which --cluster replaces; give one")
     check_out(out, (_POINTS, _REPORT), data or ())
     name, values = parse_range(vary)
     plant, steps = load_plant(plant_file), [Variation(name, value, mode.value) for value in values]
@@ -67,7 +74,11 @@ def sweep(
     record = choices.record(plant, data or (), [*options.variations, steps[0]])
     warn(notes := record.notes if record else [])
     job, points = Sweep(plant, record, options, choices.capital()), []
-    with progress_bar("Sweeping", len(steps)) as advance, closing(job.points(steps)) as coming:
+    with (
+        connected(cluster) as workers,
+        progress_bar("Sweeping", len(steps)) as advance,
+        closing(job.points(steps, workers)) as coming,
+    ):
         for point in coming:
             points.append(point)
             advance()

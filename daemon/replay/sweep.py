@@ -19,6 +19,7 @@ from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.run import Replay
 from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
 from plantdispatch.daemon.replay.running.pool import in_order
+from plantdispatch.daemon.support.cluster import Cluster
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import ANY_TIME
@@ -43,8 +44,12 @@ class Sweep:
     options: ReplayOptions
     investment: Investment | None = None
 
-    def points(self, steps: Sequence[Variation]) -> Generator[Point, None, None]:
+    def points(
+        self, steps: Sequence[Variation], cluster: Cluster | None = None
+    ) -> Generator[Point, None, None]:
         check_variations(self.plant, [*self.options.variations, *steps])
+        if cluster:
+            return cluster.map(partial(_point, self), [(step, 1) for step in steps])
         # The first point is solved before any other begins, so it may use the workers itself.
         tasks = [(step, 1 if number else self.options.workers) for number, step in enumerate(steps)]
         return in_order(partial(_point, self), tasks, len(tasks), self.options.workers)

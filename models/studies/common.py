@@ -1,7 +1,7 @@
 """What every kind of study file has."""
 
-from collections.abc import Collection, Iterable
-from typing import Annotated
+from collections.abc import Callable, Collection, Iterable, Iterator
+from typing import Annotated, Any, TypeAlias
 
 from pydantic import AfterValidator, Field, field_validator
 
@@ -22,6 +22,9 @@ def _check_size(value: float) -> float:
 Real = Annotated[float, AfterValidator(_check_size)]
 Amount = Annotated[float, Field(ge=0), AfterValidator(_check_size)]
 Positive = Annotated[float, Field(gt=0), AfterValidator(_check_size)]
+
+# Like `map`, but it may run the tasks elsewhere, so the function, tasks and results must be picklable.
+OrderedMap: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 
 class StudyFile(Table):

@@ -70,6 +70,9 @@ class DesignCosting:
         ]
         self._caches = [_RunCache(must_run) for _ in modes]
 
+    def __reduce__(self) -> tuple[type["DesignCosting"], tuple[Catalogue, Sequence[Mode], SolveOptions]]:
+        return DesignCosting, (self.catalogue, self.modes, self._options)
+
     def in_full(self, counts: Counts) -> DesignCost:
         """The design's cost with every mode solved afresh, so that enumeration uses no shortcut."""
         if self.catalogue.variables:

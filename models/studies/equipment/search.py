@@ -5,12 +5,14 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.studies.common import OrderedMap
 from plantdispatch.models.studies.equipment.bounds import WHOLE, DesignRelaxation, LowerBound, Tiers
 from plantdispatch.models.studies.equipment.catalogue import Counts
 from plantdispatch.models.studies.equipment.costing import DesignCost, DesignCosting
@@ -55,18 +57,30 @@ def _rank(costed: DesignCost) -> tuple[float, int, Counts]:
     return float(f"{costed.total:.10g}"), sum(costed.design.counts), costed.design.counts
 
 
-def enumerate_designs(costing: DesignCosting, ranking: Ranking, deadline: float) -> None:
+def enumerate_designs(
+    costing: DesignCosting, ranking: Ranking, deadline: float, run: OrderedMap = map
+) -> None:
     choices = list(islice(costing.catalogue.every_choice(), MOST_ENUMERATED + 1))
     if len(choices) > MOST_ENUMERATED:
         raise InputError(
             f"{costing.catalogue.source}: there are more than {MOST_ENUMERATED:,} designs, too many to"
             " enumerate; use the method hierarchical"
         )
-    for counts in choices:
+    results, solves = run(partial(_in_full, costing), choices), costing.solves
+    for _ in choices:
         if time.monotonic() > deadline:
             ranking.stop(-math.inf)
             break
-        ranking.update(costing.in_full(counts))
+        costed, more = next(results)
+        ranking.update(costed)
+        solves += more
+    costing.solves = solves  # those made elsewhere too
+
+
+def _in_full(costing: DesignCosting, counts: Counts) -> tuple[DesignCost, int]:
+    """The design's cost, and the number of solves that it took."""
+    before = costing.solves
+    return costing.in_full(counts), costing.solves - before
 
 
 class _Branch(NamedTuple):

@@ -4,13 +4,15 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from itertools import chain
+from typing import Literal, NamedTuple
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.plant.results import Solution
 from plantdispatch.models.solver.incumbent import SolveOptions
+from plantdispatch.models.studies.common import OrderedMap
 from plantdispatch.models.studies.equipment.bounds import DesignRelaxation, Tiers
 from plantdispatch.models.studies.equipment.catalogue import Catalogue, Design
 from plantdispatch.models.studies.equipment.costing import DesignCosting
@@ -21,6 +23,7 @@ from plantdispatch.models.studies.equipment.search import HierarchicalSearch, Ra
 
 _POOR_FIT = 0.05
 _LONGEST_SOLVE = 60.0
+_MODES_IN_A_TASK = 50
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,12 @@ class UnservedMode:
 
     def __str__(self) -> str:
         return f"cannot serve '{self.mode.name}': {self.cause}"
+
+
+class _ServedMode(NamedTuple):
+    cost_per_hour: float
+    running: dict[str, int]
+    warnings: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -49,10 +58,15 @@ class Appraisal:
 class Appraiser:
     """Costs a design by running every mode through the optimiser and checks that `solve` uses."""
 
-    def __init__(self, catalogue: Catalogue, modes: Sequence[Mode], time_limit: float) -> None:
-        self._catalogue, self._modes = catalogue, modes
+    def __init__(
+        self, catalogue: Catalogue, modes: Sequence[Mode], time_limit: float, run: OrderedMap = map
+    ) -> None:
+        self._catalogue, self._modes, self._run = catalogue, modes, run
         self._optimiser = Optimiser(catalogue.plant, time_limit)
         self._known: dict[Design, Appraisal | UnservedMode] = {}
+
+    def __reduce__(self) -> tuple[type["Appraiser"], tuple[Catalogue, Sequence[Mode], float]]:
+        return Appraiser, (self._catalogue, self._modes, self._optimiser.options.seconds)
 
     def appraise(self, design: Design) -> Appraisal | UnservedMode:
         if design not in self._known:
@@ -77,20 +91,31 @@ class Appraiser:
         catalogue, cost = self._catalogue, 0.0
         hours = dict.fromkeys(catalogue.named_counts(design.counts), 0.0)
         warnings: dict[str, str] = {}
-        for mode in self._modes:
-            try:
-                solution = self.operate(design, mode)
-            except InputError as contradiction:
-                return UnservedMode(mode, str(contradiction).removeprefix(f"{catalogue.source}: "))
-            if cause := self._shortcomings(solution):
-                return UnservedMode(mode, cause)
-            cost += mode.hours * solution.cost_per_hour
-            for name, count in self.running(solution).items():
+        parts = [(design, first) for first in range(0, len(self._modes), _MODES_IN_A_TASK)]
+        for mode, served in zip(self._modes, chain.from_iterable(self._run(self._serve, parts)), strict=True):
+            if isinstance(served, UnservedMode):
+                return served
+            cost += mode.hours * served.cost_per_hour
+            for name, count in served.running.items():
                 hours[name] += count * mode.hours
-            for warning in solution.warnings:
+            for warning in served.warnings:
                 warnings.setdefault(warning.split()[0], f"{mode.name}: {warning}")
         capital, upkeep = catalogue.annual_capital(design), catalogue.upkeep(design)
         return Appraisal(design, capital, upkeep, cost, hours, list(warnings.values()))
+
+    def _serve(self, part: tuple[Design, int]) -> list[_ServedMode | UnservedMode]:
+        """One task: a design in the modes from a given place on, up to the first that it cannot serve."""
+        design, first = part
+        found: list[_ServedMode | UnservedMode] = []
+        for mode in self._modes[first : first + _MODES_IN_A_TASK]:
+            try:
+                cause = self._shortcomings(solution := self.operate(design, mode))
+            except InputError as contradiction:
+                cause = str(contradiction).removeprefix(f"{self._catalogue.source}: ")
+            if cause:
+                return [*found, UnservedMode(mode, cause)]
+            found.append(_ServedMode(solution.cost_per_hour, self.running(solution), solution.warnings))
+        return found
 
     def _shortcomings(self, solution: Solution) -> str:
         buses = self._catalogue.plant.buses
@@ -155,11 +180,18 @@ class DesignSelector:
     """Finds the best designs. A long history is ranked on typical rows, and the winners costed on all."""
 
     def __init__(
-        self, study: EquipmentStudy, catalogue: Catalogue, year: Sequence[Mode], seconds: float
+        self,
+        study: EquipmentStudy,
+        catalogue: Catalogue,
+        year: Sequence[Mode],
+        seconds: float,
+        run: OrderedMap = map,
     ) -> None:
+        """`run` shares out the designs of an enumeration, and the rows on which the best are costed."""
+        self._run = run
         self._study, self._catalogue, self._year, self._seconds = study, catalogue, year, seconds
         self._options = SolveOptions(seconds=max(min(seconds, _LONGEST_SOLVE), 1.0))
-        self._appraiser = Appraiser(catalogue, year, self._options.seconds)
+        self._appraiser = Appraiser(catalogue, year, self._options.seconds, run)
         sample = sampled(year, study.history.typical_modes) if study.history else None
         self._modes, self._is_sampled = sample or list(year), bool(sample)
         self._solves = 0
@@ -208,7 +240,7 @@ class DesignSelector:
         if self._study.method == "hierarchical":
             HierarchicalSearch(costing, ranking).run(deadline)
         else:
-            enumerate_designs(costing, ranking, deadline)
+            enumerate_designs(costing, ranking, deadline, self._run)
         self._solves += costing.solves
         if ranking.best:
             return ranking
