@@ -1,5 +1,6 @@
 """`plantdispatch plan`."""
 
+import time
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -35,13 +36,15 @@ def plan(
     export: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the model as an .lp or .mps file.")
     ] = None,
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the search.")] = 60.0,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the whole command.")] = 60.0,
     as_json: JsonFlag = False,
 ) -> None:
     """Find one schedule over all rows: starts, stops, stores and demand charges included."""
+    began = time.monotonic()
     from plantdispatch.daemon.cli.plan_text import plan_lines
     from plantdispatch.daemon.forecasting.rows import read_periods
     from plantdispatch.daemon.forecasting.schedule_file import write_schedule
+    from plantdispatch.models.dispatch.feasibility_relaxation import TimeLimitError
     from plantdispatch.models.dispatch.optimiser import Optimiser
     from plantdispatch.models.plant.inputs import STATE, check_signals
     from plantdispatch.models.plant.loader import load_plant
@@ -58,7 +61,11 @@ def plan(
     optimiser, periods = Optimiser(plant, time_limit), [replace(period, holds=fixed) for period in periods]
     if export:
         optimiser.export_plan(export, periods, state)
-    found = optimiser.plan(periods, state)
+    optimiser.options = replace(optimiser.options, deadline=began + time_limit)
+    try:
+        found = optimiser.plan(periods, state)
+    except TimeLimitError as error:
+        raise InputError(f"--time-limit: {error.what} in {time_limit:g} s; allow more time") from None
     warn(found.warnings)
     if target:
         write_schedule(target, plant, found)

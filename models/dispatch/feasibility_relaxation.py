@@ -19,6 +19,17 @@ _NODES_WHEN_SHORT = 300
 _WITHOUT_DEMAND_WEIGHT = 1000.0
 
 
+class TimeLimitError(RunError):
+    """Time ran out before there was any answer. It says nothing about the plant."""
+
+    def __init__(self, what: str) -> None:
+        super().__init__(f"{what} within the time limit; allow more time, as with --time-limit")
+        self.what = what
+
+    def __reduce__(self) -> tuple[type["TimeLimitError"], tuple[str]]:
+        return TimeLimitError, (self.what,)
+
+
 @dataclass(frozen=True)
 class Answer:
     """The best point of a dispatch problem, with the searches that led to it."""
@@ -29,27 +40,46 @@ class Answer:
 
 
 def solve_or_relax(
-    dispatch: DispatchProblem, goals: Sequence[Terms], options: SolveOptions, starts: Sequence[Floats] = ()
+    dispatch: DispatchProblem,
+    goals: Sequence[Terms],
+    options: SolveOptions,
+    starts: Sequence[Floats] = (),
+    *,
+    may_relax: bool = True,
 ) -> Answer:
-    """Minimise each goal in turn and then cost, with slacks opened only if there is no answer without."""
+    """Minimise each goal in turn and then cost, with slacks opened only if there is no answer without.
+
+    Raises TimeLimitError if time runs out before either an answer or the proof that there is none.
+    """
+    options, problem = options.started(), dispatch.problem()
     try:
-        outcomes = minimise_in_order(dispatch.problem(), goals, options, starts)
+        outcomes = minimise_in_order(problem, goals, options, starts)
         if outcomes[-1].point is not None:
             return Answer(outcomes[-1].point, outcomes, relaxed=False)
-        brief = replace(options, seconds=options.seconds / 2, nodes=min(options.nodes, _NODES_WHEN_SHORT))
-        for problem, first_goals in _relaxation_stages(dispatch):
+        brief = replace(options, nodes=min(options.nodes, _NODES_WHEN_SHORT))
+        for problem, first_goals in _relaxation_stages(dispatch) if may_relax else ():
+            if not outcomes[-1].is_proven and options.is_past_last_chance:
+                break
             outcomes = minimise_in_order(problem, [*first_goals, *goals], brief)
             if outcomes[-1].point is not None:
                 return Answer(outcomes[-1].point, outcomes, relaxed=True)
     except UnboundedError:
         raise InputError(_unbounded_message(dispatch)) from None
     if not outcomes[-1].is_proven:
-        raise RunError(f"no operation that meets the plant's equations was found in {options.seconds:g} s")
+        if options.is_past_last_chance:
+            raise TimeLimitError("no operation that meets the plant's equations was found")
+        raise RunError("no operation that meets the plant's equations was found, and none was ruled out")
+    if not may_relax:
+        raise RunError("there is no operation that meets every demand and limit")
     raise InputError(f"{dispatch.plant.source}: {name_contradiction(dispatch, problem.upper)}")
 
 
 def _relaxation_stages(dispatch: DispatchProblem) -> Iterator[tuple[Problem, list[Terms]]]:
-    """First demand may go unmet, as it really can. Only then may any bus, or a timing rule, give."""
+    """First margins give way. Then demand may go unmet, as it really can, and last any bus or timing rule."""
+    if margin := dispatch.slacks["margin"]:
+        problem = dispatch.problem()
+        problem.upper[list(margin)] = np.inf
+        yield problem, [margin]
     by_step = [bus_scales(dispatch, step) for step in range(len(dispatch.periods))]
     scales = {bus: max(each[bus] for each in by_step) for bus in dispatch.plant.buses}
     for last_resort in (False, True):
@@ -65,7 +95,7 @@ def _relaxation_stages(dispatch: DispatchProblem) -> Iterator[tuple[Problem, lis
                 problem.upper[short] = np.inf if last_resort else max(demands[bus], 0)
                 problem.upper[over] = np.inf if last_resort or served else 0
                 imbalance |= {short: weight, over: weight}
-        timing, margin = dispatch.slacks["timing"] if last_resort else {}, dispatch.slacks["margin"]
+        timing = dispatch.slacks["timing"] if last_resort else {}
         problem.upper[[*timing, *margin]] = np.inf
         yield problem, [timing, imbalance, margin]
 

@@ -45,6 +45,11 @@ class Timing(Table):
         return self
 
     @property
+    def costs_to_switch(self) -> bool:
+        """Whether any start or stop costs money."""
+        return bool(self.start_cost or self.stop_cost)
+
+    @property
     def is_time_coupled(self) -> bool:
         """Whether any key but `outages` is in use, so that one interval's choice bears on the next."""
         keys = Timing.model_fields.keys() - {"outages"}

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from datetime import timedelta
 from functools import cached_property
@@ -74,6 +75,12 @@ class DispatchProblem:
             for name in self.plant.reserves:
                 self.slacks["margin"][self.column(f"reserves.{name}:shortfall", step)] = 1.0
 
+    def head(self, count: int) -> "DispatchProblem":
+        """A view of the first periods. What is added to it is added to this problem."""
+        view = copy(self)
+        view.periods, view.steps = self.periods[:count], self.steps[:count]
+        return view
+
     def column(self, name: str, step: int = 0) -> int:
         return self.model.columns[name] + step * self.model.width
 
@@ -144,9 +151,9 @@ class DispatchProblem:
         rows = (row for row in self.rule_rows.values() if row.slack and point[row.slack] > TOLERANCE)
         return list(
             dict.fromkeys(
-                sig.join(copy, key)
+                sig.join(name, key)
                 for owner, key in (sig.split(row.name) for row in rows)
-                for copy in (self.copies(owner) if owner in self.plant.units else (owner,))
+                for name in (self.copies(owner) if owner in self.plant.units else (owner,))
             )
         )
 

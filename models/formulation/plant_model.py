@@ -67,7 +67,8 @@ class _PlantModel:
     def add_unit(self, unit: Unit, copies: int) -> None:
         builder, form, place = self.builder, unit.form, f"units.{unit.group}"
         builder.variable(unit.on, lower=0 if form.switchable else copies, upper=copies, integer=True)
-        lower = FactorableReformulation(builder, unit.on)
+        spans = {f"{unit.name}.{key}": (limits.min, limits.max) for key, limits in form.variables.items()}
+        lower = FactorableReformulation(builder, unit.on, spans)
         for key, formula in form.written_formulas().items():
             lower(formula, f"{place}.{key}")  # first, so that a fault is reported at the key as written
         for key, limits in form.variables.items():

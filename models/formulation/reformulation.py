@@ -1,6 +1,6 @@
 """Formulas to linear Pyomo expressions. Each nonlinear term becomes a variable tied to a simple curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from itertools import pairwise
 
@@ -13,14 +13,18 @@ from plantdispatch.models.formulation.model_builder import (
     linear_parts,
 )
 
+Limits = tuple[Formula, Formula | None]
 _MOST_EXPANDED_TERMS = 9
 
 
 class FactorableReformulation:
     """For the formulas under one switch: a unit's own, or the plant's."""
 
-    def __init__(self, builder: ModelBuilder, switch: str) -> None:
-        self._statement, self._switch = builder, switch
+    def __init__(
+        self, builder: ModelBuilder, switch: str, limits: Mapping[str, Limits] | None = None
+    ) -> None:
+        """`limits` has the min and max of the switch's own variables."""
+        self._statement, self._switch, self._limits = builder, switch, limits or {}
         self._known: dict[object, Expression] = {}
         self._powers: dict[str, tuple[Expression, float]] = {}  # a curve's output to its base and exponent
         self._place = ""
@@ -65,7 +69,7 @@ class FactorableReformulation:
                 return reduce(lambda a, b: a + self._split(b - a)[0], map(self._lower, arguments))
             case "min":
                 return reduce(lambda a, b: a - self._split(a - b)[0], map(self._lower, arguments))
-        return self._table(self._lower(arguments[0]), arguments[1::2], arguments[2::2])
+        return self._table(arguments[0], arguments[1::2], arguments[2::2])
 
     def _product(self, left: Expression, right: Expression) -> Expression:
         """Multiplied out where that is short, so that like terms meet and squares are seen as squares."""
@@ -135,9 +139,12 @@ class FactorableReformulation:
         self._statement.pairs.append(PairNote(above.index(), below.index(), 0.0))
         return above, below
 
-    def _table(self, x: Expression, xs: tuple[Formula, ...], ys: tuple[Formula, ...]) -> Expression:
+    def _table(self, argument: Formula, xs: tuple[Formula, ...], ys: tuple[Formula, ...]) -> Expression:
         """Segments fill in order from the left. Beyond the ends the edge value holds."""
-        builder, switch = self._statement, self._switch
+        builder, switch, x = self._statement, self._switch, self._lower(argument)
+        least, most = (
+            self._limits.get(argument.name, (None, None)) if isinstance(argument, Name) else (None, None)
+        )
         knots, heights = [self._lower(knot) for knot in xs], [self._lower(height) for height in ys]
 
         def fill_segments() -> list[Expression]:
@@ -147,7 +154,8 @@ class FactorableReformulation:
                 builder.row(None, fill + room - 1, "=", switch)
             for room, fill in zip(rooms, fills[1:], strict=False):
                 builder.pairs.append(PairNote(fill.index(), room.index(), 0.0))
-            inside = x + self._split(x - knots[0])[1] - self._split(x - knots[-1])[0]
+            inside = x + (0 if _is_at_most(xs[0], least) else self._split(x - knots[0])[1])
+            inside = inside - (0 if _is_at_most(most, xs[-1]) else self._split(x - knots[-1])[0])
             builder.row(None, _filled(knots, fills) - inside, "=", switch)
             return fills
 
@@ -156,6 +164,11 @@ class FactorableReformulation:
 
 def _filled(points: list[Expression], fills: list[Expression]) -> Expression:
     return points[0] + sum((b - a) * fill for (a, b), fill in zip(pairwise(points), fills, strict=True))
+
+
+def _is_at_most(low: Formula | None, high: Formula | None) -> bool:
+    """Whether that is so at any inputs."""
+    return low.value <= high.value if isinstance(low, Number) and isinstance(high, Number) else low == high
 
 
 def _is_zero(expression: Expression) -> bool:

@@ -21,6 +21,7 @@ _WHOLE = 1e-7
 _ROUNDING = 1e-13
 _TIE = 2e-9  # of the cost
 _MOST_CUT_ROUNDS = 20
+_MOST_NUMBERS_KEPT = 1e7
 _TOO_FEW_TO_LEARN = 8  # choices: such a search ends before pseudo-costs or diving can pay
 
 
@@ -53,11 +54,13 @@ class PseudoCosts:
 
 
 class SpatialBranchAndBound:
+    """One best-first search with diving, which updates `incumbent`."""
+
     def __init__(
         self, bounded: BoundedProblem, relaxation: Relaxation, slp: Slp, incumbent: Incumbent
     ) -> None:
         self._bounded, self._relaxation, self._slp, self._incumbent = bounded, relaxation, slp, incumbent
-        self._problem = problem = bounded.problem
+        self._problem = problem = relaxation.problem
         self._integers = np.flatnonzero(slp.problem.integer)
         self._bends = np.array(relaxation.bends)
         self._order = itertools.count()
@@ -69,21 +72,23 @@ class SpatialBranchAndBound:
         self._gains = PseudoCosts()
         choices = np.count_nonzero(problem.integer & (problem.lower < problem.upper))
         self._is_tiny = choices <= _TOO_FEW_TO_LEARN and not problem.curves
-        outputs = [curve.output for curve in problem.curves]
-        self._sizes = np.ones(0) if bounded.scale is None else bounded.scale[outputs]
-        self._outputs = outputs
 
-    def search(self, lower: Floats | None = None, upper: Floats | None = None) -> None:
-        """Within the problem's own bounds, or the narrower ones given."""
+    def search(self, lower: Floats | None = None, upper: Floats | None = None, work: float = np.inf) -> bool:
+        """Search within the problem's own bounds, or the narrower ones given.
+
+        Returns False if it broke off because it had taken `work` nominal seconds.
+        """
         incumbent, problem = self._incumbent, self._problem
         lower, upper = problem.lower if lower is None else lower, problem.upper if upper is None else upper
         waiting = [_Node(incumbent.bound, 0, lower.copy(), upper.copy())]
         diving: _Node | None = None
-        nodes = 0
+        nodes, last_work = 0, incumbent.work + work
         while diving or waiting:
             node = diving or heapq.heappop(waiting)
             out_of_effort = nodes >= incumbent.nodes and incumbent.point is not None
-            if out_of_effort or (incumbent.is_out_of_time and nodes > 0):
+            if nodes:
+                incumbent.raise_bound(self._bound(node, *waiting[:1]))
+            if out_of_effort or (nodes and (incumbent.work > last_work or incumbent.is_finished)):
                 heapq.heappush(waiting, node)
                 break
             children = self._close(node, node.bound) if node.bound >= incumbent.cutoff else self._visit(node)
@@ -91,10 +96,22 @@ class SpatialBranchAndBound:
             diving = children.pop(0) if children and self._worth_diving(children[0], waiting) else None
             for child in children:
                 heapq.heappush(waiting, child)
+            if len(waiting) * problem.width > _MOST_NUMBERS_KEPT:
+                waiting = self._better_half(waiting)
         self._near_best += [(node.bound, node) for node in waiting]
         if self._unsettled is not None and self._unsettled is incumbent.point:
             incumbent.polish(self._slp.solve(self._unsettled))
-        incumbent.raise_bound(min([self._unresolved, *(node.bound for node in waiting[:1])]))
+        incumbent.raise_bound(self._bound(*waiting[:1]))
+        return not waiting or incumbent.work <= last_work
+
+    def _bound(self, *open_nodes: _Node) -> float:
+        return min([self._unresolved, *(node.bound for node in open_nodes)])
+
+    def _better_half(self, waiting: list[_Node]) -> list[_Node]:
+        """Memory is kept in bounds by giving up the least promising nodes. Their bound still counts."""
+        waiting = sorted(waiting)
+        self._unresolved = min(self._unresolved, waiting[len(waiting) // 2].bound)
+        return waiting[: len(waiting) // 2]
 
     def tie_bounds(self) -> tuple[Floats, Floats] | None:
         """After a search: no point as good as the best has an integer outside these."""
@@ -149,7 +166,7 @@ class SpatialBranchAndBound:
             if not self._problem.curves:
                 return self._split_leak(node, point)
             misses = relaxation.misses(point)
-            stakes = self._stakes(misses)
+            stakes = relaxation.stakes(misses)
             self._try_curves(point, bound + stakes.sum())
             if bound >= self._incumbent.cutoff:
                 return self._close(node, bound)
@@ -162,15 +179,6 @@ class SpatialBranchAndBound:
         else:
             outside[:] = False
         return self._split_range(node, point, np.where(outside, 0, stakes))
-
-    def _stakes(self, misses: Floats) -> Floats:
-        """Roughly what each miss is worth: its size times what the rest of the model pays for the output."""
-        problem = self._problem
-        paid = problem.entry_value * self._relaxation.model.row_duals()[problem.entry_row]
-        prices = np.abs(problem.cost - np.bincount(problem.entry_column, paid, problem.width))[self._outputs]
-        relative = np.abs(misses) / self._sizes
-        stakes: Floats = np.where(relative > 1e-9, prices * np.abs(misses) + 1e-9 * relative, 0.0)
-        return stakes
 
     def _try_curves(self, point: Floats, estimate: float) -> None:
         """Run the SLP for a new set of running units, and again, ever more rarely, while it promises."""

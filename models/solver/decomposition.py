@@ -1,166 +1,225 @@
-"""A schedule for a plant with many units, from searches of one period at a time.
+"""Dantzig-Wolfe decomposition of a schedule by its periods.
 
-Periods are solved alone, paying the prices that the whole schedule's LP puts on what ties them together.
-That gives a bound, and a pool of line-ups (sets of running units). Every line-up is costed in every period,
-and a small MILP picks one for each period under the start costs and minimum times.
+Each period is solved alone to global optimality, paying a price for each column that the linking rows see.
+Its bound is a Lagrangian cut, and the linking rows with all the cuts so far bound the whole schedule.
+A master LP over the points found gives the next prices, which a box keeps near the best so far.
+The same master, with integers, strings the points together into a schedule.
 """
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
-from itertools import pairwise
-from typing import TypeAlias
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from plantdispatch.models.solver.branch_and_bound import SpatialBranchAndBound
 from plantdispatch.models.solver.highs import LinearModel, NumericalError, UnboundedError
 from plantdispatch.models.solver.incumbent import Incumbent
-from plantdispatch.models.solver.periods import Periods
-from plantdispatch.models.solver.problem import Floats, Indices, Problem, ProblemBuilder
-from plantdispatch.models.solver.relaxation import Relaxation, add_big_m
+from plantdispatch.models.solver.periods import Pattern, Periods, PeriodSearch
+from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder
+from plantdispatch.models.solver.scaling import column_scale
 from plantdispatch.models.solver.slp import COARSE, Slp
 
-Lineup: TypeAlias = tuple[float, ...]
-_MOST_LINEUPS = 24
-_PERIODS_WHEN_BRIEF = 8
-_NODES_WHEN_BRIEF, _NODES_WHEN_THOROUGH = 30, 300
+_GAP_SHARE = 0.3  # of the widest gap, which the periods' own searches may leave open
+_FIRST_BOX = 0.01  # of a period's cost, for the whole range of a linked column
+_MARGIN = 0.005  # of a period's cost: a neighbour's pattern that is dearer by more is not worth a point
+_MOST_REPAIRS = 6
+_PROBES, _PROBE_NODES, _PERIOD_NODES = 3, 150, 2000
+_PATIENCE = 3  # rounds in which the gap must shrink by a fifth
 
 
-def search_commitments(
-    relaxation: Relaxation, slp: Slp, incumbent: Incumbent, starts: Sequence[Floats]
-) -> None:
-    """On any trouble it leaves the work, and the error, to the search of the whole schedule."""
-    with suppress(NumericalError, UnboundedError):
-        if not relaxation.model.solve():
-            incumbent.raise_bound(math.inf)
-        elif (point := _CommitmentSearch(relaxation, slp.problem, incumbent).assemble(starts)) is not None:
-            incumbent.update(slp.solve(point, COARSE, COARSE))
+class _Master(NamedTuple):
+    """The master problem. Its first columns are the links' own, and its last rows tie them to the points."""
+
+    problem: Problem
+    strays: slice  # the columns by which a linked value may stray from its period's points, at a price
 
 
-class _Period:
-    def __init__(self, problem: Problem, switches: Indices, outer: Incumbent) -> None:
-        self._bounded, self._switches, self._outer = add_big_m(problem), switches, outer
-        self._slp = Slp(problem, self._bounded.ranges, self._bounded.scale)
-        self._relaxation = Relaxation(self._bounded)
-        self._points: dict[Lineup, Floats | None] = {}
+class Decomposition:
+    """Improves an incumbent and its bound, from the optimum and the duals of the whole relaxation's LP.
 
-    def explore(self, nodes: int, hint: Floats | None) -> Incumbent:
-        incumbent = self._outer.within(self._slp.problem.cost, nodes)
-        if hint is not None:
-            incumbent.update(self._slp.solve(hint, COARSE))
-        SpatialBranchAndBound(self._bounded, self._relaxation, self._slp, incumbent).search()
-        if incumbent.point is not None:
-            self._points[self.lineup_of(incumbent.point)] = incumbent.point
-        if self._bounded.guessed:
-            incumbent.bound = -math.inf
-        return incumbent
+    Its methods may raise NumericalError or UnboundedError, which say nothing about the whole schedule.
+    """
 
-    def lineup_of(self, point: Floats) -> Lineup:
-        return tuple(point[self._switches].round().tolist())
-
-    def relaxed_cost(self, lineup: Lineup) -> float:
-        self._relaxation.restrict(*(bounds := self._bounds(lineup)))
-        model = self._relaxation.model
-        is_possible = (bounds[0] <= bounds[1]).all() and model.solve()
-        return float(self._bounded.problem.cost @ model.point()) if is_possible else math.inf
-
-    def true_cost(self, lineup: Lineup) -> float:
-        point = self.point(lineup) if self.relaxed_cost(lineup) < math.inf else None
-        return math.inf if point is None else float(self._slp.problem.cost @ point)
-
-    def point(self, lineup: Lineup) -> Floats | None:
-        if lineup not in self._points:
-            nodes = 0 if self._outer.options.is_brief else _NODES_WHEN_BRIEF
-            incumbent = self._outer.within(self._slp.problem.cost, nodes)
-            SpatialBranchAndBound(self._bounded, self._relaxation, self._slp, incumbent).search(
-                *self._bounds(lineup)
-            )
-            self._points[lineup] = incumbent.point
-        return self._points[lineup]
-
-    def _bounds(self, lineup: Lineup) -> tuple[Floats, Floats]:
-        lower, upper = self._bounded.problem.lower.copy(), self._bounded.problem.upper.copy()
-        lower[self._switches] = np.maximum(lower[self._switches], lineup)
-        upper[self._switches] = np.minimum(upper[self._switches], lineup)
-        return lower, upper
-
-
-class _CommitmentSearch:
-    """Made from a relaxation whose LP has just been solved."""
-
-    def __init__(self, relaxation: Relaxation, problem: Problem, incumbent: Incumbent) -> None:
-        self._problem, self._incumbent, self._brief = problem, incumbent, incumbent.options.is_brief
-        self._relaxed, self._duals = relaxation.model.point(), relaxation.model.row_duals()
+    def __init__(self, slp: Slp, incumbent: Incumbent, root: Floats, duals: Floats) -> None:
+        self._slp, self._incumbent, self._root = slp, incumbent, root
+        problem = slp.problem
         self._whole = whole = Periods(problem)
-        self._priced = problem.cost - whole.prices(self._duals, whole.linking)
-        self._periods = [
-            _Period(whole.alone(number, self._priced), whole.switches, incumbent)
-            for number in range(problem.periods)
-        ]
+        self._links, self._columns = whole.links_alone()
+        self._spans = [whole.span(number) for number in range(problem.periods)]
+        self._own = [np.flatnonzero(whole.linked // whole.width == n) for n in range(problem.periods)]
+        sizes = np.array([np.abs(problem.cost[span]) @ np.abs(root[span]) for span in self._spans])
+        self._sizes = sizes = np.maximum(sizes, 1e-3 * sizes.mean() + 1e-9)
+        self._allowed = _GAP_SHARE * incumbent.widest_gap * abs(incumbent.bound)
+        self._tolerances = np.maximum(self._allowed * np.sqrt(sizes) / np.sqrt(sizes).sum(), 1e-7)
+        self._centre = whole.prices(duals)[whole.linked]
+        reach = np.ones(whole.width)
+        np.maximum.at(reach, whole.linked % whole.width, np.abs(root[whole.linked]))
+        self._box = _FIRST_BOX * sizes[whole.linked // whole.width] / reach[whole.linked % whole.width]
+        self._probed: dict[int, PeriodSearch] = {}
 
-    def assemble(self, starts: Sequence[Floats]) -> Floats | None:
-        """A point on the curves of every period. Stores, ramps and peaks are still to be settled."""
-        spans = [self._whole.span(number) for number in range(len(self._periods))]
-        earlier = [self._periods[0].lineup_of(start[span]) for start in starts for span in spans]
-        pool = list(dict.fromkeys([*self._explore(), *earlier]))[:_MOST_LINEUPS]
-        if not pool or (chosen := self._choose(_with_joins(pool))) is None:
-            return None
-        point = np.zeros(self._problem.width)
-        for period, lineup, span in zip(self._periods, chosen, spans, strict=True):
-            if (part := period.point(lineup)) is None:
-                return None
-            point[span] = part
-        return point
+    def promises(self) -> bool:
+        """Whether a few periods are quickly solved alone, with bounds far enough above the LP's."""
+        numbers = np.argsort(self._sizes, kind="stable")
+        gain = size = 0.0
+        for number in numbers[
+            np.unique(np.linspace(0, len(numbers), 2 * _PROBES + 1)[1::2].astype(int))
+        ].tolist():
+            period = self._probed[number] = self._new_period(number)
+            best = period.solve(self._centre[self._own[number]], _PROBE_NODES)
+            if not best.is_proven:
+                return False
+            gain += (
+                best.bound + self._tolerances[number] - period.priced_cost(self._root[self._spans[number]])
+            )
+            size += self._sizes[number]
+        wanted = 2 * self._incumbent.widest_gap * abs(self._incumbent.bound)
+        return bool(gain / size * self._sizes.sum() > wanted)
 
-    def _explore(self) -> list[Lineup]:
-        """What a period's own bound adds to its share of the LP's cost raises the schedule's bound."""
-        bound = float(self._problem.cost @ self._relaxed[: self._problem.width])
-        found, hint = [], None
-        for number in self._most_telling() if self._brief else range(len(self._periods)):
-            period, span = self._periods[number], self._whole.span(number)
-            best = period.explore(_NODES_WHEN_BRIEF if self._brief else _NODES_WHEN_THOROUGH, hint)
-            bound += max(best.bound - float(self._priced[span] @ self._relaxed[span]), 0.0)
-            if (hint := best.point) is not None:
-                found.append(period.lineup_of(hint))
-            if self._incumbent.seconds_left <= 0:
-                break
-        self._incumbent.raise_bound(bound)
-        return found
+    def search(self, starts: Sequence[Floats]) -> None:
+        """Run rounds of pricing until the search is finished or they no longer narrow its gap."""
+        incumbent, prices, best, gaps = self._incumbent, self._centre, -math.inf, list[float]()
+        for start in starts:
+            for period, span in zip(self._periods, self._spans, strict=True):
+                period.try_pattern(period.pattern_of(start[span]))
+        if incumbent.point is not None:
+            self._keep(incumbent.point)
+        elif starts:
+            self._find_schedule()
+        while True:
+            if (bound := self._price(prices)) > best:
+                best, self._centre = bound, prices
+            incumbent.raise_bound(bound)
+            if not (incumbent.is_proven and gaps):
+                self._find_schedule()
+            if gaps and not incumbent.is_finished:
+                incumbent.raise_bound(self._bound_from_cuts())
+            gaps.append(incumbent.objective - incumbent.bound)
+            is_stalled = len(gaps) > _PATIENCE and not gaps[-1] < 0.8 * gaps[-1 - _PATIENCE]
+            if incumbent.is_finished or is_stalled or not all(period.points for period in self._periods):
+                return
+            prices, promise, is_boxed = self._next_prices()
+            if promise - incumbent.bound <= 1.2 * self._allowed:
+                if not is_boxed:
+                    return
+                self._box = 3 * self._box
 
-    def _most_telling(self) -> list[int]:
-        """The present period, then each time the one whose units the LP runs least like any taken so far."""
-        shape = (len(self._periods), self._whole.width)
-        shares = self._relaxed[: math.prod(shape)].reshape(shape)[:, self._whole.switches]
-        taken, distances = [0], np.full(len(shares), np.inf)
-        while len(taken) < min(_PERIODS_WHEN_BRIEF, len(shares)):
-            distances = np.minimum(distances, np.abs(shares - shares[taken[-1]]).sum(axis=1))
-            distances[taken] = -1
-            taken.append(int(distances.argmax()))
-        return sorted(taken)
+    @cached_property
+    def _periods(self) -> list[PeriodSearch]:
+        return [self._probed.get(number) or self._new_period(number) for number in range(len(self._spans))]
 
-    def _choose(self, pool: Sequence[Lineup]) -> list[Lineup] | None:
-        whole, picks = self._whole, []
-        builder = ProblemBuilder(whole.switching_alone(self._duals))
-        is_hurried = self._brief or self._incumbent.seconds_left < self._incumbent.options.seconds * 0.7
-        for number, period in enumerate(self._periods):
-            costs = map(period.relaxed_cost if is_hurried else period.true_cost, pool)
-            options = {
-                builder.add_column(0, 1, cost, integer=True): lineup
-                for lineup, cost in zip(pool, costs, strict=True)
-                if cost < math.inf
-            }
-            builder.add_row(dict.fromkeys(options, 1.0), 1, 1)
-            for place, switch in enumerate((whole.switches + whole.span(number).start).tolist()):
-                running = {column: lineup[place] for column, lineup in options.items() if lineup[place]}
-                builder.add_row(running | {switch: -1.0}, 0, 0)
-            picks.append(options)
-        seconds = max(self._incumbent.seconds_left, 1.0)
-        point, _ = LinearModel(builder.problem()).solve_integer(self._incumbent.gap / 5, 0.0, seconds, None)
-        return None if point is None else [options[max(options, key=point.__getitem__)] for options in picks]
+    def _new_period(self, number: int) -> PeriodSearch:
+        linked = self._whole.linked[self._own[number]] % self._whole.width
+        period = PeriodSearch(self._whole.alone(number), linked, self._incumbent, self._tolerances[number])
+        period.set_prices(self._centre[self._own[number]])
+        return period
 
+    def _price(self, prices: Floats) -> float:
+        """Solve every period at these prices, and return the Lagrangian bound."""
+        cost = self._links.cost.copy()
+        cost[: len(prices)] = prices
+        links = LinearModel(self._links.but(cost=cost), column_scale(self._links))
+        try:
+            bound = float(cost @ links.point()) if links.solve() else -math.inf
+        except UnboundedError:
+            bound = -math.inf
+        found, before = [], None
+        for period, own in zip(self._periods, self._own, strict=True):
+            if self._incumbent.is_out_of_time:
+                return -math.inf
+            if before is not None and not period.points:
+                period.try_pattern(before)
+            best = period.solve(prices[own], min(self._incumbent.nodes, _PERIOD_NODES))
+            if best.bound == math.inf:
+                return math.inf
+            bound += best.bound
+            found.append(before := None if best.point is None else period.pattern_of(best.point))
+        for number, pattern in enumerate(found):
+            if pattern is not None:
+                self._spread(number, pattern)
+        return bound
 
-def _with_joins(pool: list[Lineup]) -> list[Lineup]:
-    """A minimum time may need the units of two line-ups to run together."""
-    joins = [np.maximum(first, second) for first, second in pairwise(pool)]
-    return list(dict.fromkeys([*pool, *(tuple(join.tolist()) for join in (*joins, np.max(pool, axis=0)))]))
+    def _spread(self, number: int, pattern: Pattern) -> None:
+        """Try a period's best pattern in the periods on each side, for as far as it does well."""
+        for others in (range(number + 1, len(self._periods)), range(number - 1, -1, -1)):
+            for other in others:
+                if not self._periods[other].try_pattern(pattern, _MARGIN * self._sizes[other]):
+                    break
+
+    def _bound_from_cuts(self) -> float:
+        """The least cost of the linking rows, with each period's cost above all of its cuts."""
+        builder = ProblemBuilder(self._links)
+        for period, own, size in zip(self._periods, self._own, self._sizes.tolist(), strict=True):
+            if not period.cuts:
+                return -math.inf
+            share = builder.add_column(-math.inf, cost=size)
+            for prices, least in period.cuts:
+                builder.add_row(
+                    {share: 1} | dict(zip(own.tolist(), -prices / size, strict=True)), least / size
+                )
+        model = LinearModel(problem := builder.problem(), column_scale(problem))
+        return float(problem.cost @ model.point()) if model.solve() else -math.inf
+
+    def _master(self, box: Floats) -> _Master:
+        builder = ProblemBuilder(self._links)
+        ties: list[dict[int, float]] = [{place: -1.0} for place in range(len(self._centre))]
+        for period, own in zip(self._periods, self._own, strict=True):
+            first = len(builder.cost)
+            for point in period.points:
+                weight = builder.add_column(cost=float(period.cost @ point))
+                for place, value in zip(own.tolist(), point[period.linked].tolist(), strict=True):
+                    if abs(value) > 1e-9:
+                        ties[place][weight] = value
+            builder.add_row(dict.fromkeys(range(first, len(builder.cost)), 1.0), 1, 1)
+        first = len(builder.cost)
+        for terms, price, width in zip(ties, self._centre.tolist(), box.tolist(), strict=True):
+            strays = {builder.add_column(cost=sign * price + width): sign for sign in (1.0, -1.0)}
+            builder.add_row(terms | strays, 0, 0)
+        return _Master(builder.problem(), slice(first, None))
+
+    def _next_prices(self) -> tuple[Floats, float, bool]:
+        """The master's prices, the bound that they promise, and whether the box held them back."""
+        problem, strays = self._master(self._box)
+        model = LinearModel(problem, column_scale(problem))
+        if not model.solve_centrally():
+            raise NumericalError("the master problem has no solution")
+        point, prices = model.point(), model.row_duals()[problem.height - len(self._centre) :]
+        is_boxed = point[strays] @ self._box.repeat(2) > 0.1 * self._allowed
+        return prices, float(problem.cost @ point), bool(is_boxed)
+
+    def _find_schedule(self) -> None:
+        """Solve the master with integers. A pattern that it strays to is tried, and it is solved again."""
+        incumbent, box, is_switch = self._incumbent, self._box, self._links.integer[: len(self._box)]
+        for _ in range(_MOST_REPAIRS if all(period.points for period in self._periods) else 0):
+            problem, strays = self._master(box)
+            answer, _ = LinearModel(problem, column_scale(problem)).solve_integer(
+                0.0, self._allowed / 3, max(incumbent.seconds_left, 0.3), None, nodes=20
+            )
+            if answer is None:
+                return
+            point = np.zeros(self._slp.problem.width)
+            point[self._columns] = answer[: len(self._columns)]
+            chosen = [
+                (p, p.pattern_of(point[span])) for p, span in zip(self._periods, self._spans, strict=True)
+            ]
+            for period, pattern in chosen:
+                period.try_pattern(pattern)
+            if is_possible := all(period.can_run[pattern] for period, pattern in chosen):
+                self._assemble(point)
+            if incumbent.is_out_of_time or (is_possible and answer[strays] @ is_switch.repeat(2) < 1e-6):
+                return
+            box = np.where(is_switch, 4 * box, box)
+
+    def _assemble(self, point: Floats) -> None:
+        """Offer the schedule with the patterns of `point`, which has the master's own columns."""
+        for period, span, own in zip(self._periods, self._spans, self._own, strict=True):
+            point[span] = period.nearest(point[span], self._box[own])
+        if not self._whole.is_flow[self._whole.linked].any():
+            self._incumbent.update(np.where(self._slp.problem.integer, point.round(), point))
+        elif self._incumbent.update(found := self._slp.solve(point, COARSE, 10 * COARSE)):
+            assert found is not None
+            self._keep(found)
+
+    def _keep(self, point: Floats) -> None:
+        for period, span in zip(self._periods, self._spans, strict=True):
+            period.keep(point[span])

@@ -1,42 +1,60 @@
 """A problem's linear rows, kept in HiGHS while only numbers change."""
 
-from collections.abc import Sequence
+import threading
+import time
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.solver.problem import Floats, Problem
+from plantdispatch.models.solver.scaling import row_scale
 
 Row = tuple[Sequence[int], Sequence[float], float, float]
 
 _Status = highspy.HighsModelStatus
 _OPTIMAL, _INFEASIBLE = _Status.kOptimal.value, _Status.kInfeasible.value  # numbers compare far quicker
 _LARGEST_COST = 1e4  # smaller costs are scaled up to this, clear of HiGHS's dual tolerance
-_FEW_INTEGERS = 60
+_GREATEST_COST = 1e8
 _MANY_ROWS = 600
+FEW_ROWS = 2500  # for a MILP
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-9,
-    "mip_feasibility_tolerance": 1e-7,
-    "mip_heuristic_run_feasibility_jump": False,
 }
-_SEARCH_AIDS = (
-    "mip_allow_restart",
-    "mip_detect_symmetry",
-    "mip_heuristic_run_rins",
-    "mip_heuristic_run_rens",
-    "mip_heuristic_run_root_reduced_cost",
-)
+_MILP_OPTIONS = {
+    "presolve": "on",
+    "primal_feasibility_tolerance": 1e-7,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_pscost_minreliable": 2,
+}
 _idle: list[Any] = []  # making a Highs object costs more than solving a small problem
 
 
+class WorkClock(threading.local):
+    """The work that this thread has given HiGHS, as the time that it would take on a nominal machine.
+
+    It follows from sizes and counts of iterations alone, so a search that ends by it can be repeated exactly.
+    """
+
+    microseconds = 0
+
+
+WORK = WorkClock()
+
+
 class UnboundedError(Exception):
-    pass
+    """The cost has no lower limit."""
+
+
+class OutOfTimeError(Exception):
+    """The deadline came in the midst of a large LP."""
 
 
 class NumericalError(RunError):
@@ -58,15 +76,21 @@ class LinearModel:
     def __init__(self, problem: Problem, scale: Floats | None = None) -> None:
         self._highs = _idle.pop() if _idle else _new_highs()
         self._problem = problem
+        self.deadline: Callable[[], float] | None = None  # on `time.monotonic`; only a large LP looks at it
         self.revision, self._solved = 0, (-1, False)  # counts changes; the last one solved, and its answer
         self._scale = np.ones(problem.width) if scale is None else scale
         self._is_scaled = scale is not None
         self._scales: list[float] = self._scale.tolist()
         self._columns = np.arange(problem.width, dtype=np.int32)
-        self._row_scales = [1.0] * problem.height
+        rows = np.ones(problem.height) if scale is None else row_scale(problem, scale)
+        self._row_scales: list[float] = rows.tolist()
         # Presolve pays only on a large model's first solve; later ones start from the kept basis.
         self._highs.setOptionValue("presolve", "on" if problem.height > _MANY_ROWS else "off")
-        status = self._highs.passModel(
+        self._load(self._highs, np.zeros(problem.width, dtype=np.int32))
+
+    def _load(self, highs: Any, integrality: NDArray[np.int32]) -> None:
+        problem, rows = self._problem, np.array(self._row_scales)
+        status = highs.passModel(
             problem.width,
             problem.height,
             len(problem.entry_value),
@@ -76,12 +100,12 @@ class LinearModel:
             self._scaled_cost(problem.cost),
             problem.lower / self._scale,
             problem.upper / self._scale,
-            problem.row_lower,
-            problem.row_upper,
+            problem.row_lower / rows,
+            problem.row_upper / rows,
             np.searchsorted(problem.entry_row, np.arange(problem.height + 1)).astype(np.int32),
             problem.entry_column.astype(np.int32),
-            problem.entry_value * self._scale[problem.entry_column],
-            np.zeros(problem.width, dtype=np.int32),
+            problem.entry_value * self._scale[problem.entry_column] / rows[problem.entry_row],
+            integrality,
         )
         if status == highspy.HighsStatus.kError:
             raise NumericalError("a number is too large")
@@ -102,7 +126,7 @@ class LinearModel:
 
     def set_row_bounds(self, row: int, lower: float, upper: float) -> None:
         self.revision += 1
-        self._highs.changeRowBounds(row, lower, upper)
+        self._highs.changeRowBounds(row, lower / self._row_scales[row], upper / self._row_scales[row])
 
     def add_rows(self, rows: Sequence[Row]) -> int:
         """Add rows of (columns, values, lower, upper), scaled by their first column. Gives the first row."""
@@ -128,44 +152,104 @@ class LinearModel:
             change(row, column, value * scales[column] / size)
 
     def solve(self) -> bool:
-        """Whether the rows can be met, integers aside."""
+        """Whether the rows can be met, integers aside. Raises OutOfTimeError."""
         if self._solved[0] != self.revision:
-            self._highs.run()
-            status = self._highs.getModelStatus().value
+            status = self._run().value
             if status != _OPTIMAL and status != _INFEASIBLE:
                 status = self._solve_afresh()
             self._solution = self._highs.getSolution()
+            rows, steps = len(self._row_scales), self._highs.getInfoValue("simplex_iteration_count")[1]
+            WORK.microseconds += 100 + rows + max(steps, 0) * (10 + rows // 200)
             self._solved = self.revision, status == _OPTIMAL
         return self._solved[1]
 
-    def solve_integer(
-        self, gap: float, absolute_gap: float, seconds: float, start: Floats | None
-    ) -> IntegerAnswer:
-        self.revision += 1
-        highs, whole = self._highs, self._problem.integer
-        large = bool(whole.sum() > _FEW_INTEGERS)
-        options = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap * self._cost_scale, "presolve": "on"}
-        for key, value in (options | dict.fromkeys(_SEARCH_AIDS, large)).items():
-            highs.setOptionValue(key, value)
-        highs.changeColsIntegrality(len(whole), self._columns, whole.astype(np.uint8))
-        if start is not None:
-            known = np.flatnonzero(whole[: len(start)])
-            highs.setSolution(len(known), known.astype(np.int32), start[known])
-        highs.setOptionValue("time_limit", max(seconds, 0.01))
+    def _run(self) -> Any:
+        highs = self._highs
+        if self.deadline is None or len(self._row_scales) <= _MANY_ROWS:
+            highs.run()
+            return highs.getModelStatus()
+        # HiGHS counts the limit over the object's whole life.
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(self.deadline() - time.monotonic(), 0.0))
         highs.run()
         highs.setOptionValue("time_limit", np.inf)
-        highs.setOptionValue("presolve", "off")
+        if (status := highs.getModelStatus()) == _Status.kTimeLimit:
+            raise OutOfTimeError
+        return status
+
+    def solve_integer(
+        self,
+        gap: float,
+        absolute_gap: float,
+        seconds: float,
+        start: Floats | None,
+        is_enough: Callable[[float, float], bool] | None = None,
+        *,
+        is_spoilt: Callable[[Floats], bool] | None = None,
+        nodes: int | None = None,
+    ) -> IntegerAnswer:
+        """Solve the problem, as it was first given, with its integers.
+
+        `is_enough` is asked from time to time, with the best cost and the bound, whether to stop.
+        The search also stops at the first solution that `is_spoilt`.
+        """
+        highs, whole = _new_highs(), self._problem.integer  # a used object would count its earlier time
+        self._load(highs, whole.astype(np.int32))
+        options = {
+            "mip_rel_gap": gap,
+            "mip_abs_gap": absolute_gap * self._cost_scale,
+            "time_limit": max(seconds, 0.01),
+        }
+        options["mip_allow_restart"] = self._problem.height > FEW_ROWS  # it repeats the root's heuristics
+        if nodes is not None:
+            options["mip_max_nodes"] = nodes
+        for key, value in (_MILP_OPTIONS | options).items():
+            highs.setOptionValue(key, value)
+        if start is not None:
+            highs.setSolution(int(whole.sum()), self._columns[whole], start[whole].round())
+        rows, cost_scale, spoilt = self._problem.height, self._cost_scale, list[bool]()
+
+        def check(event: Any) -> None:
+            found = event.data_out
+            WORK.microseconds += 500 + (rows // 5 if found.mip_node_count else 5 * rows)
+            cost, bound = found.mip_primal_bound / cost_scale, found.mip_dual_bound / cost_scale
+            if any(spoilt) or (is_enough and is_enough(cost, bound)):
+                event.interrupt()
+
+        if is_spoilt:
+            highs.cbMipImprovingSolution.subscribe(
+                lambda event: spoilt.append(is_spoilt(np.array(event.data_out.mip_solution) * self._scale))
+            )
+        highs.cbMipInterrupt.subscribe(check)
+        highs.run()
+        WORK.microseconds += 5000 + 10 * rows
+        return self._integer_answer(highs)
+
+    def _integer_answer(self, highs: Any) -> IntegerAnswer:
         status, info = highs.getModelStatus(), highs.getInfo()
-        self._solution = highs.getSolution()
-        highs.changeColsIntegrality(len(whole), self._columns, np.zeros(len(whole), dtype=np.uint8))
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
             self.solve()  # raises if it is the former
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             return IntegerAnswer(None, np.inf)
-        if status not in (_Status.kOptimal, _Status.kTimeLimit):
+        if status not in (_Status.kOptimal, _Status.kTimeLimit, _Status.kInterrupt, _Status.kSolutionLimit):
             return IntegerAnswer(None, -np.inf)
         found = info.primal_solution_status == int(highspy.SolutionStatus.kSolutionStatusFeasible)
-        return IntegerAnswer(self.point() if found else None, info.mip_dual_bound / self._cost_scale)
+        point = np.array(highs.getSolution().col_value) * self._scale if found else None
+        is_lp = not self._problem.integer.any() and status == _Status.kOptimal
+        return IntegerAnswer(
+            point, (info.objective_function_value if is_lp else info.mip_dual_bound) / self._cost_scale
+        )
+
+    def solve_centrally(self) -> bool:
+        """Like `solve`, by an interior-point method, whose duals lie in the middle of the optimal ones."""
+        options = {"solver": ("ipm", "choose"), "run_crossover": ("off", "on"), "presolve": ("off", "off")}
+        for key, (value, _) in options.items():
+            self._highs.setOptionValue(key, value)
+        self._highs.run()
+        for key, (_, value) in options.items():
+            self._highs.setOptionValue(key, value)
+        WORK.microseconds += 1000 + 5 * len(self._problem.entry_value)
+        self._solution = self._highs.getSolution()
+        return self._highs.getModelStatus().value == _OPTIMAL or self.solve()
 
     def point(self) -> Floats:
         point = np.fromiter(self._solution.col_value, np.float64, len(self._scales))
@@ -181,8 +265,11 @@ class LinearModel:
     def refined_point(self) -> Floats:
         """After one step of iterative refinement, which flows of 1e5 need to meet their rows to 1e-6."""
         point = self.point()
-        residual = np.fromiter(self._solution.row_value, np.float64) - self._problem.activity(point)
-        if residual.dot(residual) > 1e-16:
+        residual = (
+            np.fromiter(self._solution.row_value, np.float64)
+            - self._problem.activity(point) / self._row_scales
+        )
+        if residual.dot(residual) > (0 if self._is_scaled else 1e-16):
             basic, step = self._highs.getBasicVariables()[1], self._highs.getBasisSolve(residual)[1]
             columns = basic[basic >= 0]
             point[columns] += step[basic >= 0] * self._scale[columns]
@@ -209,7 +296,8 @@ class LinearModel:
 
     def _scaled_cost(self, cost: Floats) -> Floats:
         scaled = cost * self._scale
-        self._cost_scale = max(1.0, _LARGEST_COST / (float(np.abs(scaled).max()) or _LARGEST_COST))
+        largest = float(np.abs(scaled).max()) or _LARGEST_COST
+        self._cost_scale = min(max(largest, _LARGEST_COST), _GREATEST_COST) / largest
         return scaled * self._cost_scale
 
     def _solve_afresh(self) -> int:
@@ -217,10 +305,13 @@ class LinearModel:
         self._highs.clearSolver()
         self._highs.setOptionValue("presolve", "on")
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-7)
-        self._highs.run()
-        self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("primal_feasibility_tolerance", _OPTIONS["primal_feasibility_tolerance"])
-        status = self._highs.getModelStatus()
+        try:
+            status = self._run()
+        finally:
+            self._highs.setOptionValue("presolve", "off")
+            self._highs.setOptionValue(
+                "primal_feasibility_tolerance", _OPTIONS["primal_feasibility_tolerance"]
+            )
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):
             raise UnboundedError
         if status.value not in (_OPTIMAL, _INFEASIBLE):

@@ -1,6 +1,5 @@
 """Several aims in order of rank: each is met as well as it can be without giving up any of those before."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,20 +14,18 @@ def minimise_in_order(
     problem: Problem, goals: Sequence[Terms], options: SolveOptions, starts: Sequence[Floats] = ()
 ) -> list[Outcome]:
     """An outcome for each goal that needed solving, then one for the cost. The list ends at a failure."""
-    deadline = time.monotonic() + options.seconds
+    options = options.started()
     outcomes: list[Outcome] = []
     known = None
     for goal in filter(None, goals):
         weights = as_cost(goal, problem.width)
         if known is None or not _is_spent(problem, weights, known):
-            share = replace(options, seconds=max(deadline - time.monotonic(), options.seconds / 4) / 2)
+            share = options.share(0.5)
             outcomes.append(minimise(replace(problem, cost=weights), share, starts, known))
             if (known := outcomes[-1].point) is None:
                 return outcomes
             starts = [known]
         problem = _no_worse_than(problem, weights, known)
-    if outcomes:
-        options = replace(options, seconds=max(deadline - time.monotonic(), options.seconds / 4))
     return [*outcomes, minimise(problem, options, starts, known)]
 
 

@@ -35,6 +35,8 @@ class Complementarity(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """Minimise `cost` over columns within their bounds, subject to rows, curves and pairs."""
+
     cost: Floats
     lower: Floats
     upper: Floats
@@ -66,7 +68,20 @@ class Problem:
         vars(changed).update(vars(self), **changes)
         return changed
 
+    def with_rows(self, kept: NDArray[np.bool_]) -> "Problem":
+        """The problem with only these rows."""
+        entries = kept[self.entry_row]
+        return self.but(
+            entry_row=(np.cumsum(kept) - 1)[self.entry_row[entries]],
+            entry_column=self.entry_column[entries],
+            entry_value=self.entry_value[entries],
+            row_lower=self.row_lower[kept],
+            row_upper=self.row_upper[kept],
+            row_switch=self.row_switch[kept],
+        )
+
     def activity(self, point: Floats) -> Floats:
+        """Each row's value at a point."""
         weights = self.entry_value * point[self.entry_column]
         return np.bincount(self.entry_row, weights, self.height).astype(np.float64, copy=False)
 

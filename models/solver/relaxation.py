@@ -9,9 +9,11 @@ from plantdispatch.models.solver.bound_tightening import Ranges, running_ranges
 from plantdispatch.models.solver.envelopes import Line
 from plantdispatch.models.solver.highs import LinearModel, Row
 from plantdispatch.models.solver.problem import Floats, NonlinearConstraint, Problem, ProblemBuilder
+from plantdispatch.models.solver.scaling import column_scale
 
 _FIRST_TANGENTS = 4
 _GUESS_FACTOR = 100.0
+_NO_ROOM = 1e-7  # of the range of a pair's other column: no more than the margin of bound tightening
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class BoundedProblem:
 
 
 def add_big_m(problem: Problem) -> BoundedProblem:
+    """State gates and enforced pairs as rows, with limits found by bound tightening."""
     pairs = [pair for pair in problem.pairs if not pair.lazy]
     stopped = problem.upper[problem.switch] == 0
     lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -38,7 +41,7 @@ def add_big_m(problem: Problem) -> BoundedProblem:
     needed = {*semicontinuous, *(column for pair in pairs for column in pair[:2])}
     needed.update(column for curve in problem.curves for column in curve.arguments)
     if not needed:
-        return BoundedProblem(problem)
+        return BoundedProblem(problem, scale=column_scale(problem))
     ranges, guessed = _finite_ranges(problem, sorted(needed))
     builder = ProblemBuilder(problem)
     for column in ranges.empty.tolist():
@@ -50,16 +53,28 @@ def add_big_m(problem: Problem) -> BoundedProblem:
         builder.narrow(column, low if running else min(low, 0), high if running else max(high, 0))
     for column in semicontinuous:
         builder.add_row({column: 1, int(problem.switch[column]): -ranges.high[column]}, upper=0)
-    selectors = []
+    selectors, constants = [], _row_constants(problem)
     for first, second, _ in pairs:
-        if min(ranges.high[first], ranges.high[second]) <= 1e-12:
-            builder.narrow(first if ranges.high[first] <= 1e-12 else second, -np.inf, 0)
+        least, most = sorted((first, second), key=ranges.high.__getitem__)
+        size = max(ranges.high[most], constants[least] / 30)
+        if ranges.high[least] <= max(_NO_ROOM * size, 1e-12) and most not in guessed:
+            builder.narrow(least, -np.inf, 0)
             continue
         selector, switch = builder.add_column(0, 1, integer=True), int(problem.switch[first])
         builder.add_row({first: 1, selector: -ranges.high[first]}, upper=0)
         builder.add_row({second: 1, selector: ranges.high[second], switch: -ranges.high[second]}, upper=0)
         selectors.append((first, second, selector))
     return BoundedProblem(builder.problem(), ranges, _curve_scale(problem, ranges), tuple(selectors), guessed)
+
+
+def _row_constants(problem: Problem) -> Floats:
+    """For each column, the least among its rows of the row's constant, in the column's own unit."""
+    sizes, least = np.abs(problem.entry_value), np.full(problem.width, np.inf)
+    is_constant = problem.entry_column == problem.row_switch[problem.entry_row]
+    constants = np.bincount(problem.entry_row, sizes * is_constant, problem.height)[problem.entry_row]
+    used = (sizes > 0) & (constants > 0)
+    np.minimum.at(least, problem.entry_column[used], constants[used] / sizes[used])
+    return np.where(np.isfinite(least), least, 0.0)
 
 
 def _harmless_where_off(ranges: Ranges, off: np.ndarray) -> Ranges:
@@ -87,9 +102,10 @@ def _finite_ranges(problem: Problem, needed: list[int]) -> tuple[Ranges, tuple[i
 
 def _curve_scale(problem: Problem, ranges: Ranges) -> Floats | None:
     """Each output in the size of its argument: a flow of 1e5 squared must not swamp the LP's tolerances."""
+    scale = column_scale(problem)
     if not problem.curves:
-        return None
-    scale = np.ones(problem.width)
+        return scale
+    scale = np.ones(problem.width) if scale is None else scale.copy()
     for output, arguments, _, shape, place in problem.curves:
         spans = [ranges.of(column) for column in arguments]
         if not np.isfinite(shape.image(*spans)).all():
@@ -98,7 +114,7 @@ def _curve_scale(problem: Problem, ranges: Ranges) -> Floats | None:
             )
         far = [max(span, key=abs) for span in spans]
         extent = max(abs(x) / scale[column] for x, column in zip(far, arguments, strict=True))
-        scale[output] = np.clip(abs(shape.value(*far)) / max(extent, 1.0) or 1.0, 1e-10, 1e15)
+        scale[output] = np.clip(abs(shape.value(*far)) / max(extent, 1.0) or 1.0, 1e-30, 1e30)
     return scale
 
 
@@ -109,8 +125,11 @@ class Relaxation:
         """With no curves, a `model` that already holds the bounded problem can be shared."""
         problem = self.problem = bounded.problem
         self._extra = problem.width - len(bounded.ranges.low if bounded.ranges else problem.cost)
-        scale = None if bounded.scale is None else np.append(bounded.scale, np.ones(self._extra))
-        self.model = model or LinearModel(problem, scale)
+        self.scale = None if bounded.scale is None else np.append(bounded.scale, np.ones(self._extra))
+        self.model = model or LinearModel(problem, self.scale)
+        self._rows: list[Row] = []  # envelopes as they are at the root, and tangents
+        self._tangents = [_FIRST_TANGENTS] * len(problem.curves)
+        self._outputs = [curve.output for curve in problem.curves]
         self.envelope_rows: list[range] = []
         self.bends: list[int] = []
         if bounded.ranges and problem.curves:
@@ -119,6 +138,18 @@ class Relaxation:
             self._curves_of: dict[int, list[int]] = {}
             self._state_curves()
             self._arguments = np.array(sorted(self._curves_of))
+
+    def set_cost(self, cost: Floats) -> None:
+        """Of the problem's own columns; the pairs' binaries cost nothing."""
+        self.problem = self.problem.but(cost=np.append(cost, np.zeros(self._extra)))
+        self.model.set_cost(self.problem.cost)
+
+    def linear_problem(self) -> Problem:
+        """The relaxation at the root, with every tangent so far, as a problem of rows alone."""
+        builder = ProblemBuilder(self.problem)
+        for columns, values, lower, upper in self._rows:
+            builder.add_row(dict(zip(columns, values, strict=True)), lower, upper)
+        return builder.problem()
 
     def range_of(self, column: int) -> tuple[float, float]:
         return float(self._low[column]), float(self._high[column])
@@ -151,7 +182,26 @@ class Relaxation:
             ]
         )
 
+    def stakes(self, misses: Floats) -> Floats:
+        """Roughly what each miss is worth: its size times what the rest of the last LP pays for it."""
+        problem = self.problem
+        assert self.scale is not None
+        paid = problem.entry_value * self.model.row_duals()[problem.entry_row]
+        prices = np.abs(problem.cost - np.bincount(problem.entry_column, paid, problem.width))[self._outputs]
+        relative = np.abs(misses) / self.scale[self._outputs]
+        stakes: Floats = np.where(relative > 1e-9, prices * np.abs(misses) + 1e-9 * relative, 0.0)
+        return stakes
+
+    def double_tangents(self, numbers: list[int]) -> None:
+        """Add a tangent midway between each two of these curves' evenly spaced ones."""
+        rows = []
+        for number in numbers:
+            self._tangents[number] = 2 * self._tangents[number] - 1
+            rows += self._even_tangents(number, slice(1, None, 2))
+        self._add_rows(rows)
+
     def add_tangents(self, point: Floats, numbers: list[int]) -> None:
+        """Add a perspective cut at `point` to each of these curves that is convex or concave."""
         at = point.tolist()
         curves = [(self.problem.curves[n], self.bends[n]) for n in numbers]
         rows = [
@@ -161,8 +211,18 @@ class Relaxation:
             for curve, bend in curves
             if bend and at[curve.switch] > 1e-7
         ]
+        self._add_rows(rows)
+
+    def _add_rows(self, rows: list[Row]) -> None:
         if rows:
             self.model.add_rows(rows)
+            self._rows += rows
+
+    def _even_tangents(self, number: int, chosen: slice) -> list[Row]:
+        curve, bend = self.problem.curves[number], self.bends[number]
+        (low, high), count = self.range_of(curve.arguments[0]), self._tangents[number]
+        places = [low + (high - low) * n / (count - 1) for n in range(count)[chosen]] if bend else []
+        return [_row(curve, bend, curve.shape.tangent(*self._off_poles(curve, x))) for x in places]
 
     def _off_poles(self, curve: NonlinearConstraint, x: float) -> tuple[float]:
         """A tangent taken at a pole would be too steep for the LP."""
@@ -184,15 +244,14 @@ class Relaxation:
         rows: list[Row] = []
         for number, curve in enumerate(self.problem.curves):
             spans = [self.range_of(column) for column in curve.arguments]
-            self.bends.append(bend := curve.shape.curvature(*spans))
+            self.bends.append(curve.shape.curvature(*spans))
             first = self.problem.height + len(rows)
             rows += [_row(curve, side, line) for side, line in self._envelope(number)]
             self.envelope_rows.append(range(first, self.problem.height + len(rows)))
-            for x in np.linspace(*spans[0], _FIRST_TANGENTS).tolist() if bend else ():
-                rows.append(_row(curve, bend, curve.shape.tangent(*self._off_poles(curve, x))))
+            rows += self._even_tangents(number, slice(None))
             for column in curve.arguments:
                 self._curves_of.setdefault(column, []).append(number)
-        self.model.add_rows(rows)
+        self._add_rows(rows)
 
 
 def _entries(line: Line) -> list[float]:

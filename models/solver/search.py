@@ -1,25 +1,24 @@
 """The global optimum of a problem: the MILP picks what runs and gives a bound, the SLP finds true points."""
 
 import math
-import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from plantdispatch.models.solver.branch_and_bound import SpatialBranchAndBound
-from plantdispatch.models.solver.decomposition import search_commitments
-from plantdispatch.models.solver.highs import UnboundedError
+from plantdispatch.models.solver.decomposition import Decomposition
+from plantdispatch.models.solver.highs import FEW_ROWS, NumericalError, OutOfTimeError, UnboundedError
 from plantdispatch.models.solver.incumbent import Incumbent, SolveOptions
+from plantdispatch.models.solver.outer_approximation import OuterApproximation
 from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder
 from plantdispatch.models.solver.relaxation import BoundedProblem, Relaxation, add_big_m
 from plantdispatch.models.solver.slp import COARSE, FINE, Slp
 
-_FEW_INTEGERS = 40  # up to here the tree alone is quicker than calling HiGHS's MILP solver
-_FEW_PER_PERIOD = 7
-_TOO_MANY_TO_PROVE = 200
+_TREE_FIRST = (
+    0.1  # nominal seconds, in which the tree often ends a search before HiGHS's MILP solver would begin
+)
 _NODES_WHEN_BRIEF = 30
-_MOST_MILP_ROUNDS = 4
+_MILP_FIRST = 1.0  # in which HiGHS mostly proves a small convex schedule
 
 
 @dataclass(frozen=True)
@@ -46,28 +45,29 @@ def minimise(
     problem: Problem, options: SolveOptions, starts: Sequence[Floats] = (), known: Floats | None = None
 ) -> Outcome:
     """`starts` are guesses for the SLP; `known` is a true solution. Raises UnboundedError."""
-    deadline = time.monotonic() + options.seconds
-    if any(pair.lazy for pair in problem.pairs):
-        try:
-            outcome = _with_limits(problem, options, deadline, starts, known)
-            point = outcome.point
-            if point is None or all(min(point[a], point[b]) <= 1e-9 for a, b, _ in problem.pairs):
-                return outcome
-        except UnboundedError:
-            pass
-        problem = replace(problem, pairs=tuple(pair._replace(lazy=False) for pair in problem.pairs))
-        deadline = max(deadline, time.monotonic() + options.seconds / 4)
-    return _with_limits(problem, options, deadline, starts, known)
+    options = options.started()
+    if not any(pair.lazy for pair in problem.pairs):
+        return _with_limits(problem, options, starts, known)
+    bound = -math.inf
+    with suppress(UnboundedError):
+        outcome = _with_limits(problem, options, starts, known)
+        point, bound = outcome.point, outcome.bound
+        if point is None or all(min(point[a], point[b]) <= 1e-9 for a, b, _ in problem.pairs):
+            return outcome
+        starts = [*starts, point]
+    problem = replace(problem, pairs=tuple(pair._replace(lazy=False) for pair in problem.pairs))
+    outcome = _with_limits(problem, options, starts, known)
+    return replace(outcome, bound=max(outcome.bound, min(bound, outcome.objective)))
 
 
 def _with_limits(
-    problem: Problem, options: SolveOptions, deadline: float, starts: Sequence[Floats], known: Floats | None
+    problem: Problem, options: SolveOptions, starts: Sequence[Floats], known: Floats | None
 ) -> Outcome:
     """Where a limit had to be guessed, the cost of a first solution usually proves a real one."""
     bounded = add_big_m(problem)
     if not bounded.guessed:
-        return _search(problem, bounded, options, deadline, starts, known)
-    first = _search(problem, bounded, replace(options, nodes=min(options.nodes, 20)), deadline, starts, known)
+        return _search(problem, bounded, options, starts, known)
+    first = _search(problem, bounded, replace(options, nodes=min(options.nodes, 20)), starts, known)
     if first.point is None:
         return first
     assert bounded.ranges
@@ -77,7 +77,7 @@ def _with_limits(
     costs = {column: cost for column, cost in enumerate(problem.cost.tolist()) if cost}
     capped.add_row(costs, upper=first.objective + 0.01 * abs(first.objective) + 1e-3)
     bounded = add_big_m(capped.problem())
-    second = _search(problem, bounded, options, deadline, (), first.point)
+    second = _search(problem, bounded, options, (), first.point)
     return (
         replace(second, bound=-math.inf, is_proven=False, unlimited=bounded.guessed)
         if bounded.guessed
@@ -89,13 +89,10 @@ def _search(
     problem: Problem,
     bounded: BoundedProblem,
     options: SolveOptions,
-    deadline: float,
     starts: Sequence[Floats],
     known: Floats | None,
 ) -> Outcome:
-    incumbent = Incumbent(
-        problem.cost, options, options.curved_gap if problem.curves else options.linear_gap, deadline
-    )
+    incumbent = Incumbent(problem.cost, options, options.curved_gap if problem.curves else options.linear_gap)
     slp = Slp(problem, bounded.ranges, bounded.scale)
     if (bounded.problem.lower > bounded.problem.upper).any():
         incumbent.update(known)
@@ -103,9 +100,15 @@ def _search(
             slp, known, incumbent.objective, math.inf if known is None else -math.inf, known is None
         )
     incumbent.update(known)
-    _improve(bounded, slp, incumbent, starts)
-    if incumbent.point is not None and problem.curves and not options.is_brief:
-        incumbent.update(slp.solve(incumbent.point, FINE, 4 * COARSE), on_tie=True)
+    slp.deadline = options.deadline
+    # An LP that turns a relaxed answer into a true one may run a little late, or that answer would be lost.
+    slp.model.deadline = lambda: max(incumbent.deadline, min(options.deadline + 1, options.last_chance))
+    with suppress(OutOfTimeError):
+        _improve(bounded, slp, incumbent, starts)
+        is_worth_polishing = problem.periods == 1 or incumbent.bound >= incumbent.cutoff
+        if incumbent.point is not None and problem.curves and is_worth_polishing and not options.is_brief:
+            incumbent.update(slp.solve(incumbent.point, FINE, 4 * COARSE), on_tie=True)
+    slp.deadline, slp.model.deadline = math.inf, None
     bound = min(incumbent.bound, incumbent.objective)
     return Outcome(
         slp, incumbent.point, incumbent.objective, bound, incumbent.is_proven, (), incumbent.tie_bounds
@@ -113,68 +116,60 @@ def _search(
 
 
 def _improve(bounded: BoundedProblem, slp: Slp, incumbent: Incumbent, starts: Sequence[Floats]) -> None:
+    """Each method leaves its best point and bound to the next, and only the tree is sure to close the gap."""
     problem = bounded.problem
-    choices = int(np.count_nonzero(problem.integer & (problem.lower < problem.upper)))
-    is_plain = choices <= _FEW_INTEGERS and not problem.curves and problem.height == slp.problem.height
+    is_plain = not problem.curves and problem.height == slp.problem.height
     relaxation = Relaxation(bounded, slp.model if is_plain else None)
-    if choices > _FEW_INTEGERS:
-        _many_choices(relaxation, slp, incumbent, starts, choices)
-        is_hopeless = incumbent.point is not None and (
-            choices > _TOO_MANY_TO_PROVE or incumbent.options.is_brief
+    if not is_plain:
+        relaxation.model.deadline = lambda: incumbent.deadline
+    if not problem.curves:
+        incumbent.nodes = math.inf
+    elif incumbent.options.is_brief:
+        incumbent.nodes = _NODES_WHEN_BRIEF
+    if problem.periods > 1:
+        _search_schedule(
+            OuterApproximation(bounded, relaxation, slp, incumbent), relaxation, slp, incumbent, starts
         )
-        if incumbent.is_proven or incumbent.is_out_of_time or is_hopeless:
-            return
     else:
-        _settle_each(starts, slp, incumbent)
-        if not problem.curves:
-            incumbent.nodes = math.inf
-    if incumbent.options.is_brief:
-        incumbent.nodes = max(incumbent.nodes, _NODES_WHEN_BRIEF)
-    tree = SpatialBranchAndBound(bounded, relaxation, slp, incumbent)
-    tree.search()
-    incumbent.tie_bounds = tree.tie_bounds()
+        for start in starts:
+            incumbent.update(slp.solve(start, COARSE))
+        tree = SpatialBranchAndBound(bounded, relaxation, slp, incumbent)
+        if tree.search(work=_TREE_FIRST):
+            incumbent.tie_bounds = tree.tie_bounds()
+            return
+        milp = OuterApproximation(bounded, relaxation, slp, incumbent)
+        if milp.solve_root() is not None:
+            milp.search()
+    if not incumbent.is_finished:
+        SpatialBranchAndBound(bounded, relaxation, slp, incumbent).search()
 
 
-def _many_choices(
-    relaxation: Relaxation, slp: Slp, incumbent: Incumbent, starts: Sequence[Floats], choices: int
+def _search_schedule(
+    milp: OuterApproximation, relaxation: Relaxation, slp: Slp, incumbent: Incumbent, starts: Sequence[Floats]
 ) -> None:
-    periods = relaxation.problem.periods
-    by_lineups = periods > 1 and choices > _FEW_PER_PERIOD * periods
-    if by_lineups:
-        search_commitments(relaxation, slp, incumbent, starts)
-    if not by_lineups or incumbent.point is None:
-        _settle_each(starts, slp, incumbent)
-    elif incumbent.options.is_brief and choices > _TOO_MANY_TO_PROVE:
+    """The LP and a first point; the periods' own searches where they pay; and then HiGHS."""
+    if (root := milp.solve_root()) is None:
         return
-    if not incumbent.is_proven:
-        _milp_rounds(relaxation, slp, incumbent)
-    if periods > 1 and not by_lineups and not incumbent.is_proven and incumbent.point is None:
-        search_commitments(relaxation, slp, incumbent, starts)
-
-
-def _settle_each(starts: Sequence[Floats], slp: Slp, incumbent: Incumbent) -> None:
-    for start in starts:
-        incumbent.update(slp.solve(start, COARSE))
-
-
-def _milp_rounds(relaxation: Relaxation, slp: Slp, incumbent: Incumbent) -> None:
-    """HiGHS chooses among many integers better than the tree. Each answer's tangents tighten the next."""
-    curves = list(range(len(relaxation.problem.curves)))
-    gap = max(incumbent.gap, 5e-4) if curves else 0.9 * incumbent.gap
-    tried = set()
-    for _ in range(int(min(_MOST_MILP_ROUNDS, 1 + incumbent.options.nodes)) if curves else 1):
-        seconds = incumbent.seconds_left * (0.6 if curves else 1.0)
-        point, bound = relaxation.model.solve_integer(
-            gap, incumbent.options.absolute_gap, seconds, incumbent.point
-        )
-        if point is not None:
-            incumbent.update(slp.solve(point, COARSE))
-        incumbent.raise_bound(bound)
-        if point is None or incumbent.is_proven or incumbent.seconds_left <= 0:
-            return
-        if (choice := np.round(point[relaxation.problem.integer]).astype(int).tobytes()) in tried:
-            return
-        tried.add(choice)
-        for at in (point, incumbent.point):
-            if at is not None:
-                relaxation.add_tangents(at, curves)
+    relaxation.model.solve()
+    duals = relaxation.model.row_duals()
+    is_convex = milp.nonconvexity <= incumbent.widest_gap / 2 * abs(incumbent.bound)
+    is_small = is_convex and relaxation.problem.height <= FEW_ROWS
+    decomposition = None
+    with suppress(NumericalError, UnboundedError):
+        if not is_small:
+            decomposition = Decomposition(slp, incumbent, root, duals)
+            decomposition = decomposition if not is_convex or decomposition.promises() else None
+    if not decomposition:
+        for start in starts:
+            incumbent.update(slp.solve(start, COARSE))
+    if not (incumbent.is_finished or (decomposition and starts)):
+        milp.dive()
+    if is_small:
+        milp.search(_MILP_FIRST)
+    with suppress(NumericalError, UnboundedError):
+        if is_small and not incumbent.is_finished and not incumbent.is_proven:
+            decomposition = Decomposition(slp, incumbent, root, duals)
+            decomposition = decomposition if decomposition.promises() else None
+        if decomposition and not incumbent.is_finished:
+            decomposition.search(starts)
+    milp.search()

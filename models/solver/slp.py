@@ -5,6 +5,7 @@ so far. That limit is halved after two small gains in a row and doubled after th
 that loses is undone. The search stops when the limit, the LP's move or its promise has become negligible.
 """
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,7 @@ class Slp:
 
     def __init__(self, problem: Problem, ranges: Ranges | None, scale: Floats | None) -> None:
         self.problem = problem
+        self.deadline = np.inf  # on `time.monotonic`; a descent ends there
         curves = problem.curves
         self._wide, elastic = problem, []
         if curves:
@@ -66,6 +68,11 @@ class Slp:
                 for c, pair in zip(curves, elastic, strict=True)
             ]
             self._first_row = self.model.add_rows(rows)
+
+    def set_cost(self, cost: Floats) -> None:
+        self.problem = self.problem.but(cost=cost)
+        self._wide = self._wide.but(cost=np.append(cost, np.zeros(self._wide.width - len(cost))))
+        self.model.set_cost(self._wide.cost)
 
     def solve(
         self, start: Floats, precision: float = FINE, first_limit: float = _FIRST_LIMIT
@@ -163,7 +170,8 @@ class Slp:
             if gain > 0 or move < precision:
                 point, errors = trial, trial_errors
             limit.record(float(gain), float(promised))
-            if min(move, limit.size) < precision or promised <= 0.3 * precision**2 * abs(cost @ point):
+            is_slight = promised <= 0.3 * precision**2 * abs(cost @ point)
+            if min(move, limit.size) < precision or is_slight or time.monotonic() > self.deadline:
                 break
         return point, limit.size
 

@@ -1,42 +1,50 @@
-"""How hard a schedule is searched. The limits count work, not seconds, so every machine gives one answer."""
+"""How hard a schedule is searched. Budgets count work, not seconds, so every machine gives one answer."""
 
 from dataclasses import replace
 
-from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.model_cache import ModelCache
-from plantdispatch.models.plant.results import Period
+from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.solver.incumbent import SolveOptions
 
-PLAN_GAP = 2e-5
-FORECAST_GAP = 1e-3  # far below any forecast's error; the last tenth of the proof takes most of the time
-_LOOSE_GAP = 3e-3  # about what relaxing many curves loses in any case
-_FEW_CHOICES = 60
-_CURVES_IN_HORIZON, _COLUMNS_IN_HORIZON = 200, 2500
-_MANY_CURVES = 100
+PLAN_GAP = 1e-3
+FORECAST_GAP = 2e-3  # far below any forecast's error
+_FINE_GAP = 2e-5  # aimed at for as long as that is cheap
+_FINE_WORK = 0.05  # nominal seconds: for a look-ahead, and for each step of a plan
+_LEAST_FINE_WORK = 1.0  # for a plan
+_FORECAST_WORK = 0.5
+_QUICK_WORK = 0.25
+_WORK_PER_COLUMN = 1.2e-4  # to search one period of a plant with curves alone
 _FEWEST_STEPS = 8
-_CURVE_NODES = 50_000  # nodes times curves
+PIECE_GAPS = ((_FINE_WORK, PLAN_GAP),)
 
 
-def schedule_options(dispatch: DispatchProblem, options: SolveOptions, *, is_final: bool) -> SolveOptions:
-    problem = dispatch.problem()
-    is_small = (problem.integer & (problem.lower < problem.upper)).sum() <= _FEW_CHOICES
-    options = replace(options, linear_gap=PLAN_GAP if is_final or is_small else FORECAST_GAP)
-    if not problem.curves:
-        return options
-    if is_small:
-        return replace(options, nodes=_CURVE_NODES * (4 if is_final else 0.1) // len(problem.curves) + 50)
-    # Splitting curves one step at a time gains next to nothing over many steps.
-    if is_final:
-        return replace(options, nodes=3 if len(problem.curves) <= _CURVES_IN_HORIZON else 0)
+def plan_gaps(steps: int) -> tuple[tuple[float, float], ...]:
+    """The `wider_gaps` of a schedule that nothing follows."""
+    return ((max(_FINE_WORK * steps, _LEAST_FINE_WORK), PLAN_GAP),)
+
+
+def schedule_options(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> SolveOptions:
+    """The options with a schedule's gaps, unless they have their own. The tail must not dilute a gap."""
+    rolling = (_FINE_WORK, PLAN_GAP), (_FORECAST_WORK, FORECAST_GAP)
+    gaps = options.wider_gaps or (plan_gaps(len(horizon.periods)) if horizon.is_final else rolling)
+    own, beyond = (sum(p.hours * p.weight for p in part) for part in (horizon.periods, horizon.tail))
+    share = own / (own + beyond)
     return replace(
-        options, nodes=0, curved_gap=_LOOSE_GAP if len(problem.curves) > _MANY_CURVES else FORECAST_GAP
+        options,
+        linear_gap=share * min(_FINE_GAP, gaps[-1][1]),
+        curved_gap=share * min(options.curved_gap, gaps[-1][1]),
+        wider_gaps=tuple((work, share * gap) for work, gap in gaps),
+        work=_budget(cache, horizon, options),
     )
 
 
-def most_steps(cache: ModelCache, present: Period) -> int | None:
-    """The longest horizon, in steps, that is planned in about a second or two. None is no limit."""
-    problem = cache.model().problem(cache.parameters(present.inputs))
-    if not problem.curves:
-        return None
-    most = min(_CURVES_IN_HORIZON // len(problem.curves), _COLUMNS_IN_HORIZON // problem.width)
-    return max(most, _FEWEST_STEPS)
+def most_steps(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> float:
+    """How many steps of a plant with curves the budget can search once each, besides the tail."""
+    if not (model := cache.model()).is_curved:
+        return float("inf")
+    affordable = _budget(cache, horizon, options) / (_WORK_PER_COLUMN * model.width)
+    return max(affordable - len(horizon.tail), _FEWEST_STEPS)
+
+
+def _budget(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> float:
+    return min(options.work, _QUICK_WORK) if horizon.is_quick and cache.model().is_curved else options.work

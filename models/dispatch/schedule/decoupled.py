@@ -1,7 +1,9 @@
 """Where nothing ties periods together, the best plan is each period's own best."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
+from plantdispatch.models.dispatch.feasibility_relaxation import TimeLimitError
 from plantdispatch.models.dispatch.steady import best_operation
 from plantdispatch.models.formulation.dispatch_problem import with_outages
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -17,10 +19,13 @@ def solve_periods(
     """A plan of steady solves, in which each period's ties are broken towards the one before."""
     steps: list[Step] = []
     solutions: list[Solution] = []
-    asked = None
+    asked, options = None, options.started()
     for period in (with_outages(cache, period) for period in periods):
+        if options.is_past_last_chance:
+            raise TimeLimitError(f"only {len(steps):,} of {len(periods):,} rows were planned")
         if asked != (asked := (period.inputs, period.holds)):
-            best = best_operation(cache, period, options, now=now, explain=False)
+            share = options.share(1 / (len(periods) - len(steps)))
+            best = best_operation(cache, period, replace(share, work=options.work), now=now, explain=False)
         steps.append(as_step(period, best))
         solutions.append(best)
         now = best.values

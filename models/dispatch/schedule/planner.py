@@ -2,13 +2,15 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.feasibility_relaxation import Answer, solve_or_relax
 from plantdispatch.models.dispatch.readout import read_operation
-from plantdispatch.models.dispatch.schedule.budget import FORECAST_GAP, schedule_options
+from plantdispatch.models.dispatch.schedule.budget import schedule_options
 from plantdispatch.models.dispatch.steady import proof_warnings, verdict
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, with_outages
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -37,24 +39,36 @@ def schedule_problem(cache: ModelCache, horizon: Horizon, *, as_baseline: bool =
     rules = TimeRules(cache.plant).each
     apart = [name for rule in rules for name in rule.disaggregated(horizon)]
     apart += policy_units(cache.plant) if as_baseline else []
-    dispatch = DispatchProblem(
-        cache, horizon.periods, with_rules=as_baseline, disaggregated=apart, linked=True
-    )
+    periods = [*horizon.periods, *horizon.tail]
+    dispatch = DispatchProblem(cache, periods, with_rules=as_baseline, disaggregated=apart, linked=True)
+    head = dispatch.head(len(horizon.periods))
     for rule in rules:
-        rule.add_rows(dispatch, horizon)
+        rule.add_rows(dispatch if rule.covers_tail else head, horizon)
     return dispatch
 
 
 def schedule(
     cache: ModelCache, horizon: Horizon, options: SolveOptions, *, as_baseline: bool = False
 ) -> Schedule:
-    """Solve a horizon as one problem, and check the answer. Raises InputError or RunError."""
-    horizon = replace(horizon, periods=[with_outages(cache, period) for period in horizon.periods])
+    """Solve a horizon as one problem, and check the answer. Raises InputError or RunError.
+
+    The tail is dropped if anything must give way, so that its coarse means never cause a shortage.
+    """
+    periods, tail = ([with_outages(cache, p) for p in part] for part in (horizon.periods, horizon.tail))
+    horizon, options = replace(horizon, periods=periods, tail=tail), options.started()
+    if tail:
+        with suppress(InputError, RunError):
+            return _solve(cache, horizon, options, as_baseline)
+    return _solve(cache, replace(horizon, tail=()), options, as_baseline)
+
+
+def _solve(cache: ModelCache, horizon: Horizon, options: SolveOptions, as_baseline: bool) -> Schedule:
     dispatch, previous = schedule_problem(cache, horizon, as_baseline=as_baseline), horizon.previous
     goals = policy_goals(dispatch) if as_baseline else objective_goals(dispatch, cache.plant.advice.objective)
-    starts = [dispatch.guess([_running_at(previous, p.time) for p in horizon.periods])] if previous else []
-    options = schedule_options(dispatch, options, is_final=horizon.is_final)
-    answer = solve_or_relax(dispatch, goals, options, starts)
+    starts = [dispatch.guess([_running_at(previous, p.time) for p in dispatch.periods])] if previous else []
+    options = schedule_options(cache, horizon, options)
+    answer = solve_or_relax(dispatch, goals, options, starts, may_relax=not horizon.tail)
+    dispatch = dispatch.head(len(horizon.periods))
     return Schedule(_checked_plan(dispatch, horizon, answer), horizon, dispatch, answer)
 
 
@@ -71,8 +85,9 @@ def _checked_plan(dispatch: DispatchProblem, horizon: Horizon, answer: Answer) -
     steps, warnings = _read_steps(dispatch, rules, answer, horizon.plant_state)
     rules.verify(dispatch, horizon, steps, relaxed)
     status, gap = verdict(answer, any(step.imbalances for step in steps))
-    if status == "optimal" and (gap or 0) > FORECAST_GAP:
-        status = "feasible"
+    cost = sum(step.cost for step in steps)
+    if gap and horizon.tail:  # all the doubt is laid on the horizon's own cost
+        gap = gap * max(abs(answer.outcomes[-1].objective / cost), 1) if cost else None
     warnings += [warning for rule in rules.each for warning in rule.warnings(horizon, steps)]
     warnings += proof_warnings(dispatch, answer)
     if broken := [name for name in relaxed if sig.owner(name) in dispatch.plant.units]:
@@ -80,7 +95,7 @@ def _checked_plan(dispatch: DispatchProblem, horizon: Horizon, answer: Answer) -
             "the schedule breaks a minimum time or a ramp limit, because nothing else is possible: "
             + ", ".join(broken)
         )
-    return Plan(status, sum(step.cost for step in steps), gap, steps, warnings)
+    return Plan(status, cost, gap, steps, warnings)
 
 
 def _running_at(previous: Sequence[Commitment], time: datetime) -> dict[str, float]:

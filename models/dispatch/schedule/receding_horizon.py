@@ -44,7 +44,7 @@ def advise(
         steady = replace(present, hours=1.0)
         return best_operation(cache, steady, options, as_baseline=as_baseline, now=now, hints=hints), None
     plant_state = rules.roll_to(horizon.plant_state, present.time)
-    planning, settling = (replace(options, seconds=share * options.seconds) for share in (0.7, 0.3))
+    planning, settling = options.share(0.7), options.share(0.3)
     ahead = _plan_ahead(cache, replace(horizon, plant_state=plant_state), planning, as_baseline)
     solution = redispatch_first_step(ahead, settling, now, as_baseline=as_baseline)
     after, charges = rules.advance(plant_state, present.hours, present.inputs | solution.values)
@@ -67,8 +67,8 @@ def preview(
     cache: ModelCache, periods: Sequence[Period], advice: Solution, options: SolveOptions
 ) -> list[Step]:
     """The schedule of a plant whose periods nothing ties together. The first step is the advice."""
-    present, *later = _steps(cache, periods, PlantState())
-    brief = replace(options, seconds=options.seconds / len(periods), nodes=_PREVIEW_NODES)
+    present, *later = _on_grid(cache, Horizon(periods, is_quick=True), options).periods
+    brief = replace(options, nodes=_PREVIEW_NODES)
     try:
         return [as_step(present, advice), *solve_periods(cache, later, advice.values, brief).steps]
     except (InputError, RunError):
@@ -87,26 +87,27 @@ def _plan_ahead(cache: ModelCache, horizon: Horizon, options: SolveOptions, as_b
     """A later period with no answer, as when forecast weather rules a hold out, must not stop advice."""
     plant, (present, *later) = cache.plant, horizon.periods
     try:
-        steps = _steps(cache, horizon.periods, horizon.plant_state, may_cut=not horizon.is_final)
-        return schedule(cache, replace(horizon, periods=steps), options, as_baseline=as_baseline)
+        return schedule(cache, _on_grid(cache, horizon, options), options, as_baseline=as_baseline)
     except (InputError, RunError) as error:
         if as_baseline or not later:  # a short-sighted baseline would inflate the savings
             raise
         warning = f"the hours ahead cannot be planned, so the present is taken to last: {error}"
-    steps = _steps(cache, at_least_an_hour(plant, present), horizon.plant_state)
-    near = schedule(cache, Horizon(steps, horizon.plant_state), replace(options, seconds=options.seconds / 4))
+    lasting = Horizon(at_least_an_hour(plant, present), horizon.plant_state)
+    near = schedule(cache, _on_grid(cache, lasting, options), options.share(0.25))
     return replace(
         near, plan=replace(near.plan, status="feasible", gap=None, warnings=[warning, *near.plan.warnings])
     )
 
 
-def _steps(
-    cache: ModelCache, periods: Sequence[Period], plant_state: PlantState, *, may_cut: bool = True
-) -> list[Period]:
-    """The last rows of a record are left whole, as a single plan leaves them."""
-    plant, most = cache.plant, most_steps(cache, periods[0])
-    steps = coarsened(plant, periods, most) if most else list(periods)
-    return cut_where_needed(plant, steps, plant_state) if may_cut else steps
+def _on_grid(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> Horizon:
+    """With no more steps than the budget can search. The last rows of a record are not cut, as in a plan."""
+    plant, steps, tail = cache.plant, list(horizon.periods), horizon.tail
+    if len(steps) > (most := most_steps(cache, horizon, options)):
+        steps = coarsened(plant, steps, int(most))
+    if not horizon.is_final:
+        cut = cut_where_needed(plant, [*steps, *tail], horizon.plant_state)
+        steps, tail = [p for p in cut if not p.is_tail], [p for p in cut if p.is_tail]
+    return replace(horizon, periods=steps, tail=tail)
 
 
 def _starts_due(plant: Plant, plant_state: PlantState, plan: Plan) -> dict[str, datetime]:

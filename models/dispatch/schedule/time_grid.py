@@ -4,6 +4,7 @@ Edges are in milliseconds since 1970.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -11,7 +12,7 @@ from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.time import HOUR, HOUR_MS, duration_ms, moment_of
+from plantdispatch.models.base.time import HOUR, HOUR_MS, duration_ms, epoch_ms, moment_of
 from plantdispatch.models.formulation.rules.unit_commitment import free_from
 from plantdispatch.models.plant.billing import billing_of
 from plantdispatch.models.plant.description import Plant
@@ -31,6 +32,7 @@ _LADDER = (
     (96 * HOUR_MS, 3 * HOUR_MS),
     (math.inf, 6 * HOUR_MS),
 )
+_TAIL_EDGES = (0, 8 * HOUR_MS, 144 * HOUR_MS)  # after a horizon's end: the next shift, and then six days
 _LEAST_STEP = duration_ms(_SLIVER)
 
 
@@ -131,6 +133,26 @@ def _merged(plant: Plant, first: Period, second: Period) -> Period:
         for name in plant.used_inputs
     }
     return replace(first, hours=first.hours + second.hours, inputs=first.inputs | means)
+
+
+def tail_edges(plant: Plant, end: int) -> list[int]:
+    """The edges of the tail of a horizon. There is none if what is left running or stored has no worth."""
+    forms = (unit.form for unit in plant.units.values() if unit.form.switchable)
+    has_worth = plant.stores or any(form.costs_to_switch or form.min_up or form.min_down for form in forms)
+    return [end + lead for lead in _TAIL_EDGES] if has_worth else []
+
+
+def tail_of(plant: Plant, periods: Sequence[Period], end: datetime) -> list[Period]:
+    """The tail of a horizon that ends at `end`, from the means of the periods that follow it."""
+    edges = tail_edges(plant, epoch_ms(end - _SLIVER))
+    places = [bisect_left(periods, moment_of(edge), key=lambda period: period.time) for edge in edges]
+    tail = []
+    for part in filter(None, (periods[first:last] for first, last in pairwise(places))):
+        hours = sum(period.hours for period in part)
+        means = {n: sum(p.inputs[n] * p.hours for p in part) / hours for n in plant.used_inputs}
+        means |= {u.available: min(p.inputs[u.available] for p in part) for u in plant.units.values()}
+        tail.append(Period(part[0].time, hours, part[0].inputs | means, part[0].holds, is_tail=True))
+    return tail
 
 
 def at_least_an_hour(plant: Plant, present: Period) -> list[Period]:

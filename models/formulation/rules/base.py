@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.plant.description import Plant
@@ -22,6 +22,8 @@ class Horizon:
     final_levels: Mapping[str, float] = field(default_factory=dict)  # a store not named is left as found
     previous: Sequence[Commitment] = ()  # an earlier schedule, to start the search from
     is_final: bool = False  # nothing follows the last period to refill a store or to share a new peak
+    tail: Sequence[Period] = ()  # coarse periods beyond these, which value what is left running and stored
+    is_quick: bool = False  # searched on the smaller budget of a replay
 
 
 class Breach(NamedTuple):
@@ -37,6 +39,8 @@ class Rule(ABC):
 
     A rule object holds nothing that changes. What it carries from one period to the next is in `PlantState`.
     """
+
+    covers_tail: ClassVar[bool] = False  # whether the problem that `add_rows` gets has the tail's periods too
 
     def __init__(self, plant: Plant) -> None:
         self.plant = plant

@@ -19,6 +19,8 @@ _THROUGHPUT_COST = 5e-7  # of a price: enough to break a tie, and in no cost tha
 class Storage(Rule):
     """Rows: `STORE.level` with `balance`, `max`, `min`, `min_level` and `final`."""
 
+    covers_tail = True
+
     @property
     def applies(self) -> bool:
         return bool(self.plant.stores)
@@ -78,7 +80,9 @@ class Storage(Rule):
                     "balance": abs(level - reached),
                     "max": level - max(store.capacity, first),
                     "min_level": min(store.min_level, first) - level,
-                    "final": self._final_level(horizon, name) - level if step is steps[-1] else 0.0,
+                    "final": self._final_level(horizon, name) - level
+                    if step is steps[-1] and not horizon.tail
+                    else 0.0,
                 }
                 for key, miss in misses.items():
                     if miss > self._noise(name):
@@ -94,7 +98,7 @@ class Storage(Rule):
                 yield f"{name} is above its capacity of {store.capacity:g}"
             elif min(levels) < store.min_level - noise:
                 yield f"{name} cannot be kept at its min_level of {store.min_level:g}"
-            if levels[-1] < (final := self._final_level(horizon, name)) - noise:
+            if not horizon.tail and levels[-1] < (final := self._final_level(horizon, name)) - noise:
                 yield f"{name} cannot be brought back to {final:g} by the end of the schedule"
 
     def _level_after(self, name: str, level: float, hours: float, values: Values) -> float:

@@ -24,6 +24,8 @@ _OFF = UnitStatus(False)
 class UnitCommitment(Rule):
     """Rows: `UNIT.switch`, `UNIT.min_up`, `UNIT.min_down` and `UNIT.max_starts_per_day`."""
 
+    covers_tail = True
+
     @property
     def applies(self) -> bool:
         """Every unit's status is carried wherever any rule applies, so that advice can refer to it."""
@@ -35,7 +37,7 @@ class UnitCommitment(Rule):
 
     def disaggregated(self, horizon: Horizon) -> list[str]:
         """A count of running copies cannot say which of them has been started often or is out."""
-        periods = horizon.periods
+        periods = [*horizon.periods, *horizon.tail]
         return [
             name
             for name, unit in self.plant.units.items()
