@@ -1,5 +1,6 @@
 """How hard a schedule is searched. Budgets count work, not seconds, so every machine gives one answer."""
 
+import math
 from dataclasses import replace
 
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -12,7 +13,7 @@ _FINE_GAP = 2e-5  # aimed at for as long as that is cheap
 _FINE_WORK = 0.05  # nominal seconds: for a look-ahead, and for each step of a plan
 _LEAST_FINE_WORK = 1.0  # for a plan
 _FORECAST_WORK = 0.5
-_QUICK_WORK = 0.25
+QUICK_WORK = 0.25
 _WORK_PER_COLUMN = 1.2e-4  # to search one period of a plant with curves alone
 _FEWEST_STEPS = 8
 PIECE_GAPS = ((_FINE_WORK, PLAN_GAP),)
@@ -34,17 +35,17 @@ def schedule_options(cache: ModelCache, horizon: Horizon, options: SolveOptions)
         linear_gap=share * min(_FINE_GAP, gaps[-1][1]),
         curved_gap=share * min(options.curved_gap, gaps[-1][1]),
         wider_gaps=tuple((work, share * gap) for work, gap in gaps),
-        work=_budget(cache, horizon, options),
+        work=work_for(cache, horizon, options),
     )
 
 
-def most_steps(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> float:
-    """How many steps of a plant with curves the budget can search once each, besides the tail."""
-    if not (model := cache.model()).is_curved:
-        return float("inf")
-    affordable = _budget(cache, horizon, options) / (_WORK_PER_COLUMN * model.width)
-    return max(affordable - len(horizon.tail), _FEWEST_STEPS)
+def most_steps(cache: ModelCache, work: float = QUICK_WORK) -> int | None:
+    """How many steps of a plant with curves can be searched once each with this work. None is no limit."""
+    if work == math.inf or not (model := cache.model()).is_curved:
+        return None
+    return max(int(work / (_WORK_PER_COLUMN * model.width)), _FEWEST_STEPS)
 
 
-def _budget(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> float:
-    return min(options.work, _QUICK_WORK) if horizon.is_quick and cache.model().is_curved else options.work
+def work_for(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> float:
+    """The budget of a schedule, in nominal seconds."""
+    return min(options.work, QUICK_WORK) if horizon.is_quick and cache.model().is_curved else options.work

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import HOUR
-from plantdispatch.models.dispatch.schedule.budget import most_steps
+from plantdispatch.models.dispatch.schedule.budget import most_steps, work_for
 from plantdispatch.models.dispatch.schedule.decoupled import as_step, solve_periods
 from plantdispatch.models.dispatch.schedule.economic_dispatch import redispatch_first_step
 from plantdispatch.models.dispatch.schedule.planner import (
@@ -102,8 +102,8 @@ def _plan_ahead(cache: ModelCache, horizon: Horizon, options: SolveOptions, as_b
 def _on_grid(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> Horizon:
     """With no more steps than the budget can search. The last rows of a record are not cut, as in a plan."""
     plant, steps, tail = cache.plant, list(horizon.periods), horizon.tail
-    if len(steps) > (most := most_steps(cache, horizon, options)):
-        steps = coarsened(plant, steps, int(most))
+    if most := most_steps(cache, work_for(cache, horizon, options)):
+        steps = coarsened(plant, steps, most - len(tail))
     if not horizon.is_final:
         cut = cut_where_needed(plant, [*steps, *tail], horizon.plant_state)
         steps, tail = [p for p in cut if not p.is_tail], [p for p in cut if p.is_tail]
