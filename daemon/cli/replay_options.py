@@ -58,6 +58,9 @@ class ReplayChoices:
         None
     )
     time_limit: Annotated[float, option("SECONDS", "For each interval.")] = 30.0
+    full_search: Annotated[
+        bool, typer.Option("--full-search", help="Search each schedule as far as the service does.")
+    ] = False
 
     def record(
         self, plant: "Plant", data: Sequence[Path], variations: Sequence["Variation"]
@@ -98,6 +101,7 @@ class ReplayChoices:
             days=dict(map(_weighted_day, self.day or ())),
             typical_days=self.representative_days,
             time_limit=self.time_limit,
+            full_search=self.full_search,
             workers=self.workers or usable_cores(),
         )
 

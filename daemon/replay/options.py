@@ -18,4 +18,5 @@ class ReplayOptions:
     days: Mapping[date, float] = field(default_factory=dict)  # replay only these, each with its weight
     typical_days: bool = False  # choose the days and their weights
     time_limit: float = 30.0  # seconds for each interval
+    full_search: bool = False  # schedules get the service's budget, and not the smaller one
     workers: int = 1

@@ -47,6 +47,7 @@ class Dispatcher:
     """Runs cycles for one plant. All the solves of a cycle share one deadline, `time_limit` seconds away.
 
     A replay may leave out the moves, which changes no cost, and may name `policies` to compare with.
+    With `is_quick`, schedules are searched on a smaller budget.
     """
 
     def __init__(
@@ -56,6 +57,7 @@ class Dispatcher:
         *,
         with_moves: bool = True,
         policies: Sequence[Policy] = (),
+        is_quick: bool = False,
     ) -> None:
         self.plant, self._rules = plant, TimeRules(plant)
         self.optimiser = Optimiser(plant, time_limit / 2)
@@ -67,11 +69,15 @@ class Dispatcher:
         self._policies = {
             str(policy): Scenario.of_policy(plant, self._deadline, policy) for policy in policies
         }
+        self._is_quick = is_quick
         self._actual_model = ActualModel(self._cache)
 
-    def cycle(self, snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
-        """One interval's advice and savings, or why they are withheld, and the state for the next."""
-        self._deadline.start()
+    def cycle(self, snapshot: Snapshot, state: State, time_limit: float | None = None) -> tuple[Cycle, State]:
+        """One interval's advice and savings, or why they are withheld, and the state for the next.
+
+        Given the `time_limit` of a recorded cycle, it searches as far as that one did.
+        """
+        self._deadline.start(time_limit)
         plant, seen = self.plant, screen(self.plant, snapshot)
         cycle = Cycle(
             snapshot.time,
@@ -79,6 +85,7 @@ class Dispatcher:
             plant.version,
             readings=seen.readings,
             holds=seen.holds,
+            time_limit=time_limit or self._deadline.seconds,
             warnings=[*snapshot.warnings, *seen.warnings],
         )
         evidence, state = evidence_of(plant, cycle, state)
@@ -116,7 +123,8 @@ class Dispatcher:
     ) -> tuple[Cycle, State]:
         observation = Observation(self.plant, self._actual_model, cycle, present, self._deadline.allow())
         usual, state = with_usual_days(self.plant, cycle, self._estimate(state, observation, evidence))
-        horizon = with_outlook(self._optimum, real_horizon(self.plant, present, snapshot, state), usual)
+        horizon = replace(real_horizon(self.plant, present, snapshot, state), is_quick=self._is_quick)
+        horizon = with_outlook(self._optimum, horizon, usual)
         state = replace(state, plant_state=horizon.plant_state)
         interval, state = self._optimise(horizon, snapshot, state, observation, usual)
         interval = replace(interval, evidence=evidence)

@@ -72,6 +72,7 @@ class Cycle(WithReadings):
     warnings: list[str] = field(default_factory=list)
     schedule: list[Step] = field(default_factory=list)  # the look-ahead, this interval first
     solve_seconds: float = 0.0  # set by the caller, because a cycle reads no clock
+    time_limit: float | None = None  # seconds; the budgets of the searches follow from it
     moves: list[Move] = field(default_factory=list)  # in the order in which to make them
     rates: MeanRates = field(default_factory=MeanRates)
 

@@ -34,7 +34,9 @@ def real_horizon(plant: Plant, present: Period, snapshot: Snapshot, state: State
     periods, plant_state = _periods(plant, present, snapshot), state.plant_state
     levels = {name: plant_state.level(plant, name) for name in plant.stores}
     final_levels = state.ledgers.first_levels if snapshot.looks_ahead else levels
-    return Horizon(periods, plant_state, final_levels, state.schedule, is_final=snapshot.outlook_is_final)
+    head = [period for period in periods if not period.is_tail]
+    tail = [replace(period, holds={}) for period in periods if period.is_tail]
+    return Horizon(head, plant_state, final_levels, state.schedule, snapshot.outlook_is_final, tail)
 
 
 def with_holds(plant: Plant, snapshot: Snapshot, holds: dict[str, float]) -> Snapshot:

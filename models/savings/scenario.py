@@ -42,14 +42,18 @@ class Deadline:
 
     seconds: float
     _end: float = math.inf
+    _repeated: float | None = None
 
-    def start(self) -> None:
-        """Begin to count the seconds."""
-        self._end = steady_seconds() + self.seconds
+    def start(self, repeated: float | None = None) -> None:
+        """Begin to count the seconds. A `repeated` cycle gets the budgets of the limit that it first had."""
+        self._repeated = repeated
+        self._end = steady_seconds() + max(self.seconds, repeated or 0)
 
     def allow(self, share: float = 0.1) -> SolveOptions:
         """Options for a solve that may take this share of the limit, or what is left if that is less."""
-        return SolveOptions(seconds=max(min(share * self.seconds, self._end - steady_seconds()), 0.0))
+        options = SolveOptions.repeatable(share * (self._repeated or self.seconds))
+        seconds = min(max(share * self.seconds, options.seconds), self._end - steady_seconds())
+        return replace(options, seconds=max(seconds, 0.0))
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,9 @@ class Scenario:
         """
         plant, options = self.plant, self.deadline.allow(share)
         now = {n: x for n, x in (now or {}).items() if n in plant.signals}
-        now = {n: x for n, x in now.items() if plant.signals[n].role in ("on", "variable")}
+        now = {
+            n: x for n, x in now.items() if plant.signals[n].role in ("on", "variable", "charge", "discharge")
+        }
         present = horizon.periods[0] if isinstance(horizon, Horizon) else horizon
         check_signals(plant, present.holds, DECISIONS, "fix")
         if isinstance(horizon, Horizon):

@@ -46,7 +46,10 @@ class ReplayRunner:
             if entry.recorded:  # a journal's states know nothing of the policies compared here
                 before = replace(before, policies=state.policies)
             before = _owing_nothing(before) if entry.opens_day else before
-            cycle, state = self._dispatcher.cycle(entry.snapshot, before)
+            if entry.recorded:
+                cycle, state = self._as_live.cycle(entry.snapshot, before, entry.recorded.time_limit)
+            else:
+                cycle, state = self._dispatcher.cycle(entry.snapshot, before)
             differs = _differs(cycle, entry.recorded) if entry.recorded else None
             yield ReplayedCycle(cycle, entry.weight, differs)
 
@@ -58,9 +61,15 @@ class ReplayRunner:
 
     @cached_property
     def _dispatcher(self) -> Dispatcher:
-        return Dispatcher(
-            self.plant, self.options.time_limit, with_moves=False, policies=self.options.policies
-        )
+        return self._new_dispatcher(is_quick=not self.options.full_search)
+
+    @cached_property
+    def _as_live(self) -> Dispatcher:
+        return self._new_dispatcher(is_quick=False)
+
+    def _new_dispatcher(self, *, is_quick: bool) -> Dispatcher:
+        limit, policies = self.options.time_limit, self.options.policies
+        return Dispatcher(self.plant, limit, with_moves=False, policies=policies, is_quick=is_quick)
 
 
 def _owing_nothing(state: State) -> State:

@@ -121,12 +121,13 @@ class _Rest:
     def solve(self, state: PlantState) -> _Outcome:
         """Raises InputError or RunError."""
         plant = self._cache.plant
-        dispatch = schedule_problem(self._cache, Horizon(self.periods, state), as_baseline=self._as_baseline)
+        rest = Horizon(self.periods, state, is_quick=True)
+        dispatch = schedule_problem(self._cache, rest, as_baseline=self._as_baseline)
         _close_each_day(dispatch)
         goals = (
             policy_goals(dispatch) if self._as_baseline else objective_goals(dispatch, plant.advice.objective)
         )
-        answer = solve_or_relax(dispatch, goals, schedule_options(dispatch, self._options, is_final=False))
+        answer = solve_or_relax(dispatch, goals, schedule_options(self._cache, rest, self._options))
         steps = range(len(self.periods))
         buys = {
             m: [float(answer.point[dispatch.column(sig.buy(m), n)]) for n in steps] for m in plant.markets
@@ -193,7 +194,7 @@ def _periods(cache: ModelCache, horizon: Horizon, usual: UsualDays, month: Billi
     for rare in groups[_MOST_KINDS_OF_DAY:]:
         groups[0] += rare
     groups = [days[:1], *sorted(groups[:_MOST_KINDS_OF_DAY])]
-    most = min(max((most_steps(cache, present) or 999) // len(groups), 4), _STEPS_IN_A_DAY)
+    most = min(max((most_steps(cache) or 999) // len(groups), 4), _STEPS_IN_A_DAY)
     periods = []
     for group in groups:
         weight = sum(day.hours for day in group) / group[0].hours
