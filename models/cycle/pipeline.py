@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from plantdispatch.models.cycle.actions import Action, with_entered_values, with_restrictions
+from plantdispatch.models.cycle.calculation import recalculated
 from plantdispatch.models.cycle.fallbacks import Fallbacks
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
@@ -31,7 +32,6 @@ class ReadingPipeline:
     def complete(self, mended: Snapshot, actions: Sequence[Action] = ()) -> Snapshot:
         """Add stated and entered values, tariffs and restrictions. Run it again if the actions change."""
         snapshot = mended.with_stated(self._stated)
-        if not actions:
-            return self._supply(snapshot)
-        snapshot = self._supply(with_entered_values(self._plant, snapshot, actions))
-        return with_restrictions(self._plant, snapshot, actions)
+        snapshot = with_entered_values(self._plant, snapshot, actions)
+        snapshot = self._supply(recalculated(self._plant, mended, snapshot))
+        return with_restrictions(self._plant, snapshot, actions) if actions else snapshot

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from graphlib import TopologicalSorter
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel
 
 from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in
 from plantdispatch.models.equipment.base import Custom
 from plantdispatch.models.plant.carriers import Carrier, carrier_of
@@ -82,6 +84,27 @@ class Unit:
 
 
 @dataclass(frozen=True)
+class Calculation:
+    """The formula of a calculated tag."""
+
+    formula: Formula
+    on_above: float | None
+
+    @cached_property
+    def parts(self) -> list[str]:
+        """The signals that it reads."""
+        return sorted(names_in(self.formula))
+
+    def at(self, values: Mapping[str, float | None]) -> float | None:
+        """The signal's value, or None where a part is missing or the formula is undefined."""
+        try:
+            value = evaluate(self.formula, {name: x for name, x in values.items() if x is not None})
+        except (KeyError, ArithmeticError, ValueError):
+            return None
+        return value if self.on_above is None else float(value > self.on_above)
+
+
+@dataclass(frozen=True)
 class Plant:
     """A checked plant file. Get one from `load_plant` or `build_plant`."""
 
@@ -130,6 +153,21 @@ class Plant:
         tables = (self.buses, self.markets, self.stores, self.constraints, self.tallies, self.reserves)
         named = set(_names_within([*tables, self.baseline, *(unit.form for unit in self.units.values())]))
         return [name for name in self.inputs if name in named]
+
+    @cached_property
+    def calculated(self) -> dict[str, Calculation]:
+        """The signals whose tags have a formula. Each comes after those that it reads."""
+        found = {
+            n: Calculation(tag.formula.formula, tag.on_above) for n, tag in self.tags.items() if tag.formula
+        }
+        order = TopologicalSorter({name: each.parts for name, each in found.items()}).static_order()
+        return {name: found[name] for name in order if name in found}
+
+    @cached_property
+    def parts_only(self) -> frozenset[str]:
+        """The inputs that only calculated tags read. A bad one withholds no advice by itself."""
+        parts = {name for each in self.calculated.values() for name in each.parts if name in self.inputs}
+        return frozenset(parts.difference(self.used_inputs) if parts else ())
 
     @cached_property
     def groups(self) -> dict[str, tuple[str, ...]]:

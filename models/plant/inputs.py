@@ -12,13 +12,25 @@ STATE = ("input", "available", "on", "variable", "level", "peak", "bought")
 
 def complete_inputs(plant: Plant, given: Mapping[str, float]) -> dict[str, float]:
     """Every input and every unit's availability, with defaults for those not given."""
+    known = _with_calculated(plant, given) if plant.calculated else given
     inputs = {}
     for name, spec in plant.inputs.items():
-        value = given.get(name, spec.default)
-        if value is None:
+        if (value := known.get(name, spec.default)) is not None:
+            inputs[name] = float(value)
+        elif name not in plant.parts_only:
             raise InputError(f"{plant.source}: inputs.{name}: has no value; give it a default, or set it")
-        inputs[name] = float(value)
     return inputs | {unit.available: float(given.get(unit.available, 1)) for unit in plant.units.values()}
+
+
+def _with_calculated(plant: Plant, given: Mapping[str, float]) -> dict[str, float]:
+    """A calculated input that is not given follows its parts, if one is given or it has no default."""
+    known, defaults = dict(given), {name: spec.default for name, spec in plant.inputs.items()}
+    for name, calculation in plant.calculated.items():
+        is_open = name in defaults and name not in known
+        follows = is_open and (defaults[name] is None or not known.keys().isdisjoint(calculation.parts))
+        if follows and (value := calculation.at(defaults | known)) is not None:
+            known[name] = value
+    return known
 
 
 def check_signals(plant: Plant, values: Mapping[str, float], roles: Collection[str], purpose: str) -> None:

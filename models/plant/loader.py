@@ -14,6 +14,7 @@ from plantdispatch.models.base.files import check_depth, parse_toml, read_text, 
 from plantdispatch.models.base.formula.tree import Name, Number, Relation, names_in
 from plantdispatch.models.equipment.base import MOST_COPIES, MOST_UNITS
 from plantdispatch.models.plant.build_units import copies, lower_unit
+from plantdispatch.models.plant.calculated_tags import with_bound_formulas, with_parts_as_inputs
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.stated_units import in_plant_units
 from plantdispatch.models.spec.names import Scope
@@ -32,8 +33,8 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
     """Check a plant given as the tables of its file. `source` names it in messages."""
     check_depth(document, source)
     document = with_urdb_rates(document, source)
-    site = validate(PlantFile, in_plant_units(document, source), source)
     faults: list[str] = []
+    site = with_parts_as_inputs(validate(PlantFile, in_plant_units(document, source), source), faults)
     inputs = Scope(
         {name: name for name in site.inputs}, "an input", frozenset(site.inputs), site.curves, faults
     )
@@ -71,7 +72,7 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
         constraints=signals.bind(site.constraints, "constraints"),
         baseline=signals.bind(site.baseline, "baseline"),
     )
-    plant = _with_level_limits(plant, faults)
+    plant = with_bound_formulas(_with_level_limits(plant, faults), signals)
     _raise_any([*faults, *_reference_faults(plant, site), *_forecast_faults(site)], source)
     return plant
 
