@@ -21,3 +21,7 @@ def suggestion(wrong: str, known: Iterable[str]) -> str:
     if not choices:
         return "none is defined"
     return f"choose from {', '.join(choices)}"
+
+
+class OutOfRangeError(ValueError):
+    """A value lies outside a table or its physical range. The message says which, for a user to read."""

@@ -5,7 +5,10 @@ from plantdispatch.models.equipment.power.chp_region import ChpRegion
 from plantdispatch.models.equipment.power.engine import Engine
 from plantdispatch.models.equipment.power.gas_turbine import GasTurbine
 from plantdispatch.models.equipment.power.hydro import Hydro
+from plantdispatch.models.equipment.power.renewables import Solar, Wind
 from plantdispatch.models.equipment.steam.boiler import Boiler, HeatRecoveryBoiler
+from plantdispatch.models.equipment.steam.condensate import CondensateReturn, FlashDrum
+from plantdispatch.models.equipment.steam.drives import MotorDrive, TurbineDrive
 from plantdispatch.models.equipment.steam.feedwater import Deaerator, FeedwaterHeater
 from plantdispatch.models.equipment.steam.lines import Letdown, Line
 from plantdispatch.models.equipment.steam.turbine import SteamTurbine
@@ -16,6 +19,7 @@ from plantdispatch.models.equipment.thermal.chillers import (
     HeatPump,
     TurbineChiller,
 )
+from plantdispatch.models.equipment.thermal.fuel_gas import Flare, FuelMakeup
 from plantdispatch.models.equipment.thermal.transfer import HeatExchanger, Pump
 
 KINDS: dict[str, type[Equipment]] = {
@@ -24,6 +28,8 @@ KINDS: dict[str, type[Equipment]] = {
     "engine": Engine,
     "chp-region": ChpRegion,
     "hydro": Hydro,
+    "solar": Solar,
+    "wind": Wind,
     "boiler": Boiler,
     "heat-recovery-boiler": HeatRecoveryBoiler,
     "steam-turbine": SteamTurbine,
@@ -31,6 +37,12 @@ KINDS: dict[str, type[Equipment]] = {
     "line": Line,
     "deaerator": Deaerator,
     "feedwater-heater": FeedwaterHeater,
+    "flash-drum": FlashDrum,
+    "condensate-return": CondensateReturn,
+    "motor-drive": MotorDrive,
+    "turbine-drive": TurbineDrive,
+    "flare": Flare,
+    "fuel-makeup": FuelMakeup,
     "electric-chiller": ElectricChiller,
     "absorption-chiller": AbsorptionChiller,
     "turbine-chiller": TurbineChiller,

@@ -11,7 +11,8 @@ from plantdispatch.models.base.files import validate
 from plantdispatch.models.base.formula.tree import Number
 from plantdispatch.models.equipment.base import Custom
 from plantdispatch.models.equipment.kinds import KINDS
-from plantdispatch.models.equipment.parts.parameters import ParameterError
+from plantdispatch.models.equipment.parts.bands import with_bands
+from plantdispatch.models.equipment.parts.parameters import ParameterError, ParameterReader
 from plantdispatch.models.equipment.timing import Outage
 from plantdispatch.models.plant.description import Unit
 from plantdispatch.models.spec.names import Scope
@@ -24,15 +25,14 @@ def lower_unit(group: str, table: Mapping[str, Any], site: PlantFile, source: st
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"{source}: {place}.kind: unknown kind {kind!r}; {suggestion(str(kind), KINDS)}")
     try:
-        return validate(KINDS[kind], table, source, place).lower(site)
+        return with_bands(ParameterReader(site), validate(KINDS[kind], table, source, place).lower(site))
     except ValueError as error:
         key = error.key if isinstance(error, ParameterError) else ""
         raise InputError(f"{source}: {f'{place}.{key}'.rstrip('.')}: {error}") from None
 
 
-def copies(group: str, form: Custom, site: PlantFile, inputs: Scope) -> list[Unit]:
+def copies(group: str, form: Custom, site: PlantFile, inputs: Scope, place: str) -> list[Unit]:
     names = [group] if form.count is None else [f"{group}{n + 1}" for n in range(form.count)]
-    place = f"units.{group}"
     inputs.faults.extend(f"{place}.{fault}" for fault in _faults(form, site, names))
     limits = inputs.bind(form.variables, f"{place}.variables")
     outages = [_in_zone(outage, ZoneInfo(site.timezone)) for outage in form.outages]

@@ -51,7 +51,9 @@ def _bound(plant: Plant, signal: str, tag: Tag, signals: Scope) -> Amount:
     place, parts = f"tags.{signal}.formula", {key: part_name(signal, key) for key in tag.parts}
     # Readings are all known before the solve, so a curve or a steam function may take any of them.
     scope = replace(
-        signals.allowing(parts, "a part of this tag or a signal"), inputs=frozenset(plant.signals)
+        signals.allowing(parts, "a part of this tag or a signal"),
+        inputs=frozenset(plant.signals),
+        units={name: signal.unit for name, signal in plant.signals.items()},
     )
     units = {name: plant.signals[meant].unit for name, meant in scope.signals.items()}
     formula, unit = tag.formula.formula, plant.signals[signal].unit

@@ -1,7 +1,7 @@
 """A checked plant. Every unit is in the custom form, and every name in a formula is a full signal name."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -12,10 +12,10 @@ from pydantic import BaseModel
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.evaluation import evaluate
-from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in
-from plantdispatch.models.equipment.base import Custom
+from plantdispatch.models.base.formula.tree import Formula, Relation, names_in
+from plantdispatch.models.equipment.base import SLOW_ROLL, Custom
 from plantdispatch.models.plant.carriers import Carrier, carrier_of
-from plantdispatch.models.spec.buses import Bus
+from plantdispatch.models.spec.buses import Bus, mix_input
 from plantdispatch.models.spec.calendar import Calendar
 from plantdispatch.models.spec.fields import Labelled
 from plantdispatch.models.spec.forecasts import Forecast
@@ -84,6 +84,18 @@ class Unit:
 
 
 @dataclass(frozen=True)
+class Contents:
+    """What a bus of steam, water or fuel carries, as formulas of inputs."""
+
+    kilowatts: Formula | None  # in one unit of flow; for steam and water, counted as IF97 counts enthalpy
+    pressure: Formula | None = None  # bar absolute
+    enthalpy: Formula | None = None  # kJ/kg
+    temperature: Formula | None = None  # °C, where it is stated
+    is_water: bool = False
+    usual_pressure: float | None = None
+
+
+@dataclass(frozen=True)
 class Calculation:
     """The formula of a calculated tag."""
 
@@ -129,6 +141,7 @@ class Plant:
     calendar: Calendar
     tariffs: Mapping[str, Tariff]  # by the input that each gives
     forecasts: Mapping[str, Forecast]
+    contents: Mapping[str, Contents] = field(default_factory=dict)  # by bus
     text: str = ""  # of the file as it was loaded; empty for a plant that was built from tables
 
     @cached_property
@@ -183,7 +196,8 @@ class Plant:
         return list(dict.fromkeys(found))
 
     def reserve_units(self, reserve: Reserve) -> list[str]:
-        listed = self.units if reserve.units is None else self.members(reserve.units)
+        machines = [name for name, unit in self.units.items() if unit.form.kind != SLOW_ROLL]
+        listed = machines if reserve.units is None else self.members(reserve.units)
         return [name for name in listed if reserve.bus in self.units[name].form.produces]
 
     def buses_of(self, name: str) -> list[str]:
@@ -241,6 +255,19 @@ class Plant:
             "inputs": self.inputs,
         }
 
+    def is_water(self, bus: str) -> bool:
+        """Whether the bus's stated conditions make it liquid water."""
+        return bus in self.contents and self.contents[bus].is_water
+
+    def pressure(self, bus: str) -> float | None:
+        """The bus's usual pressure in bar absolute, if it has one."""
+        return self.contents[bus].usual_pressure if bus in self.contents else None
+
+    @cached_property
+    def mixes(self) -> dict[str, str]:
+        """For each mixed bus, the input that holds its enthalpy."""
+        return {name: mix_input(name) for name, bus in self.buses.items() if bus.mixed}
+
     def is_electric(self, bus: str) -> bool:
         return self._carriers[bus].is_electric
 
@@ -267,7 +294,9 @@ class Plant:
         found = [(name, Signal("input", name, spec.unit)) for name, spec in self.inputs.items()]
         for name, unit in self.units.items():
             found += [(unit.on, Signal("on", name)), (unit.available, Signal("available", name))]
-            found += [(s, Signal("variable", name, self._variable_unit(unit, s))) for s in unit.signals]
+            found += [
+                (s, Signal("variable", name, unit.form.unit_of(sig.key(s), self.buses))) for s in unit.signals
+            ]
         for name, market in self.markets.items():
             flow = self.buses[market.bus].unit
             found.append((sig.buy(name), Signal("buy", name, flow, market.buy_price is None)))
@@ -282,11 +311,6 @@ class Plant:
             found.append((sig.level(name), Signal("level", name, amount_unit(flow))))
         found += [(sig.vent(n), Signal("vent", n, bus.unit)) for n, bus in self.buses.items() if bus.vent]
         return found + [(sig.rate(n), Signal("rate", n, tally.unit)) for n, tally in self.tallies.items()]
-
-    def _variable_unit(self, unit: Unit, signal: str) -> str:
-        flows = [*unit.form.produces.items(), *unit.form.consumes.items()]
-        of_bus = next((self.buses[bus].unit for bus, flow in flows if flow == Name(signal)), "")
-        return unit.form.variables[sig.key(signal)].unit or of_bus
 
 
 def amount_unit(flow_unit: str) -> str:

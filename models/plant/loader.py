@@ -4,21 +4,26 @@ import hashlib
 import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.files import check_depth, parse_toml, read_text, validate
 from plantdispatch.models.base.formula.tree import Name, Number, Relation, names_in
 from plantdispatch.models.equipment.base import MOST_COPIES, MOST_UNITS
+from plantdispatch.models.equipment.parts.parameters import ParameterError
+from plantdispatch.models.plant.build_buses import contents_of, mix_inputs, with_net_demand
 from plantdispatch.models.plant.build_units import copies, lower_unit
 from plantdispatch.models.plant.calculated_tags import with_bound_formulas, with_parts_as_inputs
 from plantdispatch.models.plant.description import Plant, Unit
+from plantdispatch.models.plant.spared_drives import SparedDrives, spared_drives
 from plantdispatch.models.plant.stated_units import in_plant_units
 from plantdispatch.models.spec.names import Scope
-from plantdispatch.models.spec.schema import EmissionAccount, Input, PlantFile
+from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, PlantFile
 from plantdispatch.models.spec.stores import Store
 from plantdispatch.models.spec.urdb import with_urdb_rates
 
@@ -35,9 +40,13 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
     document = with_urdb_rates(document, source)
     faults: list[str] = []
     site = with_parts_as_inputs(validate(PlantFile, in_plant_units(document, source), source), faults)
-    inputs = Scope(
-        {name: name for name in site.inputs}, "an input", frozenset(site.inputs), site.curves, faults
-    )
+    with _reporting(source):
+        site = site.model_copy(update={"inputs": site.inputs | mix_inputs(site)})
+        units = {name: spec.unit for name, spec in site.inputs.items()}
+        inputs = Scope(
+            {name: name for name in units}, "an input", frozenset(units), site.curves, faults, units
+        )
+        contents, drives = contents_of(site, inputs), spared_drives(site)
     plant = Plant(
         name=site.name or Path(source).stem,
         source=source,
@@ -45,10 +54,11 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
         currency=site.currency,
         timezone=ZoneInfo(site.timezone),
         inputs=_inputs(site),
-        buses=inputs.bind(site.buses, "buses"),
+        buses={name: with_net_demand(bus) for name, bus in inputs.bind(site.buses, "buses").items()},
+        contents=contents,
         markets=inputs.bind(site.markets, "markets"),
         stores=inputs.bind(site.stores, "stores"),
-        units=_units(site, source, inputs),
+        units=_units(site, source, inputs, drives),
         constraints={},
         tallies={name: inputs.bind(tally, place) for name, place, tally in _tallies(site)},
         reserves=inputs.bind(site.reserves, "reserves"),
@@ -69,12 +79,33 @@ def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
     signals = inputs.allowing({name: name for name in plant.signals}, "a signal")
     plant = replace(
         plant,
-        constraints=signals.bind(site.constraints, "constraints"),
-        baseline=signals.bind(site.baseline, "baseline"),
+        constraints=signals.bind(site.constraints, "constraints")
+        | signals.bind(drives.constraints, "drives"),
+        baseline=signals.bind(_with_rules(site.baseline, drives.rules), "baseline"),
     )
+    faults += [
+        f"constraints.{key}: drives.{key} has this name; rename one"
+        for key in site.constraints
+        if key in drives.constraints
+    ]
     plant = with_bound_formulas(_with_level_limits(plant, faults), signals)
     _raise_any([*faults, *_reference_faults(plant, site), *_forecast_faults(site)], source)
     return plant
+
+
+@contextmanager
+def _reporting(source: str) -> Iterator[None]:
+    try:
+        yield
+    except ParameterError as error:
+        raise InputError(f"{source}: {error.key}: {error}") from None
+
+
+def _with_rules(baseline: Baseline | None, rules: list[Relation]) -> Baseline | None:
+    if not rules:
+        return baseline
+    baseline = baseline or Baseline.model_construct()
+    return baseline.model_copy(update={"rules": [*baseline.rules, *rules]})
 
 
 def _inputs(site: PlantFile) -> dict[str, Input]:
@@ -86,17 +117,32 @@ def _inputs(site: PlantFile) -> dict[str, Input]:
     }
 
 
-def _units(site: PlantFile, source: str, inputs: Scope) -> dict[str, Unit]:
+def _units(site: PlantFile, source: str, inputs: Scope, drives: SparedDrives) -> dict[str, Unit]:
     counts = (table.get("count", 1) for table in site.units.values())
-    if (count := sum(min(n, MOST_COPIES) for n in counts if isinstance(n, int))) > MOST_UNITS:
+    if (
+        count := sum(min(n, MOST_COPIES) for n in counts if isinstance(n, int)) + len(drives.forms)
+    ) > MOST_UNITS:
         raise InputError(f"{source}: units: there are {count:,} in all, but the limit is {MOST_UNITS:,}")
+    forms = [
+        (group, f"units.{group}", lower_unit(group, table, site, source))
+        for group, table in site.units.items()
+    ]
+    made = [(place, copies(group, form, site, inputs, place)) for group, place, form in forms + drives.forms]
+    states = [signal(name) for name, _, _ in drives.forms for signal in (sig.on, sig.available)]
+    rolling = inputs.allowing(dict(zip(states, states, strict=True)), "an input")
+    made += [
+        ("drives", copies(name, form, site, rolling, "drives")) for name, form in drives.slow_rolls.items()
+    ]
     units: dict[str, Unit] = {}
-    for group, table in site.units.items():
-        for unit in copies(group, lower_unit(group, table, site, source), site, inputs):
-            if unit.name in units:
-                other = units[unit.name].group
-                inputs.faults.append(f"units.{group}: units.{other} also makes '{unit.name}'; rename one")
-            units[unit.name] = unit
+    places: dict[str, str] = {}
+    for place, group in made:
+        for name in (unit.name for unit in group):
+            if name in places:
+                inputs.faults.append(f"{place}: {places[name]} also makes '{name}'; rename one")
+            places[name] = place
+        if group[0].group in site.units and place != f"units.{group[0].group}":
+            inputs.faults.append(f"{place}: units.{group[0].group} has the same name; rename one")
+        units |= {unit.name: unit for unit in group}
     return units
 
 
@@ -123,7 +169,7 @@ def _reference_faults(plant: Plant, site: PlantFile) -> Iterator[str]:
     ]
     for _, place, tally in _tallies(site):
         yield from _unknown(f"{place}.factors", tally.factors, "a flow", flows)
-    units = {*plant.units, *site.units}
+    units = {*plant.units, *plant.groups}
     for name, reserve in site.reserves.items():
         on_bus = [key for key, market in site.markets.items() if market.bus == reserve.bus and market.max_buy]
         yield from _unknown(f"reserves.{name}.units", reserve.units or [], "a unit", units)

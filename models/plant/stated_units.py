@@ -60,7 +60,7 @@ def _slots(site: Entries) -> Iterator[_Slot]:
         unit = _text(spec, "unit")
         yield _Slot(f"inputs.{name}", spec, ("default", "min", "max"), unit)
     for name, bus in _tables(site, "buses").items():
-        yield _Slot(f"buses.{name}", bus, ("demand",), buses[name])
+        yield _Slot(f"buses.{name}", bus, ("demand", "supply"), buses[name])
     for name, reserve in _tables(site, "reserves").items():
         yield _Slot(f"reserves.{name}", reserve, ("spare",), buses.get(_text(reserve, "bus"), ""))
     for name, unit_table in _tables(site, "units").items():

@@ -41,6 +41,11 @@ class Amount:
             raise ValueError(f"say what this sum gives: end it with a unit, such as [{target}]")
         return rewrite(self.formula, lambda x: scaled(x, *lines[x.name]) if isinstance(x, Name) else x)
 
+    def has_unit(self, units: Mapping[str, str]) -> bool:
+        """Whether its unit is stated, or is that of the names which it adds up."""
+        names = names_in(self.formula)
+        return bool(self.unit) or (_is_sum_of_names(self.formula) and all(map(units.get, names)))
+
     def check_unmistakable(self, target: str, units: Mapping[str, str]) -> None:
         """Refuse arithmetic whose unit is unclear: on an input in °F it could give °F or °C."""
         if self.unit:
@@ -155,4 +160,3 @@ def _weighted_names(formula: Formula, weight: float = 1.0) -> Iterator[tuple[str
 AmountField = Annotated[Amount, PlainValidator(parse_amount, json_schema_input_type=float | str)]
 Figure = Annotated[Amount, PlainValidator(parse_figure, json_schema_input_type=float | str)]
 Celsius = Annotated[float, PlainValidator(figure_in("degC"), json_schema_input_type=float | str)]
-Bar = Annotated[float, PlainValidator(figure_in("bar", unit_needed=True), json_schema_input_type=float | str)]

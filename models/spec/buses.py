@@ -4,70 +4,50 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from plantdispatch.models.base.formula.tree import ZERO, Number
-from plantdispatch.models.base.quantities import convert, is_convertible
-from plantdispatch.models.base.steam import CRITICAL_BAR, Steam, boiling_point, water_enthalpy
-from plantdispatch.models.spec.amounts import Bar, Celsius, Figure
+from plantdispatch.models.base.formula.tree import ZERO
+from plantdispatch.models.spec.amounts import AmountField
 from plantdispatch.models.spec.fields import FormulaField, Labelled
-
-_HEATING_VALUE_UNITS = {"kg/s": "kJ/kg", "Nm3/s": "kJ/Nm3", "m3/s": "kJ/m3"}  # each product is in kW
-_NEAR_BOILING_KELVIN = 3.0
 
 
 class Bus(Labelled):
     unit: str = ""
+    """The unit of every flow on the bus, such as "MW" or "t/h"."""
     demand: FormulaField = ZERO
+    """What the site takes from the bus. Negative is a fixed supply."""
+    supply: FormulaField = ZERO
+    """What the site forces into the bus, such as off-gas. A loaded plant has it taken off `demand`."""
     vent: bool = False
+    """Whether a surplus may be dumped."""
     carrier: Literal["power", "heat", "cooling", "fuel", "other"] | None = None
-    heating_value: Figure | None = None
-    pressure: Bar | None = None
-    temperature: Celsius | None = None
+    """What the bus carries, where its keys and its name leave doubt."""
+    heating_value: AmountField | None = None
+    """Of a fuel that is counted by mass or volume, with its unit."""
+    pressure: AmountField | None = None
+    """Of steam or water, with its unit. Alone, it means dry saturated steam."""
+    temperature: AmountField | None = None
+    """Of superheated steam or of water. For a mixed bus it is the first guess."""
     dryness: float | None = Field(None, ge=0, le=1)
-    return_temp: Celsius | None = None
+    """Of wet steam; 0 is boiling water."""
+    mixed: Literal["steam", "water"] | None = None
+    """The bus carries steam or water whose state is the mix of what enters it."""
+    heat_loss: float = Field(0.0, ge=0, le=0.2)
+    """The share of the enthalpy that enters a mixed bus and is lost through its lagging."""
+    return_temp: AmountField | None = None
+    """Of the feedwater, condensate or return water, from which the heat in the flow is counted."""
 
     @model_validator(mode="after")
     def _check_properties(self) -> Self:
-        if self.pressure is None and (self.temperature is not None or self.dryness is not None):
+        if self.pressure is None and (self.temperature or self.dryness is not None or self.mixed):
             raise ValueError('needs a pressure too, such as "10 bar" or "9 barg"')
-        if self.temperature is not None and self.dryness is not None:
-            raise ValueError("give temperature or dryness, not both")
+        if self.dryness is not None and (self.temperature or self.mixed):
+            raise ValueError(f"give {'temperature' if self.temperature else 'mixed'} or dryness, not both")
         if self.pressure is not None and self.heating_value:
             raise ValueError("give heating_value for a fuel, or pressure for steam or water, not both")
-        if self.return_temp is not None:
-            water_enthalpy(self.return_temp)
-        self._check_phase()
-        self.steam()
-        self.fuel_kilowatts()
+        if self.heat_loss and not self.mixed:
+            raise ValueError("heat_loss is for a mixed bus; a stated temperature allows for it already")
         return self
 
-    def _check_phase(self) -> None:
-        """Refuse a temperature just below boiling, which would turn a steam header into water."""
-        if self.pressure is None or self.temperature is None or self.pressure >= CRITICAL_BAR:
-            return
-        boiling = boiling_point(self.pressure)
-        if boiling - _NEAR_BOILING_KELVIN < self.temperature <= boiling:
-            raise ValueError(
-                f"water boils at {boiling:.1f} °C at this pressure, so {self.temperature:g} °C is unclear;"
-                " leave temperature out for saturated steam, or put dryness = 0 in its place for water"
-            )
 
-    def steam(self) -> Steam | None:
-        """The state of a header. With a pressure alone it is dry saturated steam."""
-        if self.pressure is None:
-            return None
-        if self.temperature is not None:
-            return Steam.at(self.pressure, self.temperature)
-        return Steam.saturated(self.pressure, 1.0 if self.dryness is None else self.dryness)
-
-    def fuel_kilowatts(self) -> float | None:
-        """The heat in one unit of flow, for a fuel with a heating value."""
-        if self.heating_value is None:
-            return None
-        assert isinstance(self.heating_value.formula, Number)
-        value, unit = self.heating_value.formula.value, self.heating_value.unit
-        if value <= 0 or not unit:
-            raise ValueError('heating_value must be above 0 and have a unit, as in "42.7 MJ/kg"')
-        for flow, per_amount in _HEATING_VALUE_UNITS.items():
-            if is_convertible(self.unit, flow):
-                return convert(1, self.unit, flow) * convert(value, unit, per_amount)
-        raise ValueError(f"heating_value needs a unit of mass or volume flow, such as t/h, not '{self.unit}'")
+def mix_input(bus: str) -> str:
+    """The input that holds a mixed bus's enthalpy."""
+    return f"{bus}_enthalpy"

@@ -1,7 +1,7 @@
 """Binding the names in a formula to signals, functions and `[curves]` tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self, TypeVar
 
@@ -10,7 +10,10 @@ from pydantic import Field, model_validator
 from plantdispatch.models.base.errors import suggestion
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.evaluation import FUNCTIONS, check_argument_count, is_built_in
+from plantdispatch.models.base.formula.properties import OF_INPUTS, PROPERTIES, operation_name
 from plantdispatch.models.base.formula.tree import Call, Formula, Name, Number, Relation, names_in, rewrite
+from plantdispatch.models.base.quantities import is_convertible, line_between
+from plantdispatch.models.spec.amounts import Amount
 
 
 class CurveTable(Table):
@@ -49,6 +52,15 @@ def _interp(argument: Formula, xs: Sequence[float], ys: Sequence[Formula]) -> Fo
     return Call("interp", (argument, *points))
 
 
+def _outside_properties(formula: Formula) -> set[str]:
+    """The names in a bound formula, but for those that a property function has converted."""
+    if not isinstance(formula, Call):
+        return names_in(formula)
+    return (
+        set() if formula.function in OF_INPUTS else set().union(*map(_outside_properties, formula.arguments))
+    )
+
+
 Bindable = TypeVar("Bindable")
 INPUT_MARK = ":"  # before an input's name in a library kind, so that a variable of that name cannot hide it
 
@@ -62,6 +74,7 @@ class Scope:
     inputs: frozenset[str]
     curves: Mapping[str, CurveTable]
     faults: list[str]
+    units: Mapping[str, str] = field(default_factory=dict)  # of the signals, for the steam functions
 
     def allowing(self, signals: Mapping[str, str], meaning: str) -> "Scope":
         return replace(self, signals={**self.signals, **signals}, meaning=meaning)
@@ -104,13 +117,40 @@ class Scope:
         bound: Formula = call
         if call.function in self.curves:
             bound = self.curves[call.function].called_with(call.function, call.arguments)
+        elif call.function in PROPERTIES:
+            return self._bind_property(call)
         elif not is_built_in(call.function):
-            remedy = suggestion(call.function, [*FUNCTIONS, *self.curves])
+            remedy = suggestion(call.function, [*FUNCTIONS, *PROPERTIES, *self.curves])
             raise ValueError(f"'{call.function}' is not a function or a curve; {remedy}")
         check_argument_count(call.function, len(call.arguments))
         if isinstance(bound, Call) and bound.function == "interp":
             self._check_points(call.function, bound.arguments[1:])
         return bound
+
+    def _bind_property(self, call: Call) -> Formula:
+        """A property of steam or air, with each argument converted to the unit that it takes."""
+        function, units, required = PROPERTIES[call.function]
+        if not required <= len(call.arguments) <= len(units):
+            count = f"{required} or {len(units)}" if required < len(units) else required
+            raise ValueError(f"{call.function}() takes {count} of ({', '.join(units)}), in that order")
+        if decisions := names_in(call) - self.inputs:
+            raise ValueError(f"{call.function}() takes only inputs, not '{min(decisions)}'")
+        try:
+            return Call(operation_name(function), tuple(map(self._argument_in, units, call.arguments)))
+        except ValueError as error:
+            raise ValueError(f"{call.function}(): {str(error).removeprefix(INPUT_MARK)}") from None
+
+    def _argument_in(self, unit: str, argument: Formula) -> Formula:
+        if isinstance(argument, Name):
+            return Amount(argument).in_unit(unit, self.units)
+        for name in sorted(_outside_properties(argument)):
+            own = self.units.get(name, "")
+            if own and is_convertible(own, unit) and line_between(own, unit) != (1, 0):
+                raise ValueError(
+                    f"{name} is in {own}, but arithmetic in this argument must be in {unit};"
+                    " write the name alone, or calculate the argument as an input of its own"
+                )
+        return argument
 
     def _check_points(self, function: str, points: tuple[Formula, ...]) -> None:
         if decisions := {name for point in points for name in names_in(point)} - self.inputs:

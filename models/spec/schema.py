@@ -10,6 +10,7 @@ from plantdispatch.models.base.files import Table, join_dotted_keys
 from plantdispatch.models.base.formula.tree import ZERO
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
+from plantdispatch.models.spec.drives import Service
 from plantdispatch.models.spec.fields import FormulaField, Identifier, Labelled, RelationField
 from plantdispatch.models.spec.forecasts import Forecast
 from plantdispatch.models.spec.markets import Market
@@ -35,6 +36,13 @@ class Input(Labelled):
         if self.default is not None and (fault := self.fault(self.default)):
             raise ValueError(f"default: {fault}")
         return self
+
+    @property
+    def usual(self) -> float | None:
+        """The default, or else the middle of the believable range."""
+        if self.default is None and self.min is not None and self.max is not None:
+            return (self.min + self.max) / 2
+        return self.default
 
     def fault(self, reading: float) -> str | None:
         """Why a reading is not believable, if it is not."""
@@ -87,6 +95,8 @@ class PlantFile(Table):
     markets: dict[Identifier, Market] = Field(default_factory=dict)
     stores: dict[Identifier, Store] = Field(default_factory=dict)
     units: dict[Identifier, dict[str, Any]] = Field(default_factory=dict)
+    drives: dict[Identifier, Service] = Field(default_factory=dict)
+    """Spared pumps, fans and compressors, a row for each service. The row `defaults` serves them all."""
     curves: dict[Identifier, CurveTable] = Field(default_factory=dict)
     constraints: dict[str, RelationField] = Field(default_factory=dict)
     emissions: dict[Identifier, EmissionAccount] = Field(default_factory=dict)

@@ -7,7 +7,8 @@ import pytest
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.quantities import _EVERYDAY, convert, looked_up, scale_of
-from plantdispatch.models.base.steam import Steam, boiling_point
+from plantdispatch.models.base.steam import boiling_point
+from plantdispatch.models.base import steam
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from tests.support import ROOT, plant_from
 
@@ -79,9 +80,10 @@ def test_a_plant_in_everyday_units_does_not_load_pint():
     ],
 )
 def test_steam_matches_the_verification_tables(kelvin, megapascals, enthalpy, entropy):
-    state = Steam.at(10 * megapascals, kelvin - 273.15)
-    assert state.enthalpy == pytest.approx(enthalpy, rel=1e-8)
-    assert state.entropy == pytest.approx(entropy, abs=4e-4)  # the backward equations allow 25 mK
+    state = (10 * megapascals, kelvin - 273.15)
+    phase = "water" if steam.is_water(*state) else "steam"
+    found = [getattr(steam, f"{phase}_{name}")(*state) for name in ("enthalpy", "entropy")]
+    assert found == pytest.approx([enthalpy, entropy], rel=1e-8)
 
 
 def test_boiling_points_match_table_36():
@@ -94,7 +96,7 @@ def test_isentropic_expansion_into_wet_steam():
     # 30 bar and 350 °C has h = 3116.1 and s = 6.7450. At 0.75 bar, sf = 1.2132 and sfg = 6.2426.
     dryness = (6.7450 - 1.2132) / 6.2426
     expected = 3116.1 - (384.44 + dryness * 2278.0)
-    assert Steam.at(30, 350).isentropic_drop(0.75) == pytest.approx(expected, abs=0.3)
+    assert steam.isentropic_drop(30, steam.steam_enthalpy(30, 350), 0.75) == pytest.approx(expected, abs=0.3)
 
 
 @pytest.mark.parametrize(

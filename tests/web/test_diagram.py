@@ -55,10 +55,8 @@ def test_the_eleven_turbine_site_has_its_steam_in_pressure_order_and_fits_a_wall
     plant = load_plant(ROOT / "config" / "plants" / "ube.toml")
     layout = lay_out(plant)
     steam = [name for name, bus in plant.buses.items() if bus.pressure and "feed" not in name]
-    from_the_top = [heights(layout)[name] for name in sorted(steam, key=lambda n: -plant.buses[n].pressure)]
-    by_pressure = sorted(
-        zip(sorted(-plant.buses[name].pressure for name in steam), from_the_top, strict=True)
-    )
+    from_the_top = [heights(layout)[name] for name in sorted(steam, key=lambda n: -plant.pressure(n))]
+    by_pressure = sorted(zip(sorted(-plant.pressure(name) for name in steam), from_the_top, strict=True))
     assert [height for _, height in by_pressure] == sorted(from_the_top)
     assert max(header.last for header in layout.headers) < 15
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import TypeAlias
 
+from plantdispatch.models.base.formula.properties import OF_INPUTS
 from plantdispatch.models.base.formula.tree import Formula, Name, Number
 
 Evaluator: TypeAlias = Callable[[Mapping[str, float]], float]
@@ -44,6 +45,7 @@ _OPERATIONS: dict[str, Callable[..., float]] = {
     "/": operator.truediv,
     "^": _power,
     **FUNCTIONS,
+    **OF_INPUTS,
 }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import Name
-from plantdispatch.models.base.quantities import convert
+from plantdispatch.models.base.quantities import convert, line_between
 from plantdispatch.models.equipment.parts.curves import PointsField, check_rising
 from plantdispatch.models.equipment.parts.parameters import ParameterReader, Slope
 from plantdispatch.models.equipment.parts.terms import Term, interpolated, term
@@ -21,6 +21,11 @@ class Thermometer:
         self._unit = temperature.unit or own_unit or "degC"
         self._reading = reader.value(key, temperature, self._unit)
         self._reader, self._key = reader, key
+
+    def lower_by(self, kelvin: Term) -> None:
+        """From now on, read so much colder."""
+        self.celsius -= kelvin
+        self._reading -= kelvin * line_between("degC", self._unit)[0]
 
     def look_up(self, celsius: Sequence[float], values: Sequence[float]) -> Term:
         fixed = self.celsius.constant

@@ -9,8 +9,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, PlainValidator
 
+from plantdispatch.models.base.errors import OutOfRangeError
 from plantdispatch.models.base.formula.evaluation import evaluate
-from plantdispatch.models.base.formula.tree import Call, Formula, names_in
+from plantdispatch.models.base.formula.tree import Call, Formula, Number, names_in
 from plantdispatch.models.equipment.parts.terms import Term, term
 from plantdispatch.models.spec.amounts import Amount, figure_in
 from plantdispatch.models.spec.names import INPUT_MARK, Scope
@@ -75,7 +76,7 @@ class ParameterReader:
 
     def value(self, key: str, amount: Amount, unit: str) -> Term:
         """A number or a formula of inputs, in `unit`."""
-        units = {name: spec.unit for name, spec in self.site.inputs.items()}
+        units = self._units()
         with self.blaming(key):
             amount.check_unmistakable(unit, units)
             value = self.own_formula(key, amount.in_unit(unit, units), ())
@@ -83,16 +84,39 @@ class ParameterReader:
             self.formulas[f"{self.path}{key}"] = value.formula
         return value
 
+    def plain(self, key: str, amount: Amount) -> Term:
+        """For a quantity whose unit is not known, so that nothing can be converted to it."""
+        with self.blaming(key):
+            return self.own_formula(key, amount.in_unit("", {}), ())
+
+    def pressure(self, key: str, amount: Amount) -> Term:
+        """In bar absolute. Its unit must be known, since gauge and absolute are easily mixed up."""
+        if not self.has_unit(amount):
+            written = f"{amount.formula.value:g} bar" if isinstance(amount.formula, Number) else "... [barg]"
+            raise self.fault(key, f'needs its unit, as in "{written}"')
+        return self.value(key, amount, "bar")
+
+    def has_unit(self, amount: Amount) -> bool:
+        """A name that is no input counts as having one, since it is reported as unknown when it is read."""
+        return amount.has_unit(dict.fromkeys(names_in(amount.formula), "?") | self._units())
+
+    def _units(self, mark: str = "") -> dict[str, str]:
+        return {mark + name: spec.unit for name, spec in self.site.inputs.items()}
+
     def own_formula(self, key: str, formula: Formula, signals: Sequence[str]) -> Term:
         """A formula of inputs and of some of the unit's own signals."""
         inputs = {name: INPUT_MARK + name for name in self.site.inputs}
         names, meaning = inputs | {name: name for name in signals}, " or ".join([*signals, "an input"])
-        scope = Scope(names, meaning, frozenset(inputs.values()), self.site.curves, [])
+        scope = Scope(
+            names, meaning, frozenset(inputs.values()), self.site.curves, [], self._units(INPUT_MARK)
+        )
         bound = scope.bind(formula, "")
         if scope.faults:
             raise self.fault(key, scope.faults[0].removeprefix(": "))
         try:
             return Term(bound) if names_in(bound) else term(evaluate(bound, {}))
+        except OutOfRangeError as error:
+            raise self.fault(key, str(error)) from None
         except (ValueError, ArithmeticError):
             raise self.fault(
                 key, "has no value: look for a division by 0, or a root or log below 0"
@@ -106,6 +130,43 @@ class ParameterReader:
             return evaluate(value.formula, defaults)
         except (KeyError, ValueError, ArithmeticError):
             return None
+
+    def usual(self, value: Term) -> float | None:
+        """Its value for checks: at the inputs' defaults, or else at the middles of their ranges.
+
+        None if it has none, or if it follows the state of a mixed bus.
+        """
+        try:
+            return evaluate(value.formula, self._usual_inputs(value))
+        except (KeyError, ValueError, ArithmeticError):
+            return None
+
+    def is_below(self, low: Term, high: Term | float) -> bool:
+        """Whether `low` is known to be below `high` in usual running."""
+        return (gap := self.usual(low - high)) is not None and gap < 0
+
+    def check_defined(self, value: Term) -> None:
+        """Raise OutOfRangeError if usual running takes a function in it out of its range."""
+        try:
+            evaluate(value.formula, self._usual_inputs(value))
+        except OutOfRangeError:
+            raise
+        except (KeyError, ValueError, ArithmeticError):
+            return
+
+    def checked(self, key: str, value: Term) -> Term:
+        """`value`, which is reported under `key` whenever it is out of range, now or in a solve."""
+        with self.blaming(key):
+            self.check_defined(value)
+        if value.constant is None:
+            self.formulas[f"{self.path}{key}"] = value.formula
+        return value
+
+    def _usual_inputs(self, value: Term) -> dict[str, float]:
+        known = {
+            name: self.site.inputs.get(name.removeprefix(INPUT_MARK)) for name in names_in(value.formula)
+        }
+        return {name: spec.usual for name, spec in known.items() if spec and spec.usual is not None}
 
     def size(self, key: str, amount: Amount, unit: str, *, may_be_zero: bool = False) -> Term:
         size = self.value(key, amount, unit)

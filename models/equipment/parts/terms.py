@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from plantdispatch.models.base.formula.evaluation import evaluate
+from plantdispatch.models.base.formula.properties import operation_name
 from plantdispatch.models.base.formula.tree import Call, Formula, Number
 
 _LEAST_DIVISOR = 1e-8
@@ -59,6 +60,15 @@ def call(function: str, *arguments: Term | float) -> Term:
     formula = Call(function, tuple(term(argument).formula for argument in arguments))
     is_constant = all(isinstance(argument, Number) for argument in formula.arguments)
     return term(evaluate(formula, {})) if is_constant else Term(formula)
+
+
+def apply(function: Callable[..., float], *arguments: Term | float) -> Term:
+    """A property of steam or air, or another function that takes only inputs."""
+    return call(operation_name(function), *arguments)
+
+
+def between(value: Term, low: Term | float, high: Term | float) -> Term:
+    return call("max", low, call("min", value, high))
 
 
 def added(terms: Iterable[Term]) -> Term:

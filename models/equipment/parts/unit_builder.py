@@ -7,7 +7,7 @@ from pydantic import Field
 
 from plantdispatch.models.base.files import Table
 from plantdispatch.models.base.formula.tree import ZERO, Name, Relation, Sense
-from plantdispatch.models.equipment.base import Custom, Equipment, Lowered, Purpose, Variable
+from plantdispatch.models.equipment.base import Custom, Equipment, Lowered, Outlet, Purpose, Variable
 from plantdispatch.models.equipment.parts.parameters import ParameterReader
 from plantdispatch.models.equipment.parts.ports import Port, Water, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call, term
@@ -28,6 +28,7 @@ class UnitBuilder:
     produces: dict[str, Term] = field(default_factory=dict)
     setpoints: list[str] = field(default_factory=list)
     purposes: dict[str, Purpose] = field(default_factory=dict)
+    outlets: list[Outlet] = field(default_factory=list)
     wants_switch: bool = False  # for a kind that is usually left on, but here cannot idle at zero
 
     def variable(self, name: str, unit: str, low: Term | float = 0, high: Term | float | None = None) -> Term:
@@ -57,6 +58,9 @@ class UnitBuilder:
             )
         return self.variable(name, before.unit, least, most)
 
+    def most_of(self, name: str) -> Term:
+        return Term(self.variables[name].max or ZERO)
+
     def choice(self, name: str) -> Term:
         self.variables[name] = Variable.model_construct(max=term(1).formula, integer=True)
         return Term(Name(name))
@@ -68,8 +72,19 @@ class UnitBuilder:
     def consume(self, source: Port, flow: Term) -> None:
         self.consumes[source.name] = self.consumes.get(source.name, 0) + flow
 
-    def produce(self, sink: Port, flow: Term) -> None:
+    def produce(self, sink: Port, flow: Term, enthalpy: Term | None = None) -> None:
+        """`enthalpy` is that of steam or water as it leaves. With none, it is at the bus's own state."""
         self.produces[sink.name] = self.produces.get(sink.name, 0) + flow
+        self.discharge(sink, flow, enthalpy)
+
+    def discharge(self, sink: Port, flow: Term, enthalpy: Term | None) -> None:
+        """Note the state in which a flow enters a bus, for its mix and for the check of its energy."""
+        if enthalpy and sink.fluid and sink.is_mass:
+            outlet = Outlet.model_construct(bus=sink.name, flow=flow.formula, enthalpy=enthalpy.formula)
+            self.outlets.append(outlet)
+
+    def produce_mass(self, sink: Port, kilograms_per_second: Term, enthalpy: Term | None) -> None:
+        self.produce(sink, kilograms_per_second / sink.kilograms_per_second(), enthalpy)
 
     def take_water(self, water: Water | None, kilograms_per_second: Term) -> None:
         if water and water.port:
@@ -124,6 +139,7 @@ class Machine(Equipment):
             cost=self.cost,
             purposes=builder.purposes,
             formulas=reader.formulas,
+            outlets=builder.outlets,
         ).model_copy(update=shared)
 
 

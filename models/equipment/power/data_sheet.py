@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from pydantic import Field
 
 from plantdispatch.models.base.files import Table
-from plantdispatch.models.base.quantities import convert
+from plantdispatch.models.base.quantities import convert, is_convertible
 from plantdispatch.models.equipment.parts.curves import check_loads, check_ratios, check_rising
 from plantdispatch.models.equipment.parts.parameters import ParameterReader
 from plantdispatch.models.equipment.parts.ports import Port
@@ -55,13 +55,24 @@ class DataSheet(Table):
 
     def _fuel(self, reader: ParameterReader, fuel: Port, tops: list[float]) -> Grid:
         if reader.one_of(self, "efficiency", "fuel") == "fuel":
-            return [[f * fuel.fuel_kilowatts() for f in c] for c in self._by_temp(reader, "fuel", fuel.unit)]
+            return self._fired(reader, fuel)
         efficiencies = self._by_temp(reader, "efficiency", "1")
         check_ratios(reader, "efficiency", [value for column in efficiencies for value in column], 1)
         return [
             [top * load / efficiency for load, efficiency in zip(self.loads, column, strict=True)]
             for top, column in zip(tops, efficiencies, strict=True)
         ]
+
+    def _fired(self, reader: ParameterReader, fuel: Port) -> Grid:
+        if is_convertible(self.units.get("fuel", fuel.unit), "kW"):
+            columns = self._by_temp(reader, "fuel", unit := self.units.get("fuel", fuel.unit))
+            return [[convert(heat, unit, "kW") for heat in column] for column in columns]
+        if (kilowatts := fuel.fuel_kilowatts().constant) is None:
+            raise reader.fault(
+                "fuel",
+                f"must be heat, since the heating value of {fuel.name} varies; give units.fuel in MW",
+            )
+        return [[flow * kilowatts for flow in column] for column in self._by_temp(reader, "fuel", fuel.unit)]
 
     def _exhaust(self, reader: ParameterReader, power: Port) -> list[list[float] | None]:
         parts = [part is not None for part in (self.exhaust_flow, self.exhaust_temp, self.stack_temp)]

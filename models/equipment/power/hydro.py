@@ -3,18 +3,15 @@
 from plantdispatch.models.equipment.parts.parameters import Efficiency, ParameterReader
 from plantdispatch.models.equipment.parts.ports import Port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call
-from plantdispatch.models.equipment.parts.unit_builder import NOTHING, Machine, UnitBuilder
+from plantdispatch.models.equipment.parts.unit_builder import NOTHING, UnitBuilder
+from plantdispatch.models.equipment.power.renewables import Renewable
 from plantdispatch.models.spec.amounts import AmountField
 
 GRAVITY = 9.80665  # m/s², so a cubic metre of water a second gives this many kW for each metre that it falls
 
 
-class Hydro(Machine):
-    switchable: bool = False
-    power_bus: str
-    rated_power: AmountField
+class Hydro(Renewable):
     min_power: AmountField = NOTHING
-    available_power: AmountField | None = None
     water_flow: AmountField | None = None
     head: AmountField | None = None
     efficiency: Efficiency | None = None
@@ -38,6 +35,4 @@ class Hydro(Machine):
         if self.water_flow and self.head and self.efficiency:
             flow = reader.size("water_flow", self.water_flow, "m3/s", may_be_zero=True)
             return flow * reader.size("head", self.head, "m") * (GRAVITY * self.efficiency / kilowatts)
-        if self.available_power is None:
-            return None
-        return reader.size("available_power", self.available_power, grid.unit, may_be_zero=True)
+        return self.available(reader, grid)

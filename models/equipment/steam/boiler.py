@@ -1,47 +1,65 @@
 """Boilers: the water side that every boiler has, fired and electric boilers, and heat recovery."""
 
 from plantdispatch.models.base.files import Table
-from plantdispatch.models.base.steam import Steam
 from plantdispatch.models.equipment.parts.curves import HIGHEST_EFFICIENCY, AmountOrPoints, Shape, part_load
 from plantdispatch.models.equipment.parts.parameters import Efficiency, ParameterReader, Share
 from plantdispatch.models.equipment.parts.ports import Port, port, water_from
 from plantdispatch.models.equipment.parts.terms import Term, added, term
 from plantdispatch.models.equipment.parts.unit_builder import NOTHING, Auxiliary, Machine, UnitBuilder
-from plantdispatch.models.spec.amounts import AmountField, Celsius
+from plantdispatch.models.spec.amounts import AmountField
 
-_WATER_KEYS = ("feedwater_bus", "feedwater_temp", "blowdown")
+_WATER_KEYS = ("feedwater_bus", "feedwater_temp", "blowdown", "blowdown_bus", "steam_temp")
 
 
 class SteamRaiser(Table):
     """heat = steam · (h_steam - h_feed) + blowdown · steam · (h_boiling - h_feed)"""
 
     heat_bus: str
+    steam_temp: AmountField | None = None
+    """The temperature at its outlet, where that is not the header's."""
     feedwater_bus: str | None = None
-    feedwater_temp: Celsius | None = None
+    feedwater_temp: AmountField | None = None
     blowdown: Share = 0.0
+    blowdown_bus: str | None = None
+    """Receives the blowdown, which is boiling water at the header's pressure."""
 
-    def deliver(self, reader: ParameterReader, builder: UnitBuilder, header: Port, output: Term) -> float:
+    def deliver(self, reader: ParameterReader, builder: UnitBuilder, header: Port, output: Term) -> Term:
         """Returns the kW that the water takes up for each unit of output."""
-        builder.produce(header, output)
         if not header.is_mass:
             if given := self.model_fields_set.intersection(_WATER_KEYS):
                 raise reader.fault(
                     min(given), f"needs heat_bus in a mass flow such as t/h, not {header.unit}"
                 )
+            builder.produce(header, output)
             return header.heat_kilowatts()
         feed = water_from(reader, "feedwater", self.feedwater_bus, self.feedwater_temp)
         builder.take_water(feed, output * header.kilograms_per_second() * (1 + self.blowdown))
-        steam, cold = header.steam(), feed.enthalpy if feed else None
+        hot, cold = self._raised(reader, header), feed.enthalpy if feed else None
+        builder.produce(header, output, hot)
         if self.feedwater_temp is not None:
-            cold = header.water_at(self.feedwater_temp)
-        if cold is not None and cold > steam.enthalpy:
+            cold = header.water_at(reader.value("feedwater_temp", self.feedwater_temp, "degC"))
+        if cold is not None and reader.is_below(hot, cold):
             raise header.fault("is colder than the feedwater")
-        heat = header.heat_kilowatts(cold)
+        heat = header.heat_kilowatts(cold, hot)
         if not self.blowdown:
+            if self.blowdown_bus:
+                raise reader.fault("blowdown_bus", "receives nothing; give blowdown, as a share of the steam")
             return heat
         with reader.blaming("blowdown"):
-            latent = header.vapour().enthalpy - Steam.saturated(steam.pressure, 0).enthalpy
-        return heat + self.blowdown * (heat - latent * header.kilograms_per_second())
+            boiling = header.vapour().boiling
+        if self.blowdown_bus:
+            sink = port(reader, "blowdown_bus", self.blowdown_bus)
+            ratio = self.blowdown * header.kilograms_per_second() / sink.kilograms_per_second()
+            builder.produce(sink, builder.outcome("blowdown", "blowdown", sink.unit, output * ratio), boiling)
+        return heat + self.blowdown * (heat - (hot - boiling) * header.kilograms_per_second())
+
+    def _raised(self, reader: ParameterReader, header: Port) -> Term:
+        """The enthalpy at the outlet."""
+        if self.steam_temp:
+            return header.enthalpy_at("steam_temp", self.steam_temp)
+        if header.bus.mixed:
+            raise reader.fault("steam_temp", f"is missing; buses.{header.name} is mixed, so it cannot say")
+        return header.steam().enthalpy
 
 
 class Fuel(Table):

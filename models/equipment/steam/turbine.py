@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from plantdispatch.models.base.files import Table
+from plantdispatch.models.base.formula.properties import efficiency
 from plantdispatch.models.base.formula.tree import Name
-from plantdispatch.models.base.steam import Steam
+from plantdispatch.models.base.steam import water_enthalpy
 from plantdispatch.models.equipment.parts.correction import Correction, corrected_by
 from plantdispatch.models.equipment.parts.curves import (
     AmountOrPoints,
@@ -23,27 +24,30 @@ from plantdispatch.models.equipment.parts.curves import (
     check_ratios,
     check_rising,
 )
+from plantdispatch.models.equipment.parts.fluids import Fluid
 from plantdispatch.models.equipment.parts.parameters import Efficiency, ParameterReader
 from plantdispatch.models.equipment.parts.ports import Port, port, power_port
-from plantdispatch.models.equipment.parts.terms import Term, added, term
+from plantdispatch.models.equipment.parts.terms import Term, added, apply, term
 from plantdispatch.models.equipment.parts.unit_builder import NOTHING, Machine, UnitBuilder
-from plantdispatch.models.spec.amounts import Amount, AmountField, Bar
+from plantdispatch.models.spec.amounts import Amount, AmountField
 
 
 @dataclass(frozen=True)
 class Expansion:
     power: Term
     flows: list[float]  # where its curve has points, if it has a curve
-    leaving: Steam | None  # at the rated flow
+    leaving: Fluid | None  # at the rated flow
 
 
 class Section(Table):
     """Named for the outlet that it ends at. The limits are on the steam that leaves there."""
 
     bus: str | None = None
-    pressure: Bar | None = None
+    pressure: AmountField | None = None
     efficiency: AmountOrPoints | None = None
     power: PointsField | None = None
+    efficiency_factor: AmountField | None = None
+    """Multiplies the section's power, as for fouling."""
     curve: Shape = "table"
     min_flow: AmountField = NOTHING
     max_flow: AmountField | None = None
@@ -52,48 +56,69 @@ class Section(Table):
         self,
         reader: ParameterReader,
         flow: Term,
-        entering: Steam | None,
-        pressure: float | None,
+        entering: Fluid | None,
+        pressure: Term | None,
         ports: tuple[Port, Port],
     ) -> Expansion:
         """`flow` passes through. `ports` are the inlet and the power bus, whose units are used."""
         key = reader.one_of(self, "efficiency", "power")
         per_enthalpy = ports[0].kilograms_per_second() / ports[1].electric_kilowatts()
         ideal = None
-        if entering and pressure is not None:
-            if pressure >= entering.pressure:
-                raise reader.fault(
-                    "", f"is at {pressure:g} bar, not below the {entering.pressure:g} bar before it"
-                )
-            with reader.blaming("pressure"):
-                ideal = entering.isentropic_drop(pressure) * per_enthalpy
+        if entering and pressure:
+            ideal = ideal_work(reader, "", entering, pressure) * per_enthalpy
         elif key == "efficiency":
             raise reader.fault(key, "needs a pressure on the inlet bus, and on each outlet up to this one")
         power, flows, per_flow = self._power(reader, key, flow, ideal, ports)
+        if self.efficiency_factor:
+            factor = reader.size("efficiency_factor", self.efficiency_factor, "1")
+            if ideal and key == "efficiency":
+                with reader.blaming("efficiency_factor"):
+                    reader.checked("efficiency_factor", apply(efficiency, per_flow / ideal * factor))
+            power, per_flow = power * factor, per_flow * factor
         if entering is None or pressure is None:
             return Expansion(power, flows, None)
-        return Expansion(power, flows, Steam(pressure, entering.enthalpy - per_flow / per_enthalpy))
+        return Expansion(power, flows, Fluid(pressure, entering.enthalpy - per_flow / per_enthalpy))
 
     def _power(
-        self, reader: ParameterReader, key: str, flow: Term, ideal: float | None, ports: tuple[Port, Port]
-    ) -> tuple[Term, list[float], float]:
+        self, reader: ParameterReader, key: str, flow: Term, ideal: Term | None, ports: tuple[Port, Port]
+    ) -> tuple[Term, list[float], Term]:
         """The power, the flows that it is given at, and the power per unit of flow at the last of them."""
         given: Amount | Points = getattr(self, key)
         if isinstance(given, Amount):
-            efficiency = reader.value(key, given, "1").constant
-            if efficiency is None or self.curve == "quadratic":
+            if self.curve == "quadratic":
                 raise reader.fault(key, "must be a number or, for a curve, points: [[flow, efficiency], ...]")
-            check_ratios(reader, key, [efficiency], 1)
-            return flow * (efficiency * (ideal or 0)), [], efficiency * (ideal or 0)
+            per_flow = checked_efficiency(reader, key, given) * (ideal or 0)
+            return flow * per_flow, [], per_flow
         unit = ports[1].unit if key == "power" else "1"
         points = sorted((reader.figure(key, x, ports[0].unit), reader.figure(key, y, unit)) for x, y in given)
-        flows, powers = [x for x, _ in points], [y for _, y in points]
+        flows, heights = [x for x, _ in points], [y for _, y in points]
+        scale, most = term(1), reader.usual(ideal) if ideal else None
         if key == "efficiency":
-            check_ratios(reader, key, powers, 1)
-            powers = [x * efficiency * (ideal or 0) for x, efficiency in points]
+            check_ratios(reader, key, heights, 1)
+            # The curve is kept in units of power where it can be, since the solver's tolerances are absolute.
+            scale = term(1) if ideal is None or ideal.constant is not None else ideal / (most or 1)
+            heights, most = [x * share * (most or 1) for x, share in points], None
         with reader.blaming(key):
-            _check_points(flows, powers, ideal)
-            return Curve(flows, self.curve).through(flow, powers), flows, powers[-1] / flows[-1]
+            _check_points(flows, heights, most)
+            power = Curve(flows, self.curve).through(flow, heights) * scale
+        return power, flows, scale * (heights[-1] / flows[-1])
+
+
+def ideal_work(reader: ParameterReader, key: str, entering: Fluid, pressure: Term) -> Term:
+    """The kJ/kg of a perfect expansion. `key` is blamed if the pressure does not fall."""
+    low, high = reader.usual(pressure), reader.usual(entering.pressure)
+    if low is not None and high is not None and low >= high:
+        raise reader.fault(key, f"is at {low:g} bar, not below the {high:g} bar before it")
+    with reader.blaming(key or "pressure"):
+        return reader.checked(key or "pressure", entering.isentropic_drop(pressure))
+
+
+def checked_efficiency(reader: ParameterReader, key: str, given: Amount) -> Term:
+    """An efficiency that is refused outside 0 to 1, in the file or wherever an input takes it."""
+    share = reader.value(key, given, "1")
+    if (usual := reader.usual(share)) is not None:
+        check_ratios(reader, key, [usual], 1)
+    return reader.checked(key, apply(efficiency, share))
 
 
 def _check_points(flows: list[float], powers: list[float], ideal: float | None) -> None:
@@ -156,35 +181,28 @@ class SteamTurbine(Machine):
         outflows = [self._outflow(reader.within(key), builder, name, s, inlet) for key, name, s in sections]
         if self.extractions:
             builder.relate("extractions", steam, "=", added(outflows))
-        state, powers = inlet.vapour() if inlet.bus.pressure else None, []
+        state, powers = inlet.vapour() if inlet.fluid else None, []
+        enthalpy, per_enthalpy = inlet.enthalpy, inlet.kilograms_per_second() / ports[1].electric_kilowatts()
         for place, (key, _, section) in enumerate(sections):
             inner, through = reader.within(key), steam if place == 0 else outflows[place]
             if 0 < place < len(self.extractions):  # one variable, so that a curve has one argument
                 through = builder.outcome(key, f"_through{place}", inlet.unit, added(outflows[place:]))
-            pressure = self._discharge(
-                reader, builder, key, section, outflows[place] * inlet.kilograms_per_second()
-            )
+            header = port(inner, "bus", section.bus) if section.bus else None
+            pressure = _outlet_pressure(inner, section, header)
             expansion = section.expand(inner, through, state, pressure, ports)
             _keep_on_curve(
                 inner, builder, "power" if section.power else "efficiency", through, expansion.flows
             )
+            enthalpy = enthalpy and enthalpy - expansion.power / through / per_enthalpy
+            mass = outflows[place] * inlet.kilograms_per_second()
+            if header:
+                builder.produce_mass(header, mass, enthalpy)
+            elif self.condensate_bus:
+                hotwell = pressure and apply(water_enthalpy, pressure)
+                builder.produce_mass(port(reader, "condensate_bus", self.condensate_bus), mass, hotwell)
             state = expansion.leaving
             powers.append(expansion.power)
         return powers
-
-    def _discharge(
-        self, reader: ParameterReader, builder: UnitBuilder, key: str, section: Section, mass: Term
-    ) -> float | None:
-        """Returns the pressure at the outlet, if it is known."""
-        header = port(reader.within(key), "bus", section.bus) if section.bus else None
-        if sink := header or self._condensate(reader):
-            builder.produce(sink, mass / sink.kilograms_per_second())
-        received = header.bus.pressure if header else None
-        if section.pressure is None:
-            return received
-        if received and section.pressure < received:
-            raise reader.fault(f"{key}.pressure", f"is below the {received:g} bar of {section.bus}")
-        return section.pressure
 
     def _outflow(
         self, reader: ParameterReader, builder: UnitBuilder, name: str, section: Section, inlet: Port
@@ -197,9 +215,6 @@ class SteamTurbine(Machine):
                 return builder.narrow(name, least, most)
         return (builder.variable if name == "exhaust" else builder.setpoint)(name, inlet.unit, least, most)
 
-    def _condensate(self, reader: ParameterReader) -> Port | None:
-        return port(reader, "condensate_bus", self.condensate_bus) if self.condensate_bus else None
-
     def _check_outlets(self, reader: ParameterReader) -> None:
         for number, section in enumerate(self.extractions, 1):
             if not section.bus:
@@ -207,6 +222,16 @@ class SteamTurbine(Machine):
         for key in ("cooling_water", "condensate_bus"):
             if self.exhaust.bus and getattr(self, key):
                 raise reader.fault(key, "is for a condensing turbine, whose exhaust has no bus")
+
+
+def _outlet_pressure(reader: ParameterReader, section: Section, header: Port | None) -> Term | None:
+    received = header.fluid.pressure if header and header.fluid else None
+    if section.pressure is None:
+        return received
+    pressure = reader.pressure("pressure", section.pressure)
+    if received and reader.is_below(pressure, received):
+        raise reader.fault("pressure", f"is below the {reader.usual(received):g} bar of {section.bus}")
+    return pressure
 
 
 def _keep_on_curve(

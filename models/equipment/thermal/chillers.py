@@ -11,7 +11,7 @@ from plantdispatch.models.equipment.parts.correction import Correction, correcte
 from plantdispatch.models.equipment.parts.curves import HIGHEST_COP, AmountOrPoints, Shape, part_load
 from plantdispatch.models.equipment.parts.parameters import Efficiency, ParameterReader, Share
 from plantdispatch.models.equipment.parts.ports import Port, port, power_port
-from plantdispatch.models.equipment.parts.terms import Term, added
+from plantdispatch.models.equipment.parts.terms import Term, added, term
 from plantdispatch.models.equipment.parts.unit_builder import Auxiliary, Machine, UnitBuilder
 from plantdispatch.models.spec.amounts import AmountField
 
@@ -86,7 +86,7 @@ class HeatPump(Machine):
 class _Drive(NamedTuple):
     source: Port
     signal: str
-    kilowatts: float  # in one unit of its flow
+    kilowatts: Term  # in one unit of its flow
     rejected: float = 1.0  # the share of them that ends in the cooling water
 
 
@@ -120,7 +120,7 @@ class ElectricChiller(_Chiller):
 
     def drive(self, reader: ParameterReader) -> _Drive:
         grid = power_port(reader, self.power_bus)
-        return _Drive(grid, "power", grid.electric_kilowatts())
+        return _Drive(grid, "power", term(grid.electric_kilowatts()))
 
 
 class AbsorptionChiller(_Chiller):

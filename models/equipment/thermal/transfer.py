@@ -2,17 +2,21 @@
 
 from plantdispatch.models.equipment.parts.curves import AmountOrPoints, Curve, Shape, load_points
 from plantdispatch.models.equipment.parts.parameters import Efficiency, ParameterReader
-from plantdispatch.models.equipment.parts.ports import Port, power_port
-from plantdispatch.models.equipment.parts.terms import Term
+from plantdispatch.models.equipment.parts.ports import Port, port, power_port
+from plantdispatch.models.equipment.parts.terms import Term, call
 from plantdispatch.models.equipment.parts.unit_builder import Connector, UnitBuilder
 from plantdispatch.models.equipment.power.hydro import GRAVITY
 from plantdispatch.models.spec.amounts import Amount, AmountField
+
+_KJ_PER_KG_BAR = 0.14  # the work on water of 950 kg/m³, in a pump of 75% efficiency
 
 
 class HeatExchanger(Connector):
     """A heat exchanger: heat delivered = efficiency · heat taken."""
 
     efficiency: Efficiency = 1.0
+    drain_bus: str | None = None
+    """Receives the condensate or cooled water, at the `return_temp` of `from_bus`."""
 
     def build(self, reader: ParameterReader, builder: UnitBuilder) -> Term | None:
         source, sink = self.ends(reader)
@@ -20,9 +24,22 @@ class HeatExchanger(Connector):
         heat = builder.setpoint("heat", sink.unit, least, most)
         ratio = sink.heat_kilowatts() / (self.efficiency * source.heat_kilowatts())
         taken = "steam" if source.medium == "steam" else "heat_in"
-        builder.consume(source, builder.outcome("efficiency", taken, source.unit, heat * ratio))
+        flow = builder.outcome("efficiency", taken, source.unit, heat * ratio)
+        builder.consume(source, flow)
         builder.produce(sink, heat)
+        if self.drain_bus:
+            mass = flow * source.kilograms_per_second()
+            builder.produce_mass(port(reader, "drain_bus", self.drain_bus), mass, source.returned())
         return most and heat / most
+
+
+def _pumped(source: Port, sink: Port) -> Term | None:
+    """The enthalpy of water after a pump has raised it to the pressure of `sink`."""
+    if not (source.fluid and sink.fluid):
+        return None
+    return (
+        source.fluid.enthalpy + call("max", sink.fluid.pressure - source.fluid.pressure, 0) * _KJ_PER_KG_BAR
+    )
 
 
 class Pump(Connector):
@@ -54,7 +71,7 @@ class Pump(Connector):
             else self._rated(reader, builder, grid, flow, most)
         )
         builder.consume(source, flow)
-        builder.produce(sink, flow / sink.factor_to(source.unit))
+        builder.produce(sink, flow / sink.factor_to(source.unit), _pumped(source, sink))
         builder.consume(grid, builder.outcome(key, "power", grid.unit, drawn))
         return flow / most
 
