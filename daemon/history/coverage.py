@@ -46,10 +46,15 @@ def check_coverage(
                 + f" for {name}"
             )
         is_promised = bool(tag and (tag.column or tag.row or tag.file))
-        if name in plant.tariffs and not is_promised:
+        if name in plant.calculated or (name in plant.tariffs and not is_promised):
             continue
         is_backed = backup_key(name) in parts
-        if spec and not is_backed and (is_promised or spec.default is None):
+        if (
+            spec
+            and not is_backed
+            and _is_needed(plant, name, parts)
+            and (is_promised or spec.default is None)
+        ):
             remedy = suggestion(column, unused) if unused else "add it"
             raise InputError(f"{files}: {absent}; {remedy}")
         if is_promised:
@@ -57,6 +62,14 @@ def check_coverage(
         elif spec and unused:
             notes.append(f"{absent}; the columns not used are {_listed(unused)}")
     return notes + _near_misses(plant, unused, parts)
+
+
+def _is_needed(plant: Plant, name: str, found: Collection[str]) -> bool:
+    """Whether advice rests on an input: itself, or through a calculated input that the files do not hold."""
+    users = [user for user, calculation in plant.calculated.items() if name in calculation.parts]
+    return name not in plant.parts_only or any(
+        user in plant.inputs and user not in found and _is_needed(plant, user, found) for user in users
+    )
 
 
 def _near_misses(plant: Plant, unused: Sequence[str], found: Collection[str]) -> list[str]:

@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
+from plantdispatch.models.base import steam
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.quantities import _EVERYDAY, convert, looked_up, scale_of
 from plantdispatch.models.base.steam import boiling_point
-from plantdispatch.models.base import steam
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from tests.support import ROOT, plant_from
 
