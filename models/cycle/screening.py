@@ -23,7 +23,7 @@ def screen(plant: Plant, snapshot: Snapshot) -> Screened:
     }
     warnings = []
     for name, spec in plant.inputs.items():
-        if name in readings:
+        if name in readings or name in plant.parts_only:
             continue
         if spec.default is None:
             readings[name] = Reading.bad("has no tag, no column and no default")
@@ -34,6 +34,7 @@ def screen(plant: Plant, snapshot: Snapshot) -> Screened:
     warnings += [f"the hold on {name} is ignored: the plant file has no such decision" for name in gone]
     faults = {name: x.fault or "has no value" for name, x in readings.items() if x.value is None}
     needed = [name for name in faults if plant.signals[name].role in ("input", "available")]
+    needed = [name for name in needed if name not in plant.parts_only]
     return Screened(readings, holds, warnings, _reason(needed, faults) if needed else None)
 
 
