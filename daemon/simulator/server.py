@@ -77,11 +77,13 @@ class Transmitters:
 
     def _raw(self, signal: str, reading: float, hours: float) -> float | bool:
         conversion = self._conversions[signal]
-        raw = (reading - conversion.shift) / conversion.factor
+        raw = conversion.raw(reading)
         if conversion.tag.counter:
             count = self._counts.get(signal, 0.0) + raw * hours
             self._counts[signal] = count % conversion.tag.rollover if conversion.tag.rollover else count
             return self._counts[signal]
+        if conversion.tag.on_above is not None:
+            return raw
         if signal in self._states and {conversion.value(0), conversion.value(1)} == {0, 1}:
             return raw > 0.5
         return raw

@@ -10,6 +10,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from plantdispatch.models.base.formula.properties import OF_INPUTS
 from plantdispatch.models.base.formula.tree import Formula, Name, Number, Relation
 from plantdispatch.models.base.series import Flags, Floats
 
@@ -131,6 +132,18 @@ def _interpolate(x: Any, *points: Any) -> Any:
     return sum(rises, ys[0])
 
 
+def _row_by_row(function: Callable[..., float]) -> Callable[..., Any]:
+    """A function of numbers as one of columns, which is NaN where it is out of range."""
+
+    def guarded(*arguments: float) -> float:
+        try:
+            return function(*arguments)
+        except (ValueError, ArithmeticError):
+            return np.nan
+
+    return np.vectorize(guarded, otypes=[float])
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: reduce(np.add, terms),
     "*": lambda *factors: reduce(np.multiply, factors),
@@ -143,6 +156,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
     "interp": _interpolate,
+    **{name: _row_by_row(function) for name, function in OF_INPUTS.items()},
 }
 
 
