@@ -85,7 +85,7 @@ def _header(plant: Plant, cycle: Cycle, header: Header) -> DrawnHeader:
     return DrawnHeader(
         **vars(header),
         electric=plant.is_electric(header.name),
-        pressure_bar=bus.pressure,
+        pressure_bar=plant.pressure(header.name),
         has_demand=bus.demand != ZERO,
         vents=bus.vent,
         demand=demand.known_at(cycle.measured | cycle.inputs),

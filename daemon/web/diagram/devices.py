@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from plantdispatch.models.base.steam import boiling_point
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import PlantEquations, Values
 
 _MOST_COPIES_DRAWN = 6
 _MOST_GENERATORS_WIRED = 6
-_NEARLY_CRITICAL_BAR = 220.0
 
 Direction = Literal["in", "out"]
 
@@ -67,14 +65,6 @@ def flow_through(equations: PlantEquations, device: Device, port: Connection, va
     return total
 
 
-def is_water(plant: Plant, bus: str) -> bool:
-    """Whether the bus's stated conditions make it liquid water."""
-    spec = plant.buses[bus]
-    if spec.pressure is None or spec.temperature is None:
-        return spec.dryness == 0
-    return spec.temperature < boiling_point(min(spec.pressure, _NEARLY_CRITICAL_BAR))
-
-
 def _ports(plant: Plant, unit: str, wire_generators: bool) -> tuple[Connection, ...]:
     """A unit's connections. Power and feedwater get no lines, which would bury the steam pipes."""
     form = plant.units[unit].form
@@ -83,7 +73,7 @@ def _ports(plant: Plant, unit: str, wire_generators: bool) -> tuple[Connection, 
             *(Connection(bus, "in") for bus in form.consumes),
             *(Connection(bus, "out") for bus in form.produces),
         )
-    services = {bus for bus in form.consumes if plant.is_electric(bus) or is_water(plant, bus)}
+    services = {bus for bus in form.consumes if plant.is_electric(bus) or plant.is_water(bus)}
     unwired = services | {bus for bus in form.produces if plant.is_electric(bus) and not wire_generators}
     return (
         *(Connection(bus, "in", bus not in unwired) for bus in form.consumes),

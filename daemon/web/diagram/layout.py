@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 from statistics import mean
 
-from plantdispatch.daemon.web.diagram.devices import Device, devices_of, is_water
+from plantdispatch.daemon.web.diagram.devices import Device, devices_of
 from plantdispatch.models.plant.description import Plant
 
 _Height = tuple[int, float]  # a tier, and a place in it; a band comes before its tier's first bus
@@ -136,9 +136,7 @@ _GRADES = {"vhp": 5, "shp": 5, "hp": 4, "high": 4, "ip": 3, "mp": 3, "medium": 3
 
 def pressures(plant: Plant) -> dict[str, float]:
     """Each steam header's pressure. Where none is stated, a rank taken from names such as `hp_steam`."""
-    stated = {
-        name: p for name, bus in plant.buses.items() if (p := bus.pressure) and not is_water(plant, name)
-    }
+    stated = {name: p for name in plant.buses if (p := plant.pressure(name)) and not plant.is_water(name)}
     named = {name: _GRADE.search(name.lower()) for name in plant.buses if not plant.is_electric(name)}
     return stated or {name: _GRADES.get(found[1], 1) for name, found in named.items() if found}
 
