@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import HOUR, format_duration
+from plantdispatch.models.cycle.calculation import calculated_reading
 from plantdispatch.models.cycle.readings import NO_READING, Reading, checked
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant
@@ -36,6 +37,11 @@ class Fallbacks:
             for signal, tag in plant.tags.items()
             if tag.backup or tag.hold or tag.smooth or tag.fallback is not None
         }
+        # A calculated tag comes after its parts, so that it is worked out from what stands in for them.
+        self._order = [
+            *(signal for signal in self._tags if signal not in plant.calculated),
+            *plant.calculated,
+        ]
         if faults := list(self._unsuitable_rules()):
             raise InputError("\n".join(f"{plant.source}: tags.{fault}" for fault in faults))
         self._last_good: dict[str, _LastGood] = {}
@@ -44,12 +50,15 @@ class Fallbacks:
 
     def apply(self, snapshot: Snapshot) -> Snapshot:
         """Return the snapshot with stand-ins and smoothed values, and without the backups' own keys."""
-        if not self._tags:
+        if not self._order:
             return snapshot
         self._advance(snapshot)
-        mended = {signal: self._mended(snapshot, signal, tag) for signal, tag in self._tags.items()}
-        found = {signal: reading for signal, reading in mended.items() if reading is not NO_READING}
-        return snapshot.without(set(map(backup_key, self._tags))).with_readings(found)
+        for signal in self._order:
+            if signal in self._plant.calculated:
+                snapshot = _with(snapshot, signal, calculated_reading(self._plant, signal, snapshot.readings))
+            if signal in self._tags:
+                snapshot = _with(snapshot, signal, self._mended(snapshot, signal, self._tags[signal]))
+        return snapshot.without(set(map(backup_key, self._tags)))
 
     def _advance(self, snapshot: Snapshot) -> None:
         if self._latest:
@@ -100,3 +109,8 @@ class Fallbacks:
                 yield f"{signal}.fallback: savings must rest on real measurements; use backup or hold"
             elif fault := reading_fault(self._plant, signal, tag.fallback):
                 yield f"{signal}.fallback: {fault}"
+
+
+def _with(snapshot: Snapshot, signal: str, reading: Reading) -> Snapshot:
+    is_same = reading is NO_READING or reading == snapshot.reading(signal)
+    return snapshot if is_same else snapshot.with_readings({signal: reading})
