@@ -6,6 +6,7 @@ from pathlib import Path
 
 from plantdispatch.daemon.forecasting.foresight import given
 from plantdispatch.daemon.forecasting.tariffs import Tariffs
+from plantdispatch.daemon.history.demand_windows import with_demand_windows
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.models.base.errors import InputError
@@ -23,7 +24,7 @@ def read_periods(
     """The periods, and notes on them. An input in `settings` has that value in every period."""
     steady = {name: value for name, value in settings.items() if _is_given(plant, name)}
     plant = replace(plant, tariffs={name: t for name, t in plant.tariffs.items() if name not in steady})
-    history = read_history(_not_needing(plant, steady), paths, options)
+    history = with_demand_windows(read_history(_not_needing(plant, steady), paths, options))
     if len(history) > MOST_ROWS:
         raise InputError(
             f"{len(history):,} rows are above the limit of {MOST_ROWS:,}; give --step, or --from and --to"
