@@ -9,7 +9,7 @@ from plantdispatch.models.base.time import epoch_ms
 from plantdispatch.models.cycle.readings import NO_READING, Reading
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.savings.results import Savings
-from plantdispatch.models.savings.totals import SIDES
+from plantdispatch.models.savings.totals import SIDES, figures_per_hour
 
 PRECISION = "ms"
 TEXT_FIELDS = ("status", "reason", "plant_version", "origin")
@@ -43,6 +43,11 @@ def cycle_lines(plant_name: str, cycle: Cycle) -> list[str]:
         "solve_seconds": cycle.solve_seconds,
         "gap": cycle.solution.gap if cycle.solution else None,
         **{name: figure for name, figure in vars(cycle.savings).items() if isinstance(figure, float | int)},
+        **{
+            f"{name}_per_hour": rate
+            for name, rate in figures_per_hour(cycle.savings).items()
+            if name in cycle.savings.uncounted and name != "modelled_savings"
+        },
         **{
             f"{name}_{side}_per_hour": getattr(amounts, side)
             for name, amounts in cycle.savings.tallies.items()
