@@ -5,6 +5,7 @@ Every time zone and shift in use begins on a multiple of five minutes, so the ca
 
 import sqlite3
 from collections import Counter
+from collections.abc import Iterator
 from datetime import datetime
 
 import numpy as np
@@ -20,8 +21,9 @@ _KIND = "sum"
 _COVERAGES = ("achieved_hours", "remaining_hours")  # the rest would double the size of what is kept
 
 
-def _terms(cycle: Cycle, hours: float) -> dict[str, float]:
-    terms = terms_of(rates_of(cycle.savings) if cycle.solution else None, hours)
+def _terms(cycle: Cycle, hours: float, *, hourly: bool = False) -> dict[str, float]:
+    terms = terms_of(rates_of(cycle.savings) if cycle.solution else None, hours, cycle.savings.uncounted)
+    terms |= cycle.statement_terms(hours, hourly=hourly)
     return {name: x for name, x in terms.items() if name in _COVERAGES or not name.endswith("_hours")}
 
 
@@ -34,8 +36,8 @@ class SumRollups:
         self._gathered: dict[tuple[int, int], Counter[str]] = {}
 
     def add(self, time_ms: int, cycle: Cycle, hours: float, widths: tuple[int, ...] = WIDTHS_MS) -> None:
-        terms = _terms(cycle, hours)
         for width in widths:
+            terms = _terms(cycle, hours, hourly=width == HOUR_MS)
             self._gathered.setdefault((width, time_ms - time_ms % width), Counter()).update(terms)
 
     def store(self) -> None:
@@ -63,6 +65,12 @@ class SumRollups:
         terms.update(self._stored(width, first, last))
         terms.update(self.total(last, end, finer))
         return terms
+
+    def each(self, width: int, start: int, end: int) -> Iterator[tuple[int, dict[str, float]]]:
+        """Yield the time and the sums of each rollup of one width that begins in the span."""
+        query = "SELECT time_ms, numbers FROM sums WHERE width_ms = ? AND time_ms >= ? AND time_ms < ?"
+        for time, numbers in self._database.execute(f"{query} ORDER BY time_ms", (width, start, end)):
+            yield time, self._slots.groups(self._vector(numbers)).get(_KIND, {})
 
     def extent(self) -> tuple[int, int] | None:
         """The span that holds every interval's start."""
