@@ -46,7 +46,7 @@ def check_coverage(
                 + f" for {name}"
             )
         is_promised = bool(tag and (tag.column or tag.row or tag.file))
-        if name in plant.calculated or (name in plant.tariffs and not is_promised):
+        if name in (*plant.calculated, *plant.mixes.values()) or (name in plant.tariffs and not is_promised):
             continue
         is_backed = backup_key(name) in parts
         if (

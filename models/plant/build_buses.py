@@ -9,6 +9,7 @@ from plantdispatch.models.equipment.parts.fluids import (
     stated_fluid,
 )
 from plantdispatch.models.equipment.parts.parameters import ParameterReader
+from plantdispatch.models.equipment.parts.ports import port
 from plantdispatch.models.equipment.parts.terms import Term
 from plantdispatch.models.plant.description import Contents
 from plantdispatch.models.spec.buses import Bus, mix_input
@@ -60,6 +61,7 @@ def contents_of(site: PlantFile, inputs: Scope) -> dict[str, Contents]:
                 None if bus.mixed else bound(stated),
                 fluid.is_water,
                 reader.usual(fluid.pressure),
+                bound(port(reader, "", name).enthalpy_at("supply_temp", bus.supply_temp) if bus.supply_temp else None),
             )
     return found
 

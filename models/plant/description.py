@@ -93,6 +93,7 @@ class Contents:
     temperature: Formula | None = None  # °C, where it is stated
     is_water: bool = False
     usual_pressure: float | None = None
+    supply_enthalpy: Formula | None = None
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,8 @@ from plantdispatch.models.base.formula.tree import (
     total,
     walk,
 )
+from plantdispatch.models.base.quantities import is_convertible
+from plantdispatch.models.equipment.base import Lowered
 from plantdispatch.models.plant.description import Plant, Unit
 
 Values = Mapping[str, float]
@@ -95,6 +97,43 @@ class PlantEquations:
     def flows(self) -> list[BusFlow]:
         """Every term of every bus's balance."""
         return list(_flows(self.plant))
+
+    @cached_property
+    def contents(self) -> dict[str, dict[str, Expression]]:
+        """By bus, each formula of its `Contents`."""
+        return {
+            bus: {key: Expression(bus, f) for key, f in vars(contents).items() if isinstance(f, Formula)}
+            for bus, contents in self.plant.contents.items()
+        }
+
+    @cached_property
+    def outlets(self) -> list[tuple[str, Unit | None, Expression, Expression]]:
+        """Each flow that enters a bus in a known state: the bus, its unit, its amount and its enthalpy."""
+        found: list[tuple[str, Unit | None, Expression, Expression]] = [
+            (bus, None, Expression("its supply", self.plant.buses[bus].supply), contents["supply_enthalpy"])
+            for bus, contents in self.contents.items()
+            if "supply_enthalpy" in contents
+        ]
+        for name, unit in self.plant.units.items():
+            for each in unit.form.outlets if isinstance(unit.form, Lowered) else ():
+                found.append((each.bus, unit, Expression(name, each.flow), Expression(name, each.enthalpy)))
+        return found
+
+    @cached_property
+    def passing_units(self) -> dict[str, list[BusFlow]]:
+        """The flows of each unit with no outlets whose buses, power aside, are all steam or all fuel."""
+        plant, found = self.plant, {}
+        for name, unit in plant.units.items():
+            form = unit.form
+            if form.kind not in ("custom", "line", "letdown") or (isinstance(form, Lowered) and form.outlets):
+                continue
+            buses = {*form.consumes, *form.produces}
+            power = {b for b in buses if plant.is_electric(b) and is_convertible(plant.buses[b].unit, "kW")}
+            known = all("kilowatts" in self.contents.get(bus, ()) for bus in buses - power)
+            media = {bool(plant.buses[bus].pressure) for bus in buses - power}
+            if known and len(media) == 1 and form.consumes.keys() - power and form.produces:
+                found[name] = [flow for flow in self.flows if flow.kind == "unit" and flow.device == name]
+        return found
 
     @cached_property
     def site_limits(self) -> list[Expression]:

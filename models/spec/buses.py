@@ -16,6 +16,8 @@ class Bus(Labelled):
     """What the site takes from the bus. Negative is a fixed supply."""
     supply: FormulaField = ZERO
     """What the site forces into the bus, such as off-gas. A loaded plant has it taken off `demand`."""
+    supply_temp: AmountField | None = None
+    """The temperature of `supply`, where that is not the bus's own."""
     vent: bool = False
     """Whether a surplus may be dumped."""
     carrier: Literal["power", "heat", "cooling", "fuel", "other"] | None = None
@@ -43,6 +45,8 @@ class Bus(Labelled):
             raise ValueError(f"give {'temperature' if self.temperature else 'mixed'} or dryness, not both")
         if self.pressure is not None and self.heating_value:
             raise ValueError("give heating_value for a fuel, or pressure for steam or water, not both")
+        if self.supply_temp and (self.supply == ZERO or self.pressure is None):
+            raise ValueError("supply_temp needs a supply and a pressure")
         if self.heat_loss and not self.mixed:
             raise ValueError("heat_loss is for a mixed bus; a stated temperature allows for it already")
         return self
