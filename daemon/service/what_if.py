@@ -1,31 +1,51 @@
 """Operators' what-ifs, in a worker of their own that lives only while questions come."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+from plantdispatch.daemon.service import worker
 from plantdispatch.daemon.service.solver import Solver
-from plantdispatch.models.base.errors import RunError
-from plantdispatch.models.cycle.records import Cycle
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.cycle.records import Cycle, Snapshot
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import DECISIONS, STATE, check_signals
 from plantdispatch.models.plant.results import Solution
 
-_DEADLINE = timedelta(seconds=40)
+_DEADLINE = timedelta(seconds=50)
 _IDLE_SECONDS = 120
 _NICENESS = 10  # the live cycle comes first
 _MOST_WAITING = 4
 
 
+_Question = tuple[Mapping[str, float], Mapping[str, float]]  # changed inputs, and pinned decisions
+_Basis = tuple[Snapshot, State]  # what the live cycle was worked out from
+
+
+@dataclass(frozen=True)
+class Ahead:
+    """The cost of the whole look-ahead, with its starts and peaks, without and with the changes."""
+
+    hours: float
+    cost_before: float
+    cost_after: float
+    imbalances: dict[str, float]  # with the changes, as flow times hours; a shortfall is negative
+
+
 @dataclass(frozen=True)
 class WhatIf:
-    """Two steady states, so that the difference is the change's alone and none of the look-ahead's."""
+    """The advice without and with the changes, from the same stores, run times and actions."""
 
     time: datetime  # of the cycle whose conditions were used
     before: Solution
     after: Solution
     inputs: dict[str, float]  # of `after`
+    measured: dict[str, float]  # the plant as it was
+    ahead: Ahead | None  # None without a look-ahead
 
 
 class WhatIfWorker:
@@ -36,7 +56,12 @@ class WhatIfWorker:
         self._dismissal: asyncio.Task[None] | None = None
 
     async def ask(
-        self, plant: Plant, cycle: Cycle, inputs: Mapping[str, float], fixed: Mapping[str, float]
+        self,
+        plant: Plant,
+        cycle: Cycle,
+        inputs: Mapping[str, float],
+        fixed: Mapping[str, float],
+        basis: _Basis | None = None,
     ) -> WhatIf:
         check_signals(plant, inputs, STATE, "set")
         check_signals(plant, fixed, DECISIONS, "fix")
@@ -47,7 +72,7 @@ class WhatIfWorker:
         self._waiting += 1
         try:
             async with self._turn:
-                return await self._compare(await self._ready(plant), cycle, inputs, fixed)
+                return await self._compare(await self._ready(plant), cycle, basis, (inputs, fixed))
         finally:
             self._waiting -= 1
             self._dismiss_later()
@@ -65,16 +90,16 @@ class WhatIfWorker:
         await self._solver.start()
         return self._solver
 
-    async def _compare(
-        self, solver: Solver, cycle: Cycle, inputs: Mapping[str, float], fixed: Mapping[str, float]
-    ) -> WhatIf:
-        signals = solver.plant.signals
-        stopped = {signals[n].owner for n, value in inputs.items() if n.endswith(".available") and not value}
-        stopped |= {signals[n].owner for n, value in fixed.items() if n.endswith(".on") and not value}
-        kept = {name: value for name, value in cycle.holds.items() if signals[name].owner not in stopped}
-        changed = {**cycle.inputs, **inputs}
-        before = await solver.solve(cycle.inputs, cycle.holds)
-        return WhatIf(cycle.time, before, await solver.solve(changed, {**kept, **fixed}), changed)
+    async def _compare(self, solver: Solver, now: Cycle, basis: _Basis | None, question: _Question) -> WhatIf:
+        """The live cycle is the one compared with, unless `basis` is unknown or already the next one's."""
+        if basis is None or basis[0].time != now.time:
+            basis = basis or (Snapshot(now.time, now.hours, now.readings, now.holds), State())
+            now, _ = await solver.run(worker.run_cycle, *basis)
+        snapshot, state = basis
+        then, _ = await solver.run(worker.run_cycle, _supposing(solver.plant, snapshot, *question), state)
+        if now.solution is None or then.solution is None:
+            raise InputError(then.reason or now.reason)
+        return WhatIf(now.time, now.solution, then.solution, then.inputs, now.measured, _ahead(now, then))
 
     def _dismiss_later(self) -> None:
         if self._dismissal:
@@ -86,3 +111,30 @@ class WhatIfWorker:
         async with self._turn:
             if self._solver:
                 await self._solver.close()
+
+
+def _supposing(
+    plant: Plant, snapshot: Snapshot, inputs: Mapping[str, float], fixed: Mapping[str, float]
+) -> Snapshot:
+    """The snapshot with the changes, which last throughout its outlook. A stopped unit's holds lapse."""
+    signals = plant.signals
+    lasting = {name: x for name, x in inputs.items() if signals[name].role in ("input", "available")}
+    stopped = {signals[n].owner for n, x in inputs.items() if signals[n].role == "available" and not x}
+    stopped |= {signals[n].owner for n, x in fixed.items() if signals[n].role == "on" and not x}
+
+    def holds(others: Mapping[str, float]) -> dict[str, float]:
+        return {**{n: x for n, x in others.items() if sig.owner(n) not in stopped}, **fixed}
+
+    outlook = [replace(p, inputs=p.inputs | lasting, holds=holds(p.holds)) for p in snapshot.outlook]
+    return replace(snapshot.with_stated(inputs), holds=holds(snapshot.holds), outlook=outlook)
+
+
+def _ahead(now: Cycle, then: Cycle) -> Ahead | None:
+    if not (now.schedule and then.schedule):
+        return None
+    unmet = defaultdict[str, float](float)
+    for step in then.schedule:
+        for bus, excess in step.imbalances.items():
+            unmet[bus] += excess * step.hours
+    before, after = (sum(step.cost for step in cycle.schedule) for cycle in (now, then))
+    return Ahead(sum(step.hours for step in then.schedule), before, after, dict(unmet))

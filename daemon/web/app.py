@@ -26,6 +26,7 @@ from plantdispatch.daemon.web.api import (
 )
 from plantdispatch.daemon.web.api.dependencies import signed_in
 from plantdispatch.daemon.web.settings import DashboardSettings
+from plantdispatch.models.advice.plant_words import plant_words
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.plant.equations import PlantEquations
 
@@ -75,8 +76,9 @@ def _chart_script() -> FileResponse:
     return FileResponse(script, headers={"Cache-Control": "max-age=86400"})
 
 
-async def _refused(_: Request, error: Exception) -> Response:
-    return _problem(str(error), 422 if isinstance(error, InputError) else 503)
+async def _refused(request: Request, error: Exception) -> Response:
+    words = plant_words(request.app.state.view.plant, str(error))
+    return _problem(words, 422 if isinstance(error, InputError) else 503)
 
 
 async def _malformed(_: Request, error: RequestValidationError) -> Response:

@@ -20,6 +20,7 @@ _RULES = {
     "start_lead": "start-up time",
     "equations": "own limits",
 }
+_KEY_IN_BRACKETS = re.compile(rf" \((?:{'|'.join(_RULES)})\)")
 _TABLES = {"constraints": "the limit “{}”", "reserves": "the reserve “{}”", "caps": "the cap on {}"}
 
 
@@ -28,7 +29,7 @@ def plant_words(plant: Plant, text: str) -> str:
 
     A bare name that is also an ordinary word, such as `power`, is left alone unless it begins the text.
     """
-    text = _FOLDERS.sub("", text.replace(f"{plant.source}: ", ""))
+    text = _KEY_IN_BRACKETS.sub("", _FOLDERS.sub("", text.replace(f"{plant.source}: ", "")))
     if re.search(r"\b(constraints|equations|rules)\b", text):
         text = _QUOTED_RULE.sub("", text)
     return _MENTION.sub(partial(_in_words, plant), text)

@@ -14,7 +14,7 @@ from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.server import serve_dashboard
 from plantdispatch.daemon.web.settings import DashboardSettings
-from plantdispatch.models.advice.results import Change, Move
+from plantdispatch.models.advice.results import Change, MeanRates, Move
 from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.results import Solution
@@ -52,8 +52,8 @@ START = Move(
     "start",
     "Start engine2",
     [
-        Change("engine2.power", "raise", 0, 2.75, "MW", "Raise engine2.power to 2.75 MW"),
         Change("engine2.on", "start", 0, 1, "", "Start engine2"),
+        Change("engine2.power", "raise", 0, 2.75, "MW", "Raise engine2.power to 2.75 MW"),
     ],
     82.5,
     "Power is dearer than this engine's cost",
@@ -146,6 +146,7 @@ class Dashboard:
             "readings": from_meters(MEASURED),
             "savings": Savings(627.5, 760.0, 1000.0, 240.0, 132.5),
             "moves": [START, RAISE],
+            "rates": MeanRates(132.5, 240.0, 760.0),
         }
         return Cycle(**fields | changes)
 
@@ -154,7 +155,9 @@ class Dashboard:
         return cycle
 
     def withhold(self, reason, **changes):
-        return self.publish(solution=None, reason=reason, savings=Savings(), moves=[], **changes)
+        return self.publish(
+            solution=None, reason=reason, savings=Savings(), moves=[], rates=MeanRates(), **changes
+        )
 
     def in_force(self):
         return self.view.journal.actions.in_force(datetime.now(UTC))

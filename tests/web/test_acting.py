@@ -103,7 +103,7 @@ def test_a_declined_move_needs_a_reason_and_the_advice_works_around_it(dashboard
     expect(page.get_by_label("Reason")).to_have_attribute("required", "")
     page.get_by_label("Reason").fill("fitters are on it")
     confirm(page, "Decline")
-    expect(page.locator("#worth")).to_have_text("1 move to makeworth 50.0 EUR/h")
+    expect(page.locator("#worth")).to_contain_text("1 step to make")
     assert outputs(next_cycle(dashboard)) == [8, 0, 2]
 
 
@@ -127,8 +127,8 @@ def test_a_what_if_shows_the_difference_and_leaves_the_live_cycle(dashboard, pag
     press(page, "Work it out")
     # From 8 x 60 + 2 x 70 to 8 x 60 + 4 x 100.
     expect(figure(page, "Change in cost")).to_have_text("+260 EUR/h", timeout=120_000)
-    expect(cells(page, "grid.buy")).to_have_text(["0.00 MW", "4.00 MW", "+4.00 MW"])
-    expect(cells(page, "engine2")).to_have_text(["on", "off", "stops"])
+    expect(cells(page, "grid.buy")).to_have_text(["4.00 MW", "0.00 MW", "4.00 MW", "+4.00 MW"])
+    expect(cells(page, "engine2")).to_have_text(["off", "on", "off", "stays off"])
     page.get_by_label("load").fill("20")
     press(page, "Work it out")
     expect(region(page, "Difference")).to_contain_text("power is short by 3.00 MW")

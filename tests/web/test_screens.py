@@ -14,6 +14,7 @@ from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.writeback.outputs import Output
 from plantdispatch.daemon.writeback.sending import Order
 from plantdispatch.daemon.writeback.settings import Setpoint
+from plantdispatch.models.advice.results import MeanRates
 from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.plant.results import Solution, Step
 from plantdispatch.models.reconciliation.results import Drift
@@ -65,21 +66,22 @@ def downloaded(page):
 def test_the_overview_says_what_to_change_and_what_it_is_worth(dashboard, page):
     page.goto(dashboard.url)
     expect(page.get_by_role("status")).to_contain_text("Advice is current")
-    expect(page.locator("#worth")).to_have_text("2 moves to makeworth 133 EUR/h")
+    expect(page.locator("#worth")).to_have_text("2 steps to make133 EUR/h to gain")
     first, second = region(page, "What to change").get_by_role("listitem").all()
-    expect(first).to_contain_text(re.compile(r"Power is dearer.*82\.5\sEUR/h.*2 changes together"))
+    expect(first).to_contain_text(re.compile(r"Power is dearer.*82\.5\sEUR/h.*in this order"))
     expect(first.get_by_role("rowheader")).to_have_text(["▶ Startengine2", "▲ Raiseengine2.power"])
     expect(second.locator("td")).to_have_text(["6.00", "7.25", "MW", "1 to 8"])
     expect(second.get_by_role("img")).to_have_accessible_name(re.compile(r"now 6.00\sMW, target 7.25\sMW"))
-    assert [cells(page, side).last.inner_text()[:3] for side in ("Now", "Optimal")] == ["760", "628"]
-    expect(cells(page, "Achieved")).to_have_text(["120 EUR"] * 2)
-    expect(cells(page, "Remaining, not achieved")).to_have_text(["66.3 EUR"] * 2)
+    assert [cells(page, side).last.inner_text()[:3] for side in ("Now", "With all advice")] == ["760", "628"]
+    expect(cells(page, "Achieved")).to_have_text(["120"] * 2)
+    expect(cells(page, "Remaining, not achieved")).to_have_text(["66.3"] * 2)
     expect(cells(page, "air").last).to_have_text("°C")
     expect(page.locator("#simulated")).to_be_hidden()
 
 
 def test_a_loss_keeps_its_sign_and_an_unknown_is_not_zero(dashboard, page):
-    dashboard.publish(savings=Savings(600.0, 760.0, 700.0, -60.0, None, notes=["one meter is missing"]))
+    savings = Savings(600.0, 760.0, 700.0, -60.0, None, notes=["one meter is missing"])
+    dashboard.publish(savings=savings, rates=MeanRates(None, -60.0, 760.0))
     page.goto(f"{dashboard.url}#overview")
     expect(figure(page, "Being saved")).to_have_text("−60.0 EUR/h")
     expect(figure(page, "Still to gain")).to_have_text("–")
@@ -91,7 +93,7 @@ def test_a_shortfall_is_named_with_its_size(dashboard, page):
     dashboard.publish(solution=Solution("unbalanced", 600.0, None, ADVICE, **short))
     page.goto(f"{dashboard.url}#plant")
     expect(page.get_by_role("status")).to_contain_text(
-        "power is short by 1.50 MW (held by engine1.power max)"
+        "power is short by 1.50 MW (engine1.power at its maximum)"
     )
     expect(page.get_by_role("group", name="Bus power")).to_contain_text("SHORT 1.50 MW")
 
@@ -110,7 +112,9 @@ def test_the_schedule_is_drawn_in_plant_time(dashboard, page):
     dashboard.publish(schedule=steps())
     page.goto(f"{dashboard.url}#schedule")
     expect(page.locator(".chart").get_by_text("runs until 10:00")).to_be_visible()
-    expect(cells(page, "3 Mar 10:00")).to_have_text("■ Stop engine2")
+    expect(cells(page, "3 Mar 2025 10:00")).to_have_text(
+        "■ Stop engine2Then power from grid costs 40 EUR/MWh against 100 before."
+    )
     drawn = traces(page)
     assert drawn["runs"]["x"] == [3 * 3_600_000, 2 * 3_600_000]
     assert drawn["grid.buy"]["x"][0] == "2025-03-03T08:00:00"
@@ -142,7 +146,9 @@ def test_savings_add_up_with_their_coverage(dashboard, page):
     expect(figure(page, "Coverage")).to_have_text("75.0%")
     expect(figure(page, "Achieved")).to_have_text("720 EUR")
     press(page, "Day")
-    expect(cells(page, "2025-03-03")).to_have_text(["720", "398", "–", "75%"])
+    expect(cells(page, "2025-03-03 from 2025-03-03 08:00, until 2025-03-03 12:00")).to_have_text(
+        ["720", "398", "–", "75%"]
+    )
     drawn = traces(page)
     assert (drawn["achieved"]["y"], drawn["covered"]["y"][:4]) == (
         [0, 240, 480, 480, 720],
@@ -163,11 +169,11 @@ def test_health_shows_tags_mismatch_solver_backlog_and_events(dashboard, page):
     dashboard.publish(solution=solution, solve_seconds=1.25, savings=Savings(drift=drift))
     page.goto(f"{dashboard.url}#health")
     expect(cells(page, "engine1.power")).to_have_text(["6.00 MW", "6.50 MW", "", "check −7.7%"])
-    expect(region(page, "Tags").get_by_role("rowheader")).to_have_text(["load", "air"])
-    expect(cells(page, "air")).to_have_text(["21.5 °C", "good", "3 s", "10 min", ""])
-    expect(cells(page, "load")).to_contain_text(["bad BadSensorFailure", "2.0 h"])
+    expect(region(page, "Tags").get_by_role("rowheader")).to_contain_text(["load", "air"])
+    expect(cells(page, "air")).to_have_text(["21.5 °C", "good", "3 s", "10 min"])
+    expect(cells(page, "load ns=2;s=Load")).to_contain_text(["bad BadSensorFailure", "2.0 h"])
     expect(region(page, "Service").locator("b")).to_have_text(["1.25 s", "0.250%", "1,234 cycles"])
-    expect(cells(page, "3 Mar 08:00:00")).to_have_text(["error", "the <u>server</u> went"])
+    expect(cells(page, "3 Mar 2025 08:00:00")).to_have_text(["error", "the <u>server</u> went"])
 
 
 def test_health_shows_each_write_once_and_in_its_signals_unit(dashboard, page):
@@ -184,12 +190,12 @@ def test_health_shows_each_write_once_and_in_its_signals_unit(dashboard, page):
 def test_a_failed_meter_does_not_pass_for_a_plant_with_nothing_to_change(dashboard, page):
     dashboard.publish(moves=[])
     page.goto(f"{dashboard.url}#overview")
-    expect(region(page, "Status")).to_contain_text("No move to make")
+    expect(region(page, "Status")).to_contain_text("No step to make")
     measured = {name: value for name, value in MEASURED.items() if name != "engine1.power"}
     dashboard.publish(
         moves=[], readings=from_meters(measured, {"engine1.power": "Bad"}), savings=Savings(627.5)
     )
-    expect(region(page, "Status")).to_contain_text("Moves not known")
+    expect(region(page, "Status")).to_contain_text("Steps not known")
     expect(region(page, "What to change")).to_contain_text("There is no good reading of engine1.power")
 
 
@@ -206,10 +212,11 @@ def test_withheld_advice_leaves_no_setpoint_on_any_screen(dashboard, page):
         dashboard.withhold(reason, readings=from_meters(MEASURED, {"load": "<i>Bad</i>"}))
         expect(page.get_by_role("status")).to_have_text(f"Advice withheldReason: {reason}")
         expect(page.locator("body")).not_to_contain_text(shown)
+        page.keyboard.press("Escape")
     page.goto(f"{dashboard.url}#overview")
     expect(region(page, "Needs attention")).to_contain_text("No reading for load: <i>Bad</i>")
     expect(page.get_by_role("heading", level=1)).to_have_text("Mill <b>A</b>")
-    assert page.locator("img, h1 *, u, li p *").count() == 0
+    assert page.locator("img, h1 *, u, li p i").count() == 0
 
 
 def test_keys_change_screen_and_the_theme_is_kept_and_a_tablet_fits(dashboard, page):

@@ -61,5 +61,5 @@ class Question(BaseModel):
 
 @router.post("/what-if")
 async def what_if(view: View, question: Question) -> WhatIf:
-    """The best steady state now, and with the changes. Viewers may ask, because nothing is stored."""
+    """The advice now, and with the changes. Viewers may ask, because nothing is stored."""
     return await view.what_if(question.inputs, question.fixed)

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime, tzinfo
 from itertools import chain, islice
 
 from fastapi.responses import StreamingResponse
@@ -18,6 +19,11 @@ def csv_download(name: str, header: Sequence[str], rows: Iterable[Sequence[objec
     first = next(chunks)
     mark = "" if first.isascii() else "\ufeff"  # without it, Excel takes UTF-8 for the local code page
     return StreamingResponse(chain([mark + first], chunks), media_type="text/csv", headers=disposition)
+
+
+def spreadsheet_time(time: datetime, zone: tzinfo) -> str:
+    """The plant's time with no offset, which a spreadsheet reads as a time and not as text."""
+    return f"{time.astimezone(zone):%Y-%m-%d %H:%M:%S}"
 
 
 def _chunks(rows: Iterator[Sequence[object]]) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """The condition of the tags and the service."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fastapi import APIRouter
 
@@ -9,6 +9,7 @@ from plantdispatch.daemon.journal.logs.events import Event
 from plantdispatch.daemon.journal.logs.writes import SENDING, Write
 from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.web.api.dependencies import View
+from plantdispatch.models.advice.plant_words import plant_words
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.forecast.scores import ForecastScore
 
@@ -34,6 +35,7 @@ def health(view: View) -> Health:
     with suppress(RunError):  # a journal that cannot be read is among the alarms, and the tags still matter
         events = view.journal.events.between(most=_MOST_EVENTS)
         writes = _once_each(view.journal.writes.between(most=2 * _MOST_WRITES))[:_MOST_WRITES]
+    events = [replace(event, text=plant_words(view.plant, event.text)) for event in events]
     has_influxdb = view.count_backlog is not None
     return Health(view.tags(), has_influxdb, view.backlog(), view.forecast_scores, events, writes)
 

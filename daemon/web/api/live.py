@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from itertools import pairwise
 from typing import Any
 
 from fastapi import APIRouter, Depends, Response
@@ -10,11 +9,12 @@ from fastapi import APIRouter, Depends, Response
 from plantdispatch.daemon.service.health import Alarm
 from plantdispatch.daemon.service.metrics import CONTENT_TYPE
 from plantdispatch.daemon.web.api.dependencies import Anyone, Equations, View, signed_in
+from plantdispatch.daemon.web.attention import Concern, concerns, in_plant_words
 from plantdispatch.models.advice.results import Move
+from plantdispatch.models.advice.switchings import Switching, switchings
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.cycle.actions import Action
 from plantdispatch.models.cycle.records import Cycle
-from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import PlantEquations
 
 router = APIRouter()
@@ -22,23 +22,17 @@ contract = APIRouter()  # routes with their own paths and their own rules on sig
 
 
 @dataclass(frozen=True)
-class Switching:
-    time: datetime
-    unit: str
-    on: bool
-
-
-@dataclass(frozen=True)
 class Live:
     service_time: datetime  # the page tells the data's age by this, because its own clock may be far out
     plant_version: str
     edition: str  # changes with each cycle
-    state: dict[str, Any]
+    state: dict[str, Any]  # as /api/v1/state, with its messages in the plant's words
     moves: list[Move]
     upcoming: list[Switching]
     limits: dict[str, tuple[float | None, float | None]]
     actions: list[Action]
     alarms: list[Alarm]
+    attention: list[Concern]  # the alarms, warnings and failed readings, gravest first
     write_back: str | None  # what it is doing; None if the service never writes
 
 
@@ -47,16 +41,18 @@ def live(view: View, equations: Equations) -> Live:
     """The state, the moves still open, planned starts and stops, limits, actions in force and alarms."""
     plant, cycle, now = view.plant, view.current(), datetime.now(UTC)
     actions = view.journal.actions.in_force(now)
+    moves = [move for move in cycle.moves if cycle.solution and not _ruled_out(move, actions)]
     return Live(
         service_time=now,
         plant_version=plant.version,
         edition=edition(cycle),
-        state=cycle.published(),
-        moves=[move for move in cycle.moves if cycle.solution and not _ruled_out(move, actions)],
-        upcoming=_switchings(plant, cycle),
+        state=in_plant_words(plant, cycle, actions).published(),
+        moves=moves,
+        upcoming=switchings(plant, cycle.schedule if cycle.solution else [], cycle.measured, moves),
         limits=_limits(equations, cycle),
         actions=actions,
         alarms=list(view.alarms),
+        attention=concerns(plant, cycle, view.alarms),
         write_back=view.write_back,
     )
 
@@ -74,15 +70,6 @@ def _ruled_out(move: Move, actions: list[Action]) -> bool:
         or (action.kind == "unavailable" and action.subject in started)
         for action in actions
     )
-
-
-def _switchings(plant: Plant, cycle: Cycle) -> list[Switching]:
-    return [
-        Switching(after.time, name, bool(after.values[unit.on]))
-        for before, after in pairwise(cycle.schedule)
-        for name, unit in plant.units.items()
-        if before.values.get(unit.on) != after.values.get(unit.on)
-    ]
 
 
 def _limits(equations: PlantEquations, cycle: Cycle) -> dict[str, tuple[float | None, float | None]]:

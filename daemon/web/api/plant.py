@@ -1,10 +1,12 @@
 """What the page needs to know of the plant to label its numbers."""
 
+import re
 from dataclasses import dataclass
 
 from fastapi import APIRouter
 
 from plantdispatch.daemon.web.api.dependencies import View
+from plantdispatch.daemon.web.diagram.devices import area_of
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.plant.description import Plant, Role, Unit, amount_unit
@@ -19,6 +21,15 @@ class SignalSummary:
     role: Role
     unit: str
     tagged: bool  # it is read from the control system
+    label: str
+    area: str | None
+    tag: str | None  # the control system's name for it
+
+
+@dataclass(frozen=True)
+class PartSummary:
+    label: str
+    area: str | None
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,10 @@ class PlantSummary:
     tally_units: dict[str, str]  # of an emission or primary energy summed over time
     units: list[UnitSummary]
     signals: list[SignalSummary]
+    parts: dict[str, PartSummary]  # units, groups of copies, markets and stores
+    buses: dict[str, PartSummary]
+    areas: list[str]
+    is_timed: bool  # it has stores, start costs, run times or a demand charge
 
 
 @router.get("/plant")
@@ -61,7 +76,24 @@ def plant(view: View) -> PlantSummary:
         tally_units={name: amount_unit(tally.unit) for name, tally in site.tallies.items()},
         units=[UnitSummary(n, unit.form.switchable, setpoints_of(unit)) for n, unit in site.units.items()],
         signals=_signals(site),
+        parts={
+            name: PartSummary(site.label(name), area_of(site, name))
+            for name in (*site.markets, *site.stores, *site.units)
+        }
+        | {
+            group: PartSummary(_group_label(site, group), area_of(site, members[0]))
+            for group, members in site.groups.items()
+            if len(members) > 1
+        },
+        buses={name: PartSummary(site.label(name, "buses"), site.area(name, "buses")) for name in site.buses},
+        areas=site.areas,
+        is_timed=site.is_time_coupled,
     )
+
+
+def _group_label(site: Plant, group: str) -> str:
+    """The label of a unit's copies, without their number."""
+    return site.label(site.groups[group][0]).rstrip("0123456789").rstrip() or group
 
 
 def price_unit(site: Plant) -> str:
@@ -76,10 +108,26 @@ def setpoints_of(unit: Unit) -> list[str]:
     return (made or list(unit.signals))[:1]
 
 
+def tag_name(site: Plant, signal: str) -> str | None:
+    """A node's own name, without its namespace; a numbered node in full; or else the history column."""
+    if (tag := site.tags.get(signal)) is None:
+        return None
+    return re.sub(r"^(?:nsu?=.*?;)?s=", "", tag.node) if tag.node else tag.column
+
+
 def _signals(site: Plant) -> list[SignalSummary]:
     tagged = {name for name, tag in site.tags.items() if tag.node}
     return [
-        SignalSummary(name, signal.owner, signal.role, signal.unit, name in tagged)
+        SignalSummary(
+            name,
+            signal.owner,
+            signal.role,
+            signal.unit,
+            name in tagged,
+            site.label(name),
+            area_of(site, name),
+            tag_name(site, name),
+        )
         for name, signal in site.signals.items()
         if not signal.closed
     ]

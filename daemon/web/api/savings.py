@@ -8,8 +8,11 @@ from fastapi.responses import StreamingResponse
 
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.api.dependencies import Span, View
-from plantdispatch.daemon.web.api.downloads import csv_download
+from plantdispatch.daemon.web.api.downloads import csv_download, spreadsheet_time
+from plantdispatch.daemon.web.loss_words import why_negative
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.time import local_text
+from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.periods import Grain, PeriodTotals, period_at
 from plantdispatch.models.savings.totals import Totals
 
@@ -27,26 +30,46 @@ class SavingsToDate:
     shift: Totals
     today: Totals
     month: Totals
+    explanations: dict[str, list[str]]  # for each of the three whose achieved savings are negative: why
+
+
+@dataclass(frozen=True)
+class ListedPeriod(PeriodTotals):
+    """Its totals and its coverage are of the time from `start` to `end`, which may be part of the period."""
+
+    part: str  # "" for a whole period; else such as "from 2026-03-18 00:00" or "so far"
+    explanation: list[str]  # why its achieved savings are negative, if they are
 
 
 @dataclass(frozen=True)
 class SavingsHistory:
     total: Totals
-    periods: list[PeriodTotals]
+    periods: list[ListedPeriod]
+    explanation: list[str]
 
 
 @router.get("/savings")
 def savings(view: View) -> SavingsToDate:
     """Money since the start of the shift, the day and the month, with the share of the time covered."""
     now = datetime.now(UTC)
-    grains: tuple[Grain, ...] = ("shift", "day", "month")
-    return SavingsToDate(*(view.journal.totals(period_at(g, view.plant, now).start, now) for g in grains))
+    grains: dict[str, Grain] = {"shift": "shift", "today": "day", "month": "month"}
+    sums = {
+        name: view.journal.totals(period_at(by, view.plant, now).start, now) for name, by in grains.items()
+    }
+    return SavingsToDate(
+        **sums, explanations={name: why_negative(view.plant, own) for name, own in sums.items()}
+    )
 
 
 @router.get("/savings/history")
 def savings_history(view: View, span: Span, by: Grain = "day") -> SavingsHistory:
-    """Totals over a span, and for each of its periods from the journal's first to its last."""
-    return SavingsHistory(view.journal.totals(*span), _periods(view, span, by))
+    """Totals over a span, and for each of its periods from the journal's first to its last.
+
+    The span ends now at the latest, since time that is still to come is no gap.
+    """
+    now = datetime.now(UTC)
+    total = view.journal.totals(span.start, max(min(span.end, now), span.start))
+    return SavingsHistory(total, _periods(view, span, by, now), why_negative(view.plant, total))
 
 
 @router.get("/savings/history.csv", response_class=StreamingResponse)
@@ -58,15 +81,35 @@ def savings_csv(view: View, span: Span, by: Grain = "day") -> StreamingResponse:
             period.label,
             *(edge.astimezone(zone).isoformat(timespec="seconds") for edge in (period.start, period.end)),
             *(getattr(period.totals, column) for column in _COLUMNS),
+            *(spreadsheet_time(edge, zone) for edge in (period.start, period.end)),
+            view.plant.currency,
+            period.part,
         ]
-        for period in _periods(view, span, by)
+        for period in _periods(view, span, by, datetime.now(UTC))
     ]
-    return csv_download("savings", ["period", "start", "end", *_COLUMNS], rows)
+    header = ["period", "start", "end", *_COLUMNS, "local_start", "local_end", "currency", "part"]
+    return csv_download("savings", header, rows)
 
 
-def _periods(view: ServiceView, span: Span, by: Grain) -> list[PeriodTotals]:
-    if span.end - span.start > _LONGEST_SPANS.get(by, timedelta.max):
+def _periods(view: ServiceView, span: Span, by: Grain, now: datetime) -> list[ListedPeriod]:
+    end = min(span.end, now)
+    if end - span.start > _LONGEST_SPANS.get(by, timedelta.max):
         raise InputError(
             f"by: totals by {by} cover {_LONGEST_SPANS[by].days} days at most; choose a longer period"
         )
-    return view.journal.totals_by(by, view.plant, *span)
+    found = view.journal.totals_by(by, view.plant, span.start, end)
+    return [
+        ListedPeriod(
+            **vars(period),
+            part=_part(view.plant, by, period, now),
+            explanation=why_negative(view.plant, period.totals),
+        )
+        for period in found
+    ]
+
+
+def _part(plant: Plant, by: Grain, period: PeriodTotals, now: datetime) -> str:
+    whole = period_at(by, plant, period.start)
+    since = f"from {local_text(period.start, plant.timezone)}" if period.start > whole.start else ""
+    until = "so far" if period.end == now else f"until {local_text(period.end, plant.timezone)}"
+    return ", ".join(filter(None, [since, until if period.end < whole.end else ""]))

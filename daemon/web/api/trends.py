@@ -9,10 +9,10 @@ from fastapi.responses import StreamingResponse
 from plantdispatch.daemon.journal.cycles.trends import Trend
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.api.dependencies import Span, View
-from plantdispatch.daemon.web.api.downloads import csv_download
-from plantdispatch.daemon.web.api.plant import price_unit
+from plantdispatch.daemon.web.api.downloads import csv_download, spreadsheet_time
+from plantdispatch.daemon.web.api.plant import price_unit, tag_name
 from plantdispatch.models.base.errors import InputError, suggestion
-from plantdispatch.models.plant.description import Plant, amount_unit
+from plantdispatch.models.plant.description import Labels, Plant, amount_unit
 
 router = APIRouter()
 
@@ -21,6 +21,23 @@ Signals = Annotated[
     Query(alias="signal", max_length=200, description="A name from /api/v1/series. Repeat it for more"),
 ]
 _OF_SIGNALS = ("measured", "recommended", "input")
+_MONEY = {
+    "rate": (
+        "Costs and savings",
+        {"running_cost": "Running cost", "being_saved": "Being saved", "to_gain": "Still to gain"},
+    ),
+    "figure": (
+        "As booked, with each start and peak at once",
+        {
+            "optimal_cost": "Optimal cost",
+            "actual_cost": "Actual cost",
+            "baseline_cost": "Baseline cost",
+            "achieved_savings": "Achieved savings",
+            "remaining_savings": "Remaining savings",
+            "metered_cost": "Metered cost",
+        },
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +46,8 @@ class TrendSeries:
     group: str
     unit: str
     kinds: tuple[str, ...]
+    label: str
+    tag: str | None = None
 
     @property
     def journalled_as(self) -> str:
@@ -43,7 +62,7 @@ def series(view: View) -> list[TrendSeries]:
         name for kind, names in view.journal.series().items() if kind in _OF_SIGNALS for name in names
     }
     gone = sorted(recorded - set(view.plant.signals))
-    return present + [TrendSeries(name, "No longer in the plant", "", _OF_SIGNALS) for name in gone]
+    return present + [TrendSeries(name, "No longer in the plant", "", _OF_SIGNALS, name) for name in gone]
 
 
 @router.get("/trends")
@@ -61,7 +80,10 @@ def trends(
 
 @router.get("/trends.csv", response_class=StreamingResponse)
 def trends_csv(view: View, names: Signals, span: Span) -> StreamingResponse:
-    """One row for every journalled interval, in plant time with its offset."""
+    """One row for every journalled interval, in plant time with its offset.
+
+    After the values come `local_time`, which a spreadsheet reads as a time, and each signal's unit.
+    """
     chosen, zone = _chosen(view, names), view.plant.timezone
     columns = {
         f"{each.name} {kind}" if len(each.kinds) > 1 else each.name: (kind, each.journalled_as)
@@ -69,10 +91,15 @@ def trends_csv(view: View, names: Signals, span: Span) -> StreamingResponse:
         for kind in each.kinds
     }
     rows = (
-        [time.astimezone(zone).isoformat(), *(groups.get(kind, {}).get(n) for kind, n in columns.values())]
+        [
+            time.astimezone(zone).isoformat(),
+            *(groups.get(kind, {}).get(name) for kind, name in columns.values()),
+            spreadsheet_time(time, zone),
+            *(each.unit for each in chosen),
+        ]
         for time, groups in view.journal.rows({each.journalled_as for each in chosen}, *span)
     )
-    return csv_download("trends", ["time", *columns], rows)
+    return csv_download("trends", ["time", *columns, "local_time", *(f"{s.name} unit" for s in chosen)], rows)
 
 
 def _chosen(view: ServiceView, names: list[str]) -> list[TrendSeries]:
@@ -87,27 +114,25 @@ def _of_plant(plant: Plant) -> list[TrendSeries]:
     found = []
     for name, signal in plant.signals.items():
         kinds = ("measured", "input" if signal.role in ("input", "available") else "recommended")
+        table: Labels | None = "buses" if signal.role == "vent" else None
+        group = "Inputs" if signal.role == "input" else plant.label(signal.owner, table)
         if not signal.closed:
             found.append(
-                TrendSeries(name, "Inputs" if signal.role == "input" else signal.owner, signal.unit, kinds)
+                TrendSeries(name, group, signal.unit, kinds, plant.label(name), tag_name(plant, name))
             )
     for name, bus in plant.buses.items():
         unit = "/".join(filter(None, [price_unit(plant), amount_unit(bus.unit)]))
-        found.append(TrendSeries(f"{name}.marginal_price", "Marginal prices", unit, ("marginal_price",)))
-    money = f"{plant.currency}/h" if plant.currency else "per hour"
-    found += [
-        TrendSeries(f"{name}_per_hour", "Costs and savings", money, ("figure",))
-        for name in (
-            "optimal_cost",
-            "actual_cost",
-            "baseline_cost",
-            "achieved_savings",
-            "remaining_savings",
-            "metered_cost",
+        label = f"{plant.label(name, 'buses')} marginal price"
+        found.append(
+            TrendSeries(f"{name}.marginal_price", "Marginal prices", unit, ("marginal_price",), label)
         )
-    ]
+    money = f"{plant.currency}/h" if plant.currency else "per hour"
+    for kind, (group, labels) in _MONEY.items():
+        found += [
+            TrendSeries(f"{name}_per_hour", group, money, (kind,), label) for name, label in labels.items()
+        ]
     return [
         *found,
-        TrendSeries("solve_seconds", "Solver", "s", ("solver",)),
-        TrendSeries("gap", "Solver", "", ("solver",)),
+        TrendSeries("solve_seconds", "Solver", "s", ("solver",), "Solve time"),
+        TrendSeries("gap", "Solver", "", ("solver",), "Gap"),
     ]

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import PlantEquations, Values
 
@@ -63,6 +64,15 @@ def flow_through(equations: PlantEquations, device: Device, port: Connection, va
                 return None
             total += sign * flow.sign * amount
     return total
+
+
+def area_of(plant: Plant, name: str) -> str | None:
+    """The area of a signal or a device. A unit that names none is in that of the first bus that it feeds."""
+    unit = plant.units.get(sig.owner(name)) if name not in plant.inputs else None
+    inherited = (
+        (plant.area(bus, "buses") for bus in (*unit.form.produces, *unit.form.consumes)) if unit else ()
+    )
+    return plant.area(name) or next(filter(None, inherited), None)
 
 
 def _ports(plant: Plant, unit: str, wire_generators: bool) -> tuple[Connection, ...]:

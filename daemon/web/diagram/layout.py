@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 from statistics import mean
 
-from plantdispatch.daemon.web.diagram.devices import Device, devices_of
+from plantdispatch.daemon.web.diagram.devices import Device, area_of, devices_of
 from plantdispatch.models.plant.description import Plant
 
 _Height = tuple[int, float]  # a tier, and a place in it; a band comes before its tier's first bus
@@ -39,10 +39,17 @@ class Layout:
     headers: list[Header]
 
 
-def lay_out(plant: Plant) -> Layout:
-    """Place the plant's headers and devices on the grid, greedily, beginning with the widest band."""
-    devices = devices_of(plant)
-    grid = _Grid(tiers(plant, devices), Counter(bus for device in devices for bus in device.buses))
+def lay_out(plant: Plant, area: str | None = None) -> Layout:
+    """Place the plant's headers and devices on the grid, greedily, beginning with the widest band.
+
+    With an `area`, only its own devices are placed, with its buses and any others that they are joined to.
+    """
+    devices = [each for each in devices_of(plant) if area in (None, area_of(plant, each.members[0]))]
+    joined = {port.bus for device in devices for port in device.ports}
+    buses = [bus for bus in plant.buses if bus in joined or area in (None, plant.area(bus, "buses"))]
+    if not buses:
+        return Layout([], [])
+    grid = _Grid(tiers(plant, devices, buses), Counter(bus for device in devices for bus in device.buses))
     waiting = grid.place_widest_band(devices)
     while waiting:
         device = max(waiting, key=grid.readiness)
@@ -141,18 +148,18 @@ def pressures(plant: Plant) -> dict[str, float]:
     return stated or {name: _GRADES.get(found[1], 1) for name, found in named.items() if found}
 
 
-def tiers(plant: Plant, devices: Sequence[Device]) -> dict[str, int]:
+def tiers(plant: Plant, devices: Sequence[Device], buses: Sequence[str]) -> dict[str, int]:
     """Each bus's tier, in drawing order. A bus is in a lower tier than those that feed it."""
     pressure = pressures(plant)
     links = {pair for device in devices for pair in product(device.wired("in"), device.wired("out"))}
     feeds = {(source, sink) for source, sink in links if (sink, source) not in links}
     found: dict[str, int] = {}
-    for bus in _in_order([bus for bus in plant.buses if not plant.is_electric(bus)], feeds, pressure):
+    for bus in _in_order([bus for bus in buses if not plant.is_electric(bus)], feeds, pressure):
         below = [tier + 1 for other, tier in found.items() if _drops(other, bus, feeds, pressure)]
         beside = [tier for other, tier in found.items() if bus in pressure and other in pressure]
         found[bus] = max([0, *below, *beside])
     last = max(found.values(), default=-1) + 1
-    found |= {bus: last for bus in plant.buses if plant.is_electric(bus)}
+    found |= {bus: last for bus in buses if plant.is_electric(bus)}
     return dict(sorted(found.items(), key=lambda item: item[1]))
 
 

@@ -9,7 +9,7 @@ export const get = (topic, query, milliseconds) => request(address(topic, query)
 export const post = (topic, body) =>
   request(address(topic), { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
 
-export const remove = (topic) => request(address(topic), { method: "DELETE" });
+export const remove = (topic, milliseconds) => request(address(topic), { method: "DELETE" }, milliseconds);
 
 async function request(url, options, milliseconds = PATIENT_MS) {
   const response = await fetch(url, { ...options, signal: AbortSignal.timeout(milliseconds) }).catch(() => {

@@ -1,3 +1,4 @@
+import { keepDialogCurrent } from "./actions/dialogs.js";
 import { element, render } from "./dom.js";
 import { follow, picture, watch } from "./feed.js";
 import { actionLog } from "./screens/action-log.js";
@@ -15,7 +16,7 @@ import { applyTheme } from "./shell/theme.js";
 import { library } from "./widgets/chart.js";
 import { problem } from "./widgets/layout.js";
 
-// A screen has an `id`, a `title`, perhaps a `topic` of the API to follow, and `open(root, query)`,
+// A screen has an `id`, a `title`, perhaps a `topic` of the API to follow with its `query`, and `open(root, query)`,
 // which returns the function that shows each new picture.
 const SCREENS = [overview, diagram, schedule, trends, savings, health, whatIf, actionLog];
 
@@ -29,7 +30,7 @@ let opened = null; // { key, show }
 function show(current) {
   showHeader(current, SCREENS, screen);
   showStatus(current);
-  if (!current.advised) document.querySelector("dialog [data-advice]")?.closest("dialog").close();
+  keepDialogCurrent(current);
   const key = current.signedOut ? "signed out" : `${route} ${current.plant?.version}`;
   try {
     if (opened?.key !== key) opened = { key, show: open(current) };
@@ -53,7 +54,7 @@ function open(current) {
 function navigate() {
   route = location.hash;
   screen = SCREENS.find(({ id }) => route.split("?")[0] === `#${id}`) ?? overview;
-  follow(screen.topic);
+  follow(screen.topic, screen.query);
 }
 
 function jumpByDigit(event) {
@@ -70,4 +71,5 @@ show(picture());
 setTimeout(() => library().catch(() => {}), CHARTS_AFTER_MS);
 addEventListener("hashchange", navigate);
 addEventListener("keydown", jumpByDigit);
-addEventListener("themechange", () => show(picture()));
+for (const change of ["themechange", "redraw"]) addEventListener(change, () => show(picture()));
+addEventListener("areachange", () => follow(screen.topic, screen.query));

@@ -16,11 +16,14 @@ export const monthOf = (time, zone) => MONTHS[wallTime(time, zone).slice(5, 7) -
 export const yearOf = (time, zone) => wallTime(time, zone).slice(0, 4);
 export const dayOf = (time, zone) => `${Number(wallTime(time, zone).slice(8, 10))} ${monthOf(time, zone)}`;
 
+/** With its year, unless that is the present one. */
+export const dateOf = (time, zone, now) => (yearOf(time, zone) === yearOf(now ?? Date.now(), zone) ? dayOf(time, zone) : `${dayOf(time, zone)} ${yearOf(time, zone)}`);
+
 /** With its date, unless that is today's. */
 export function moment(time, { plant, now }) {
   const zone = plant.timezone;
   const isToday = now != null && wallTime(time, zone).slice(0, 10) === wallTime(now, zone).slice(0, 10);
-  return isToday ? timeOfDay(time, zone) : `${dayOf(time, zone)} ${timeOfDay(time, zone)}`;
+  return isToday ? timeOfDay(time, zone) : `${dateOf(time, zone, now)} ${timeOfDay(time, zone)}`;
 }
 
 export const zoneName = (zone) => clockIn(zone).resolvedOptions().timeZone;

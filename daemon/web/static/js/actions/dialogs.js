@@ -4,9 +4,10 @@ import { post } from "../api.js";
 import { element, render } from "../dom.js";
 import { picture, refresh } from "../feed.js";
 import { quantity, signalValue, unit, withUnit } from "../format.js";
+import { labelAndTag, partLabel } from "../names.js";
 import { HOUR, moment, wallTime, zoneName } from "../time.js";
 import { dialog, field, labelled, select, tickBox } from "../widgets/forms.js";
-import { button, note } from "../widgets/layout.js";
+import { button, note, problem } from "../widgets/layout.js";
 
 const QUICK_HOURS = [1, 4, 8, 24];
 const HOLDABLE = ["variable", "buy", "sell", "charge", "discharge", "on"];
@@ -14,7 +15,8 @@ const HOLDABLE = ["variable", "buy", "sell", "charge", "discharge", "on"];
 export const mayAct = ({ connected, session }) => Boolean(connected) && session.role === "operator";
 
 export function markUnavailable(name) {
-  const units = picture().plant.units.map((each) => [each.name, each.name]);
+  const { plant } = picture();
+  const units = plant.units.map((each) => [each.name, partLabel(plant, each.name)]);
   const fields = [labelled("Unit", select({ name: "subject" }, units, name)), untilField(8), noteField("Note")];
   ask("Mark a unit unavailable", fields, "Mark unavailable", (typed) => ({ ...typed, kind: "unavailable" }));
 }
@@ -42,13 +44,13 @@ export function enterValue(name) {
 
 export function accept(move) {
   const fields = [steps(move), note("This records your decision. It sends nothing to the control system."), noteField("Note")];
-  ask("Accept this move", fields, "Accept", (typed) => ({ ...typed, kind: "accept", subject: move.id }));
+  ask("Accept this step", fields, "Accept", (typed) => ({ ...typed, kind: "accept", subject: move.id }));
 }
 
 export function decline(move) {
-  const effect = move.required ? "This move is required: without it a demand or a limit may not be met." : "Until then, the advice works around it.";
+  const effect = move.required ? "This step is required: without it a demand or a limit may not be met." : "Until then, none of these changes is asked for.";
   const fields = [steps(move), noteField("Reason", true), untilField(1), note(effect)];
-  ask("Decline this move", fields, "Decline", (typed) => ({ ...typed, kind: "decline", subject: move.id }));
+  ask("Decline this step", fields, "Decline", (typed) => ({ ...typed, kind: "decline", subject: move.id }));
 }
 
 export function endEarly(action) {
@@ -72,7 +74,20 @@ async function send(topic, body) {
   return answer;
 }
 
-const steps = (move) => element("ul", { class: "steps", "data-advice": true }, move.changes.map((change) => element("li", {}, change.text)));
+const steps = (move) => element("div", { "data-advice": move.id }, changeList(move));
+const changeList = (move) => element("ol", { class: "steps" }, move.changes.map((change) => element("li", {}, change.text)));
+
+/** A dialog shows no setpoint that is not current, and keeps what was typed until the step is back. */
+export function keepDialogCurrent({ advised, moves, signedOut }) {
+  if (signedOut) document.querySelector("dialog")?.close();
+  const place = document.querySelector("dialog [data-advice]");
+  if (!place) return;
+  const move = moves.find(({ id }) => id === place.dataset.advice);
+  const why = advised ? "this step is no longer advised" : "advice is withheld";
+  render(place, move ? changeList(move) : problem(`Not now: ${why}. What you typed is kept`));
+  place.closest("form").querySelector("[type=submit]").disabled = !move;
+}
+
 const noteField = (label, required) => field(label, { name: "note", maxlength: 500, required, autocomplete: "off" });
 
 function nameField() {
@@ -90,7 +105,7 @@ function untilField(hours) {
 
 /** A choice of signal, and its value. A hold begins at the present reading. */
 function valueFields(label, names, chosen, fromReading) {
-  const choice = select({ name: "subject", onchange: describe }, names.map((name) => [name, name]), chosen);
+  const choice = select({ name: "subject", onchange: describe }, names.map((name) => [name, labelAndTag(picture().plant, name)]), chosen);
   const input = element("input", { name: "value", type: "number", step: "any", required: true });
   const [caption, hint] = [element("span", {}), note()];
   function describe() {

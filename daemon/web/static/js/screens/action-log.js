@@ -20,7 +20,7 @@ export const actionLog = {
 
 function offers(picture) {
   const items = OFFERS.map(([label, open, effect]) => element("li", {}, button(label, () => open(), { disabled: !mayAct(picture) }), note(effect)));
-  const hint = picture.session.role === "operator" ? "Moves are accepted or declined on the overview." : "A viewer cannot act. Sign in as an operator.";
+  const hint = picture.session.role === "operator" ? "Steps are accepted or declined on the overview." : "A viewer cannot act. Sign in as an operator.";
   return panel("New action", null, element("ul", { class: "items offers" }, items), note(hint));
 }
 

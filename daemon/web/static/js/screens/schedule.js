@@ -1,5 +1,6 @@
 import { element, render } from "../dom.js";
 import { priceUnit, quantity, unit, withUnit } from "../format.js";
+import { busLabel, partLabel, signalLabel } from "../names.js";
 import { theme } from "../shell/theme.js";
 import { moment, wallTime } from "../time.js";
 import { chartArea, colour, drawStrips, line, plain } from "../widgets/chart.js";
@@ -36,25 +37,34 @@ function whyNone(picture) {
 
 function switchings(picture) {
   const { upcoming, detail, plant } = picture;
-  const rows = upcoming.map(({ time, unit: name, on }) => row(moment(time, picture), cell(`${on ? "▶ Start" : "■ Stop"} ${name}`)));
-  const short = detail.imbalances.flatMap((buses, step) =>
-    Object.entries(buses).map(([bus, amount]) => {
-      const size = withUnit(quantity(Math.abs(amount)), plant.bus_units[bus]);
-      return row(moment(detail.edges[step], picture), cell([chip(amount < 0 ? "Short" : "Surplus", "caution"), ` ${bus}, ${size}`]));
-    }),
-  );
+  const rows = upcoming.map(({ time, unit: name, on, reason, is_due: isDue }) => {
+    const words = [element("p", {}, `${on ? "▶ Start" : "■ Stop"} ${partLabel(plant, name)}`), note(reason)];
+    return row(isDue ? chip("Due now", "act") : moment(time, picture), cell(words));
+  });
+  const short = Object.keys(plant.buses).flatMap((bus) => [-1, 1].flatMap((sign) => imbalances(bus, sign, picture)));
   return [
-    panel("Starts and stops", null, rows.length ? table(["When", "What"], rows) : empty("None is planned.")),
-    short.length > 0 && panel("Cannot be balanced", null, table(["From", "Bus"], short)),
+    panel("Starts and stops", null, rows.length ? table(["When", "What, and why"], rows, "top") : empty("None is planned.")),
+    short.length > 0 && panel("Cannot be balanced", null, table(["From", "Bus"], short, "top")),
   ];
+}
+
+/** One row for each stretch of time in which the bus is short, or in surplus. */
+function imbalances(bus, sign, picture) {
+  const { detail, plant } = picture;
+  const amounts = detail.imbalances.map((buses) => sign * (buses[bus] ?? 0));
+  return runs(amounts.map((amount) => amount > 0)).map(([first, last]) => {
+    const size = withUnit(quantity(Math.max(...amounts.slice(first, last))), plant.bus_units[bus]);
+    const words = ` ${busLabel(plant, bus)}, by up to ${size}, until ${moment(detail.edges[last], picture)}`;
+    return row(moment(detail.edges[first], picture), cell([chip(sign < 0 ? "Short" : "Surplus", "caution"), words]));
+  });
 }
 
 function draw(area, { plant, state, detail }) {
   const x = detail.edges.map((edge) => wallTime(edge, plant.timezone));
   const unitOf = (name) => plant.signals.find((signal) => signal.name === name).unit;
   const varies = ({ values }) => new Set(values).size > 1;
-  const prices = detail.prices.map(({ signal, bus, values }) => ({ name: signal, unit: priceUnit(plant.currency, plant.bus_units[bus]), values }));
-  const forecasts = Object.entries(detail.forecasts).map(([name, values]) => ({ name, unit: unitOf(name), values }));
+  const prices = detail.prices.map(({ signal, bus, values }) => ({ name: signalLabel(plant, signal), unit: priceUnit(plant.currency, plant.bus_units[bus]), values }));
+  const forecasts = Object.entries(detail.forecasts).map(([name, values]) => ({ name: signalLabel(plant, name), unit: unitOf(name), values }));
   const strips = [
     timeline(plant, detail, x),
     byUnit("Prices", prices.some(varies) ? prices.filter(varies) : prices, x),
@@ -78,7 +88,7 @@ function timeline(plant, detail, x) {
     bars("runs", (name) => detail.values[`${name}.on`], { color: colour("ink") }),
     bars("unavailable", (name) => detail.available[name].map((is) => !is), { color: colour("caution"), pattern: { shape: "/", solidity: 0.1 } }),
   ];
-  const axis = { range: [names.length - 0.5, -0.5], tickvals: names.map((_, place) => place), ticktext: names, zeroline: false };
+  const axis = { range: [names.length - 0.5, -0.5], tickvals: names.map((_, place) => place), ticktext: names.map((name) => plain(partLabel(plant, name))), zeroline: false };
   return names.length ? [{ title: "Units", traces, axis, rems: 1.9 * names.length }] : [];
 }
 
@@ -102,8 +112,8 @@ function byUnit(title, series, x) {
   });
 }
 
-function level({ name, unit: unitName }, state, detail, x) {
+function level({ name, label, unit: unitName }, state, detail, x) {
   const levels = [state.measured[name] ?? detail.values[name][0], ...detail.values[name]];
-  const traces = [line(name, x, levels, {}, { fill: "tozeroy", fillcolor: colour("grid") })];
+  const traces = [line(label, x, levels, {}, { fill: "tozeroy", fillcolor: colour("grid") })];
   return { title: `Store level, ${unit(unitName)}`, traces, rems: 4.2, axis: { rangemode: "tozero" } };
 }

@@ -1,7 +1,8 @@
 import { post } from "../api.js";
 import { element, render } from "../dom.js";
 import { picture as latest } from "../feed.js";
-import { money, perHour, quantity, signalValue, signed, unit, withUnit } from "../format.js";
+import { UNKNOWN, fixed, money, onOrOff, perHour, quantity, signalValue, signed, unit, withUnit } from "../format.js";
+import { busLabel, partLabel, signalName } from "../names.js";
 import { imbalance } from "../shell/status.js";
 import { exactTime } from "../time.js";
 import { form, tickBox } from "../widgets/forms.js";
@@ -47,52 +48,60 @@ function open(root, query) {
 }
 
 function inputTable(inputs, readings) {
-  const rows = inputs.map(({ name, unit: unitName }) => {
-    const input = element("input", { name, type: "number", step: "any", "aria-label": name, placeholder: "as now" });
-    return row(name, [numberCell(readings.get(name)), numberCell(input), cell(unit(unitName), "quiet")]);
+  const rows = inputs.map(({ name, label, tag, unit: unitName }) => {
+    const input = element("input", { name, type: "number", step: "any", "aria-label": label, placeholder: "as now" });
+    return row(element("span", { title: tag }, label), [numberCell(readings.get(name)), numberCell(input), cell(unit(unitName), "quiet")]);
   });
   return table(["Input", ">Now", ">What if", ""], rows);
 }
 
 function unitChoices(plant, out) {
-  const boxes = plant.units.map(({ name }) => tickBox(name, { name: `${name}.available`, value: "0", checked: name === out }));
+  const boxes = plant.units.map(({ name }) => tickBox(partLabel(plant, name), { name: `${name}.available`, value: "0", checked: name === out }));
   return element("fieldset", { class: "ticks" }, element("legend", {}, "Take out of service"), boxes);
 }
 
-const asOf = (answer, plant) => note(`Steady operation at the conditions of ${exactTime(answer.time, plant.timezone)}. This is not advice.`);
+const asOf = (answer, plant) => note(`From the plant as it was at ${exactTime(answer.time, plant.timezone)}. This is not advice.`);
 
 function difference(outcome, picture) {
   if (!picture.advised) return withheld(picture);
   if (!outcome) return empty("Change an input or take a unit out, then press “Work it out”.");
   if (!outcome.answer) return empty("Working it out…");
   const { plant } = picture;
-  const { before, after } = outcome.answer;
+  const { before, after, measured, ahead } = outcome.answer;
   const rate = perHour(plant.currency);
-  const shortfalls = Object.keys(after.imbalances).map((bus) => element("p", {}, chip("Unbalanced", "caution"), " ", imbalance(plant, after, bus)));
-  const extra = after.cost_per_hour - before.cost_per_hour;
+  const shortfalls = Object.keys(after.imbalances).map((bus) => imbalance(plant, after, bus));
+  const later = Object.keys(ahead?.imbalances ?? {}).filter((bus) => !(bus in after.imbalances)).map((bus) => `${busLabel(plant, bus)} cannot be balanced in later hours`);
+  // Demand that is not met costs nothing, and must not pass for a saving.
+  const change = (label, amount, unitName, isUnmet, detail) => (isUnmet ? figure(label, UNKNOWN, "", "Not comparable: demand is not met") : figure(label, signed(money(amount)), unitName, detail));
+  const isUnmet = shortfalls.length + Object.keys(before.imbalances).length > 0;
   const figures = [
-    figure("Best cost now", money(before.cost_per_hour), rate),
-    figure("Best cost then", money(after.cost_per_hour), rate),
-    figure("Change in cost", signed(money(extra)), rate, shortfalls.length > 0 && "Unmet demand is not priced"),
+    figure("Running cost as advised", money(before.cost_per_hour), rate),
+    figure("Running cost then", money(after.cost_per_hour), rate),
+    change("Change in cost", after.cost_per_hour - before.cost_per_hour, rate, isUnmet),
+    ahead && change(`Over the next ${fixed(ahead.hours, 0)} h`, ahead.cost_after - ahead.cost_before, plant.currency, isUnmet || later.length > 0, "with starts, stores and peaks"),
   ];
-  const rows = plant.signals.map((signal) => changeRow(signal, before.values[signal.name], after.values[signal.name])).filter(Boolean);
+  const rows = plant.signals.map((signal) => changeRow(signal, [measured, before.values, after.values], outcome.asked, plant)).filter(Boolean);
   return [
-    element("p", {}, "With ", element("b", {}, supposed(outcome.asked, plant)), ":"),
-    shortfalls,
+    element("p", {}, "With ", element("b", {}, supposed(outcome.asked, plant)), ahead ? ", throughout the look-ahead:" : ":"),
+    [...shortfalls, ...later].map((text) => element("p", {}, chip("Unbalanced", "caution"), " ", text)),
     element("div", { class: "figures" }, figures),
-    rows.length ? table(["Signal", ">Best now", ">Best then", ">Change"], rows) : empty("The operation stays the same."),
+    rows.length ? table(["Signal", ">Now", ">As advised", ">Then", ">Change"], rows) : empty("The advice for this moment stays the same."),
   ];
 }
 
 function supposed(asked, plant) {
-  const words = (signal) => `${signal.owner} ${signal.role === "input" ? "at " : ""}${signalValue(signal, asked[signal.name])}`;
+  const words = (signal) => `${signal.role === "input" ? `${signal.label} at` : partLabel(plant, signal.owner)} ${signalValue(signal, asked[signal.name])}`;
   return plant.signals.filter(({ name }) => Object.hasOwn(asked, name)).map(words).join(", ");
 }
 
-function changeRow(signal, before, after) {
+/** A unit that is taken out while it runs is listed, even if the advice would stop it anyway. */
+function changeRow(signal, operations, asked, plant) {
+  const [now, before, after] = operations.map((values) => values[signal.name]);
   const scale = Math.max(Math.abs(before), Math.abs(after));
-  if (!(Math.abs(after - before) > Math.max(SMALLEST_SHARE_SHOWN * scale, 1e-6))) return null;
-  const values = [before, after].map((value) => numberCell(signalValue(signal, value, scale)));
-  if (signal.role === "on") return row(signal.owner, [values, numberCell(after ? "starts" : "stops")], { class: "key" });
-  return row(signal.name, [values, numberCell(withUnit(signed(quantity(after - before, scale)), signal.unit))]);
+  const isTakenOut = signal.role === "on" && now && asked[`${signal.owner}.available`] === 0;
+  if (!isTakenOut && !(Math.abs(after - before) > Math.max(SMALLEST_SHARE_SHOWN * scale, 1e-6))) return null;
+  const values = [now, before, after].map((value) => numberCell(signalValue(signal, value, scale)));
+  if (signal.role !== "on") return row(signalName(plant, signal.name), [values, numberCell(withUnit(signed(quantity(after - before, scale)), signal.unit))]);
+  const verb = now === after ? `stays ${onOrOff(after)}` : after ? "starts" : before ? "stops" : "stops, as advised";
+  return row(partLabel(plant, signal.owner), [values, numberCell(verb)], { class: "key" });
 }

@@ -2,6 +2,7 @@
 
 import { element, render } from "../dom.js";
 import { duration, money, percent, perHour, plural, quantity, withUnit } from "../format.js";
+import { busLabel, signalLabel } from "../names.js";
 import { exactTime } from "../time.js";
 
 const MARKS = { normal: "✓", waiting: "…", caution: "!", alarm: "✕" };
@@ -14,13 +15,15 @@ export function showStatus(picture) {
     strip,
     element("span", { class: "mark", "aria-hidden": "true" }, MARKS[level]),
     element("div", { role: "status" }, element("strong", {}, headline), details.map((text) => element("p", {}, text))),
-    element("p", { id: "age" }, age(picture)),
+    !picture.signedOut && element("p", { id: "age" }, age(picture)),
     picture.advised && worth(picture),
   );
 }
 
-function verdict({ plant, state, connecting, write_back: writing }) {
+function verdict({ plant, state, connecting, signedOut, signingOut, write_back: writing }) {
   const current = (detail) => ({ level: "normal", headline: "Advice is current", details: [writing ? `${detail} · Write-back: ${writing}` : detail] });
+  if (signingOut) return { level: "waiting", headline: "Signed out on this screen", details: ["The session is ended as soon as the service answers."] };
+  if (signedOut) return { level: "waiting", headline: "Sign in to see the advice", details: [] };
   if (connecting) return { level: "waiting", headline: "Connecting to the service", details: [] };
   if (state.status === "optimal") return current("Proven optimal");
   if (state.status === "feasible") {
@@ -37,7 +40,7 @@ export function imbalance(plant, solution, bus) {
   const amount = solution.imbalances[bus];
   const causes = solution.imbalance_causes[bus] ?? [];
   const size = withUnit(quantity(Math.abs(amount)), plant.bus_units[bus]);
-  return `${bus} ${amount < 0 ? "is short by" : "has a surplus of"} ${size}${causes.length ? ` (held by ${causes.join(", ")})` : ""}`;
+  return `${busLabel(plant, bus)} ${amount < 0 ? "is short by" : "has a surplus of"} ${size}${causes.length ? ` (${causes.join("; ")})` : ""}`;
 }
 
 function age({ plant, state, now, advised }) {
@@ -53,21 +56,20 @@ function age({ plant, state, now, advised }) {
 export function whyBlind({ plant, state }) {
   const decisions = plant.signals.filter(({ role }) => !["input", "available"].includes(role)).map(({ name }) => name);
   const lost = decisions.filter((name) => name in state.faults || name in state.substitutions);
-  if (lost.length > 0 && state.savings.actual_cost_per_hour == null) return `There is no good reading of ${lost.join(", ")}`;
+  if (lost.length > 0 && state.savings.actual_cost_per_hour == null) return `There is no good reading of ${lost.map((name) => signalLabel(plant, name)).join(", ")}`;
   return decisions.some((name) => name in state.measured) ? null : "No setpoint is measured";
 }
 
 function worth(picture) {
   const { plant, moves } = picture;
   if (moves.length === 0) {
-    return element("a", { id: "worth", href: "#overview" }, element("b", {}, whyBlind(picture) ? "Moves not known" : "No move to make"));
+    return element("a", { id: "worth", href: "#overview" }, element("b", {}, whyBlind(picture) ? "Steps not known" : "No step to make"));
   }
-  const known = moves.filter((move) => move.worth_per_hour != null);
-  const total = known.reduce((sum, move) => sum + move.worth_per_hour, 0);
+  const total = picture.state.to_gain_per_hour;
   return element(
     "a",
     { id: "worth", class: "act", href: "#overview" },
-    element("b", {}, `${plural(moves.length, "move")} to make`),
-    total > 0 && `worth ${withUnit(money(total), perHour(plant.currency))}`,
+    element("b", {}, `${plural(moves.length, "step")} to make`),
+    total > 0 && `${withUnit(money(total), perHour(plant.currency))} to gain`,
   );
 }

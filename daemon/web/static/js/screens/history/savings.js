@@ -19,14 +19,14 @@ const TALLY_NAMES = new Map([["co2", "CO₂"], ["primary_energy", "Primary energ
 
 export const savings = { id: "savings", title: "Savings", open };
 
-function open(root) {
+function open(root, asked) {
   const { plant } = picture();
   const [summary, periods, grains] = [element("div", {}), element("div", { class: "periods" }), element("div", {})];
   const area = chartArea(root, "Cumulative savings and coverage");
   const download = element("a", { class: "button", download: true }, "Download CSV");
-  let grain = null; // until one is chosen, it suits the span
+  let grain = GRAINS.find(([name]) => name === asked.get("by"))?.[0]; // until one is chosen, it suits the span
   let turn = 0;
-  const span = new Span(SPANS, "7 days", () => choose(null));
+  const span = new Span(SPANS, "7 days", () => choose(null), asked);
 
   function choose(chosen) {
     grain = chosen;
@@ -39,6 +39,7 @@ function open(root) {
     const by = grain ?? (length > 62 * DAY ? "month" : length > 8 * DAY ? "day" : "shift");
     const fine = length > 1000 * DAY ? "month" : length > 32 * DAY ? "day" : "hour";
     const history = (each) => get("savings/history", [...query, ["by", each]]);
+    span.keep("savings", grain ? [["by", grain]] : []);
     render(grains, choice("Totals by", GRAINS, by, choose));
     download.href = address("savings/history.csv", [...query, ["by", by]]);
     try {
@@ -50,10 +51,10 @@ function open(root) {
     }
   }
 
-  function show({ total, periods: listed }, charted) {
+  function show({ total, explanation, periods: listed }, charted) {
     if (total.intervals + total.withheld === 0) return tell(empty("The journal holds nothing in this span."));
     area.hidden = false;
-    render(summary, figures(total, plant));
+    render(summary, figures(total, plant), explanation.map((text) => note(text)));
     render(periods, periodTable(listed, plant));
     return drawStrips(area, strips(charted, plant), { onZoom: (from, to) => span.fix(from, to) });
   }
@@ -79,16 +80,18 @@ function figures(total, plant) {
     { class: "figures" },
     figure("Achieved", money(total.achieved_savings), plant.currency, doubt(total.achieved_savings)),
     figure("Remaining", money(total.remaining_savings), plant.currency, doubt(total.remaining_savings)),
-    figure("Coverage", percent(coverage(total)), "", "of the span; gaps add nothing"),
+    figure("Coverage", percent(coverage(total)), "", "of the span so far; gaps add nothing"),
     tallies.map(([name, { achieved }]) => figure(`${TALLY_NAMES.get(name) ?? name} ${achieved < 0 ? "added" : "saved"}`, quantity(Math.abs(achieved)), plant.tally_units[name])),
   );
 }
 
 function periodTable(periods, { currency }) {
-  const rows = periods.toReversed().map(({ label, totals }) => {
+  const rows = periods.toReversed().map(({ label, part, explanation, totals }) => {
     const doubt = totals.uncertainty == null ? UNKNOWN : money(totals.uncertainty);
     const cells = [money(totals.achieved_savings), money(totals.remaining_savings), doubt, percent(coverage(totals), 0)];
-    return row(label, cells.map((text, place) => numberCell(text, place > 1 ? "quiet" : "")));
+    const name = [label, part && element("small", { class: "under" }, ` ${part}`)];
+    const why = explanation.length > 0 && element("tr", { class: "continues" }, element("td", { colspan: 5 }, note(explanation.join(" "))));
+    return [row(name, cells.map((text, place) => numberCell(text, place > 1 ? "quiet" : ""))), why];
   });
   return table([currency ? `Period, in ${currency}` : "Period", ">Achieved", ">Remaining", ">±", ">Covered"], rows);
 }

@@ -10,9 +10,11 @@ const MOST_REDRAWS_A_SPAN = 1000;
 const LEAST_PAUSE_MS = 5000;
 
 export class Span {
-  /** Each of `presets` is [label, from]: `from` gives the span's start, as plant time, from the present. */
-  constructor(presets, chosen, onChange) {
-    Object.assign(this, { presets: new Map(presets), chosen, onChange, drawn: null });
+  /** Each of `presets` is [label, from]: `from` gives the span's start, as plant time, from the present. `query` is what `keep` last put in the address. */
+  constructor(presets, usual, onChange, query) {
+    Object.assign(this, { presets: new Map(presets), onChange, drawn: null, fixed: [query.get("from"), query.get("to")] });
+    const isFixed = this.fixed.every((end) => !Number.isNaN(Date.parse(`${end}Z`)));
+    this.chosen = isFixed ? null : this.presets.has(query.get("span")) ? query.get("span") : usual;
     this.buttons = element("div", {});
     const input = (label) => element("input", { type: "datetime-local", "aria-label": label, onchange: () => this.typed() });
     this.inputs = [input("From"), input("To")];
@@ -30,6 +32,14 @@ export class Span {
     const length = Date.parse(`${range[1]}Z`) - Date.parse(`${range[0]}Z`);
     this.drawn = { now, length, theme: theme() };
     return { range, length, query: [["start", range[0]], ...(this.chosen ? [] : [["end", range[1]]])] };
+  }
+
+  /** Puts the span and the screen's other choices in the address, so that a reload or a bookmark keeps them. */
+  keep(screen, others) {
+    const own = this.chosen ? [["span", this.chosen]] : [["from", this.fixed[0]], ["to", this.fixed[1]]];
+    const query = new URLSearchParams([...others, ...own]);
+    if (location.hash.startsWith(`#${screen}`)) history.replaceState(null, "", `#${screen}?${query}`);
+    return query;
   }
 
   isDue({ now, connected }) {

@@ -2,6 +2,7 @@ import { address, get } from "../../api.js";
 import { element, render } from "../../dom.js";
 import { picture } from "../../feed.js";
 import { unit } from "../../format.js";
+import { signalNamed } from "../../names.js";
 import { DAY, HOUR, wallTime } from "../../time.js";
 import { chartArea, colour, drawStrips, library, line } from "../../widgets/chart.js";
 import { tickBox } from "../../widgets/forms.js";
@@ -13,17 +14,22 @@ const SPANS = [["1 h", HOUR], ["8 h", 8 * HOUR], ["24 h", DAY], ["7 days", 7 * D
 const KINDS = { measured: "measured", recommended: "recommended", input: "as used" };
 
 export const trends = { id: "trends", title: "Trends", open };
-export const trendLink = (name) => element("a", { href: `#trends?signal=${encodeURIComponent(name)}`, class: "signal" }, name);
 
-let remembered = null; // the signals shown last
+export function trendLink(plant, name, words) {
+  const { label, tag } = signalNamed(plant, name);
+  return element("a", { href: `#trends?signal=${encodeURIComponent(name)}`, class: "signal", title: tag }, words ?? label);
+}
 
-function open(root, query) {
+let remembered = null; // the choices as the screen was left
+
+function open(root, asked) {
+  const query = asked.size > 0 ? asked : (remembered ?? asked);
   const { plant } = picture();
   const [list, message, area] = [element("div", { class: "signals" }), element("div", {}), chartArea(root, "Trends of the chosen signals")];
   const search = element("input", { type: "search", placeholder: "Find a signal", "aria-label": "Find a signal", oninput: showList });
   const download = element("a", { class: "button", download: true }, "Download CSV");
-  const span = new Span(SPANS.map(([label, length]) => [label, ago(length)]), "24 h", load);
-  let chosen = query.has("signal") ? query.getAll("signal") : (remembered ?? usualSignals(plant));
+  const span = new Span(SPANS.map(([label, length]) => [label, ago(length)]), "24 h", load, query);
+  let chosen = query.has("signal") ? query.getAll("signal") : usualSignals(plant);
   let catalogue = null;
   let turn = 0;
 
@@ -32,7 +38,7 @@ function open(root, query) {
   }
 
   function toggle(name) {
-    remembered = chosen = chosen.includes(name) ? chosen.filter((other) => other !== name) : [...chosen, name];
+    chosen = chosen.includes(name) ? chosen.filter((other) => other !== name) : [...chosen, name];
     load();
   }
 
@@ -43,9 +49,10 @@ function open(root, query) {
       [catalogue] = await Promise.all([catalogue ?? get("series"), library()]);
       chosen = chosen.filter((name) => catalogue.some((series) => series.name === name));
       showList();
-      const asked = [...chosen.map((name) => ["signal", name]), ...when];
-      download.href = address("trends.csv", asked);
-      const found = chosen.length ? await get("trends", asked) : [];
+      const signals = chosen.map((name) => ["signal", name]);
+      remembered = span.keep("trends", signals);
+      download.href = address("trends.csv", [...signals, ...when]);
+      const found = chosen.length ? await get("trends", [...signals, ...when]) : [];
       if (mine === turn) await draw(found, range);
     } catch (error) {
       span.forget();
@@ -68,40 +75,41 @@ function open(root, query) {
   }
 
   const toolbar = element("div", { class: "toolbar" }, span.controls, download);
-  root.append(panel("Signals", note(`Up to ${MOST_SIGNALS}`), search, list), panel("Trends", note("Drag across a chart to zoom in. Grey strokes run from low to high."), toolbar, message, area));
+  root.append(panel("Signals", note(`Up to ${MOST_SIGNALS}`), search, list), panel("Trends", note("Drag across a chart to zoom in. Strokes run from low to high."), toolbar, message, area));
   return (current) => span.isDue(current) && load();
 }
 
 function usualSignals(plant) {
   const input = plant.signals.find(({ role }) => role === "input")?.name;
-  return [input, ...plant.units.flatMap(({ setpoints }) => setpoints).slice(0, 2), "achieved_savings_per_hour"].filter(Boolean);
+  return [input, ...plant.units.flatMap(({ setpoints }) => setpoints).slice(0, 2), plant.signals.findLast(({ role }) => role === "buy")?.name].filter(Boolean);
 }
 
 function signalList(catalogue, chosen, wanted, toggle) {
-  const matching = catalogue.filter(({ name, group }) => `${group} ${name}`.toLowerCase().includes(wanted.trim().toLowerCase()));
-  const box = ({ name }) => {
+  const matching = catalogue.filter(({ name, group, label, tag }) => `${group} ${name} ${label} ${tag ?? ""}`.toLowerCase().includes(wanted.trim().toLowerCase()));
+  const box = ({ name, label, tag }) => {
     const checked = chosen.includes(name);
-    return tickBox(name, { checked, disabled: !checked && chosen.length >= MOST_SIGNALS, onchange: () => toggle(name) });
+    return tickBox(element("span", { title: tag }, label), { checked, disabled: !checked && chosen.length >= MOST_SIGNALS, onchange: () => toggle(name) });
   };
   return [...new Set(matching.map(({ group }) => group))].map((group) =>
     element("fieldset", { "data-key": group }, element("legend", {}, group), matching.filter((series) => series.group === group).map(box)),
   );
 }
 
-function strip({ signal, times, lines }, series, zone, rems) {
+function strip({ times, lines }, series, zone, rems) {
+  const signal = series.label;
   const x = times.map((time) => wallTime(time, zone));
   const isRepeat = (kind) => kind === "input" && String(lines.input.mean) === String(lines.measured?.mean);
   const traces = series.kinds.filter((kind) => lines[kind] && !isRepeat(kind)).flatMap((kind, place) => {
     const { mean, low, high } = lines[kind];
     const style = place > 0 ? { color: colour("act"), dash: "dot" } : {};
     const main = line(KINDS[kind] ?? signal, x, mean, { shape: "hv", ...style }, { showlegend: kind in KINDS, mode: x.length === 1 ? "markers" : "lines" });
-    return place === 0 && String(low) !== String(high) ? [spread(x, low, high), main] : [main];
+    return String(low) !== String(high) ? [spread(x, low, high, style.color ?? colour("ink")), main] : [main];
   });
   return { title: series.unit ? `${signal}, ${unit(series.unit)}` : signal, traces: traces.length ? traces : [line(signal, [], [])], rems };
 }
 
 /** A stroke from each point's low to its high, so that thinning hides no spike. */
-function spread(x, low, high) {
+function spread(x, low, high, color) {
   const points = x.flatMap((time, place) => (low[place] === high[place] ? [] : [[time, low[place]], [time, high[place]], [time, null]]));
-  return line("low to high", points.map(([time]) => time), points.map(([, value]) => value), { color: colour("line"), width: 2 }, { hoverinfo: "skip", showlegend: false });
+  return line("low to high", points.map(([time]) => time), points.map(([, value]) => value), { color, width: 1.5 }, { hoverinfo: "skip", showlegend: false, opacity: 0.6 });
 }

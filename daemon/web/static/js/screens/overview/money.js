@@ -2,33 +2,45 @@ import { element } from "../../dom.js";
 import { UNKNOWN, money, percent, perHour, sentence, withUnit } from "../../format.js";
 import { cell, figure, note, numberCell, panel, row, table, waiting } from "../../widgets/layout.js";
 
-const COSTS = [["Without advice", "baseline"], ["Now", "actual"], ["Optimal", "optimal"]];
-
-export function costNow({ plant, state }) {
-  const { savings } = state;
+/** Mean rates, so that the three costs differ by exactly the two savings. */
+export function costNow({ plant, state, moves }) {
+  const { savings, running_cost_per_hour: now, being_saved_per_hour: saved, to_gain_per_hour: toGain } = state;
   const rate = perHour(plant.currency);
   const doubt = savings.uncertainty_per_hour;
-  const saving = (label, value) => figure(label, money(value), rate, value != null && doubt != null && `± ${money(doubt)}`);
+  const costs = [
+    ["Without advice", now != null && saved != null ? now + saved : plant.is_timed ? null : savings.baseline_cost_per_hour],
+    ["Now", now],
+    ["With all advice", now != null && toGain != null ? now - toGain : state.status === "unbalanced" ? null : state.cost_per_hour],
+  ];
+  const figures = [
+    figure("Being saved", money(saved), rate, saved != null && doubt != null && `± ${money(doubt)}`),
+    figure("Still to gain", money(toGain), rate, shareInSteps(toGain, moves)),
+  ];
   return panel(
     "Cost now",
     null,
-    element("div", { class: "figures" }, saving("Being saved", savings.achieved_savings_per_hour), saving("Still to gain", savings.remaining_savings_per_hour)),
-    table(["Operation", "Above optimal", ">Cost"], COSTS.map(([label, side]) => costRow(label, side, savings, rate))),
+    element("div", { class: "figures" }, figures),
+    table(["Operation", "", ">Cost"], costs.map(([label, cost]) => costRow(label, cost, costs.map(([, each]) => each), rate))),
+    saved < -(doubt ?? 0) && note("The plant now costs more to run than it would without advice."),
+    plant.is_timed && now != null && note("Starts, stored energy and peaks are spread over the time that they serve."),
     (savings.notes ?? []).map((text) => note(sentence(text))),
   );
 }
 
-/** Costs differ by a few per cent, so bars from zero would look alike. These begin at the optimum. */
-function costRow(label, side, savings, rate) {
-  const excess = (name) => {
-    const [cost, best] = [savings[`${name}_cost_per_hour`], savings.optimal_cost_per_hour];
-    return cost == null || best == null ? 0 : Math.max(cost - best, 0);
-  };
-  const full = Math.max(excess("baseline"), excess("actual"), 0.02 * Math.abs(savings.optimal_cost_per_hour ?? 0), 1e-9);
-  const fill = element("i", { class: "reading", style: `left:0;width:${((100 * excess(side)) / full).toFixed(1)}%` });
-  const gauge = side !== "optimal" && element("span", { class: "bar", "aria-hidden": "true" }, element("span", { class: "track" }, fill));
-  const cost = withUnit(money(savings[`${side}_cost_per_hour`]), rate);
-  return row(label, [cell(gauge, "wide"), numberCell(cost)], { class: side === "actual" && "key" });
+function shareInSteps(toGain, moves) {
+  const asked = moves.reduce((sum, move) => sum + (move.worth_per_hour ?? 0), 0);
+  if (!(toGain > 0) || money(asked) === money(toGain)) return null;
+  return asked > 0 ? `${money(asked)} in the steps; the rest is too small to ask for` : "too small or unsure to ask for";
+}
+
+/** Costs differ by a few per cent, so bars from zero would look alike. These begin at the least. */
+function costRow(label, cost, all, rate) {
+  const known = all.filter((each) => each != null);
+  const least = Math.min(...known);
+  const full = Math.max(Math.max(...known) - least, 0.02 * Math.abs(least), 1e-9);
+  const fill = cost != null && element("i", { class: "reading", style: `left:0;width:${((100 * (cost - least)) / full).toFixed(1)}%` });
+  const gauge = fill && element("span", { class: "bar", "aria-hidden": "true" }, element("span", { class: "track" }, fill));
+  return row(label, [cell(gauge, "fills"), numberCell(withUnit(money(cost), rate))], { class: label === "Now" && "key" });
 }
 
 export function savedSoFar(picture) {
@@ -36,16 +48,16 @@ export function savedSoFar(picture) {
   const link = element("a", { href: "#savings" }, "Savings");
   if (!detail) return panel("Savings so far", link, waiting(picture));
   const line = (label, show, className) => row(label, [detail.today, detail.month].map((sum) => numberCell(show(sum))), { class: className });
-  const amount = (value) => withUnit(money(value), plant.currency);
   return panel(
     "Savings so far",
     link,
-    table(["", ">Today", ">This month"], [
-      line("Achieved", (sum) => amount(sum.achieved_savings), "key"),
-      line("Remaining, not achieved", (sum) => amount(sum.remaining_savings)),
-      line("Uncertainty", (sum) => (sum.uncertainty == null ? UNKNOWN : `± ${amount(sum.uncertainty)}`), "quiet"),
-      line("Share of the time covered", (sum) => percent(coverage(sum), 0), "quiet"),
+    table([plant.currency && `In ${plant.currency}`, ">Today", ">This month"], [
+      line("Achieved", (sum) => money(sum.achieved_savings), "key"),
+      line("Remaining, not achieved", (sum) => money(sum.remaining_savings)),
+      line("Uncertainty", (sum) => (sum.uncertainty == null ? UNKNOWN : `± ${money(sum.uncertainty)}`), "quiet"),
+      line("Time covered", (sum) => percent(coverage(sum), 0), "quiet"),
     ]),
+    detail.explanations.today.map((text) => note(text)),
   );
 }
 

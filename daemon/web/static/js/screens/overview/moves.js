@@ -1,72 +1,96 @@
 import { accept, decline, mayAct } from "../../actions/dialogs.js";
 import { element } from "../../dom.js";
-import { money, onOrOff, perHour, quantity, sentence, unit } from "../../format.js";
+import { money, onOrOff, perHour, plural, quantity, sentence, unit } from "../../format.js";
+import { partLabel, signalLabel, signalNamed, tagName } from "../../names.js";
+import { areaChoice, chosenArea, isShown } from "../../shell/area.js";
 import { whyBlind } from "../../shell/status.js";
 import { moment } from "../../time.js";
 import { bar, scaleOf } from "../../widgets/bar.js";
 import { button, cell, chip, empty, note, numberCell, panel, row, table, withheld } from "../../widgets/layout.js";
 
 const VERBS = { start: "▶ Start", stop: "■ Stop", raise: "▲ Raise", lower: "▼ Lower" };
+const MOST_OPEN = 2;
+const MOST_RESPONSES = 4;
+const toggled = new Map(); // by a step's id: whether the operator has opened or closed it
 
 export function moves(picture) {
-  if (!picture.advised) return panel("What to change", null, withheld(picture));
-  if (picture.moves.length === 0) return panel("What to change", null, whyNone(picture));
-  const cards = picture.moves.map((move, place) => card(move, place + 1, picture));
-  return panel("What to change", cards.length > 1 && note("Most valuable first"), element("ol", { class: "moves" }, cards));
+  const { plant } = picture;
+  const frame = (...children) => panel("What to change", element("div", { class: "toolbar" }, order(picture), areaChoice(plant)), children);
+  if (!picture.advised) return frame(withheld(picture));
+  if (picture.moves.length === 0) return frame(whyNone(picture));
+  const own = picture.moves.filter((move) => move.changes.some(({ signal }) => isShown(plant, signalNamed(plant, signal))));
+  const others = picture.moves.length - own.length;
+  const cards = own.map((move, place) => card(move, toggled.get(move.id) ?? (place < MOST_OPEN || move.required), picture));
+  const elsewhere = others > 0 && note(`${plural(others, "step")} of the site's ${picture.moves.length} ${others === 1 ? "is" : "are"} outside ${chosenArea(plant)}. A step counts on those before it.`);
+  return frame(elsewhere, element("ol", { class: "moves" }, cards));
 }
+
+const order = (picture) => picture.moves.length > 1 && note("Best first. Make them in this order.");
 
 function whyNone(picture) {
   const blind = whyBlind(picture);
-  if (blind) return empty(element("b", {}, `${blind}, `), "so moves cannot be told. The recommended operation is below.");
+  if (blind) return empty(element("b", {}, `${blind}, `), "so steps cannot be told. The recommended operation is below.");
+  if (picture.state.status === "unbalanced") return empty(element("b", {}, "No step can balance the plant. "), "Free one of the limits named above, or change the load.");
   const isBound = picture.actions.some(({ kind }) => ["hold", "decline"].includes(kind));
-  return empty(element("b", {}, "Nothing. "), `No move is worth making now${isBound ? ", apart from what is held or declined" : ""}.`);
+  return empty(element("b", {}, "Nothing. "), `No step is worth making now${isBound ? ", apart from what is held or declined" : ""}.`);
 }
 
-function card(move, rank, picture) {
-  const words = element("div", { class: "words" }, element("h3", {}, move.title), element("p", {}, sentence(move.reason)));
-  const together = move.changes.length > 1 ? `Make these ${move.changes.length} changes together` : "Change";
-  const ordered = [...move.changes.filter(isSwitch), ...move.changes.filter((change) => !isSwitch(change))];
-  const changes = table([together, ">Now", ">Target", "", ""], ordered.map((change) => changeRow(change, picture)));
+function card(move, isOpen, picture) {
+  function toggle() {
+    toggled.set(move.id, !isOpen);
+    dispatchEvent(new Event("redraw"));
+  }
+  const title = element("h3", {}, button(move.title, toggle, { "aria-expanded": String(isOpen) }));
   return element(
     "li",
-    { "data-key": move.id, "aria-label": move.title },
-    element("span", { class: "rank", "aria-hidden": "true" }, rank),
-    words,
+    { "data-key": move.id, "aria-label": move.title, class: isOpen ? "open" : "closed" },
+    element("span", { class: "rank", "aria-hidden": "true" }, picture.moves.indexOf(move) + 1),
+    element("div", { class: "words" }, title, isOpen && element("p", {}, sentence(move.reason))),
     worth(move, picture),
-    changes,
-    answer(move, picture),
+    isOpen && table([move.changes.length > 1 ? "Set, in this order" : "Set", ">From", ">To", "", ""], move.changes.map((change) => changeRow(change, picture))),
+    isOpen && response(move),
+    answer(move, isOpen, picture),
   );
 }
 
 function worth(move, picture) {
   const amount = move.worth_per_hour;
+  const why = picture.state.status === "unbalanced" ? "Not priced" : picture.plant.objective === "cost" ? "Pays later" : "Not for cost";
   return element(
     "div",
     { class: "worth" },
     move.required && chip("Required", "caution"),
     amount != null && element("b", {}, money(amount), element("small", {}, ` ${perHour(picture.plant.currency)}`)),
-    amount == null && !move.required && chip("Pays later"),
+    amount == null && !move.required && chip(why),
     move.due && note(`to run at ${moment(move.due, picture)}`),
   );
 }
 
-const isSwitch = ({ action }) => action === "start" || action === "stop";
-
-function changeRow({ signal, action, measured, target, unit: unitName }, { limits }) {
-  const verb = element("b", { class: "act verb" }, VERBS[action]);
-  if (isSwitch({ action })) {
-    const cells = [numberCell(onOrOff(measured)), numberCell(action === "start" ? "on" : "off", "act"), cell(), cell(null, "wide")];
-    return row([verb, signal.replace(/\.on$/, "")], cells);
+function changeRow({ signal, action, measured, before, target, unit: unitName, text }, { plant, limits }) {
+  const name = (verb, words) => [element("b", { class: "act verb" }, verb), element("span", {}, words, " ", tagName(plant, signal))];
+  if (action === "start" || action === "stop") {
+    const cells = [numberCell(onOrOff(before ?? measured)), numberCell(action === "start" ? "on" : "off", "act"), cell(), cell(null, "wide")];
+    return row(name(VERBS[action], partLabel(plant, signalNamed(plant, signal)?.owner)), cells);
   }
-  const scale = scaleOf(measured, target, limits[signal]);
-  const gauge = bar({ value: measured, target, limits: limits[signal], unit: unitName, marked: true });
-  const numbers = [numberCell(quantity(measured, scale)), numberCell(quantity(target, scale), "act")];
-  return row([verb, signal], [numbers, cell(unit(unitName), "quiet"), cell(gauge, "wide")]);
+  const from = before ?? measured;
+  const scale = scaleOf(from, target, limits[signal]);
+  const gauge = bar({ value: from, target, limits: limits[signal], unit: unitName, marked: true });
+  // The words say which way a line's flow goes, so its numbers need no sign.
+  const isTransfer = /^(Send|Shut) /.test(text);
+  const shown = (value) => (isTransfer && value != null ? `${quantity(Math.abs(value), scale)}${value * target < 0 ? " back" : ""}` : quantity(value, scale));
+  const words = isTransfer ? name(`⇄ ${text.slice(0, 4)}`, text.slice(5)) : name(VERBS[action], signalLabel(plant, signal));
+  return row(words, [numberCell(shown(from)), numberCell(shown(target), "act"), cell(unit(unitName), "quiet"), cell(!isTransfer && gauge, "wide")]);
 }
 
-function answer(move, picture) {
+function response({ response: following }) {
+  const texts = following.map(({ text }) => text);
+  const more = texts.length > MOST_RESPONSES && element("span", { title: texts.slice(MOST_RESPONSES).join("\n") }, `; and ${texts.length - MOST_RESPONSES} more`);
+  return element("p", { class: "note response" }, texts.length > 0 && [element("b", {}, "Expect, by itself: "), texts.slice(0, MOST_RESPONSES).join("; "), more, "."]);
+}
+
+function answer(move, isOpen, picture) {
   const accepted = picture.actions.findLast(({ kind, subject }) => kind === "accept" && subject === move.id);
   if (accepted) return element("div", { class: "answer" }, note(`✓ Accepted by ${accepted.who} at ${moment(accepted.time, picture)}`));
   const buttons = [button("Accept", () => accept(move), { class: "primary" }), button("Decline", () => decline(move))];
-  return element("div", { class: "answer" }, mayAct(picture) && buttons);
+  return isOpen && element("div", { class: "answer" }, mayAct(picture) && buttons);
 }

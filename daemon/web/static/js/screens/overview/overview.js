@@ -1,8 +1,10 @@
 import { actionsInForce } from "../../actions/in-force.js";
 import { element, render } from "../../dom.js";
 import { moment } from "../../time.js";
-import { chip, column, panel } from "../../widgets/layout.js";
-import { troubles } from "../health.js";
+import { partLabel } from "../../names.js";
+import { isShown } from "../../shell/area.js";
+import { column, note, panel } from "../../widgets/layout.js";
+import { concernList } from "../health.js";
 import { costNow, savedSoFar } from "./money.js";
 import { moves } from "./moves.js";
 import { conditions, operation } from "./operation.js";
@@ -23,16 +25,18 @@ export const overview = {
 };
 
 function attention(picture) {
-  const all = troubles(picture);
+  const all = picture.attention;
   const link = element("a", { href: "#health" }, all.length > MOST_TROUBLES ? `All ${all.length} in Health` : "Health");
-  const items = all.slice(0, MOST_TROUBLES).map((text) => element("li", {}, chip("Check", "caution"), element("p", {}, text)));
-  return all.length > 0 && panel("Needs attention", link, element("ul", { class: "items" }, items));
+  return all.length > 0 && panel("Needs attention", link, concernList(all.slice(0, MOST_TROUBLES)));
 }
 
 function upcoming(picture) {
-  const items = picture.upcoming.slice(0, MOST_UPCOMING).map(({ time, unit, on }) =>
-    element("li", {}, element("p", {}, `${on ? "Start" : "Stop"} ${unit}`), element("b", {}, moment(time, picture))),
-  );
+  const { plant } = picture;
+  const own = picture.upcoming.filter(({ unit, is_due: isDue }) => !isDue && isShown(plant, plant.parts[unit]));
+  const items = own.slice(0, MOST_UPCOMING).map(({ time, unit, on, reason }) => {
+    const words = element("div", {}, element("p", {}, `${on ? "Start" : "Stop"} ${partLabel(plant, unit)}`), note(reason));
+    return element("li", {}, words, element("b", { class: "number" }, moment(time, picture)));
+  });
   const link = element("a", { href: "#schedule" }, "Schedule");
   return items.length > 0 && panel("Planned next", link, element("ul", { class: "items" }, items));
 }

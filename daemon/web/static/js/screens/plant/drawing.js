@@ -2,20 +2,26 @@
 
 import { shape } from "../../dom.js";
 import { UNKNOWN, money, onOrOff, priceUnit, quantity, signed, withUnit } from "../../format.js";
+import { busLabel, partLabel } from "../../names.js";
 import { changeOf } from "../overview/operation.js";
-import { BOX_WIDTH, LINE, columnLeft, place, plateLines, textTop } from "./geometry.js";
+import { undrawn } from "./balance.js";
+import { BOX_WIDTH, LINE, columnLeft, lengthOf, nameLines, place, plateLines, textTop } from "./geometry.js";
 
 const CHARACTER_WIDTH = 6.3;
 const SMALLEST_SHARE_MARKED = 0.02;
 
 export function drawing(diagram, view, onChoose) {
-  const { boxes, headers, width, height } = place(diagram);
+  const named = (thing, title) => ({ ...thing, title, lines: nameLines(title) });
+  const { boxes, headers, width, height } = place({
+    boxes: diagram.boxes.map((box) => named(box, `${partLabel(view.plant, box.name)}${box.members.length > 1 ? ` ×${box.members.length}` : ""}`)),
+    headers: diagram.headers.map((header) => named(header, busLabel(view.plant, header.name))),
+  });
   const pipes = boxes.flatMap((box) => ["above", "below"].flatMap((side) => box[side].map((flow, order) => pipe(box, flow, side, order, headers, view))));
   const parts = [
     [...headers.values()].map(headerLine),
     pipes.map(({ line }) => line),
     pipes.map(({ marks }) => marks),
-    [...headers.values()].map((header) => plate(header, view)),
+    [...headers.values()].map((header) => plate(header, view, onChoose)),
     boxes.map((box) => device(box, view, onChoose)),
   ];
   return shape("svg", { viewBox: `0 0 ${width} ${height}`, style: `--width:${width};--height:${height}`, role: "group", "aria-label": "Plant diagram" }, parts);
@@ -25,21 +31,32 @@ function headerLine({ left, right, y, electric }) {
   return shape("path", { class: electric ? "header electric" : "header", d: `M${left} ${y}H${right}` });
 }
 
-function plate(header, { plant, state, mode }) {
+function plate(header, { plant, state, mode }, onChoose) {
   const flowUnit = plant.bus_units[header.name];
   const price = state.marginal_prices?.[header.name];
   const short = state.imbalances?.[header.name];
   const vent = { measured: state.measured[`${header.name}.vent`], recommended: state.values[`${header.name}.vent`] };
   const pressure = header.pressure_bar != null && `${Number(header.pressure_bar.toPrecision(3))} bara`;
   const lines = [
-    [header.name, "name"],
+    ...header.lines.map((words) => [words, "name"]),
     [[pressure, withUnit(money(price), priceUnit(plant.price_unit, flowUnit))].filter(Boolean).join(" · "), "price"],
     header.has_demand && [`${header.demand_is_stand_in ? "stand-in" : "demand"} ${withUnit(quantity(header.demand), flowUnit)}`],
     header.vents && [`vent ${amount(vent, flowUnit, mode)}`],
+    ...undrawn(header).map(([words, flow]) => [`${words} ${amount(flow, flowUnit, mode)}`]),
   ].filter(Boolean);
-  if (short) lines[1] = [`${short < 0 ? "SHORT" : "SURPLUS"} ${withUnit(quantity(Math.abs(short)), flowUnit)}`, "short"];
+  if (short) lines[header.lines.length] = [`${short < 0 ? "SHORT" : "SURPLUS"} ${withUnit(quantity(Math.abs(short)), flowUnit)}`, "short"];
   const [x, top] = [columnLeft(header.label), header.y - 6 - LINE * (plateLines(header) - 1)];
-  return shape("g", { class: "plate", role: "group", "aria-label": `Bus ${header.name}` }, lines.map(([words, kind], row) => text(words, x, top + LINE * row, kind, BOX_WIDTH + 8)));
+  const words = shape("g", { role: "group", "aria-label": `Bus ${header.title}` }, lines.map(([line, kind], row) => text(line, x, top + LINE * row, kind, BOX_WIDTH + 8)));
+  return shape("g", { class: "plate", ...pressable(`Balance of ${header.title}`, () => onChoose(header)) }, words);
+}
+
+function pressable(label, choose) {
+  function onkeydown(event) {
+    if (!["Enter", " "].includes(event.key)) return;
+    event.preventDefault();
+    choose();
+  }
+  return { role: "button", tabindex: 0, "aria-label": label, onclick: choose, onkeydown };
 }
 
 /** Lines stand side by side, and each one's arrow is level with its label. */
@@ -53,40 +70,40 @@ function pipe(box, flow, side, order, headers, view) {
   const heading = (flow.direction === "out") === !(rate < 0) ? outward : -outward;
   const y = edge + outward * (LINE * (order + 0.5) + 2);
   const idle = isIdle(flow, view.mode) ? " idle" : "";
-  const d = `M${x} ${edge}V${header.y}`;
+  const isCondenser = flow === box.condensed;
+  const end = isCondenser ? y + LINE : header.y;
+  const d = `M${x} ${edge}V${end}`;
   const words = amount(flow, view.plant.bus_units[flow.bus], view.mode, true);
   const label = text(words, box.x + 22 + (count - 1) * pitch, y + 4, `flow${idle}${isChanged(flow, view.mode) ? " changed" : ""}`);
   return {
     line: [shape("path", { class: "casing", d }), shape("path", { class: `pipe${header.electric ? " electric" : ""}${idle}`, d })],
     marks: shape(
       "g",
-      { role: "img", "aria-label": `${box.name} ${heading === outward ? "to" : "from"} ${flow.bus}: ${words}` },
-      shape("circle", { class: `joint${idle}`, cx: x, cy: header.y, r: 4.2 }),
+      { role: "img", "aria-label": `${box.title} ${heading === outward ? "to" : "from"} ${isCondenser ? "its condenser" : header.title}: ${words}` },
+      isCondenser ? condenser(x, end) : shape("circle", { class: `joint${idle}`, cx: x, cy: end, r: 4.2 }),
       shape("path", { class: `joint${idle}`, d: `M${x - 4} ${y - 3 * heading}h8l-4 ${7 * heading}z` }),
       label,
     ),
   };
 }
 
+const condenser = (x, y) => [
+  shape("path", { class: "condenser", d: `M${x - 6} ${y}a6 6 0 1 0 12 0a6 6 0 1 0 -12 0M${x + 7} ${y - 3}h-10l3 3l-3 3h10` }),
+  text("condenser", x + 10, y + 4, "idle"),
+];
+
 function device(box, view, onChoose) {
   const { word, level, stopped } = condition(box, view);
   const notes = box.flows.filter((flow) => !flow.wired).map((flow) => serviceLine(flow, view));
   if (box.kind === "store") notes.push([`level ${amount(levelOf(box, view), view.signals.get(`${box.name}.level`).unit, view.mode)}`]);
-  const choose = () => onChoose(box);
-  function onkeydown(event) {
-    if (!["Enter", " "].includes(event.key)) return;
-    event.preventDefault();
-    choose();
-  }
-  const name = box.members.length > 1 ? `${box.name} ×${box.members.length}` : box.name;
   return shape(
     "g",
-    { class: `device ${box.kind} ${level ?? ""} ${stopped ? "stopped" : ""}`, role: "button", tabindex: 0, "aria-label": `${name} ${word}`.trim(), onclick: choose, onkeydown },
+    { class: `device ${box.kind} ${level ?? ""} ${stopped ? "stopped" : ""}`, ...pressable(`${box.title} ${word}`.trim(), () => onChoose(box)) },
     shape("rect", { x: box.x, y: box.y, width: BOX_WIDTH, height: box.height, rx: box.kind === "unit" ? 2 : 9 }),
-    text(name, box.x + 6, box.y + 15, "name", BOX_WIDTH - 12),
+    box.lines.map((line, row) => text(line, box.x + 6, box.y + 15 + LINE * row, "name", BOX_WIDTH - 12)),
     loadBar(box, view, word),
-    shape("text", { class: "state", x: box.x + BOX_WIDTH - 6, y: box.y + textTop - 3, "text-anchor": "end" }, word),
-    notes.map(([words, kind], row) => text(words, box.x + 6, box.y + textTop - 3 + LINE * (row + 1), kind, BOX_WIDTH - 12)),
+    shape("text", { class: "state", x: box.x + BOX_WIDTH - 6, y: box.y + textTop(box) - 3, "text-anchor": "end" }, word),
+    notes.map(([words, kind], row) => text(words, box.x + 6, box.y + textTop(box) - 3 + LINE * (row + 1), kind, BOX_WIDTH - 12)),
   );
 }
 
@@ -116,7 +133,7 @@ function loadBar(box, { state, limits, mode, units }, word) {
   const name = { unit: units.get(box.name)?.setpoints[0], market: `${box.name}.buy`, store: `${box.name}.level` }[box.kind];
   const [value, most] = [(mode === "recommended" ? state.values : state.measured)[name], limits[name]?.[1]];
   if (value == null || !(most > 0)) return null;
-  const frame = { x: box.x + 6, y: box.y + textTop - 10, height: 6 };
+  const frame = { x: box.x + 6, y: box.y + textTop(box) - 10, height: 6 };
   const width = BOX_WIDTH - 18 - CHARACTER_WIDTH * Math.max(word.length, 3);
   return [shape("rect", { ...frame, class: "gauge", width }), shape("rect", { ...frame, class: "load", width: width * Math.min(Math.abs(value) / most, 1) })];
 }
@@ -143,11 +160,12 @@ function isChanged({ measured, recommended }, mode) {
   return Math.abs(recommended - measured) > Math.max(SMALLEST_SHARE_MARKED * Math.max(Math.abs(measured), Math.abs(recommended)), 0.005);
 }
 
-/** Text that is too long for its place is squeezed, and then cut. */
+/** Text that is too long for its place is squeezed. Only a name is ever cut. */
 function text(words, x, y, kind = "", room = Infinity) {
   const each = kind === "name" ? 1.08 * CHARACTER_WIDTH : 0.92 * CHARACTER_WIDTH;
   const most = Math.floor((1.35 * room) / each);
-  const shown = words.length > most ? `${words.slice(0, most / 2 - 1)}…${words.slice(-most / 2)}` : words;
-  const squeeze = shown.length * each > room ? { textLength: room, lengthAdjust: "spacingAndGlyphs" } : {};
+  const kept = Math.floor((most * words.length) / lengthOf(words) / 2);
+  const shown = kind === "name" && lengthOf(words) > most ? `${words.slice(0, kept - 1)}…${words.slice(-kept)}` : words;
+  const squeeze = lengthOf(shown) * each > room ? { textLength: room, lengthAdjust: "spacingAndGlyphs" } : {};
   return shape("text", { x, y, class: kind, ...squeeze }, shown, shown !== words && shape("title", {}, words));
 }

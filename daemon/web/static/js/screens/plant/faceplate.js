@@ -1,18 +1,25 @@
-// One device's signals, with what can be done about it.
+// One device's signals, with what can be done about it; or one bus's balance.
 
 import { holdSetpoint, markUnavailable, mayAct } from "../../actions/dialogs.js";
 import { element, render } from "../../dom.js";
 import { picture as latest } from "../../feed.js";
 import { signalValue } from "../../format.js";
+import { tagName } from "../../names.js";
 import { bar, scaleOf } from "../../widgets/bar.js";
-import { button, cell, numberCell, row, table } from "../../widgets/layout.js";
+import { button, cell, numberCell, row, table, waiting } from "../../widgets/layout.js";
 import { trendLink } from "../history/trends.js";
+import { balanceTable } from "./balance.js";
 
 /** Returns the function that keeps it up to date. */
 export function openFaceplate(device) {
-  const box = element("dialog", { class: "faceplate", "aria-label": device.name });
+  const box = element("dialog", { class: "faceplate", "aria-label": device.title });
   box.addEventListener("close", () => box.remove());
-  const show = (picture) => render(box, element("h2", {}, device.name), signalTable(device, picture), buttons(device, picture, () => box.close()));
+  function body(picture) {
+    if (device.members) return [element("h2", {}, device.title), signalTable(device, picture)];
+    const header = picture.detail?.headers.find(({ name }) => name === device.name);
+    return header ? balanceTable(header, picture) : waiting(picture);
+  }
+  const show = (picture) => render(box, element("div", {}, body(picture)), buttons(device, picture, () => box.close()));
   show(latest());
   document.body.append(box);
   box.showModal();
@@ -24,13 +31,13 @@ function signalTable({ members }, { plant, state, limits }) {
     const [value, target] = [state.measured[signal.name], state.values[signal.name]];
     const gauge = signal.role !== "on" && bar({ value, target, limits: limits[signal.name], unit: signal.unit });
     const scale = scaleOf(value, target, limits[signal.name]);
-    return row(trendLink(signal.name), [[value, target].map((each) => numberCell(signalValue(signal, each, scale))), cell(gauge, "wide")]);
+    return row([trendLink(plant, signal.name), " ", tagName(plant, signal.name)], [[value, target].map((each) => numberCell(signalValue(signal, each, scale))), cell(gauge, "wide")]);
   });
   return table(["Signal", ">Now", ">Recommended", "Against limits"], rows);
 }
 
 function buttons({ members }, picture, close) {
-  const unit = picture.plant.units.find(({ name }) => name === members[0]);
+  const unit = picture.plant.units.find(({ name }) => name === members?.[0]);
   const instead = (label, next) => button(label, () => [close, next].forEach((step) => step()));
   return element(
     "div",
