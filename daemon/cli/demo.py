@@ -11,7 +11,14 @@ import typer
 
 from plantdispatch.daemon.cli.options import parsed
 from plantdispatch.daemon.cli.output import JsonFlag, warn
-from plantdispatch.daemon.cli.simulate import Seed, Speed, announce, check_speed, run_until_interrupted
+from plantdispatch.daemon.cli.simulate import (
+    FaultsFile,
+    Seed,
+    Speed,
+    announce,
+    check_speed,
+    run_until_interrupted,
+)
 from plantdispatch.daemon.support.addresses import LOOPBACK, Address, free_address
 from plantdispatch.models.base.errors import InputError
 
@@ -33,11 +40,13 @@ def demo(
     ] = None,
     speed: Speed = 1.0,
     seed: Seed = 0,
+    faults: FaultsFile = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run a simulated plant, the service and the dashboard together."""
     check_speed(speed)
-    every, path, dashboard = _interval(interval) if interval else None, _plant_file(plant), _dashboard(port)
+    every, dashboard = _interval(interval) if interval else None, _dashboard(port)
+    path = _example("plants", plant) or Path(plant)
 
     def ready(endpoint: str) -> None:
         url = f"http://{dashboard}/"
@@ -45,19 +54,22 @@ def demo(
         announce({"url": url, "endpoint": endpoint}, text, as_json=as_json)
 
     async def serve(stop: asyncio.Event) -> None:
-        from plantdispatch.daemon.simulator.demo import Demo, run_demo
+        from plantdispatch.daemon.simulator.demo import Demo, instrumented, run_demo
+        from plantdispatch.daemon.simulator.faults import Faults, load_faults
         from plantdispatch.models.plant.loader import load_plant
 
-        await run_demo(Demo(load_plant(path), dashboard, every, days, speed, seed), stop, ready)
+        site, faults_file = instrumented(load_plant(path)), faults or _example("faults", plant)
+        differences = load_faults(faults_file, site) if faults_file else Faults()
+        await run_demo(Demo(site, dashboard, every, days, speed, seed, differences), stop, ready)
 
     if days and sys.stderr.isatty():
         print("Simulating the plant's history...", file=sys.stderr)
     run_until_interrupted(serve)
 
 
-def _plant_file(choice: str) -> Path:
-    example = Path(str(files("plantdispatch.config")), "plants", f"{choice}.toml")
-    return example if choice.isidentifier() and example.is_file() else Path(choice)
+def _example(folder: str, name: str) -> Path | None:
+    path = Path(str(files("plantdispatch.config")), folder, f"{name}.toml")
+    return path if name.isidentifier() and path.is_file() else None
 
 
 def _interval(text: str) -> timedelta:

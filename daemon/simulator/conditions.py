@@ -28,17 +28,33 @@ class SyntheticInputs:
         self._tariffs.check()
         self._pace: tuple[datetime, float] | None = None
         today = self._tariffs.at(datetime.now(UTC)).values
-        self.usual = {name: _usual_value(plant, name, today.get(name)) for name in plant.inputs}
+        self._derived = _derived_inputs(plant)
+        own = [name for name in plant.inputs if name not in self._derived]
+        self.usual = self._with_derived({name: _usual_value(plant, name, today.get(name)) for name in own})
         self._swings = {name: swing for name, swing in _swings(plant).items() if name in varying}
         self._phases = {name: _phases(Random(f"{seed} {name}")) for name in self._swings}
 
     def speed_up(self, since: datetime, speed: float) -> None:
         self._pace = (since, speed)
 
+    def hastened(self, time: datetime) -> datetime:
+        """The time that loads, weather and wear have reached."""
+        since, speed = self._pace or (time, 1.0)
+        return since + speed * (time - since)
+
     def at(self, time: datetime) -> dict[str, float]:
         self._tariffs.refresh()
-        since, speed = self._pace or (time, 1.0)
-        return self.usual | self._swung(since + speed * (time - since)) | self._tariffs.at(time).values
+        return self._with_derived(
+            self.usual | self._swung(self.hastened(time)) | self._tariffs.at(time).values
+        )
+
+    def _with_derived(self, values: dict[str, float]) -> dict[str, float]:
+        for name in self._derived:
+            found = self._plant.calculated[name].at(values)
+            if found is None:
+                found = values[name] if name in values else _usual_value(self._plant, name, None)
+            values[name] = within_limits(self._plant, name, found)
+        return values
 
     def _swung(self, time: datetime) -> dict[str, float]:
         local = time.astimezone(self._plant.timezone)
@@ -64,6 +80,20 @@ def demand_inputs(plant: Plant) -> set[str]:
     return _named_in(bus.demand for bus in plant.buses.values())
 
 
+def _derived_inputs(plant: Plant) -> list[str]:
+    """The calculated inputs that follow from their parts, in order.
+
+    A demand with a usual value is not among them: it keeps its daily swing, and its parts are made to agree.
+    """
+    demands = demand_inputs(plant)
+    return [
+        name
+        for name, calculation in plant.calculated.items()
+        if {name, *calculation.parts} <= plant.inputs.keys()
+        and not (name in demands and plant.inputs[name].default and plant.parts_only & {*calculation.parts})
+    ]
+
+
 def _usual_value(plant: Plant, name: str, tariff: float | None) -> float:
     spec = plant.inputs[name]
     if spec.default is not None:
@@ -71,6 +101,10 @@ def _usual_value(plant: Plant, name: str, tariff: float | None) -> float:
     if tariff is not None:
         return tariff
     if spec.min is None or spec.max is None:
+        if name in plant.parts_only and not any(
+            name in plant.calculated[n].parts for n in _derived_inputs(plant)
+        ):
+            return within_limits(plant, name, 1.0)  # it is scaled to suit the signal that it is part of
         raise InputError(
             f"{plant.source}: inputs.{name}: the simulator needs a usual value; give default, or min and max"
         )

@@ -13,6 +13,8 @@ from plantdispatch.daemon.app.runner import run_service
 from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
+from plantdispatch.daemon.simulator.advice import DashboardAdvice
+from plantdispatch.daemon.simulator.faults import Faults
 from plantdispatch.daemon.simulator.history import SimulatedHistory, is_small
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.runner import Simulator, is_set_within
@@ -28,12 +30,13 @@ _READY_POLL_SECONDS = 0.1
 
 @dataclass(frozen=True)
 class Demo:
-    plant: Plant
+    plant: Plant  # with a node for every meter
     dashboard: Address
     interval: timedelta | None
     days: int
     speed: float
     seed: int
+    faults: Faults
 
     @property
     def every(self) -> timedelta:
@@ -42,8 +45,8 @@ class Demo:
 
 async def run_demo(demo: Demo, stop: asyncio.Event, on_ready: Callable[[str], None]) -> None:
     """Run until `stop` is set. `on_ready` gets the OPC UA endpoint once the dashboard answers."""
-    model = SimulatedPlant(instrumented(demo.plant), seed=demo.seed, delay=_OPERATOR_DELAY)
-    simulator = Simulator(model, free_address(), demo.dashboard)
+    model = SimulatedPlant(demo.plant, faults=demo.faults, seed=demo.seed, delay=_OPERATOR_DELAY)
+    simulator = Simulator(model, free_address(), DashboardAdvice(demo.dashboard))
     with TemporaryDirectory(prefix="plantdispatch-demo-") as folder:
         if demo.days:
             now = interval_start(datetime.now(UTC), demo.every)
@@ -86,8 +89,10 @@ def instrumented(plant: Plant) -> Plant:
         if signal.role not in ("available", "peak", "bought", "rate")
         and not signal.closed
         and name not in plant.tariffs
+        and name not in plant.calculated
     ]
-    return replace(plant, tags={name: Tag(node=f"ns=2;s={name}") for name in metered})
+    tags = {name: Tag(node=f"ns=2;s={name}") for name in metered}
+    return replace(plant, tags=tags | {name: plant.tags[name] for name in plant.calculated})
 
 
 async def _run_together(stop: asyncio.Event, *parts: Coroutine[Any, Any, object]) -> None:

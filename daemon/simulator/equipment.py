@@ -1,14 +1,21 @@
-"""How the simulated plant answers its setpoints."""
+"""How the simulated plant answers its setpoints.
+
+Only what an operator can set is held. Fuel and the like follow from the true curves, and the units on
+pressure control take whatever load balances their headers.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 
+from plantdispatch.daemon.simulator.faults import Faults
+from plantdispatch.daemon.simulator.truth import true_plant
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.reconciliation.observability import setpoints_of
 from plantdispatch.models.spec.schema import Input
 from plantdispatch.models.spec.stores import Store
 
@@ -18,16 +25,22 @@ _SECONDS_TO_SOLVE = 5.0
 class SimulatedEquipment:
     """`usual` holds the inputs at which a plant with no baseline is first set up."""
 
-    def __init__(self, plant: Plant, usual: Mapping[str, float]) -> None:
+    def __init__(self, plant: Plant, faults: Faults, usual: Mapping[str, float]) -> None:
         self._plant = plant
-        self._optimiser = Optimiser(_with_store_valves(plant), _SECONDS_TO_SOLVE)
-        steady = self._optimiser.solve(usual, explain=False).values
+        self._optimiser = Optimiser(_with_store_valves(true_plant(plant, faults, usual)), _SECONDS_TO_SOLVE)
+        controlled = plant.members(faults.pressure_control.units)
+        self._following = {
+            signal
+            for name, unit in plant.units.items()
+            for signal in set(unit.signals).difference(setpoints_of(unit, unit.signals)[name in controlled :])
+        }
+        steady = self._optimiser.follow(usual, {}).values
         self._steady = {s: steady[s] for unit in plant.units.values() for s in (unit.on, *unit.signals)}
 
     def operation(
         self, given: Mapping[str, float], setpoints: Mapping[str, float], hours: float
     ) -> dict[str, float]:
-        """Every signal, for inputs, availability and levels `given` and flows kept up for `hours`."""
+        """Every signal, for inputs, wear, availability and levels `given` and flows kept up for `hours`."""
         if not setpoints and self._plant.baseline:
             with suppress(InputError, RunError):
                 if not (baseline := self._optimiser.baseline(given)).imbalances:
@@ -37,7 +50,8 @@ class SimulatedEquipment:
             for name, store in self._plant.stores.items()
             for side, most in _possible_flows(store, given[sig.level(name)], hours).items()
         }
-        return self._optimiser.follow({**given, **valves}, setpoints or self._steady).values
+        held = {name: x for name, x in (setpoints or self._steady).items() if name not in self._following}
+        return self._optimiser.follow({**given, **valves}, held).values
 
 
 def _with_store_valves(plant: Plant) -> Plant:

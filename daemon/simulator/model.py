@@ -4,33 +4,33 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from random import Random
 
-from plantdispatch.daemon.simulator.conditions import SyntheticInputs, demand_inputs, within_limits
+from plantdispatch.daemon.simulator.conditions import SyntheticInputs
 from plantdispatch.daemon.simulator.equipment import SimulatedEquipment
+from plantdispatch.daemon.simulator.faults import Faults
+from plantdispatch.daemon.simulator.meters import SimulatedMeters, served_signals
 from plantdispatch.daemon.simulator.operators import SimulatedOperators
+from plantdispatch.daemon.simulator.truth import wear
+from plantdispatch.models.advice.results import Move
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import HOUR, MINUTE
 from plantdispatch.models.plant.billing import billing_of
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.spec.tags import signal_of, with_backups
-
-_METER_NOISE = 0.002  # standard deviation, as a share of the reading
 
 
 class SimulatedPlant:
     """The same seed and the same calls give the same readings."""
 
-    def __init__(self, plant: Plant, *, seed: int = 0, delay: timedelta = 10 * MINUTE) -> None:
-        self.plant = plant
-        self.truth: dict[str, float] = {}  # every signal at the last step, free of noise
-        self._metered = list(
-            dict.fromkeys(signal_of(key) for key, tag in with_backups(plant.tags).items() if tag.node)
-        )
+    def __init__(
+        self, plant: Plant, *, faults: Faults | None = None, seed: int = 0, delay: timedelta = 10 * MINUTE
+    ) -> None:
+        self.plant, self._faults = plant, faults or Faults()
+        self.truth: dict[str, float] = {}  # every signal at the last step, as no meter quite reads it
         # The service takes an input with no tag at its default, so that is where it stays.
-        self.conditions = SyntheticInputs(plant, self._metered, seed)
+        self.conditions = SyntheticInputs(plant, [*served_signals(plant), *plant.calculated], seed)
         self.operators = SimulatedOperators(plant, delay, Random(f"{seed} crew"))
-        self._noise = Random(f"{seed} meters")
-        self._noisy = _noisy_signals(plant)
-        self._equipment = SimulatedEquipment(plant, self.conditions.usual)
+        self._meters = SimulatedMeters(plant, self._faults, Random(f"{seed} meters"))
+        self._equipment = SimulatedEquipment(plant, self._faults, self.conditions.usual)
+        self._began: datetime | None = None
         self._time: datetime | None = None
 
     def step(
@@ -42,11 +42,20 @@ class SimulatedPlant:
         """
         elapsed = max(time - (self._time or time), timedelta(0))
         given = self.conditions.at(time) | self._availability(time, lasting) | self._levels(elapsed)
-        setpoints = self.operators.setpoints(time, elapsed, advice, self.truth)
-        operation = self._equipment.operation(given, setpoints, lasting / HOUR)
+        self._began = self._began or time
+        age = max(self.conditions.hastened(time) - self._began, timedelta(0))
+        setpoints = self.operators.setpoints(
+            time, elapsed, self._meters.true_values(advice or {}), self.truth
+        )
+        operation = self._equipment.operation(given | wear(self._faults, age), setpoints, lasting / HOUR)
         self.truth = operation | given | self._peaks(time, operation)
         self._time = time
-        return {signal: self._read(signal) for signal in self._metered}
+        return self._meters.read(self.truth, age)
+
+    def carry_out(self, move: Move, advice: Mapping[str, float]) -> None:
+        """Have the operators make an accepted move at once."""
+        targets = {change.signal: change.target for change in (*move.changes, *move.response)}
+        self.operators.carry_out(targets, self._meters.true_values({**advice, **targets}), self.truth)
 
     def _availability(self, time: datetime, lasting: timedelta) -> dict[str, float]:
         units = self.plant.units.values()
@@ -68,21 +77,3 @@ class SimulatedPlant:
             so_far = self.truth.get(charge.signal, 0.0) if goes_on else 0.0
             peaks[charge.signal] = max(so_far, operation[sig.buy(charge.market)] if applies else 0.0)
         return peaks
-
-    def _read(self, signal: str) -> float:
-        value = self.truth[signal]
-        if signal in self._noisy:
-            value *= self._noise.gauss(1, _METER_NOISE)
-        return within_limits(self.plant, signal, value) if signal in self.plant.inputs else value
-
-
-def _noisy_signals(plant: Plant) -> set[str]:
-    """Flows come from meters. Prices, states, levels and counts are exact."""
-    counts = {
-        sig.join(unit.name, key)
-        for unit in plant.units.values()
-        for key, variable in unit.form.variables.items()
-        if variable.integer
-    }
-    flows = {name for name, signal in plant.decisions.items() if signal.role != "on"}
-    return (flows - counts) | demand_inputs(plant)

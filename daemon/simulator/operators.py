@@ -15,7 +15,7 @@ class SimulatedOperators:
     """They read the advice, act on it one `delay` later, and read it again."""
 
     def __init__(self, plant: Plant, delay: timedelta, random: Random) -> None:
-        self.delay = delay
+        self.delay, self.setting_error = delay, _SETTING_ERROR
         self._plant = plant
         self._random = random
         self._noted: tuple[datetime, Mapping[str, float]] | None = None
@@ -55,7 +55,7 @@ class SimulatedOperators:
         for unit in self._plant.units.values():
             if unit.on in advice:
                 # One slip a unit, since its variables move together.
-                slip = self._random.gauss(1, _SETTING_ERROR)
+                slip = self._random.gauss(1, self.setting_error)
                 targets[unit.on] = advice[unit.on]
                 targets |= {signal: advice[signal] * slip for signal in unit.signals if signal in advice}
         return targets

@@ -3,57 +3,25 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing, suppress
+from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime
-from http.client import HTTPConnection, HTTPException
 
-from pydantic import BaseModel, FiniteFloat, ValidationError
-
+from plantdispatch.daemon.simulator.advice import AdviceSource
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.daemon.simulator.server import TagServer
 from plantdispatch.daemon.support.addresses import Address
-from plantdispatch.models.advice.results import Move
 from plantdispatch.models.base.errors import InputError, RunError
-from plantdispatch.models.cycle.actions import Action
 
 _SECONDS_A_STEP = 1.0
-_SECONDS_TO_ANSWER = 2
 _log = logging.getLogger(__name__)
 
 
-class _State(BaseModel):
-    values: dict[str, FiniteFloat]
-
-
-class _Live(BaseModel):
-    state: _State
-    moves: list[Move]
-    actions: list[Action]
-
-
-def read_advice(service: Address) -> tuple[dict[str, float], dict[int, list[str]]]:
-    """The advised values, and each acceptance's signals by its id. Empty while there is no advice."""
-    try:
-        with closing(HTTPConnection(service.host, service.port, timeout=_SECONDS_TO_ANSWER)) as connection:
-            connection.request("GET", "/api/v1/live")
-            live = _Live.model_validate_json(connection.getresponse().read())
-    except (OSError, HTTPException, ValidationError):
-        return {}, {}
-    accepted = {
-        action.id: [change.signal for change in move.changes]
-        for action in live.actions
-        for move in live.moves
-        if action.kind == "accept" and action.subject == move.id
-    }
-    return live.state.values, accepted
-
-
 class Simulator:
-    def __init__(self, model: SimulatedPlant, listen: Address, service: Address) -> None:
+    def __init__(self, model: SimulatedPlant, listen: Address, source: AdviceSource) -> None:
         self._server = TagServer(model.plant, listen)
         self.endpoint = self._server.endpoint
         self._model = model
-        self._service = service
+        self._source = source
         self._said = "the simulated operators hold their setpoints"
         self._carried_out: set[int] = set()
 
@@ -61,7 +29,7 @@ class Simulator:
     async def serving(self, speed: float) -> AsyncIterator[None]:
         """The tags can be read inside this block; `run` keeps them moving.
 
-        `speed` hastens loads, weather and operators. Tariffs and stores keep to the service's clock.
+        `speed` hastens loads, weather, wear and operators. Tariffs and stores keep to the service's clock.
         """
         now = datetime.now(UTC)
         self._model.conditions.speed_up(now, speed)
@@ -77,12 +45,13 @@ class Simulator:
                 self._say(f"the simulated plant stands still, because it has no possible operation: {error}")
 
     def _step(self) -> dict[str, float]:
-        values, accepted = read_advice(self._service)
-        for number in accepted.keys() - self._carried_out:
-            self._model.operators.carry_out(accepted[number], values, self._model.truth)
+        advice = self._source.read()
+        for number in sorted(advice.accepted.keys() - self._carried_out):
+            self._model.carry_out(advice.accepted[number], advice.values)
             self._carried_out.add(number)
-        readings = self._model.step(datetime.now(UTC), values)
-        self._say(f"the simulated operators {'follow advice' if values else 'hold their setpoints'}")
+        readings = self._model.step(datetime.now(UTC), advice.values)
+        doing = "follow advice" if advice.values else "hold their setpoints"
+        self._say(f"the simulated operators {doing}" + (f": {advice.obstacle}" if advice.obstacle else ""))
         return readings
 
     def _say(self, news: str) -> None:

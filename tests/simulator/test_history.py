@@ -32,7 +32,11 @@ def test_the_past_covers_its_days_and_ends_with_something_to_gain(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "path", [ROOT / "config/plants/demo.toml", ROOT / "config/plants/ube.toml", CASES / "district-day.toml"]
+    "path",
+    [
+        *(ROOT / f"config/plants/{name}.toml" for name in ("demo", "ube", "refinery", "campus-cooling")),
+        CASES / "district-day.toml",
+    ],
 )
 @pytest.mark.slow
 def test_the_readings_fit_the_model_before_and_after_advice_is_followed(path):
