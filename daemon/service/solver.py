@@ -6,7 +6,7 @@ import pickle
 import subprocess
 import sys
 from asyncio.subprocess import PIPE, Process
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any, TypeVar, cast
@@ -17,7 +17,6 @@ from plantdispatch.models.base.time import format_duration
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.results import Solution
 
 _LONGEST_START = timedelta(minutes=2)
 _FAILURES_THAT_BLAME_THE_STATE = 2
@@ -58,9 +57,6 @@ class Solver:
         answer = await self.run(job, snapshot, state)
         self._failures = 0
         return answer
-
-    async def solve(self, inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Solution:
-        return await self.run(worker.solve, dict(inputs), dict(fixed))
 
     async def run(self, job: Callable[..., _Answer], *arguments: object) -> _Answer:
         """Return `job(dispatcher, *arguments)`, run in the worker. `job` must be a module's function."""

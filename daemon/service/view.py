@@ -111,7 +111,8 @@ class ServiceView:
 
         Await it on the service's own event loop.
         """
-        return await self.desk.ask(self.plant, self.current(), inputs, fixed)
+        basis = (self.basis.snapshot, self.basis.state) if self.basis else None
+        return await self.desk.ask(self.plant, self.current(), inputs, fixed, basis)
 
     def _watch_metrics(self) -> None:
         watch = self.metrics.watch

@@ -9,7 +9,6 @@ import pickle
 import struct
 import sys
 import traceback
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, BinaryIO
@@ -17,7 +16,6 @@ from typing import TYPE_CHECKING, BinaryIO
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
-from plantdispatch.models.plant.results import Solution
 
 if TYPE_CHECKING:
     from plantdispatch.models.cycle.dispatcher import Dispatcher
@@ -37,10 +35,6 @@ def run_cycle_or_forget(dispatcher: "Dispatcher", snapshot: Snapshot, state: Sta
         cycle, state = dispatcher.cycle(snapshot, State())
     warning = "the state carried from earlier cycles made the solver fail; run times and ledgers start anew"
     return replace(cycle, warnings=[*cycle.warnings, warning]), state
-
-
-def solve(dispatcher: "Dispatcher", inputs: Mapping[str, float], fixed: Mapping[str, float]) -> Solution:
-    return dispatcher.optimiser.solve(inputs, fixed)
 
 
 def _serve(requests: BinaryIO, answers: BinaryIO) -> None:

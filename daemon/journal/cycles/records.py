@@ -40,6 +40,9 @@ def split(cycle: Cycle, snapshot: Snapshot | None) -> Parts:
     if solution := whole["solution"]:
         groups |= {kind: _take_numbers(solution[key]) for kind, key in _OF_SOLUTION.items()}
     groups[_FIGURE] = _take_numbers(whole["savings"])
+    groups["rate"] = _take_numbers(
+        {f"{name}_per_hour": x for name, x in whole["rates"].items()}
+    )  # for trends
     groups[_SOLVER] = {"solve_seconds": whole.pop("solve_seconds")}
     if solution and solution["gap"] is not None and math.isfinite(solution["gap"]):
         groups[_SOLVER]["gap"] = solution.pop("gap")

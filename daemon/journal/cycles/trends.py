@@ -14,7 +14,7 @@ FINE_MS, COARSE_MS = HOUR_MS, 6 * HOUR_MS
 _WEIGHT, _MEAN, _LOW, _HIGH = range(4)  # a rollup holds these four for each slot, in single precision
 SLOT_BYTES = 16
 _LARGEST = float(np.finfo(np.float32).max)
-_MOST_CYCLES_READ = 3000
+_MOST_CYCLES_READ = 30_000
 _LONGEST_FROM_CYCLES_MS = 2 * DAY_MS
 _LONGEST_FROM_FINE_MS = 100 * DAY_MS
 
@@ -117,18 +117,20 @@ def _from_rollups(
 
 
 def _from_cycles(database: sqlite3.Connection, slots: list[int], start: int, end: int) -> _Samples:
-    """With intervals of seconds there may be too many to read; they are then sampled evenly."""
-    query = "SELECT time_ms FROM cycles WHERE time_ms >= ? AND time_ms < ? ORDER BY time_ms"
-    times = [time for (time,) in database.execute(query, (start, end))]
-    stride = len(times) // _MOST_CYCLES_READ + 1
-    starts = np.array(times[::stride], float)
-    hours, values = np.zeros(len(starts)), np.full((len(starts), len(slots)), np.nan)
-    for row, time in enumerate(times[::stride]):
-        query = "SELECT hours, numbers FROM cycles WHERE time_ms = ?"
-        hours[row], packed = database.execute(query, (time,)).fetchone()
+    """Every cycle is read, so that no peak is lost. Where there are too many, the rollups hold the peaks."""
+    within = "FROM cycles WHERE time_ms >= ? AND time_ms < ?"
+    (count,) = database.execute(f"SELECT count(*) {within}", (start, end)).fetchone()
+    if count > _MOST_CYCLES_READ:
+        return _from_rollups(database, slots, FINE_MS, start, end)
+    starts, hours, values = np.zeros(count), np.zeros(count), np.full((count, len(slots)), np.nan)
+    rows = database.execute(
+        f"SELECT time_ms, hours, numbers {within} ORDER BY 1 LIMIT ?", (start, end, count)
+    )
+    for row, (time, length, packed) in enumerate(rows):
+        starts[row], hours[row] = time, length
         if (vector := unpack_vector(packed)) is not None:
             values[row] = padded(vector, max(slots) + 1, np.nan)[slots]
-    return _Samples(starts, starts + stride * hours * HOUR_MS, _cells(hours, values))
+    return _Samples(starts, starts + hours * HOUR_MS, _cells(hours, values))
 
 
 def _cells(hours: Vector, values: Vector) -> Vector:
