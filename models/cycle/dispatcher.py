@@ -10,6 +10,7 @@ from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.holds import possible_holds
 from plantdispatch.models.advice.rates import mean_rates
 from plantdispatch.models.advice.recommend import recommend
+from plantdispatch.models.advice.shortfalls import with_real_causes
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.cycle.billing_period import (
     evidence_of,
@@ -216,6 +217,8 @@ class Dispatcher:
         steps = interval.plan.steps if interval.plan else []
         if interval.looks_ahead and not steps:
             steps = preview(self._cache, periods, advice, allow(0.2))
+        stated = [name for name, reading in cycle.readings.items() if reading.origin == "set"]
+        advice = with_real_causes(self.plant, advice, periods[0], state.plant_state, stated)
         cycle = replace(cycle, solution=advice, schedule=steps if interval.looks_ahead else [])
         state = replace(state, advised=advice.values)
         if not (interval.actual and self._with_moves):
