@@ -3,18 +3,22 @@
 import asyncio
 from collections import Counter
 from collections.abc import Awaitable, Callable, Coroutine
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, closing
+from functools import partial
 from typing import Any
 
 from plantdispatch.daemon.app.settings import Service
 from plantdispatch.daemon.influx.forwarder import Forwarder, forwarding
 from plantdispatch.daemon.journal.upkeep import owned_journal
+from plantdispatch.daemon.notices.notifier import Notifier
 from plantdispatch.daemon.opcua.reader import TagReader
 from plantdispatch.daemon.service.logs import feed_watchdog, notify
 from plantdispatch.daemon.service.loop import DispatchLoop
 from plantdispatch.daemon.service.recorder import Recorder
 from plantdispatch.daemon.service.reloading import reload_plant
 from plantdispatch.daemon.service.view import ServiceView
+from plantdispatch.daemon.support.clock import Clock
+from plantdispatch.daemon.support.reload_requests import answer_requests
 from plantdispatch.daemon.web.server import serve_dashboard
 from plantdispatch.daemon.web.settings import DashboardSettings
 from plantdispatch.models.base.time import format_duration
@@ -37,17 +41,26 @@ async def run_service(
     async with AsyncExitStack() as parts:
         loop, view, recorder, forwarder = assemble(parts, service, simulated=simulated)
 
-        async def take_up_plant() -> None:
-            await reload_plant(service, loop, recorder)
+        one_at_a_time = asyncio.Lock()
+
+        async def take_up_plant() -> str | None:
+            async with one_at_a_time:
+                refusal = await reload_plant(service, loop, recorder)
             if forwarder:
                 forwarder.plant_name = loop.cycle_runner.plant.name
+            return refusal
 
         longest = service.interval + service.solver_deadline + _TIMEOUTS_PER_CYCLE * service.opcua.timeout
         _start(parts, feed_watchdog(lambda: loop.idle < longest))
+        _start(parts, loop.write_back.watch())
+        if service.notices:
+            notifier = parts.enter_context(closing(Notifier(service.notices, view, service.dashboard.url)))
+            _start(parts, notifier.run(partial(loop.board.update, "notices")))
         essential = [
             _start_dashboard(parts, view, service.dashboard),
             _start(parts, _dispatch(service, loop, recorder)),
             _start(parts, _whenever(reload or asyncio.Event(), take_up_plant)),
+            _start(parts, answer_requests(service.state_dir, take_up_plant)),
             _start(parts, _whenever(_refresh_requests(view), loop.revise)),
             _start(parts, (stop or asyncio.Event()).wait()),
         ]
@@ -60,12 +73,16 @@ async def run_service(
 
 
 def assemble(
-    parts: AsyncExitStack, service: Service, *, simulated: bool = False
+    parts: AsyncExitStack, service: Service, *, simulated: bool = False, clock: Clock | None = None
 ) -> tuple[DispatchLoop, ServiceView, Recorder, Forwarder | None]:
-    """All but the clock and the dashboard. `parts` closes them."""
+    """All but the ticker and the dashboard. `parts` closes them."""
     forwarded, forwarder = service.influxdb is not None, None
-    journal = parts.enter_context(owned_journal(service.state_dir, service.journal, forwarded=forwarded))
-    view = ServiceView(service.plant, service.interval, journal, simulated=simulated)
+    journal = parts.enter_context(
+        owned_journal(service.state_dir, service.journal, forwarded=forwarded, clock=clock)
+    )
+    view = ServiceView(
+        service.plant, service.interval, journal, simulated=simulated, clock=journal.clock.steady
+    )
     if service.influxdb:
         forwarder = parts.enter_context(forwarding(journal, service.influxdb, service.plant.name))
         view.count_backlog = journal.outbox.backlog
@@ -77,7 +94,7 @@ def assemble(
 
 
 async def _dispatch(service: Service, loop: DispatchLoop, recorder: Recorder) -> None:
-    await loop.cycle_runner.start(recorder.journal)
+    await loop.start()
     doing = "reading and writing back to" if service.write_back else "reading"
     recorder.announce(
         "info",
@@ -95,7 +112,7 @@ def _refresh_requests(view: ServiceView) -> asyncio.Event:
     return asked
 
 
-async def _whenever(asked: asyncio.Event, work: Callable[[], Awaitable[None]]) -> None:
+async def _whenever(asked: asyncio.Event, work: Callable[[], Awaitable[object]]) -> None:
     while await asked.wait():
         asked.clear()
         await work()

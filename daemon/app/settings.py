@@ -10,6 +10,7 @@ from pydantic import Field, field_validator
 from plantdispatch.daemon.forecasting.horizon_builder import LONGEST_HORIZON
 from plantdispatch.daemon.influx.settings import InfluxSettings, InfluxTable
 from plantdispatch.daemon.journal.settings import JournalSettings
+from plantdispatch.daemon.notices.settings import NoticeSettings, NoticesTable
 from plantdispatch.daemon.opcua.security.credentials import check_files
 from plantdispatch.daemon.opcua.settings import OpcUaSettings
 from plantdispatch.daemon.service.conditioning import SignalConditioner
@@ -37,6 +38,7 @@ class ServiceFile(Table):
     dashboard: DashboardSettings = Field(default_factory=DashboardSettings)
     journal: JournalSettings = Field(default_factory=JournalSettings)
     write_back: WriteBackSettings | None = None
+    notices: NoticesTable | None = None
 
     @field_validator("interval", "solve_timeout")
     @classmethod
@@ -62,6 +64,7 @@ class Service(LoopSettings):
     opcua: OpcUaSettings
     dashboard: DashboardSettings
     journal: JournalSettings
+    notices: NoticeSettings | None = None
 
     def read_plant_again(self) -> Plant:
         """Raises InputError if the plant file is now bad, or no longer suits this service."""
@@ -83,6 +86,7 @@ def load_service(path: str | Path) -> Service:
         journal=file.journal,
         influxdb=_influx_settings(path, file.influxdb) if file.influxdb else None,
         write_back=file.write_back,
+        notices=file.notices.read(path) if file.notices else None,
         horizon=file.horizon,
         solve_timeout=file.solve_timeout,
     )

@@ -1,9 +1,10 @@
 """Synchronous requests to InfluxDB, and what each answer means. The client's batching would lose points."""
 
 import json
+import re
 import socket
 import ssl
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from http import HTTPStatus
 from typing import Any
@@ -20,6 +21,10 @@ from plantdispatch.daemon.influx.settings import InfluxSettings
 TIMEOUT_SECONDS = 10.0
 _LONGEST_QUOTE = 300
 _ABOUT_THE_POINTS = (HTTPStatus.BAD_REQUEST, HTTPStatus.UNPROCESSABLE_ENTITY)
+_NOT_BLANK = re.compile(r"\S")
+_TOO_WIDE = re.compile(r"file.limit|parquet files|max-select-|smaller time range", re.IGNORECASE)
+_TOO_OLD = re.compile(r"(beyond|outside)( of)?( the)? retention", re.IGNORECASE)
+_EMPTY = re.compile(r"requires points|empty", re.IGNORECASE)
 _REMEDIES = {
     400: "check url, and whether it should begin with https://",
     401: "check the credentials",
@@ -40,6 +45,14 @@ class RefusedError(InfluxError):
 
 class TooLargeError(RefusedError):
     """Fewer points at a time may succeed."""
+
+
+class TooOldError(RefusedError):
+    """Some of the points are older than the database keeps."""
+
+
+class TooWideError(RefusedError):
+    """The query touches more data than the server allows. One over a shorter span may succeed."""
 
 
 class UnavailableError(InfluxError):
@@ -78,16 +91,25 @@ class InfluxClient:
         if answer.status != HTTPStatus.NO_CONTENT:  # such as a proxy's login page
             raise UnavailableError(f"HTTP {answer.status} is not InfluxDB's answer to a write; check url")
 
-    def query(self, statement: str, **parameters: str) -> list[dict[str, Any]]:
+    def try_writing(self) -> None:
+        """Have the credentials and the database checked by an empty write.
+
+        Some releases then object to its emptiness, and those up to 3.4.1 do so in plain text.
+        """
+        try:
+            self.write([])
+        except InfluxError as error:
+            if not (str(error).startswith(("HTTP 400", "HTTP 422")) and _EMPTY.search(str(error))):
+                raise
+
+    def query(self, statement: str) -> list[dict[str, Any]]:
         """The rows of one InfluxQL statement, with their tags, and times in milliseconds."""
         target = {"db": self.table.database or self.table.bucket, "rp": self.table.retention_policy}
         # Only an answer in chunks is free of the server's limit on rows.
-        asked = {"q": statement, "params": json.dumps(parameters), "epoch": "ms", "chunked": "true"}
-        chunks = self._request("GET", "/query", target | asked).data.splitlines()
+        asked = {"q": statement, "epoch": "ms", "chunked": "true"}
+        body = self._request("GET", "/query", target | asked).data
         try:
-            return [
-                row for chunk in chunks for result in json.loads(chunk)["results"] for row in _rows(result)
-            ]
+            return [row for chunk in _chunks(body) for result in chunk["results"] for row in _rows(result)]
         except (ValueError, KeyError, TypeError):
             raise UnavailableError("that is not InfluxDB's answer to a query; check url") from None
 
@@ -133,6 +155,10 @@ class InfluxClient:
         cause = f"HTTP {answer.status}: {said[:_LONGEST_QUOTE]}"
         if answer.status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
             return TooLargeError(cause)
+        if _TOO_OLD.search(body):  # early releases of 2.x say so with status 500
+            return TooOldError(cause)
+        if _TOO_WIDE.search(body):
+            return TooWideError(cause)
         if answer.status in _ABOUT_THE_POINTS and complaint:  # a proxy's 400 is not about the points
             return RefusedError(cause)
         remedy = (
@@ -144,13 +170,26 @@ class InfluxClient:
         return UnavailableError(f"{cause}; {remedy}" if remedy else cause, wait)
 
 
+def literal(text: str) -> str:
+    """Return one line of text as an InfluxQL string. InfluxDB 3.6 and earlier ignore a query's parameters."""
+    return "'" + text.replace("\\", "\\\\").replace("'", "\\'") + "'"
+
+
+def _chunks(body: bytes) -> Iterator[Any]:
+    """Yield each JSON value. From 3.7, one may follow another with no line break between them."""
+    text, decoder, position = body.decode(), json.JSONDecoder(), 0
+    while found := _NOT_BLANK.search(text, position):
+        chunk, position = decoder.raw_decode(text, found.start())
+        yield chunk
+
+
 def _rows(result: Mapping[str, Any]) -> list[dict[str, Any]]:
-    if "error" in result:
-        raise RefusedError(str(result["error"])[:_LONGEST_QUOTE])
+    if error := result.get("error"):
+        raise (TooWideError if _TOO_WIDE.search(str(error)) else RefusedError)(str(error)[:_LONGEST_QUOTE])
     return [
-        series.get("tags", {}) | dict(zip(series["columns"], row, strict=True))
-        for series in result.get("series", [])
-        for row in series.get("values", [])
+        (series.get("tags") or {}) | dict(zip(series["columns"], row, strict=True))
+        for series in result.get("series") or []
+        for row in series.get("values") or []
     ]
 
 

@@ -14,6 +14,7 @@ from plantdispatch.daemon.influx.client import (
     RefusedError,
     SlowError,
     TooLargeError,
+    TooOldError,
     UnavailableError,
 )
 from plantdispatch.daemon.influx.points import cycle_lines
@@ -23,6 +24,7 @@ from plantdispatch.daemon.journal.outbox import Unsent
 from plantdispatch.daemon.journal.store import Journal
 
 SOURCE = "influxdb"
+_TOO_OLD = "some cycles are older than InfluxDB keeps"
 _MOST_LINES = 5000  # to a request, as InfluxDB recommends
 _MOST_CYCLES = 200
 _LEAST_LINES_WHEN_SLOW = 100
@@ -39,6 +41,7 @@ class Forwarder:
     def __init__(self, journal: Journal, client: InfluxClient, plant_name: str) -> None:
         self.plant_name = plant_name
         self._outbox, self._events = journal.outbox, journal.events
+        self._clock = journal.clock
         self._client = client
         self._usual_timeout = client.timeout_seconds
         self._backoff = _POLL_SECONDS
@@ -89,7 +92,9 @@ class Forwarder:
         if damaged := [unsent for unsent in cycles if not unsent.cycle]:
             self._set_aside(damaged, "its record in the journal is damaged")
         if batch := [
-            (unsent, cycle_lines(self.plant_name, unsent.cycle)) for unsent in cycles if unsent.cycle
+            (unsent, cycle_lines(self.plant_name, unsent.cycle, unsent.counted_hours))
+            for unsent in cycles
+            if unsent.cycle
         ]:
             self._lines_per_cycle = max(len(lines) for _, lines in batch)
             self._send(batch)
@@ -99,6 +104,8 @@ class Forwarder:
         """A refused batch is halved until the cycles at fault stand alone."""
         if not (refusal := self._write([line for _, lines in batch for line in lines])):
             self._outbox.mark_sent(unsent for unsent, _ in batch)
+        elif isinstance(refusal, TooOldError) and self._are_all_too_old(batch):
+            self._let_go([unsent for unsent, _ in batch], str(refusal))
         elif half := len(batch) // 2:
             self._send(batch[:half])
             self._send(batch[half:])
@@ -107,9 +114,21 @@ class Forwarder:
             # Some servers store nothing of a refused request, so each measurement gets a chance alone.
             self._write(lines[:1])
             self._write(lines[1:])
-            self._set_aside([unsent], refusal)
+            self._set_aside([unsent], str(refusal))
 
-    def _write(self, lines: Sequence[str]) -> str | None:
+    def _are_all_too_old(self, batch: _Batch) -> bool:
+        """Whether the newest is. Some servers refuse a time far ahead in the same words."""
+        newest, lines = max(batch, key=lambda entry: entry[0].time)
+        return newest.time < self._clock.now() and isinstance(self._write(lines[:1]), TooOldError)
+
+    def _let_go(self, cycles: list[Unsent], refusal: str) -> None:
+        """Take cycles that will never be young enough out of the queue for good."""
+        self._outbox.mark_sent(cycles)
+        if _TOO_OLD not in self._refusals_reported:
+            self._refusals_reported.add(_TOO_OLD)
+            self._events.announce("info", SOURCE, f"{_TOO_OLD}, and stay in the journal alone: {refusal}")
+
+    def _write(self, lines: Sequence[str]) -> RefusedError | None:
         """In requests as large as the server takes. Returns a refusal, if there was one."""
         refusal = None
         while part := lines[: self._most_lines]:
@@ -121,7 +140,7 @@ class Forwarder:
                     continue
                 if isinstance(error, TooLargeError):  # that one line says nothing of the usual size
                     self._lines_that_fit = _MOST_LINES
-                refusal = refusal or str(error)
+                refusal = refusal or error
             lines = lines[len(part) :]
         return refusal
 

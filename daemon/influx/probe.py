@@ -3,7 +3,7 @@
 from contextlib import closing, suppress
 from dataclasses import dataclass
 
-from plantdispatch.daemon.influx.client import InfluxClient, InfluxError, RefusedError
+from plantdispatch.daemon.influx.client import InfluxClient, InfluxError
 from plantdispatch.daemon.influx.points import MEASUREMENTS, TEXT_FIELDS
 from plantdispatch.daemon.influx.settings import InfluxSettings
 
@@ -18,22 +18,13 @@ def probe(settings: InfluxSettings) -> Probe:
     """Blocks for as long as the server takes, and never raises."""
     with closing(InfluxClient(settings)) as client:
         try:
-            _try_writing(client)
+            client.try_writing()
         except InfluxError as error:
             return Probe(False, _wrong_version(client, str(error)) or str(error))
         if fault := _type_conflict(client):
             return Probe(False, fault)
         target = settings.table.database or settings.table.bucket
         return Probe(True, f"{f'InfluxDB {_version(client)}'.strip()} takes writes to {target!r}")
-
-
-def _try_writing(client: InfluxClient) -> None:
-    """An empty write has its credentials and database checked. Some releases then object to its emptiness."""
-    try:
-        client.write([])
-    except RefusedError as error:
-        if not any(words in str(error).lower() for words in ("requires points", "empty")):
-            raise
 
 
 def _version(client: InfluxClient) -> str:

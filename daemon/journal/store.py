@@ -31,7 +31,6 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.periods import Grain, PeriodTotals, period_at, periods
 from plantdispatch.models.savings.totals import Totals
 
-MOST_SHELVED = 8
 _CYCLES_PER_TRANSACTION = 1000
 
 
@@ -77,16 +76,14 @@ class Journal:
         cycle: Cycle,
         state: str | None = None,
         snapshot: Snapshot | None = None,
-        *,
-        state_before: str | None = None,
         counts_from: datetime | None = None,
     ) -> bool:
         """Store a cycle, the JSON of the state it leaves, and the snapshot that the dispatcher was given.
 
-        `state_before` is needed only if it is not what the last cycle left. Returns False if the interval had
-        a cycle already, which it keeps. After a JournalError the cycle waits in memory.
+        Savings count from `counts_from`, if that is given. Returns False if the interval had a cycle already,
+        which it keeps. After a JournalError the cycle waits in memory until it can be stored.
         """
-        entry = CycleEntry(abridged(cycle), snapshot, state_before or self._state, state, counts_from)
+        entry = CycleEntry(abridged(cycle), snapshot, self._state, state, counts_from)
         self._state, self._committed = state or self._state, cycle.time
         return bool(self.buffer.write(partial(write_entries, [entry])))
 
@@ -99,7 +96,7 @@ class Journal:
                 added += write_entries(batch, database)
         if state is not None:
             with self.database.writing() as database:
-                database.execute("REPLACE INTO carried_state VALUES (1, ?, NULL)", (state,))
+                _carry(state, database)
         self._read_memory()
         return added
 
@@ -128,13 +125,25 @@ class Journal:
             return zlib.decompress(database.execute(query).fetchone()[0]).decode()
         return None
 
-    def shelve(self, state: str) -> None:
-        """Set a state's JSON aside, in case the clock comes back to its time. It may wait in memory."""
+    def carry(self, state: str) -> None:
+        """Replace the carried state's JSON between two cycles. It may wait in memory."""
+        if state != self._state:
+            self._state = state
+            with suppress(JournalError):
+                self.buffer.write(partial(_carry, state))
+
+    def shelve(self, states: list[str]) -> None:
+        """Replace the states set aside in case the clock comes back to them. They may wait in memory."""
         with suppress(JournalError):
-            self.buffer.write(partial(_shelve, state))
+            self.buffer.write(partial(_shelve, states))
+
+    def note_clock_step(self) -> None:
+        """Keep the time that the actions have left, through a restart too. It may wait in memory."""
+        with suppress(JournalError):
+            self.buffer.write(self.actions.reprieves_to_store())
 
     def shelved(self) -> list[str]:
-        """Return the JSON of the last few states that were set aside, oldest first."""
+        """Return the JSON of the states that are set aside, oldest first."""
         with self.database.reading() as database:
             return [text for (text,) in database.execute("SELECT record FROM shelved_states ORDER BY number")]
 
@@ -143,7 +152,7 @@ class Journal:
         if self._is_recalled:
             self.actions.restore(database, endings_lost="endings" in lost_tables)
             if self._state and "carried_state" in lost_tables:
-                database.execute("REPLACE INTO carried_state VALUES (1, ?, NULL)", (self._state,))
+                _carry(self._state, database)
             losses = self.losses.standing if "losses" in lost_tables else []
         else:
             meanings = dict.fromkeys(("actions", "endings", "losses"), ACTIONS_LOST) | {
@@ -231,8 +240,10 @@ def _size(path: Path) -> float | None:
         return None if isinstance(error, FileNotFoundError) else math.inf
 
 
-def _shelve(state: str, database: sqlite3.Connection) -> int:
-    number = database.execute("INSERT INTO shelved_states VALUES (NULL, ?)", (state,)).lastrowid
-    return database.execute(
-        "DELETE FROM shelved_states WHERE number <= ? - ?", (number, MOST_SHELVED)
-    ).rowcount
+def _carry(state: str, database: sqlite3.Connection) -> int:
+    return database.execute("REPLACE INTO carried_state VALUES (1, ?, NULL)", (state,)).rowcount
+
+
+def _shelve(states: list[str], database: sqlite3.Connection) -> int:
+    database.execute("DELETE FROM shelved_states")
+    return database.executemany("INSERT INTO shelved_states VALUES (NULL, ?)", zip(states)).rowcount

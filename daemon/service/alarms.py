@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from cryptography import x509
 
 from plantdispatch.daemon.journal.logs.events import Level
 from plantdispatch.daemon.journal.outbox import Backlog
-from plantdispatch.daemon.service.health import CODES, Alarm, Code
+from plantdispatch.daemon.opcua.link import Link
+from plantdispatch.daemon.service.health import CODES, Alarm, Code, TagHealth
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.description import Plant
@@ -17,6 +18,7 @@ from plantdispatch.models.plant.description import Plant
 _MOST_ANNOUNCED_AT_ONCE = 20
 _NOTICE_OF_EXPIRY = timedelta(days=30)
 _ANNOUNCED_ELSEWHERE = ("journal", "influxdb", "influxdb-refused")  # by the threads that meet them
+_OF_MEMORY = ("memory-unread", "memory-lost", "action-stale")  # they stand whatever else withholds advice
 _NOTHING_READ = ("server-lost", "heartbeat-stopped")
 _WITHHOLDING = (*_NOTHING_READ, "solver-failed", "withheld")
 
@@ -33,18 +35,18 @@ class AlarmBoard:
         """Replace all that `watcher` last reported. A trouble that only changes its form has not cleared."""
         before, now = self._by_watcher.get(watcher, {}), {_key(alarm): alarm for alarm in alarms}
         self._by_watcher[watcher] = now
-        going_on = {_trouble(alarm) for alarm in now.values()}
-        self._tell([alarm for alarm in before.values() if _trouble(alarm) not in going_on], False)
+        going_on = {trouble_of(alarm) for alarm in now.values()}
+        self._tell([alarm for alarm in before.values() if trouble_of(alarm) not in going_on], False)
         self._tell([alarm for key, alarm in now.items() if key not in before], True)
         self._view.alarms = [alarm for found in self._by_watcher.values() for alarm in found.values()]
         counts = Counter(alarm.code for alarm in self._view.alarms)
         for code in CODES:
             self._view.metrics.set_alarms(code, counts[code])
 
-    def update_cycle(self, plant: Plant, cycle: Cycle, cause: Code) -> None:
+    def update_cycle(self, plant: Plant, cycle: Cycle, cause: Code, tags: Sequence[TagHealth] = ()) -> None:
         """Report a cycle's alarms. `cause` is the code to give if advice is withheld."""
         if cause not in _NOTHING_READ and (cycle.readings or cycle.solution):
-            self.update("tags", _tag_alarms(cycle))  # otherwise nothing new is known of the tags
+            self.update("tags", _tag_alarms(cycle, tags))  # otherwise nothing new is known of the tags
         self.update("cycle", _cycle_alarms(plant, cycle, cause))
 
     def _tell(self, alarms: list[Alarm], begun: bool) -> None:
@@ -57,7 +59,10 @@ class AlarmBoard:
             self._announce("warning" if begun else "info", "service", text)
 
 
-def _tag_alarms(cycle: Cycle) -> Iterator[Alarm]:
+def _tag_alarms(cycle: Cycle, tags: Sequence[TagHealth]) -> Iterator[Alarm]:
+    for tag in tags:
+        if tag.quality == "good" and tag.detail:
+            yield Alarm("tag-remark", tag.signal, f"{tag.signal}: {tag.detail}")
     substitutions = cycle.substitutions
     for name, reading in cycle.readings.items():
         if text := substitutions.get(name):
@@ -68,7 +73,7 @@ def _tag_alarms(cycle: Cycle) -> Iterator[Alarm]:
 
 
 def _cycle_alarms(plant: Plant, cycle: Cycle, cause: Code) -> Iterator[Alarm]:
-    if cycle.solution is None:
+    if cycle.solution is None and cause not in _OF_MEMORY:
         yield Alarm(cause, "", f"advice is withheld: {cycle.reason}")
     for bus, size in cycle.solution.imbalances.items() if cycle.solution else ():
         amount = f"{abs(size):.5g} {plant.buses[bus].unit}".strip()
@@ -83,6 +88,15 @@ def certificate_alarms(certificates: Mapping[str, x509.Certificate], now: dateti
             yield Alarm("certificate", owner, f"the OPC UA {owner} certificate {tense} on {end:%Y-%m-%d}")
 
 
+def link_alarms(link: Link, now: datetime) -> Iterator[Alarm]:
+    """Yield what is wrong with the servers and certificates, short of the loss of every server."""
+    if fault := link.keyring.fault:
+        yield Alarm("certificate", "renewal", fault)
+    if link.session:
+        yield from certificate_alarms(link.session.certificates, now)
+        yield from (Alarm("server-degraded", endpoint, text) for endpoint, text in link.troubles.items())
+
+
 def backlog_alarms(backlog: Backlog) -> Iterator[Alarm]:
     if backlog.trouble:
         yield Alarm("influxdb", "", f"{backlog.waiting:,} cycles wait for InfluxDB: {backlog.trouble}")
@@ -91,7 +105,7 @@ def backlog_alarms(backlog: Backlog) -> Iterator[Alarm]:
         yield Alarm("influxdb-refused", "", text)
 
 
-def _trouble(alarm: Alarm) -> tuple[str, ...]:
+def trouble_of(alarm: Alarm) -> tuple[str, ...]:
     """What must be over for the alarm to have cleared."""
     if alarm.code in ("bad-tag", "stand-in"):
         return "tag", alarm.subject

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import TypeVar
 
 from plantdispatch.daemon.opcua.reader import Readings
 from plantdispatch.daemon.service.health import TagHealth
@@ -14,6 +15,8 @@ from plantdispatch.models.spec.tags import Tag, signal_of, with_backups
 
 COUNTER_STARTING = "a counter needs two readings in a row to give a rate"
 _DEEP_FALL = 0.9
+
+_Known = TypeVar("_Known")
 
 
 class SignalConditioner:
@@ -29,25 +32,44 @@ class SignalConditioner:
         self._conversions = {key: _conversion(plant, key, tag) for key, tag in tags.items()}
         self._earlier: dict[str, float] = {}
         self._earlier_seconds = 0.0
+        self._counted: dict[
+            str, tuple[float, float, float]
+        ] = {}  # the last two counts, and the hours between
         self._fell_from: dict[str, float] = {}  # a counter's count before its last fall, until it rises again
         self._steady: dict[str, tuple[float, float]] = {}  # a raw value, and since when
         self._last_good: dict[str, float] = {}
 
-    def convert(self, raw: Readings, seconds: float) -> Readings:
-        readings = Readings(faults=dict(raw.faults))
+    def inherit(self, former: "SignalConditioner") -> None:
+        """Take over what another plant file's conditioner knows of the same nodes, whatever their signals."""
+        keys = {node: key for key, node in former.nodes.items()}
+        known = {key: keys[node] for key, node in self.nodes.items() if node in keys}
+
+        def renamed(memory: dict[str, _Known]) -> dict[str, _Known]:
+            return {key: memory[old] for key, old in known.items() if old in memory}
+
+        self._earlier, self._earlier_seconds = renamed(former._earlier), former._earlier_seconds
+        self._counted, self._fell_from = renamed(former._counted), renamed(former._fell_from)
+        self._steady, self._last_good = renamed(former._steady), renamed(former._last_good)
+
+    def convert(self, raw: Readings, seconds: float, *, again: bool = False) -> Readings:
+        """Return the signals' values. Read `again` in one interval, a counter keeps the rate that it had."""
+        readings = Readings(faults=dict(raw.faults), remarks=raw.remarks)
+        self._counted = self._counted if again else {}
         for key, value in raw.values.items():
             self._note_change(key, value, seconds, raw.ages.get(key, 0.0))
             try:
-                readings.values[key] = self._value(key, value, seconds)
+                readings.values[key] = self._value(key, value, seconds, again=again)
                 self._last_good[key] = seconds
             except ValueError as fault:
                 readings.faults[key] = str(fault)
-        self._earlier, self._earlier_seconds = raw.values, seconds
+        readings.overridden.update(raw.overridden & readings.values.keys())
+        if not again:
+            self._earlier, self._earlier_seconds = raw.values, seconds
         return readings
 
     def forget(self) -> None:
         """Drop the counters' last counts, so that the mean over an outage is not taken as the flow."""
-        self._earlier = {}
+        self._earlier, self._counted = {}, {}
 
     def health(self, readings: Readings, substitutions: Mapping[str, str], seconds: float) -> list[TagHealth]:
         return [
@@ -60,7 +82,7 @@ class SignalConditioner:
                 else "good"
                 if key in readings.values
                 else "bad",
-                detail=substitutions.get(key) or readings.faults.get(key),
+                detail=substitutions.get(key) or readings.faults.get(key) or readings.remarks.get(key),
                 age_seconds=seconds - self._last_good[key] if key in self._last_good else None,
                 unchanged_seconds=seconds - self._steady[key][1] if key in self._steady else None,
             )
@@ -74,15 +96,18 @@ class SignalConditioner:
         elif self._steady[key][0] != value:
             self._steady[key] = (value, seconds)
 
-    def _value(self, key: str, raw: float, seconds: float) -> float:
+    def _value(self, key: str, raw: float, seconds: float, *, again: bool) -> float:
         conversion = self._conversions[key]
         if (limit := conversion.tag.frozen_after) and seconds - self._steady[key][1] > limit.total_seconds():
             raise ValueError(f"it has not changed for over {format_duration(limit)}")
         if not conversion.tag.counter:
             value = conversion.value(raw)
-        elif key in self._earlier and seconds > self._earlier_seconds:
+        elif again and key in self._counted:
+            value = conversion.rate(*self._counted[key])
+        elif not again and key in self._earlier and seconds > self._earlier_seconds:
             self._refuse_rebound(key, self._earlier[key], raw)
-            value = conversion.rate(self._earlier[key], raw, (seconds - self._earlier_seconds) / 3600)
+            self._counted[key] = (self._earlier[key], raw, (seconds - self._earlier_seconds) / 3600)
+            value = conversion.rate(*self._counted[key])
         else:
             raise ValueError(COUNTER_STARTING)
         if fault := reading_fault(self._plant, signal_of(key), value):

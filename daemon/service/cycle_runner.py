@@ -3,9 +3,10 @@
 import asyncio
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import datetime
 
 from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder, default_horizon
 from plantdispatch.daemon.journal.store import Journal
@@ -14,14 +15,16 @@ from plantdispatch.daemon.opcua.link import ServerLostError
 from plantdispatch.daemon.opcua.reader import Readings, TagReader
 from plantdispatch.daemon.service.conditioning import SignalConditioner
 from plantdispatch.daemon.service.health import Code, TagHealth
-from plantdispatch.daemon.service.serial_executor import SerialExecutor
+from plantdispatch.daemon.service.serial_executor import SerialExecutor, StuckError
 from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.daemon.service.solver import Solver
+from plantdispatch.daemon.support.clock import Clock
+from plantdispatch.daemon.support.paths import without_folders
 from plantdispatch.models.base.errors import InputError, RunError
-from plantdispatch.models.base.time import HOUR, steady_seconds
+from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.cycle.actions import Action
 from plantdispatch.models.cycle.pipeline import ReadingPipeline
-from plantdispatch.models.cycle.readings import from_meters
+from plantdispatch.models.cycle.readings import Reading, from_meters
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.forecast.scores import ForecastScore
@@ -29,6 +32,7 @@ from plantdispatch.models.plant.description import Plant
 
 log = logging.getLogger(__name__)
 
+SET_BY_HAND = "it is set by hand in the control system"
 _SECONDS_FOR_FILES = 30
 _HOURS_PER_RECALLED_READING = 0.25
 
@@ -39,10 +43,11 @@ class CycleOutcome:
     state: State
     cause: Code = "withheld"  # if there is no advice
     snapshot: Snapshot | None = None  # as the solver was given it
+    heeded: Collection[int] = ()  # the ids of the actions in it
 
 
 class CycleRunner:
-    def __init__(self, service: LoopSettings, plant: Plant) -> None:
+    def __init__(self, service: LoopSettings, plant: Plant, clock: Clock) -> None:
         horizon = default_horizon(plant) if service.horizon is None else service.horizon
         self.plant = plant
         self.solver = Solver(plant, service.solver_deadline)
@@ -50,26 +55,42 @@ class CycleRunner:
         self.tags: list[TagHealth] = []
         self.scores: list[ForecastScore] = []
         self._hours = service.interval / HOUR
-        self._looks_ahead = bool(horizon)
+        self._horizon, self._clock = horizon, clock
         self._meters = SignalConditioner(plant)
-        self._pipeline = ReadingPipeline(plant, self.horizon_builder.prepare)
+        self._pipeline = ReadingPipeline(plant, lambda snapshot: self.horizon_builder.prepare(snapshot))
         self._files = SerialExecutor("reading price and forecast files", _SECONDS_FOR_FILES)
 
     async def start(self, journal: Journal) -> None:
         """Raises InputError for a plant that cannot be modelled, or RunError."""
         await asyncio.gather(self.solver.start(), asyncio.to_thread(self._recall, journal))
 
-    async def read(self, reader: TagReader, start: datetime) -> Snapshot:
-        """The interval's readings, with their tags' stand-ins. Raises ServerLostError."""
+    def inherit(self, former: "CycleRunner") -> None:
+        """Take over what is known of the tags: which have frozen, their counts and their last good values."""
+        self._meters.inherit(former._meters)
+        self._pipeline.inherit(former._pipeline)
+
+    async def forget_forecasts(self, journal: Journal) -> None:
+        """Learn anew from the journal, because what was learnt by a wrong clock would mislead."""
+        self.horizon_builder = HorizonBuilder(self.plant, self._horizon)
+        with suppress(StuckError):
+            await self._files.run(lambda: self._recall(journal))
+
+    async def read(self, reader: TagReader, start: datetime, *, again: bool = False) -> Snapshot:
+        """Return the interval's readings, with their tags' stand-ins. Raises ServerLostError."""
+        steady = self._clock.steady
         try:
             raw = await reader.read(self._meters.nodes)
         except ServerLostError as lost:
             self._meters.forget()
-            self.tags = self._meters.health(Readings(faults=self._all_lost(lost)), {}, steady_seconds())
+            self.tags = self._meters.health(Readings(faults=self._all_lost(lost)), {}, steady())
             raise
-        readings = self._meters.convert(raw, steady_seconds())
-        snapshot = self._pipeline.mend(Snapshot.of(start, self._hours, readings.values, readings.faults))
-        self.tags = self._meters.health(readings, snapshot.substitutions, steady_seconds())
+        readings = self._meters.convert(raw, steady(), again=again)
+        snapshot = Snapshot.of(start, self._hours, readings.values, readings.faults)
+        typed = {
+            key: Reading(readings.values[key], "entered", note=SET_BY_HAND) for key in readings.overridden
+        }
+        snapshot = self._pipeline.mend(snapshot.with_readings(typed))
+        self.tags = self._meters.health(readings, snapshot.substitutions, steady())
         return snapshot
 
     async def advise(self, snapshot: Snapshot, actions: Sequence[Action], state: State) -> CycleOutcome:
@@ -77,12 +98,12 @@ class CycleRunner:
         try:
             snapshot = await self._files.run(lambda: self._completed(snapshot, actions))
         except (InputError, RunError) as error:
-            return CycleOutcome(self._unadvised(snapshot, error), state)
+            return CycleOutcome(self.unadvised(snapshot, str(error)), state)
         try:
             await self.solver.start()
             cycle, after = await self.solver.cycle(snapshot, state)
         except (InputError, RunError) as error:
-            cycle = replace(self._unadvised(snapshot, error), solve_seconds=time.perf_counter() - began)
+            cycle = replace(self.unadvised(snapshot, str(error)), solve_seconds=time.perf_counter() - began)
             return CycleOutcome(cycle, state, "solver-failed", snapshot)
         return CycleOutcome(
             replace(cycle, solve_seconds=time.perf_counter() - began), after, snapshot=snapshot
@@ -95,7 +116,10 @@ class CycleRunner:
         return CycleOutcome(cycle, state, "heartbeat-stopped" if stopped else "server-lost")
 
     def withheld(self, start: datetime, reason: str) -> Cycle:
-        return Cycle(start, self._hours, self.plant.version, reason=reason)
+        return Cycle(start, self._hours, self.plant.version, reason=without_folders(reason))
+
+    def unadvised(self, snapshot: Snapshot, reason: str) -> Cycle:
+        return replace(self.withheld(snapshot.time, reason), readings=snapshot.readings)
 
     async def close(self) -> None:
         await self.solver.close()
@@ -106,10 +130,6 @@ class CycleRunner:
         self.scores = self.horizon_builder.scores()
         return completed
 
-    def _unadvised(self, snapshot: Snapshot, error: Exception) -> Cycle:
-        cycle = self.withheld(snapshot.time, str(error))
-        return replace(cycle, readings=snapshot.readings)
-
     def _all_lost(self, lost: ServerLostError) -> dict[str, str]:
         stopped = isinstance(lost, HeartbeatStoppedError)
         cause = "the heartbeat has stopped" if stopped else "the OPC UA server cannot be read"
@@ -117,10 +137,10 @@ class CycleRunner:
 
     def _recall(self, journal: Journal) -> None:
         """Forecasts learn from the journal, and do without if it fails them."""
-        now = datetime.now(UTC)
+        now = self._clock.now()
         try:
             inputs = self.plant.used_inputs
-            past = journal.readings(inputs, now - HorizonBuilder.memory, now) if self._looks_ahead else []
+            past = journal.readings(inputs, now - HorizonBuilder.memory, now) if self._horizon else []
             for moment, readings in past:
                 self.horizon_builder.remember(moment, max(self._hours, _HOURS_PER_RECALLED_READING), readings)
         except Exception as error:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from plantdispatch.daemon.journal.logs.events import Level
+from plantdispatch.daemon.support.paths import without_folders
 from plantdispatch.models.cycle.readings import Quality
 
 Code = Literal[
@@ -18,8 +19,10 @@ Code = Literal[
     "journal",
     "influxdb-refused",
     "reload-failed",
+    "server-degraded",
     "bad-tag",
     "stand-in",
+    "tag-remark",
     "notice",
     "late",
     "clock",
@@ -30,6 +33,7 @@ Code = Literal[
 ]
 Severity = Literal["critical", "warning", "notice"]
 CODES: tuple[Code, ...] = get_args(Code)
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)  # gravest first
 
 _MEANINGS: dict[Code, tuple[Severity, str]] = {
     "server-lost": (
@@ -46,6 +50,11 @@ _MEANINGS: dict[Code, tuple[Severity, str]] = {
     "journal": ("critical", "Have space freed on the service's disk. Do not restart the service until then."),
     "influxdb-refused": ("warning", "Have the cause mended in InfluxDB, then restart the service."),
     "reload-failed": ("warning", "Have the cause mended, and reload before the next restart."),
+    "server-degraded": (
+        "warning",
+        "Have that OPC UA server checked. Advice goes on while one of them serves.",
+    ),
+    "tag-remark": ("notice", "Check that the value is sensible, and have the instrument looked at."),
     "bad-tag": ("warning", "Have the sensor or its tag mended."),
     "stand-in": ("warning", "Check that the value in use is sensible, and have the sensor mended."),
     "notice": ("notice", "Pass it on to the plant's energy engineer."),
@@ -53,7 +62,7 @@ _MEANINGS: dict[Code, tuple[Severity, str]] = {
     "clock": ("warning", "Have the machine's time synchronisation checked."),
     "influxdb": ("notice", "Have InfluxDB brought back. Nothing is lost meanwhile."),
     "write-back": ("warning", "Keep the setpoints on local control until the cause is cleared."),
-    "certificate": ("warning", "Have the certificate renewed."),
+    "certificate": ("warning", "Have the certificate renewed, and the service restarted."),
     "notices": ("warning", "Watch the alarms here, and have the mail server or webhook checked."),
 }
 
@@ -80,6 +89,7 @@ class Alarm:
     remedy: str = field(init=False)  # what an operator should do
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "message", without_folders(self.message))
         for name, value in zip(("severity", "remedy"), _MEANINGS[self.code], strict=True):
             object.__setattr__(self, name, value)
 

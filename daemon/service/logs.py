@@ -6,6 +6,9 @@ import os
 import re
 import socket
 import sys
+import threading
+import time
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -13,6 +16,8 @@ _SYSLOG_PRIORITIES = {logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, log
 log = logging.getLogger(__name__)
 
 _PINGS_PER_WATCHDOG = 3
+MOST_ALIKE, MOST_LINES = 20, 300  # warnings and errors in a minute
+_LENGTH_OF_GIST = 200
 
 
 class _Lines(logging.Formatter):
@@ -31,9 +36,38 @@ class _Lines(logging.Formatter):
         return "\n".join(prefix + re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line) for line in lines)
 
 
+class RepeatLimit(logging.Filter):
+    """Lets through only so many like warnings or errors in a minute, and then says how many it left out."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        super().__init__()
+        self._clock, self._minute_began = clock, clock()
+        self._seen: Counter[str] = Counter()
+        self._passed = self._left_out = 0
+        self._lock = threading.Lock()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        with self._lock:
+            if self._clock() - self._minute_began >= 60:
+                if self._left_out:
+                    note = f"{self._left_out:,} repeated lines were left out before this one"
+                    record.msg, record.args = f"{record.getMessage()} ({note})", ()
+                self._minute_began, self._seen, self._passed, self._left_out = self._clock(), Counter(), 0, 0
+            if record.levelno < logging.WARNING:
+                return True
+            gist = re.sub(r"0x[0-9a-f]+|\d+", "", record.getMessage()[:_LENGTH_OF_GIST])
+            if self._passed >= MOST_LINES or self._seen[gist] >= MOST_ALIKE:
+                self._left_out += 1
+                return False
+            self._seen[gist] += 1
+            self._passed += 1
+            return True
+
+
 def start_logging() -> None:
     handler = logging.StreamHandler()
     handler.setFormatter(_Lines(to_journald=_goes_to_journald()))
+    handler.addFilter(RepeatLimit())
     logging.basicConfig(handlers=[handler])
     logging.captureWarnings(True)
     logging.getLogger("plantdispatch").setLevel(logging.INFO)
@@ -55,7 +89,7 @@ def _goes_to_journald() -> bool:
 
 def notify(message: str) -> None:
     """Send systemd a notification, such as "READY=1". Without systemd this does nothing."""
-    if not (address := os.environ.get("NOTIFY_SOCKET")):
+    if sys.platform == "win32" or not (address := os.environ.get("NOTIFY_SOCKET")):
         return
     abstract = address.startswith("@")
     try:

@@ -1,20 +1,30 @@
 """The service's clock: a tick as each interval begins, and detection of missed intervals and clock steps."""
 
 import asyncio
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
+from apscheduler.triggers.base import BaseTrigger
 
 from plantdispatch.daemon.service.health import Alarm
-from plantdispatch.models.base.time import EPOCH, format_duration, interval_start, steady_seconds
+from plantdispatch.daemon.support.clock import LEAST_STEP_SECONDS, Clock
+from plantdispatch.models.base.time import format_duration, interval_start
 
 _OVERDUE_SECONDS = 1
-_LEAST_STEP_SECONDS = 2
 _MOST_MISSED = 1000  # a longer pause is left as a gap, like time when the service is not running
+
+
+class _NextInterval(BaseTrigger):  # type: ignore[misc]
+    """Looks only ahead. APScheduler's own trigger lists every run that a jump of the clock passes over."""
+
+    def __init__(self, interval: timedelta) -> None:
+        self._interval = interval
+
+    def get_next_fire_time(self, previous_fire_time: datetime | None, now: datetime) -> datetime:
+        return interval_start(now, self._interval) + self._interval
 
 
 class Ticker:
@@ -50,9 +60,7 @@ class Ticker:
     def _schedule(self) -> None:
         self._scheduler.add_job(
             self._tick,
-            "interval",
-            seconds=self._interval.total_seconds(),
-            start_date=EPOCH,
+            _NextInterval(self._interval),
             id="tick",
             replace_existing=True,
             coalesce=True,
@@ -67,28 +75,24 @@ class Ticker:
 class MissedCycles:
     missed: list[datetime] = field(default_factory=list)  # the starts of intervals that had no cycle
     alarms: list[Alarm] = field(default_factory=list)
+    step: timedelta = timedelta()  # by which the clock has been set
 
 
 class MissedCycleDetector:
-    def __init__(self, interval: timedelta) -> None:
-        self._interval = interval
+    def __init__(self, interval: timedelta, clock: Clock) -> None:
+        self._interval, self._clock = interval, clock
         self._previous: datetime | None = None
-        self._offset = _clock_offset()
+        self._offset = clock.offset()
 
     def lapse_before(self, start: datetime) -> MissedCycles:
         previous, self._previous = self._previous, start
-        offset, self._offset = self._offset, _clock_offset()
-        if abs(step := self._offset - offset) > _LEAST_STEP_SECONDS:
+        offset, self._offset = self._offset, self._clock.offset()
+        if abs(step := self._offset - offset) > LEAST_STEP_SECONDS:
             # Intervals that the clock skipped never happened, and may yet if it is set back again.
             size = format_duration(timedelta(seconds=round(abs(step))))
-            return MissedCycles(
-                [], [Alarm("clock", "step", f"the clock was set {'on' if step > 0 else 'back'} by {size}")]
-            )
+            alarm = Alarm("clock", "step", f"the clock was set {'on' if step > 0 else 'back'} by {size}")
+            return MissedCycles([], [alarm], timedelta(seconds=step))
         if previous is None or (count := (start - previous) // self._interval - 1) < 1:
             return MissedCycles()
         missed = [previous + (n + 1) * self._interval for n in range(count if count <= _MOST_MISSED else 0)]
         return MissedCycles(missed, [Alarm("late", "", f"intervals that passed with no cycle: {count}")])
-
-
-def _clock_offset() -> float:
-    return time.time() - steady_seconds()

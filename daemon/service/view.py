@@ -1,8 +1,8 @@
 """What the web layer may see of a running service."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.service.health import Alarm, TagHealth
@@ -10,6 +10,7 @@ from plantdispatch.daemon.service.metrics import Metrics
 from plantdispatch.daemon.service.what_if import WhatIf, WhatIfWorker
 from plantdispatch.models.base.errors import RunError
 from plantdispatch.models.base.time import HOUR, format_duration, interval_start, steady_seconds
+from plantdispatch.models.cycle.actions import is_broken
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.forecast.scores import ForecastScore
@@ -52,7 +53,7 @@ class ServiceView:
         self.metrics = Metrics()
         self.desk = WhatIfWorker()
         self._clock = clock
-        self._latest: tuple[Cycle, float] | None = None
+        self._latest: tuple[Cycle, float, Collection[int] | None] | None = None
         self._tags: tuple[list[TagHealth], float] = ([], clock())
         self._watch_metrics()
 
@@ -61,23 +62,48 @@ class ServiceView:
         """How long a cycle stays current: one interval, and time for the next to be worked out."""
         return self.interval + min(max(self.interval, _LEAST_GRACE), _MOST_GRACE)
 
-    def publish(self, cycle: Cycle) -> None:
-        self._latest = (cycle, self._clock())
+    @property
+    def has_cycle(self) -> bool:
+        return self._latest is not None
 
-    def revise(self, cycle: Cycle) -> None:
+    @property
+    def is_stale(self) -> bool:
+        """Whether cycles have stopped finishing."""
+        latest = self._latest
+        return latest is not None and self._clock() - latest[1] > self.stale_after.total_seconds()
+
+    def publish(self, cycle: Cycle, heeded: Collection[int] | None = None) -> None:
+        """Show a cycle. `heeded` has the ids of the actions that it was worked out with."""
+        self._latest = (cycle, self._clock(), heeded)
+
+    def revise(self, cycle: Cycle, heeded: Collection[int] | None = None) -> None:
         """Replace the latest cycle with one from the same readings, which are no fresher for it."""
         if self._latest:
-            self._latest = (cycle, self._latest[1])
+            self._latest = (cycle, self._latest[1], heeded)
 
     def current(self) -> Cycle:
-        """The latest cycle while it is fresh; otherwise a withheld one that says why."""
+        """The latest cycle while it is fresh and breaks no restriction; else a withheld one."""
         if (latest := self._latest) is None:
             return self._withheld("the service is starting and has not finished its first cycle")
-        cycle, published = latest
-        if self._clock() - published > self.stale_after.total_seconds():
+        cycle, _, heeded = latest
+        if self.is_stale:
             limit = format_duration(self.stale_after)
             return self._withheld(f"the last advice is stale: no cycle has finished for over {limit}")
+        if cycle.solution and heeded is not None:
+            for action in self.journal.actions.remembered(self.journal.clock.now()):
+                if action.id not in heeded and is_broken(action, cycle.solution.values):
+                    return self._withheld("the advice is being worked out again for an operator's action")
         return cycle
+
+    def confirm_losses(self, who: str) -> None:
+        """Record that `who` has entered again whatever the journal lost. Raises JournalError."""
+        journal, losses = self.journal, self.journal.losses.standing
+        for number in (damaged := journal.actions.damaged):
+            journal.actions.end(number, who, journal.clock.now())
+        journal.losses.confirm(who, losses)
+        if losses or damaged:
+            journal.events.announce("info", "service", f"{who} has confirmed the restrictions in force")
+        self.refresh()
 
     def publish_tags(self, tags: list[TagHealth]) -> None:
         self._tags = (tags, self._clock())
@@ -130,7 +156,7 @@ class ServiceView:
         return sum(tag.quality in qualities for tag in self._tags[0])
 
     def _withheld(self, reason: str) -> Cycle:
-        start = interval_start(datetime.now(UTC), self.interval)
+        start = interval_start(self.journal.clock.now(), self.interval)
         return Cycle(start, self.interval / HOUR, self.plant.version, reason=reason)
 
 

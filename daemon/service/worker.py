@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from plantdispatch.models.cycle.dispatcher import Dispatcher
 
 ANSWER_LENGTH = struct.Struct("!Q")
+STATE_DROPPED = "the carried state made the solver fail, so run times, store levels and peaks start anew"
 
 
 def run_cycle(dispatcher: "Dispatcher", snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
@@ -28,12 +29,15 @@ def run_cycle(dispatcher: "Dispatcher", snapshot: Snapshot, state: State) -> tup
 
 
 def run_cycle_or_forget(dispatcher: "Dispatcher", snapshot: Snapshot, state: State) -> tuple[Cycle, State]:
-    """A state that makes every cycle fail would outlive any restart, so it has to be dropped."""
-    try:
+    """Drop as little as need be of a state that makes every cycle fail, which would outlive any restart."""
+    with suppress(Exception):
         return dispatcher.cycle(snapshot, state)
+    try:
+        cycle, state = dispatcher.cycle(snapshot, State(plant_state=state.plant_state))
+        warning = "the state carried from earlier cycles made the solver fail; the ledgers start anew"
     except Exception:
         cycle, state = dispatcher.cycle(snapshot, State())
-    warning = "the state carried from earlier cycles made the solver fail; run times and ledgers start anew"
+        warning = STATE_DROPPED
     return replace(cycle, warnings=[*cycle.warnings, warning]), state
 
 

@@ -1,15 +1,41 @@
 """The files that a service file names."""
 
 import os
+import re
 from pathlib import Path
 
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.files import read_toml
+
+# Folders count as such only before a file's name, so that a node id or a unit such as t/h is left alone.
+_FOLDERS = re.compile(
+    r"""(?<![^\s'"(])
+    (?: (?:[A-Za-z]:)?[\\/]+ (?:[^\s\\/:][^\\/:\n]{0,200}[\\/]+)* | (?:[\w.-]+[\\/])+ )
+    (?=[^\\/:\n]{1,200}?\.(?:toml|csv|tsv|txt|json|xls[xm]?|gz|zip|sqlite|der|pem|crt|key)\b)""",
+    re.VERBOSE | re.IGNORECASE,
+)
+
+
+def without_folders(text: str) -> str:
+    """Return a message for operators, in which each file of the server goes by its bare name."""
+    return _FOLDERS.sub("", text)
 
 
 def beside(service_file: Path, key: str, name: str) -> Path:
     if not name or not name.isprintable():
         raise InputError(f"{service_file}: {key}: {name!r} is not a path; write / between folders")
     return service_file.parent / name
+
+
+def state_dir_of(service_file: Path) -> Path:
+    """Return the state folder. Only this key is read, so it needs neither secrets nor a sound plant file."""
+    document = read_toml(service_file)
+    if "plant" not in document:
+        raise InputError(f"{service_file}: is not a service file; give one, or its state folder")
+    state_dir = document.get("state_dir", "state")
+    if not isinstance(state_dir, str) or not state_dir.isprintable():
+        raise InputError(f"{service_file}: state_dir: {state_dir!r} is not a path")
+    return service_file.parent / state_dir
 
 
 def secret_beside(service_file: Path, key: str, name: str) -> Path:

@@ -1,6 +1,7 @@
 """Each interval: setpoints, then the valid flag, then the heartbeat. Or else, take the flag down."""
 
-from collections.abc import Mapping
+import asyncio
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 
 from plantdispatch.daemon.opcua.link import Link, ServerLostError
@@ -19,29 +20,51 @@ from plantdispatch.models.plant.description import Plant
 
 
 class Publisher:
-    def __init__(self, settings: WriteBackSettings, link: Link, record: Record) -> None:
+    """`has_advice` says whether the service shows advice at this moment. Nothing is sent unless it does."""
+
+    def __init__(
+        self, settings: WriteBackSettings, link: Link, record: Record, has_advice: Callable[[], bool]
+    ) -> None:
+        self._has_advice = has_advice
+        self._turn = asyncio.Lock()
         self._settings = settings
         self._link = link
         self._record = record
         self._followed = False  # whether the last interval ended with the flag up
 
     async def publish(self, plant: Plant, cycle: Cycle) -> str | None:
-        """Why the setpoints are not valid, if they are not."""
-        followed, self._followed = self._followed, False
-        try:
-            await self._publish(plant, cycle, followed=followed)
-        except (NotWritableError, ServerLostError) as obstacle:
-            stuck = await self.withdraw(plant)
-            return f"{obstacle}; the valid flag could not be taken down: {stuck}" if stuck else str(obstacle)
-        self._followed = True
-        return None
+        """Return why the setpoints are not valid, if they are not."""
+        async with self._turn:
+            followed, self._followed = self._followed, False
+            try:
+                await self._publish(plant, cycle, followed=followed)
+            except (NotWritableError, ServerLostError) as obstacle:
+                stuck = await self._withdraw(plant, connect=False)
+                return f"{obstacle}{f'; the valid flag could not be taken down: {stuck}' if stuck else ''}"
+            self._followed = True
+            return None
 
-    async def withdraw(self, plant: Plant) -> str | None:
-        """Take the flag down if it is up: the one write that needs no permission. Returns why it failed."""
+    async def withdraw(self, plant: Plant, *, connect: bool = False) -> str | None:
+        """Take the flag down if it is up: the one write that needs no permission. Returns why it failed.
+
+        Ask it to `connect` only while nothing else can be opening the link.
+        """
+        async with self._turn:
+            return await self._withdraw(plant, connect=connect)
+
+    async def withdraw_if_overtaken(self, plant: Plant) -> bool:
+        """Take the flag down if its advice is no longer shown. Returns whether that was so."""
+        async with self._turn:
+            if is_overtaken := self._followed and not self._has_advice():
+                await self._withdraw(plant, connect=False)
+            return is_overtaken
+
+    async def _withdraw(self, plant: Plant, *, connect: bool) -> str | None:
         self._followed = False
         with suppress(ServerLostError):  # the plant then has only the stopped heartbeat to go by
             nodes, inputs = {"valid": self._settings.valid}, self._inputs(plant)
-            outputs, _ = await self._link.attempt(lambda session: survey(session, nodes, inputs))
+            do = self._link.ask if connect else self._link.attempt
+            outputs, _ = await do(lambda session: survey(session, nodes, inputs))
             if (flag := outputs.get("valid")) and flag.value:
                 try:
                     await send(self._link, self._record, [Order(flag, flag.encode(0))], None)
@@ -94,6 +117,8 @@ class Publisher:
         return orders, far
 
     async def _send(self, orders: list[Order]) -> None:
+        if not self._has_advice():
+            raise NotWritableError("advice is withheld")
         await send(self._link, self._record, orders, self._settings.enable)
 
     def _inputs(self, plant: Plant) -> dict[str, str]:

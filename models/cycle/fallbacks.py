@@ -63,7 +63,7 @@ class Fallbacks:
     def _advance(self, snapshot: Snapshot) -> None:
         if self._latest:
             step = snapshot.time - self._latest
-            self._elapsed += step if step > timedelta() else snapshot.hours * HOUR
+            self._elapsed += step if step >= timedelta() else snapshot.hours * HOUR
         self._latest = snapshot.time
 
     def _mended(self, snapshot: Snapshot, signal: str, tag: Tag) -> Reading:
@@ -72,7 +72,7 @@ class Fallbacks:
         )
         if own.value is not None:
             value = self._accept(signal, own.value, snapshot.hours)
-            return own if value == own.value else own.replaced_by(value, own.origin)
+            return own if value == own.value else own.replaced_by(value, own.origin, own.note)
         if spare.value is not None:
             note = f"its backup is used: {own.fault or 'it has no reading of its own'}"
             return own.replaced_by(self._accept(signal, spare.value, snapshot.hours), "backup", note)
@@ -86,6 +86,23 @@ class Fallbacks:
             value += (last.value - value) * math.exp(-step / smooth)
         self._last_good[signal] = _LastGood(value, self._elapsed)
         return value
+
+    def inherit(self, former: "Fallbacks") -> None:
+        """Take over another plant file's last good values, for the signals still read as they were."""
+        old, new = former._plant, self._plant
+
+        def source(plant: Plant, signal: str) -> tuple[object, ...]:
+            tag = plant.tags[signal]
+            return plant.signals[signal].unit, tag.node, tag.scale, tag.offset, tag.unit
+
+        self._latest, self._elapsed = former._latest, former._elapsed
+        self._last_good = {
+            signal: last
+            for signal, last in former._last_good.items()
+            if signal in self._tags
+            and source(old, signal) == source(new, signal)
+            and not reading_fault(new, signal, last.value)
+        }
 
     def _stand_in(self, signal: str, tag: Tag, fault: str) -> Reading:
         last = self._last_good.get(signal)

@@ -3,6 +3,7 @@
 import threading
 from contextlib import closing, contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import parse_qsl, urlsplit
 
 from plantdispatch.daemon.influx.client import InfluxClient
 from plantdispatch.daemon.influx.forwarder import Forwarder
@@ -33,15 +34,20 @@ def told(journal):
 
 
 @contextmanager
-def answering(reply):
-    """`reply` turns the lines written into a status, headers and a body."""
+def answering(reply, query=lambda _: (404, {}, "")):
+    """`reply` turns the lines written into a status, headers and a body, and `query` a query's parameters."""
     requests = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             lines = self.rfile.read(int(self.headers["Content-Length"] or 0)).decode().splitlines()
             requests.append((self.path, self.headers["Authorization"]))
-            status, headers, body = reply(lines)
+            self.answer(*reply(lines))
+
+        def do_GET(self):
+            self.answer(*query(dict(parse_qsl(urlsplit(self.path).query))))
+
+        def answer(self, status, headers, body):
             self.send_response(status)
             for header in headers.items():
                 self.send_header(*header)

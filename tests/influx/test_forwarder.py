@@ -5,11 +5,12 @@ from email.utils import format_datetime
 import pytest
 
 from plantdispatch.daemon.influx.forwarder import forwarding
+from plantdispatch.daemon.service.alarms import backlog_alarms
 from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.reconciliation.results import Drift
 from plantdispatch.models.savings.results import Amounts, Savings
 from tests.influx.links import BUCKET, answering, drain, forwarder_to, settings_of, told
-from tests.journal.cycles import START_MS, advised, sql, withheld
+from tests.journal.cycles import START_MS, advised, at, sql, withheld
 from tests.servers.databases import VictoriaMetrics
 from tests.support import wait_for
 
@@ -172,7 +173,28 @@ def test_cycles_older_than_the_database_keeps_are_set_aside_with_one_report(infl
     journal.commit_many(replace(advised(0), time=now - timedelta(days=age)) for age in (9, 8, 7, 0))
     drain(journal, influx.url, database="brief")
     assert minutes_stored(influx, "brief") == [(now.timestamp() * 1000 - START_MS) / 60_000]
-    assert (journal.outbox.report().set_aside, told(journal).count("beyond retention policy")) == (3, 1)
+    assert told(journal).count("beyond retention policy") == 1
+    assert list(backlog_alarms(journal.outbox.report())) == []
+    with answering(lambda _: (204, {}, "")) as (url, requests):  # the next start offers nothing again
+        drain(journal, url, **BUCKET)
+    assert requests == []
+
+
+def test_a_long_backlog_beyond_retention_takes_few_requests(journal):
+    journal.commit_many(advised(n, minutes=1) for n in range(400))
+    journal.outbox.set_aside(journal.outbox.oldest(400), "as an earlier release left them")
+    refusal = '{"message": "partial write: dropped 4 points outside retention policy of duration 24h0m0s"}'
+    with answering(lambda _: (422, {}, refusal)) as (url, requests):
+        drain(journal, url, **BUCKET)
+    assert (len(requests) <= 6, journal.outbox.report().set_aside, journal.outbox.backlog()) == (True, 0, 0)
+
+
+def test_a_cycle_that_counts_for_part_of_its_interval_says_so(influx, database, journal):
+    journal.commit(advised(0, minutes=60), counts_from=at(45))
+    drain(journal, influx.url, database=database)
+    (row,) = influx.query("SELECT hours, counted_hours FROM dispatch_cycle", database)
+    assert (row["hours"], row["counted_hours"]) == (1, 0.25)
+    assert journal.totals(at(0), at(60)).achieved_savings == pytest.approx(20 / 4)
 
 
 def test_a_damaged_record_blocks_no_other(influx, database, journal, tmp_path):

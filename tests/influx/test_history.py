@@ -1,4 +1,7 @@
+import json
+import re
 from dataclasses import replace
+from urllib.parse import urlencode
 
 import pytest
 
@@ -8,8 +11,8 @@ from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.state import State
-from tests.influx.links import drain, settings_of
-from tests.journal.cycles import advised, at, withheld
+from tests.influx.links import BUCKET, answering, drain, settings_of
+from tests.journal.cycles import START_MS, advised, at, withheld
 from tests.savings.plants import Site, chp
 from tests.support import plant_from
 
@@ -34,6 +37,28 @@ def test_snapshots_come_back_in_order_past_the_servers_row_limit(influx, databas
         [Snapshot.of(at(n), 1 / 60, {"load": n / 7}) for n in range(2, 68)],
         66,
     )
+
+
+@pytest.mark.parametrize("status", [200, 500])
+def test_a_month_is_read_from_a_server_with_the_ways_of_version_3(influx, database, journal, status):
+    """A stand-in gives the real server's rows, but takes no parameters, joins chunks and keeps a limit."""
+    minutes = range(0, 30 * 1440, 480)
+    journal.commit_many(replace(advised(n), readings=from_meters({"load": n})) for n in minutes)
+    drain(journal, influx.url, PLANT.name, database=database)
+
+    def as_version_3(asked):
+        start, end = map(int, re.search(r"time >= (\d+)ms AND time < (\d+)ms", asked["q"]).groups())
+        if sum(start <= START_MS + 60_000 * n < end for n in minutes) > 9:
+            error = "Query would exceed file limit of 432 parquet files"
+            return status, {}, json.dumps({"results": [{"error": error}]}) if status == 200 else error
+        plain = {"q": asked["q"], "db": database, "epoch": "ms", "chunked": "true", "chunk_size": 2}
+        return 200, {}, influx.request(f"/query?{urlencode(plain)}").replace("\n", "")
+
+    with answering(None, as_version_3) as (url, _):
+        found = InfluxHistory(PLANT, settings_of(url, **BUCKET))
+        assert (list(found), len(found)) == ([Snapshot.of(at(n), 0.25, {"load": n}) for n in minutes], 90)
+        with pytest.raises(InputError, match="did you mean"):
+            InfluxHistory(PLANT, settings_of(url, **BUCKET), stored_as=PLANT.name + "' OR '{")
 
 
 def test_a_reading_that_failed_is_a_fault_and_never_a_default(influx, database, journal):

@@ -59,6 +59,13 @@ def test_each_fault_on_the_way_is_explained(influx, guarded):
         assert "not InfluxDB's answer" in failure(url=url, **BUCKET)
 
 
+def test_version_3_may_object_to_an_empty_write_in_plain_text():
+    with answering(lambda _: (400, {}, "incoming write was empty")) as (url, _):
+        assert probe(settings_of(url, **BUCKET)).ok
+    with answering(lambda _: (401, {}, "the token is empty")) as (url, _):
+        assert "check the credentials" in failure(url=url, **BUCKET)
+
+
 @pytest.mark.parametrize(
     ("changes", "remedy"),
     [({"secret": "wrong-one"}, "check the credentials"), ({"username": "reader"}, "allowed to do")],

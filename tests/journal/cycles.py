@@ -1,7 +1,8 @@
 """Synthetic cycles for tests of the journal and of what it feeds."""
 
+import resource
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 
 from plantdispatch.models.cycle.readings import from_meters
@@ -43,3 +44,14 @@ def overwrite_page(folder, number):
 
 def root_page(folder, table):
     return sql(folder, f"SELECT rootpage FROM sqlite_master WHERE name = '{table}'")[0][0]
+
+
+@contextmanager
+def no_room():
+    """The kernel refuses every write to a file, as it does on a full disk."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)

@@ -1,7 +1,6 @@
 import os
-import resource
 import shutil
-from contextlib import closing, contextmanager
+from contextlib import closing
 from dataclasses import replace
 
 import pytest
@@ -12,21 +11,10 @@ from plantdispatch.daemon.journal.settings import JournalSettings
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.journal.upkeep import Upkeep, owned_journal
 from plantdispatch.models.cycle.actions import Action
-from tests.journal.cycles import advised, at, overwrite_page, root_page, sql
+from tests.journal.cycles import advised, at, no_room, overwrite_page, root_page, sql
 
 HISTORY = [advised(15 * n) for n in range(300)]
 HOLD = Action("hold", "gt.fuel", "ann", at(0), at(9999), values={"gt.fuel": 9.5})
-
-
-@contextmanager
-def no_room():
-    """The kernel refuses every write to a file, as it does on a full disk."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 def upkeep_of(journal, **options):

@@ -59,6 +59,7 @@ MIGRATIONS: tuple[str, ...] = (
         text TEXT NOT NULL
     );
     CREATE TABLE losses (number INTEGER PRIMARY KEY, what TEXT NOT NULL, confirmed_by TEXT);
+    CREATE TABLE reprieves (action INTEGER PRIMARY KEY, time_ms INTEGER NOT NULL, seconds REAL NOT NULL);
     CREATE TABLE shelved_states (number INTEGER PRIMARY KEY, record TEXT NOT NULL)
     """,
 )

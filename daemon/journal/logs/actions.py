@@ -5,9 +5,11 @@ import threading
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import partial
 
 from plantdispatch.daemon.journal.codec import ACTION, RecordError
 from plantdispatch.daemon.journal.database import Database, JournalError
+from plantdispatch.daemon.journal.file.write_buffer import Job
 from plantdispatch.daemon.support.clock import LEAST_STEP_SECONDS, Clock
 from plantdispatch.models.base.time import epoch_ms, moment_of
 from plantdispatch.models.cycle.actions import Action
@@ -44,8 +46,17 @@ class ActionLog:
         return [number for number, action in self._records.items() if action is None]
 
     def recall(self, database: sqlite3.Connection) -> None:
-        """Read those in force into memory."""
-        self._keep(self._read(database, self._clock.now()))
+        """Read those in force into memory. A reprieve is void if the clock has since been set back."""
+        now, offset = self._clock.now(), self._clock.offset()
+        rows = database.execute("SELECT action, seconds FROM reprieves WHERE time_ms <= ?", (epoch_ms(now),))
+        self._offsets = {number: offset - seconds for number, seconds in rows} | self._offsets
+        self._keep(self._read(database, now))
+
+    def reprieves_to_store(self) -> Job:
+        """Return a job that stores by how much the clock's steps have prolonged each action in force."""
+        time = epoch_ms(self._clock.now())
+        rows = [(number, time, self._reprieve(number).total_seconds()) for number in self._records]
+        return partial(_store_reprieves, rows)
 
     def add(self, action: Action) -> Action:
         """Store the action and return it with its id. Raises JournalError if it is not in force."""
@@ -124,6 +135,11 @@ class ActionLog:
 
     def _prolonged(self, action: Action) -> Action:
         return replace(action, until=action.until + extra) if (extra := self._reprieve(action.id)) else action
+
+
+def _store_reprieves(rows: list[tuple[int, int, float]], database: sqlite3.Connection) -> int:
+    database.execute("DELETE FROM reprieves")
+    return database.executemany("INSERT INTO reprieves VALUES (?, ?, ?)", rows).rowcount
 
 
 def _row(action: Action) -> tuple[int, int, str]:

@@ -22,10 +22,13 @@ class LossLog:
 
     def add(self, what: str) -> None:
         """Record a loss in words for the operator. While the journal fails, it waits in memory."""
-        if what not in self.standing:
-            self.standing = [*self.standing, what]
-            with suppress(JournalError):
-                self._buffer.write(partial(insert_loss, what))
+        self.note(what)
+        with suppress(JournalError):
+            self._buffer.write(partial(insert_loss, what))
+
+    def note(self, what: str) -> None:
+        """Make a loss stand at once, without touching the disk."""
+        self.standing = list(dict.fromkeys([*self.standing, what]))
 
     def confirm(self, who: str, losses: list[str]) -> None:
         """Record that `who` has made up for the losses. Raises JournalError if they still stand."""

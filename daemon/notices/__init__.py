@@ -1,0 +1,1 @@
+"""Telling people of alarms, and of each day, by e-mail or webhook."""
