@@ -16,7 +16,7 @@ from plantdispatch.models.base.errors import InputError, RunError
 # Each is a function in the module of its name.
 _COMMANDS = (
     *("demo", "check", "solve", "plan", "replay", "sweep", "fit", "study"),
-    *("run", "simulate", "browse", "certificate", "password", "backup", "schema"),
+    *("run", "reload", "notify", "simulate", "browse", "certificate", "password", "backup", "schema"),
 )
 
 app = typer.Typer(
