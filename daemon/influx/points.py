@@ -19,6 +19,7 @@ MEASUREMENTS = {
         "reason",
         "plant_version",
         "hours",
+        "counted_hours",
         "solve_seconds",
         "gap",
         *vars(Savings()),
@@ -32,7 +33,7 @@ def plant_tag(plant_name: str) -> str:
     return _one_line(plant_name).replace("\\", "/")  # a tag cannot escape a backslash
 
 
-def cycle_lines(plant_name: str, cycle: Cycle) -> list[str]:
+def cycle_lines(plant_name: str, cycle: Cycle, counted_hours: float | None = None) -> list[str]:
     """The `dispatch_cycle` point comes first."""
     plant, stamp = {"plant": plant_tag(plant_name)}, epoch_ms(cycle.time)
     summary = {
@@ -40,6 +41,7 @@ def cycle_lines(plant_name: str, cycle: Cycle) -> list[str]:
         "reason": cycle.reason and cycle.reason[:_LONGEST_TEXT],
         "plant_version": cycle.plant_version,
         "hours": cycle.hours,
+        "counted_hours": None if counted_hours == cycle.hours else counted_hours,
         "solve_seconds": cycle.solve_seconds,
         "gap": cycle.solution.gap if cycle.solution else None,
         **{name: figure for name, figure in vars(cycle.savings).items() if isinstance(figure, float | int)},
