@@ -11,7 +11,7 @@ from plantdispatch.daemon.service.what_if import WhatIf
 from plantdispatch.daemon.web.api.dependencies import Operator, View
 from plantdispatch.daemon.web.drafting import ActionRequest, Name, draft, supersedes
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.cycle.actions import Action
+from plantdispatch.models.cycle.actions import Action, with_units
 
 router = APIRouter()
 
@@ -30,7 +30,8 @@ def actions(view: View, most: Annotated[int, Query(ge=1, le=10_000)] = 200) -> l
 def act(view: View, operator: Operator, asked: ActionRequest) -> Action:
     """Journal an action and have the advice worked out again. It ends any like it on the same subject."""
     log, now = view.journal.actions, datetime.now(UTC)
-    action = log.add(draft(view.plant, view.current(), asked, _name(operator, asked.who), now))
+    plant = view.plant
+    action = log.add(with_units(plant, draft(plant, view.current(), asked, _name(operator, asked.who), now)))
     for earlier in log.in_force(now):
         if earlier.id < action.id and supersedes(action, earlier):
             log.end(earlier.id, action.who, now)
@@ -44,6 +45,12 @@ def end(view: View, operator: Operator, number: int, ending: Ending) -> None:
     if not view.journal.actions.end(number, _name(operator, ending.who), datetime.now(UTC)):
         raise HTTPException(404, "that action is not in force")
     view.refresh()
+
+
+@router.post("/restrictions/confirm")
+def confirm(view: View, operator: Operator, confirming: Ending) -> None:
+    """Confirm that every restriction that should be in force has been entered. This ends `memory-lost`."""
+    view.confirm_losses(_name(operator, confirming.who))
 
 
 def _name(operator: Operator, typed: str) -> str:
