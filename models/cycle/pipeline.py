@@ -21,6 +21,10 @@ class ReadingPipeline:
         self._plant, self._supply, self._stated = plant, supply, stated or {}
         self._fallbacks = Fallbacks(plant)
 
+    def inherit(self, former: "ReadingPipeline") -> None:
+        """Take over the memory of the pipeline that served the plant file before this one."""
+        self._fallbacks.inherit(former._fallbacks)
+
     def condition(self, raw: Snapshot) -> Snapshot:
         """Return the snapshot after both stages, with no operator actions."""
         return self.complete(self.mend(raw))
