@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.plant.equations import RunningEquations, net_purchase, purchase_values
+from plantdispatch.models.plant.equations import Expression, RunningEquations, net_purchase, purchase_values
 from plantdispatch.models.reconciliation.gross_errors import metered_buses
-from plantdispatch.models.reconciliation.least_squares import fit
+from plantdispatch.models.reconciliation.least_squares import fit, jacobian
+from plantdispatch.models.reconciliation.observability import other_fuels
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings
-from plantdispatch.models.reconciliation.results import rounded
+from plantdispatch.models.reconciliation.results import OnCurve, rounded
 
 
 @dataclass(frozen=True)
 class ModelComparison:
-    on_curve: dict[str, tuple[float, float]] = field(default_factory=dict)  # a reading, and its curve's value
+    on_curve: dict[str, OnCurve] = field(default_factory=dict)
     header_imbalances: dict[str, float] = field(default_factory=dict)
     metered: dict[str, float] | None = None  # the operation with purchases as metered, if they are checked
 
@@ -29,7 +30,11 @@ def compare(
     found = fit(curves, {**values, **setpoints}, {}, free)
     if found is None:
         return ModelComparison()
-    on_curve = {name: (flows[name], found.values[name]) for name in free if name in flows}
+    on_curve = {
+        name: OnCurve(flows[name], found.values[name], _other_fuels(running, name, found.values))
+        for name in free
+        if name in flows
+    }
     metered = found.values | {name: flows[name] for name in running.variables if name in flows}
     try:
         imbalances = _header_imbalances(running, metered, readings)
@@ -38,6 +43,20 @@ def compare(
         )
     except (ArithmeticError, ValueError):  # a wild reading, at which a formula is undefined
         return ModelComparison(on_curve)
+
+
+def _other_fuels(running: RunningEquations, name: str, values: Mapping[str, float]) -> float:
+    """How much of the fuel `name` would do the duty of its unit's other fuels."""
+    unit = running.plant.units[sig.owner(name)]
+    for relation in unit.form.equations:
+        if relation.sense == "=" and (others := other_fuels(unit, name, relation)):
+            own, *slopes = jacobian([Expression(name, relation.difference)], values, [name, *others])[
+                0
+            ].tolist()
+            return (
+                float(sum(s * values[n] for s, n in zip(slopes, others, strict=True)) / own) if own else 0.0
+            )
+    return 0.0
 
 
 def _header_imbalances(

@@ -8,15 +8,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.base.formula.tree import Number, names_in, walk
+from plantdispatch.models.base.formula.tree import Formula, Name, Number, names_in
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.equations import Expression, RunningEquations
+from plantdispatch.models.plant.equations import RunningEquations
 from plantdispatch.models.reconciliation.least_squares import LeastSquaresFit, fit, term_size
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings
 from plantdispatch.models.reconciliation.results import MeterCheck, rounded
 
 SUSPECT_SCORE = 4.0  # chance gives this to one sound reading in 16,000
-_AS_LIKELY = 6.0  # in squared score: a rival less than 20 times as unlikely is named too
+AS_LIKELY = 6.0  # in squared score: a rival less than 20 times as unlikely is named too
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def reconcile(
 ) -> Reconciliation:
     """Test each redundant meter. `values` is the actual operation; `measured` has the demands' meters."""
     flows = {n: x for n, x in readings.flows.items() if n in running.variables and (x or values[n])}
-    flows |= {name: measured[name] for name in _demand_meters(running.plant) if measured.get(name)}
+    flows |= {name: measured[name] for name in demand_meters(running.plant) if measured.get(name)}
     equations = [*running.curves, *(running.balances[bus] for bus in metered_buses(readings))]
     free = [
         name
@@ -46,7 +46,7 @@ def reconcile(
     looseness = {
         row: running.plant.savings.accuracy / 2 * term_size(curve, values, running.variables)
         for row, curve in enumerate(running.curves)
-        if not _is_plain_sum(curve)
+        if not is_plain_sum(curve.formula)
     }
     found = fit(equations, values, readings.meters(flows), free, looseness)
     return (
@@ -67,7 +67,7 @@ def metered_buses(readings: ClassifiedReadings) -> list[str]:
 def _judge(found: LeastSquaresFit, labels: list[str]) -> Reconciliation:
     scores = [(label, s) for label, s in zip(labels, found.scores.tolist(), strict=True) if not math.isnan(s)]
     worst = max((score**2 for _, score in scores), default=0.0)
-    likely = (label for label, score in scores if score**2 > worst - _AS_LIKELY)
+    likely = (label for label, score in scores if score**2 > worst - AS_LIKELY)
     suspects = list(dict.fromkeys(likely)) if worst > SUSPECT_SCORE**2 else []
     checks = {
         name: MeterCheck(
@@ -81,12 +81,16 @@ def _judge(found: LeastSquaresFit, labels: list[str]) -> Reconciliation:
     return Reconciliation(checks, suspects, suspects[0] if is_alone else None)
 
 
-def _demand_meters(plant: Plant) -> list[str]:
+def demand_meters(plant: Plant) -> list[str]:
     """The inputs that alone make up a bus's demand."""
     demands = (names_in(bus.demand) for bus in plant.buses.values())
-    return [name for names in demands if len(names) == 1 for name in names]
+    return list(dict.fromkeys(name for names in demands if len(names) == 1 for name in names))
 
 
-def _is_plain_sum(curve: Expression) -> bool:
-    """Such as inlet = extraction + exhaust, which no wear can change."""
-    return all(abs(node.value) == 1 for node in walk(curve.formula) if isinstance(node, Number))
+def is_plain_sum(formula: Formula) -> bool:
+    """Such as inlet - extraction - exhaust, which no wear can change."""
+    if isinstance(formula, Name | Number):
+        return isinstance(formula, Name) or formula.value == 0
+    parts = [part for part in formula.arguments if part not in (Number(1.0), Number(-1.0))]
+    is_sum = formula.function == "+" or (formula.function == "*" and len(parts) == 1)
+    return is_sum and all(map(is_plain_sum, formula.arguments if formula.function == "+" else parts))

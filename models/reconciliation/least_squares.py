@@ -45,7 +45,7 @@ class LeastSquaresFit:
     def deviation_of(self, expression: Expression) -> float:
         """The standard deviation that the meters' errors give an expression."""
         count = len(self.meters)
-        slopes = _slopes([expression], self.values, [*self.meters, *self.free])[0]
+        slopes = jacobian([expression], self.values, [*self.meters, *self.free])[0]
         effects = (slopes[:count] + slopes[count:] @ self.following) * _deviations(self.meters)
         return float(np.linalg.norm(effects - self.checked[:count, :count] @ effects))
 
@@ -69,7 +69,7 @@ def fit(
     try:
         misses = _misses(equations, values)
         for _ in range(_MOST_STEPS):
-            slopes = _slopes(equations, values, names)
+            slopes = jacobian(equations, values, names)
             sizes = np.abs(slopes) @ _magnitudes(values, names) + 1e-9
             found = _step(
                 slopes / sizes[:, None], misses / sizes, errors / sizes[:, None], values, meters, free
@@ -84,9 +84,26 @@ def fit(
     return None
 
 
+def redundancy(
+    equations: Sequence[Expression], found: LeastSquaresFit, others: Sequence[str]
+) -> tuple[Floats, Floats]:
+    """The independent checks that the equations make on the meters, each scaled to unit variance.
+
+    Returns how each check moves with each meter, per standard deviation, and with each of `others`.
+    """
+    names, count = [*found.meters, *found.free], len(found.meters)
+    slopes = jacobian(equations, found.values, [*names, *others])
+    magnitudes = _magnitudes(found.values, names)
+    slopes /= (np.abs(slopes[:, : len(names)]) @ magnitudes + 1e-9)[:, None]
+    _, seen = _inverse_and_rest((slopes[:, : len(names)] * magnitudes)[:, count:])
+    left, strengths, right = np.linalg.svd(seen @ (slopes[:, :count] * _deviations(found.meters)))
+    rank = int((strengths > 100 * _RANK).sum())
+    return right[:rank], (left[:, :rank] / strengths[:rank]).T @ seen @ slopes[:, len(names) :]
+
+
 def term_size(expression: Expression, values: Mapping[str, float], names: Sequence[str]) -> float:
     """The size of the largest term that one of `names` makes."""
-    return float(np.abs(_slopes([expression], values, names)[0] * [values[n] for n in names]).max(initial=0))
+    return float(np.abs(jacobian([expression], values, names)[0] * [values[n] for n in names]).max(initial=0))
 
 
 def _step(
@@ -119,7 +136,8 @@ def _inverse_and_rest(matrix: Floats) -> tuple[Floats, Floats]:
     return (right[:rank].T / strengths[:rank]) @ left[:, :rank].T, left[:, rank:].T
 
 
-def _slopes(expressions: Sequence[Expression], values: Mapping[str, float], names: Sequence[str]) -> Floats:
+def jacobian(expressions: Sequence[Expression], values: Mapping[str, float], names: Sequence[str]) -> Floats:
+    """The slope of each expression in each name, by forward differences."""
     columns, trial = {name: column for column, name in enumerate(names)}, dict(values)
     slopes = np.zeros((len(expressions), len(names)))
     for row, expression in enumerate(expressions):

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.base.formula.tree import ZERO, names_in
+from plantdispatch.models.base.formula.tree import ZERO, Relation, names_in
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.solver.problem import Floats
@@ -87,6 +87,19 @@ def setpoints_of(unit: Unit, measured: Collection[str]) -> list[str]:
             rows.append({name})
             chosen.append(name)
     return chosen
+
+
+def other_fuels(unit: Unit, name: str, relation: Relation) -> list[str]:
+    """The other variables that the unit consumes and that stand on the same side of an equation as `name`."""
+    fuels = {
+        signal
+        for flow in unit.form.consumes.values()
+        if len(names_in(flow)) == 1
+        for signal in names_in(flow)
+    }
+    side = next((names for names in map(names_in, (relation.left, relation.right)) if name in names), set())
+    made = {signal for flow in unit.form.produces.values() for signal in names_in(flow)}
+    return sorted((side & fuels & {*unit.signals}) - made - {name}) if name in fuels else []
 
 
 def _one_way(plant: Plant, measured: Collection[str]) -> Rows:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from plantdispatch.models.plant.description import Plant
 
@@ -19,6 +20,14 @@ class MeterCheck:
     reconciled: float  # by weighted least squares
     score: float  # measured less reconciled, in standard deviations of that difference
     suspect: bool = False  # probably wrong; several are marked when they cannot be told apart
+
+
+class OnCurve(NamedTuple):
+    """A reading, and what its unit's curve gives for it."""
+
+    measured: float
+    modelled: float
+    other_fuels: float = 0.0  # in this fuel's unit; drift is a share of all of them
 
 
 @dataclass(frozen=True)
@@ -49,15 +58,15 @@ class DriftTrend:
 
 
 def follow_drift(
-    plant: Plant, trends: Mapping[str, DriftTrend], hours: float, on_curve: Mapping[str, tuple[float, float]]
+    plant: Plant, trends: Mapping[str, DriftTrend], hours: float, on_curve: Mapping[str, OnCurve]
 ) -> tuple[dict[str, Drift], dict[str, DriftTrend]]:
     """Each running unit's drift, and the trends to keep. A stopped unit's trend waits for it."""
     after = {name: trend for name, trend in trends.items() if name in plant.signals}
     drifts: dict[str, Drift] = {}
-    for name, (measured, modelled) in on_curve.items():
-        if abs(modelled) < 1e-6:
+    for name, (measured, modelled, rest) in on_curve.items():
+        if abs(modelled + rest) < 1e-6:
             continue
-        trend = after[name] = after.get(name, DriftTrend()).after(hours, measured, modelled)
+        trend = after[name] = after.get(name, DriftTrend()).after(hours, measured + rest, modelled + rest)
         share, unit = trend.excess / trend.modelled, plant.signals[name].owner
         warning = trend.readings >= _LEAST_READINGS and abs(share) > plant.savings.drift_limit
         if unit not in drifts or abs(share) > abs(drifts[unit].share):

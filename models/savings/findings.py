@@ -1,23 +1,23 @@
 """What the meters add to an interval's savings: checks, warnings, and the uncertainty."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.equations import net_purchase
 from plantdispatch.models.reconciliation.actual import Actual
+from plantdispatch.models.reconciliation.comparison import ModelComparison
 from plantdispatch.models.reconciliation.results import Drift
 from plantdispatch.models.savings.results import Savings
 
 
-def with_findings(savings: Savings, actual: Actual, drift: dict[str, Drift]) -> Savings:
+def with_findings(
+    savings: Savings, actual: Actual, comparison: ModelComparison, drift: dict[str, Drift]
+) -> Savings:
     """The savings with the meter checks, header imbalances and drift filled in."""
     return replace(
         savings,
         meters=actual.reconciliation.checks,
-        header_imbalances=actual.comparison.header_imbalances,
+        header_imbalances=comparison.header_imbalances,
         drift=drift,
         unmeasured=actual.readings.unmeasured,
     )
@@ -47,18 +47,5 @@ def _suspicion(plant: Plant, actual: Actual) -> list[str]:
 
 
 def uncertainty_per_hour(plant: Plant, actual: Actual, other: Mapping[str, float]) -> float:
-    """How far the difference in cost between the actual operation and `other` may be out, per hour."""
-    return math.hypot(
-        actual.meter_error, sum(_model_error(plant, name, actual, other) for name in plant.markets)
-    )
-
-
-def _model_error(plant: Plant, name: str, actual: Actual, other: Mapping[str, float]) -> float:
-    """If the model is 3% out on a purchase, it is taken to be 3% out on the part that was saved."""
-    if actual.comparison.metered is None:
-        return 0.0
-    market, values = plant.markets[name], actual.values
-    modelled, metered, compared = (net_purchase(v, name) for v in (values, actual.comparison.metered, other))
-    size = max(abs(modelled), abs(modelled - compared), abs(evaluate(plant.buses[market.bus].demand, values)))
-    price = max(abs(evaluate(price, values)) for _, _, price, _ in market.sides if price)
-    return price * abs(metered - modelled) * abs(modelled - compared) / size if size else 0.0
+    """How far the cost of the actual operation may be out, per hour, for want of exact meters."""
+    return actual.meter_error

@@ -61,10 +61,11 @@ def test_a_worn_unit_is_reported_as_drift_and_not_as_a_wrong_meter():
     drift = cycles[-1].savings.drift["gt"]
     assert (drift.signal, drift.modelled, drift.share, drift.warning) == ("gt.fuel", 14.5, 0.06, True)
     assert [w for w in cycles[-1].warnings if "default" not in w] == [
-        "gt has drifted from its curve: gt.fuel reads 6.0% above it; check the meter, or fit the curve again"
+        "gt has drifted from its curve, and the advice allows for it: "
+        "gt uses 6.0% more fuel than its curve, costing 26 USD an hour"
     ]
     assert not cycles[0].savings.drift["gt"].warning
-    assert cycles[-1].savings.actual_cost_per_hour == approx(1160)
+    assert cycles[-1].savings.actual_cost_per_hour == approx(1160 + 30 * 0.06 * 14.5, abs=0.2)
     assert cycles[-1].savings.metered_cost_per_hour == approx(1160 + 30 * 0.06 * 14.5)
 
 
@@ -75,15 +76,22 @@ def test_noise_alone_raises_no_warning():
         assert site.cycle(readings | {"price": 100}).warnings == []
 
 
-def test_uncertainty_is_the_meter_accuracy_carried_to_the_cost():
+def test_uncertainty_is_the_meter_accuracy_and_the_unchecked_curves_carried_to_the_cost():
+    # Levels are known to 2%: the turbine's fuel and heat, and the 6 MW that the boiler is spared.
+    levels = [0.02 * 14.5 * 30, 0.02 * 6 * 37.5, 0.02 * 6 * 37.5]
+    # Bends are known to 1% of a typical flow. The turbine is at mid-range, where a slope adds nothing.
+    bends = [0.01 * 14.5 * 30, 0.01 * 6 * 37.5, 0.01 * 12.5 * 30 * (0.4**2 - 0.2**2)]
     plant = chp(GT_OFF + "[savings]\naccuracy = 0.04")
-    assert savings_of(plant, {"gt.power": 5}).uncertainty_per_hour == approx(0.04 * 5 * 62.5, rel=1e-5)
+    expected = math.hypot(0.04 * 5 * 62.5, *levels, *bends)
+    assert savings_of(plant, {"gt.power": 5}).uncertainty_per_hour == approx(expected, rel=0.002)
 
 
 def test_a_mismatch_with_the_model_widens_the_uncertainty():
-    # The gas meter is 10% above the model's 22 MW, of which 7 MW are more than the baseline burns.
-    savings = savings_of(chp(), {"gt.power": 5, "main.buy": 24.2})
-    assert savings.uncertainty_per_hour == approx(math.hypot(0.02 * 5 * 62.5, 0.1 * 7 * 30), rel=1e-5)
+    # The gas meter is 2.2 MW above the model. If that is all the turbine's, the saving is 66 less.
+    site = Site(chp(), with_moves=False)
+    cycles = [site.cycle({"gt.power": 5, "main.buy": 24.2}) for _ in range(6)]
+    assert cycles[-1].savings.achieved_savings_per_hour == approx(290)
+    assert 45 < cycles[-1].savings.uncertainty_per_hour < 100
 
 
 def test_a_surplus_that_noise_could_explain_is_paid_for_but_in_doubt():

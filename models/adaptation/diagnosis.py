@@ -1,0 +1,123 @@
+"""Judging each meter of an interval by the others, before anything is learnt from it or carried on."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from plantdispatch.models.adaptation.capacity import Capacities
+from plantdispatch.models.adaptation.memory import MeterMemory
+from plantdispatch.models.adaptation.parameters import Layout
+from plantdispatch.models.adaptation.residuals import ResidualModel, Residuals, Suspects
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.formula.tree import names_in
+from plantdispatch.models.reconciliation.gross_errors import SUSPECT_SCORE
+from plantdispatch.models.reconciliation.readings import ClassifiedReadings
+
+_MOST_LEFT_OUT = 4
+_SAME_JUMP = 0.3  # of an error: a reading that has just moved by about so much is the one at fault
+_FROZEN_SCORE = 3.0
+
+
+@dataclass
+class Diagnosis:
+    """What the meters say of each other, under the corrections in force."""
+
+    residuals: Residuals | None = None  # without the meters and balances that are no evidence
+    wrong: dict[str, float] = field(default_factory=dict)  # what each wrong meter should have read
+    short: list[str] = field(default_factory=list)  # headers whose demand is not met
+    venting: list[str] = field(default_factory=list)  # headers with a surplus, and a vent that has no meter
+    suspects: set[str] = field(default_factory=set)
+    repeats: dict[str, float] = field(default_factory=dict)
+
+
+class Diagnostician:
+    """Finds the wrong meters, and the balances that a shortfall or an unmetered vent spoils."""
+
+    def __init__(self, layout: Layout, model: ResidualModel, capacities: Capacities) -> None:
+        self._layout, self._plant, self._model, self._capacities = layout, layout.plant, model, capacities
+
+    def diagnose(
+        self,
+        readings: ClassifiedReadings,
+        inputs: Mapping[str, float],
+        measured: Mapping[str, float],
+        near: Mapping[str, float],
+        memory: MeterMemory,
+    ) -> Diagnosis:
+        """`near` are the parameters about which the equations are linearised."""
+        found, without = Diagnosis(), set[str]()
+        for _ in range(_MOST_LEFT_OUT):
+            residuals = self._model.at(readings, inputs, measured, near, without)
+            if residuals is None or not (more := self._left_out(found, residuals, readings, memory)):
+                found.residuals = residuals
+                break
+            without.update(more)
+        return found
+
+    def _left_out(
+        self, found: Diagnosis, residuals: Residuals, readings: ClassifiedReadings, memory: MeterMemory
+    ) -> list[str]:
+        """Notes the faults in `found`, and returns what must be left out before the rest can be judged."""
+        plant, corrections = self._plant, memory.corrections
+        loose = (
+            residuals.slopes[:, [key.endswith(":level") for key in residuals.keys]]
+            * plant.savings.accuracy
+            / 2
+        )
+        covariance = loose @ loose.T + max(memory.learnt.noise, 1.0) * np.eye(len(loose))
+        faults = residuals.suspects(residuals.left_by(corrections), covariance)
+        values = residuals.values | {name: meter.reading for name, meter in residuals.meters.items()}
+        for fault in faults:
+            for bus in self._layout.headers:
+                surplus = fault.errors.get(f"{bus}:leak", 0.0)
+                if surplus < 0 and self._capacities.may_be_short(bus, readings, values):
+                    found.short.append(bus)
+                    return [f"{bus}:leak"]
+                if surplus > 0 and plant.buses[bus].vent and sig.vent(bus) not in readings.flows:
+                    found.venting.append(bus)
+                    return [f"{bus}:leak"]
+        frozen = self._frozen(found, residuals, memory)
+        for fault in faults:
+            found.suspects.update(fault.errors)
+            if fault.score > SUSPECT_SCORE and (name := self._culprit(fault, residuals, memory, frozen)):
+                reading, error = residuals.meters[name].reading, fault.errors[name]
+                found.wrong[name] = max(reading - error, min(reading, 0.0))
+                if abs(error) > 1.5 * plant.adaptation.limit * abs(reading - error):
+                    return [name]  # no bias is so large
+        return [name for name in frozen if name in found.suspects]
+
+    def _culprit(
+        self, fault: Suspects, residuals: Residuals, memory: MeterMemory, frozen: list[str]
+    ) -> str | None:
+        """The one meter that explains a fault. Of several, the one that has just jumped by its error."""
+        buses = self._plant.buses
+        demands = {
+            f"{name}:leak" for name, bus in buses.items() if names_in(bus.demand) & fault.errors.keys()
+        }
+        labels = [label for label in fault.errors if label not in demands]  # a leak is more demand
+        if len(labels) == 1:
+            return labels[0] if labels[0] in residuals.meters else None
+        jumped = []
+        for name in labels:
+            if name in residuals.meters and name in memory.last:
+                reading, error = residuals.meters[name].reading, fault.errors[name]
+                # A demand that jumps beside a frozen meter looks the same, so it must be absurd.
+                is_absurd = name not in self._plant.inputs or (
+                    abs(error) > abs(reading - error) and not frozen
+                )
+                if is_absurd and abs(reading - memory.last[name] - error) < _SAME_JUMP * abs(error):
+                    jumped.append(name)
+        return jumped[0] if len(jumped) == 1 else None
+
+    def _frozen(self, found: Diagnosis, residuals: Residuals, memory: MeterMemory) -> list[str]:
+        """The meters that repeat their reading to the last digit while the others show their flow moving."""
+        errors, frozen = residuals.implied_errors(memory.corrections), []
+        for name, (reading, deviation) in residuals.meters.items():
+            if name in errors and reading == memory.last.get(name):
+                first = found.repeats.setdefault(name, memory.repeats.get(name, reading - errors[name]))
+                moved = abs(reading - errors[name] - first) > _FROZEN_SCORE * math.sqrt(2) * deviation
+                others_move = any(m.reading != memory.last.get(n) for n, m in residuals.meters.items())
+                frozen += [name] if moved and others_move else []
+        return frozen

@@ -1,0 +1,124 @@
+"""One step of estimation: the filter takes an interval's residuals, and the corrections are chosen again."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import lru_cache
+
+import numpy as np
+
+from plantdispatch.models.adaptation.attribution import Priors, attribute, prior_of
+from plantdispatch.models.adaptation.kalman import Information
+from plantdispatch.models.adaptation.memory import Learnt
+from plantdispatch.models.adaptation.parameters import Layout
+from plantdispatch.models.adaptation.residuals import Residuals, Suspects
+from plantdispatch.models.reconciliation.gross_errors import SUSPECT_SCORE
+from plantdispatch.models.solver.problem import Floats
+
+LEAST_READINGS = 3  # before anything is corrected, and before a run of outliers counts as a step
+_LEAST_NOISE = 0.2**2  # of the stated variance
+_NOISE_MEMORY = 200.0  # checks
+_FIRST_NOISE_WEIGHT = 3.0
+_AFRESH_EVERY = 4  # readings
+
+
+class Learner:
+    """Updates what has been learnt of one plant."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._priors = lru_cache(8)(
+            lambda keys: Priors([prior_of(layout.plant, layout.parameters[key]) for key in keys])
+        )
+
+    def loose_estimates(self, learnt: Learnt) -> dict[str, float]:
+        """Estimates that fit the readings without choosing an explanation, about which to linearise."""
+        information = Information.unpacked(learnt.keys, learnt.information)
+        mean, _ = information.posterior(self._priors(tuple(learnt.keys)).far)
+        return dict(zip(learnt.keys, mean.clip(-0.7, 0.7).tolist(), strict=True))
+
+    def after(self, learnt: Learnt, residuals: Residuals, time: datetime) -> tuple[Learnt, list[str]]:
+        """What is learnt with one more reading, and the parameters that are found to have stepped.
+
+        An outlier is left out. A few in a row are a step, such as a wash: the parameters that could explain
+        it are set free, and learnt again.
+        """
+        information = Information.unpacked(learnt.keys, learnt.information).with_keys(residuals.keys)
+        priors, columns = (
+            self._priors(tuple(information.keys)),
+            {key: n for n, key in enumerate(information.keys)},
+        )
+        days = max((time - (learnt.time or time)) / timedelta(days=1), 0.0)
+        information = information.diffused(priors.wander * days)
+        slopes = np.zeros((len(residuals.misses), len(columns)))
+        slopes[:, [columns[key] for key in residuals.keys]] = residuals.slopes
+        mean, covariance = information.posterior(priors.far)
+        surprise = residuals.misses - slopes @ mean
+        expected = slopes @ covariance @ slopes.T + learnt.noise * np.eye(len(surprise))
+        faults = [each for each in residuals.suspects(surprise, expected) if each.score > SUSPECT_SCORE]
+        learnt = _with_noise(learnt, surprise, expected)
+        if faults and learnt.outliers + 1 < LEAST_READINGS:
+            return replace(learnt, outliers=learnt.outliers + 1), []
+        stepped = _stepped(faults, columns)
+        if stepped:
+            information = information.diffused(4 * priors.far * np.isin(information.keys, stepped))
+        information = information.updated(slopes / learnt.noise**0.5, residuals.misses / learnt.noise**0.5)
+        counts = {key: min(learnt.counts.get(key, 0) + 1, LEAST_READINGS) for key in residuals.keys}
+        learnt = replace(
+            learnt, time=time, counts=learnt.counts | counts, outliers=0, readings=learnt.readings + 1
+        )
+        afresh = bool(stepped) or learnt.readings % _AFRESH_EVERY == LEAST_READINGS
+        return self._attributed(learnt, information, afresh=afresh), stepped
+
+    def without(self, learnt: Learnt, keys: Collection[str]) -> Learnt:
+        """With these parameters forgotten."""
+        information = Information.unpacked(learnt.keys, learnt.information).without(list(keys))
+        counts = {key: count for key, count in learnt.counts.items() if key not in keys}
+        if not information.keys:
+            return Learnt()
+        return self._attributed(replace(learnt, counts=counts), information, afresh=True)
+
+    def remaining_error(
+        self, learnt: Learnt, corrections: Mapping[str, float]
+    ) -> tuple[list[str], Floats, Floats]:
+        """Every parameter's key, how far it probably is from its correction, and the covariance about that.
+
+        What is found to be off, and all that cannot be told from it, is as free as a fault may be.
+        """
+        information = Information.unpacked(learnt.keys, learnt.information).with_keys(
+            list(self._layout.parameters)
+        )
+        keys, priors = information.keys, self._priors(tuple(information.keys))
+        variances = priors.doubt.copy()
+        for key, size in learnt.sizes.items():
+            near = np.isin(keys, [key, *learnt.rivals[key]])
+            variances[near] = np.maximum(variances, priors.sizes[size])[near]
+        mean, covariance = information.posterior(variances)
+        return keys, mean - [corrections.get(key, 0.0) for key in keys], covariance
+
+    def _attributed(self, learnt: Learnt, information: Information, *, afresh: bool) -> Learnt:
+        found = attribute(information, self._priors(tuple(information.keys)), learnt.sizes, afresh=afresh)
+        return replace(
+            learnt,
+            keys=information.keys,
+            information=information.packed(),
+            estimates=found.estimates,
+            sizes=found.sizes,
+            rivals=found.rivals,
+        )
+
+
+def _with_noise(learnt: Learnt, surprise: Floats, expected: Floats) -> Learnt:
+    """Estimates the meters' noise from the part of the innovations that the parameters cannot take up."""
+    inverse = learnt.noise * np.linalg.inv(expected)
+    left, checks = inverse @ surprise, float(np.trace(inverse))
+    squares = min(float(left @ left), (2 * checks + 6) * learnt.noise)  # a spike is not noise
+    weight = min(max(learnt.noise_weight, _FIRST_NOISE_WEIGHT), _NOISE_MEMORY)
+    noise = (weight * learnt.noise + squares) / (weight + checks)
+    return replace(learnt, noise=max(noise, _LEAST_NOISE), noise_weight=weight + checks)
+
+
+def _stepped(faults: list[Suspects], keys: Collection[str]) -> list[str]:
+    labels = [label for fault in faults for label in fault.errors]
+    named = [*labels, *(f"{label}:bias" for label in labels), *(x.replace(":leak", ":loss") for x in labels)]
+    return [key for key in dict.fromkeys(named) if key in keys]
