@@ -89,7 +89,10 @@ def test_uncertainty_is_the_meter_accuracy_and_the_unchecked_curves_carried_to_t
 def test_a_mismatch_with_the_model_widens_the_uncertainty():
     # The gas meter is 2.2 MW above the model. If that is all the turbine's, the saving is 66 less.
     site = Site(chp(), with_moves=False)
-    cycles = [site.cycle({"gt.power": 5, "main.buy": 24.2}) for _ in range(6)]
+    cycles = [
+        site.cycle(only(AT_5_MW, "power_demand", "heat_demand", "gt.power") | {"main.buy": 24.2})
+        for _ in range(6)
+    ]
     assert cycles[-1].savings.achieved_savings_per_hour == approx(290)
     assert 45 < cycles[-1].savings.uncertainty_per_hour < 100
 
