@@ -71,7 +71,7 @@ class Metering:
             estimate = estimator.step(memory, period, seen.measured | contacts, snapshot.frozen)
             seen = self._with_verdicts(seen, contacts, estimate.diagnosis.wrong)
             read |= estimate.switches
-        carried = (n for n in read if self._plant.signals[n].role in ("level", "peak"))
+        carried = (n for n in read if self._plant.signals[n].role in ("level", "peak", "bought"))
         believed = {n: x for n in carried if (x := seen.used.get(n, memory.believed.get(n))) is not None}
         believed |= {n: 1.0 for n, x in seen.readings.items() if sig.is_on(n) and x.value == 1 and x.raw == 0}
         memory = replace(estimate.memory, time=snapshot.time, last=read, believed=believed)

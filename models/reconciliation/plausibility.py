@@ -30,7 +30,7 @@ class Plausibility:
         """Why each reading that is far beyond its limits cannot be true. `values` hold the inputs too."""
         faults = {}
         for name, value in values.items():
-            if (role := self._plant.signals[name].role) in ("input", "available", "on", "rate"):
+            if (role := self._plant.signals[name].role) in ("input", "available", "on", "rate", "bought"):
                 continue
             low, high, slack = self._ends(name, role, values, ranges)
             if value > (high + slack if role == "level" else _OVERLOAD * high):
@@ -46,7 +46,7 @@ class Plausibility:
         believed: Mapping[str, float],
         hours: float,
     ) -> dict[str, str]:
-        """The levels and peaks that follow neither from their last believed reading, nor from their last."""
+        """The levels, peaks and totals that follow neither from their last believed reading, nor from their last."""
         faults = {}
         for name, before in believed.items():
             if name in values and not any(
@@ -69,6 +69,8 @@ class Plausibility:
             )
             most = 2 * hours * (rate / store.discharge_efficiency + store.loss_per_hour * before)
             return abs(now - before) <= most + _OFF_SCALE * store.capacity
+        if signal.role == "bought":  # it falls only when its day or month begins
+            return now <= before + 2 * hours * _OVERLOAD * self._most(sig.buy(signal.owner), values, None)
         if signal.role != "peak":
             return True
         bought = [each[sig.buy(signal.owner)] for each in (values, last) if sig.buy(signal.owner) in each]
