@@ -32,6 +32,12 @@ class Pricing:
     learner: Learner
     memory: MeterMemory
 
+    @property
+    def biases(self) -> dict[str, float]:
+        """The factor by which each corrected meter reads wrong."""
+        known = ((self.layout.parameters.get(key), x) for key, x in self.memory.corrections.items())
+        return {each.name: math.exp(x) for each, x in known if each and each.term == "bias"}
+
     def worths(self, operation: Mapping[str, float], price_of: Callable[[str], float]) -> Worths:
         """How the cost of an operation moves with each parameter. `operation` holds the inputs too."""
         layout, corrections, equations = self.layout, self.memory.corrections, self.model.equations

@@ -13,7 +13,7 @@ from plantdispatch.models.reconciliation.actual import Actual
 from plantdispatch.models.reconciliation.comparison import compare
 from plantdispatch.models.reconciliation.results import follow_drift
 from plantdispatch.models.savings.account import IntervalResults
-from plantdispatch.models.savings.findings import meter_warnings, with_findings
+from plantdispatch.models.savings.findings import meter_warnings, mismatch_per_hour, with_findings
 
 
 def with_meter_report(
@@ -59,6 +59,7 @@ def _priced(cycle: Cycle, interval: IntervalResults, actual: Actual, pricing: Pr
     if savings.uncertainty_per_hour is not None:
         other = interval.baseline.values or interval.optimal.values or {}
         doubt = pricing.doubt(worths, pricing.worths({**interval.period.inputs, **other}, price_of))
+        doubt = max(doubt, mismatch_per_hour(actual, other, pricing.biases))
         savings = replace(savings, uncertainty_per_hour=math.hypot(savings.uncertainty_per_hour, doubt))
     return replace(cycle, savings=savings, checks=pricing.priced(cycle.checks, worths))
 

@@ -9,6 +9,7 @@ from plantdispatch.models.plant.results import Period
 from plantdispatch.models.reconciliation.balancing import balance, broken, meter_error
 from plantdispatch.models.reconciliation.comparison import ModelComparison, compare
 from plantdispatch.models.reconciliation.gross_errors import SUSPECT_SCORE, Reconciliation, reconcile
+from plantdispatch.models.reconciliation.observability import setpoints_of
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings, MeterClassifier
 from plantdispatch.models.reconciliation.state_estimation import StateEstimate, StateEstimator
 from plantdispatch.models.solver.incumbent import SolveOptions
@@ -25,7 +26,7 @@ class Actual:
     readings: ClassifiedReadings
     values: dict[str, float]  # with the inputs and the units' working variables
     cost_per_hour: float
-    meter_error: float  # what the accuracy of the meters leaves open, in money per hour
+    meter_error: float  # what the meters' accuracy and any unknown load leave open, in money per hour
     imbalances: dict[str, float]
     misfit: str | None
     unavailable: list[str]  # units that run though marked so
@@ -95,19 +96,20 @@ class ActualModel:
         usual: Mapping[str, float],
         options: SolveOptions,
     ) -> Actual:
-        estimate, essential = _best_estimate(
-            StateEstimator(self._cache, replace(options, nodes=_NODES), period, readings, usual), readings
-        )
+        estimator = StateEstimator(self._cache, replace(options, nodes=_NODES), period, readings, usual)
+        cheapest, essential = _best_estimate(estimator, readings)
+        estimate = self._dearest(estimator, cheapest, essential, _unknown_loads(readings, cheapest, usual))
         running = self._cache.equations.at(estimate.values)
         balanced = None if estimate.imbalances else balance(running, estimate.values, readings, essential)
         values = _tidy(balanced.values) if balanced else estimate.values
         comparison = compare(running, values, readings)
         unmet = [*(limit.label for limit in broken(running.constraints, values)), *estimate.short_reserves]
+        error = meter_error(running, balanced, readings) if balanced else _rough_error(running, values)
         return Actual(
             readings,
             values,
             running.cost.at(values),
-            meter_error(running, balanced, readings) if balanced else _rough_error(running, values),
+            error + self._cost(estimate) - self._cost(cheapest),
             estimate.imbalances,
             _misfit(estimate, values, readings, essential),
             [unit.name for unit in running.units if not period.inputs[unit.available]],
@@ -116,6 +118,36 @@ class ActualModel:
             comparison,
             running.cost.at(comparison.metered) if comparison.metered else None,
         )
+
+    def _dearest(
+        self,
+        estimator: StateEstimator,
+        found: StateEstimate,
+        essential: Sequence[str],
+        unknown: Mapping[str, float],
+    ) -> StateEstimate:
+        """The operation with each `unknown` load at its dearer end, so that it earns only what is certain."""
+        dearest, loads = found, dict[str, float]()
+        for name, scale in unknown.items():
+            for load in (0.0, scale):
+                trial = estimator.at_loads(found, essential, loads | {name: load})
+                if not trial.imbalances and self._cost(trial) > self._cost(dearest):
+                    dearest = trial
+            loads[name] = dearest.values[name]
+        return dearest
+
+    def _cost(self, estimate: StateEstimate) -> float:
+        return self._cache.equations.at(estimate.values).cost.at(estimate.values)
+
+
+def _unknown_loads(
+    readings: ClassifiedReadings, found: StateEstimate, usual: Mapping[str, float]
+) -> dict[str, float]:
+    """The scale of each load that no meter shows, of the units that run where the baseline has them off."""
+    units = (u for u in readings.plant.units.values() if readings.switches.get(u.on) and usual.get(u.on) == 0)
+    loads = (name for unit in units for name in setpoints_of(unit, unit.signals)[:1])
+    is_compared = readings.plant.baseline is not None and not found.imbalances
+    return {n: readings.scales[n] for n in loads if is_compared and n in readings.observability.unobservable}
 
 
 def _best_estimate(

@@ -1,6 +1,6 @@
 """Data reconciliation of the setpoints: their imbalance is shared out by weighted least squares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.plant.equations import Expression, RunningEquations
@@ -29,16 +29,15 @@ def balance(
     plain = _within(running, estimate, fixed, running.limits)
     if plain is None:
         return None
-    vents = {
-        n: x for n, x in readings.flows.items() if running.plant.signals[n].role == "vent" and n not in fixed
-    }
+    vents = {name: x for name, x in readings.flows.items() if running.plant.signals[name].role == "vent"}
     if all(abs(plain.values[n] - x) <= TOLERANCE for n, x in vents.items()) and not broken(
         running.constraints, plain.values
     ):
         return plain
-    strict = _within(
-        running, estimate, fixed | readings.meters(vents), [*running.limits, *running.constraints]
-    )
+    # A flow that only a constraint sets, such as an unmetered flash drum's, may be wrongly shut.
+    linked = {name for limit in broken(running.constraints, plain.values) for name in limit.names}
+    limits = [*running.limits, *running.constraints]
+    strict = _within(running, estimate, fixed | readings.meters(vents), limits, linked)
     return strict if strict and _chi_square(strict) <= _chi_square(plain) + SUSPECT_SCORE**2 else plain
 
 
@@ -65,9 +64,10 @@ def _within(
     start: Mapping[str, float],
     meters: Mapping[str, Meter],
     limits: Sequence[Expression],
+    opened: Collection[str] = (),
 ) -> LeastSquaresFit | None:
     """A fit within limits, by an active set: the limit first passed becomes an equation."""
-    free = [name for name in running.variables if name not in meters and start[name]]
+    free = [name for name in running.variables if name not in meters and (start[name] or name in opened)]
     equations = list(running.equations)
     for _ in range(_MOST_LIMITS_MET):
         found = fit(equations, start, meters, free)

@@ -46,7 +46,7 @@ class Plausibility:
         believed: Mapping[str, float],
         hours: float,
     ) -> dict[str, str]:
-        """The levels, peaks and totals that follow neither from their last believed reading, nor from their last."""
+        """The levels, peaks and totals that follow from neither their last reading nor the last believed."""
         faults = {}
         for name, before in believed.items():
             if name in values and not any(

@@ -71,6 +71,12 @@ class StateEstimator:
         most = {name: max(thrifty.values[name], self._usual.get(name, 0.0)) for name in self._vents}
         return self._solve(essential, most, as_usual=True) if self._dumps_more(found, most) else found
 
+    def at_loads(
+        self, found: StateEstimate, essential: Sequence[str], loads: Mapping[str, float]
+    ) -> StateEstimate:
+        """The operation with unmeasured setpoints as near these `loads` as it can be without more venting."""
+        return self._solve(essential, self.vented(found), as_usual=True, loads=loads)
+
     def vented(self, found: StateEstimate) -> dict[str, float]:
         return {name: found.values[name] for name in self._vents}
 
@@ -78,7 +84,12 @@ class StateEstimator:
         return any(flow > than.get(name, 0.0) + TOLERANCE for name, flow in self.vented(found).items())
 
     def _solve(
-        self, essential: Sequence[str], most_vented: Mapping[str, float], *, as_usual: bool
+        self,
+        essential: Sequence[str],
+        most_vented: Mapping[str, float],
+        *,
+        as_usual: bool,
+        loads: Mapping[str, float] | None = None,
     ) -> StateEstimate:
         plant, readings = self._plant, self._readings
         dispatch = DispatchProblem(
@@ -97,6 +108,7 @@ class StateEstimator:
                 for p in ("constraints.", "reserves.", "caps.")
                 for c, w in open_relations(dispatch, p).items()
             },
+            *([deviation_from(dispatch, loads, readings.scales)] if loads else []),
             *([running_rules, dumping] if setpoints else [dumping, running_rules]),
             *([other_rules, *policy_goals(dispatch)] if as_usual else []),
             *self._over_time(dispatch, self._usual if as_usual else {}),

@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import net_purchase
 from plantdispatch.models.reconciliation.actual import Actual
 from plantdispatch.models.reconciliation.comparison import ModelComparison
 from plantdispatch.models.reconciliation.results import Drift
@@ -46,6 +49,22 @@ def _suspicion(plant: Plant, actual: Actual) -> list[str]:
     return [f"{suspects[0]} is probably wrong: it reads {side} than the other meters allow{remedy}"]
 
 
-def uncertainty_per_hour(plant: Plant, actual: Actual, other: Mapping[str, float]) -> float:
-    """How far the cost of the actual operation may be out, per hour, for want of exact meters."""
-    return actual.meter_error
+def mismatch_per_hour(actual: Actual, other: Mapping[str, float], biases: Mapping[str, float]) -> float:
+    """What purchases that differ from the model's, by more than noise, leave open in a saving.
+
+    If the model is 3% out on a purchase, it is taken to be 3% out on the part that was saved. `biases` are
+    the factors by which meters are known to read wrong.
+    """
+    plant, values, total = actual.readings.plant, actual.values, 0.0
+    if (read := actual.comparison.metered) is None:
+        return 0.0
+    for name, market in plant.markets.items():
+        true = {side: read[side] / biases.get(side, 1.0) for side in sig.trades(name)}
+        modelled, metered, compared = (net_purchase(v, name) for v in (values, true, other))
+        size = max(
+            abs(modelled), abs(modelled - compared), abs(evaluate(plant.buses[market.bus].demand, values))
+        )
+        price = max(abs(evaluate(price, values)) for _, _, price, _ in market.sides if price)
+        beyond = max(abs(metered - modelled) - plant.savings.accuracy * size, 0.0)
+        total += price * beyond * abs(modelled - compared) / size if size else 0.0
+    return total

@@ -87,14 +87,10 @@ def test_uncertainty_is_the_meter_accuracy_and_the_unchecked_curves_carried_to_t
 
 
 def test_a_mismatch_with_the_model_widens_the_uncertainty():
-    # The gas meter is 2.2 MW above the model. If that is all the turbine's, the saving is 66 less.
-    site = Site(chp(), with_moves=False)
-    cycles = [
-        site.cycle(only(AT_5_MW, "power_demand", "heat_demand", "gt.power") | {"main.buy": 24.2})
-        for _ in range(6)
-    ]
-    assert cycles[-1].savings.achieved_savings_per_hour == approx(290)
-    assert 45 < cycles[-1].savings.uncertainty_per_hour < 100
+    # The gas meter is 10% above the model's 22 MW, of which 7 MW are more than the baseline burns.
+    # Noise could explain 2% of it.
+    savings = savings_of(chp(), {"gt.power": 5, "main.buy": 24.2})
+    assert savings.uncertainty_per_hour == approx(math.hypot(0.02 * 5 * 62.5, 0.08 * 7 * 30), rel=1e-5)
 
 
 def test_a_surplus_that_noise_could_explain_is_paid_for_but_in_doubt():
