@@ -96,7 +96,8 @@ class ModelCache:
         signals = {name for r in (*plant.constraints.values(), *rules) for name in names_in(r.difference)}
         signals.update(signal for tally in plant.tallies.values() for signal in tally.factors)
         reserved = (unit for reserve in plant.reserves.values() for unit in plant.reserve_units(reserve))
-        return {*reserved, *(plant.signals[signal].owner for signal in signals if "." in signal)}
+        corrected = (name for name, unit in plant.units.items() if unit.corrected)
+        return {*reserved, *corrected, *(plant.signals[signal].owner for signal in signals if "." in signal)}
 
     def _only(self, name: str, bus: str) -> Plant:
         unit = self.plant.units[name]
