@@ -1,11 +1,12 @@
 """The cycle: from a snapshot and the previous state to advice and savings. It reads no socket or file.
 
-Its steps are: screen the readings, reconcile them, estimate the plant's state, optimise, account and advise.
+Its steps are: screen the readings, correct the model, estimate the state, optimise, account and advise.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from plantdispatch.models.adaptation.memory import MeterMemory
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.holds import possible_holds
 from plantdispatch.models.advice.rates import mean_rates
@@ -19,9 +20,10 @@ from plantdispatch.models.cycle.billing_period import (
     with_usual_days,
     withheld,
 )
+from plantdispatch.models.cycle.meter_report import with_meter_report
+from plantdispatch.models.cycle.metering import Metered, Metering
 from plantdispatch.models.cycle.observation import Observation
 from plantdispatch.models.cycle.records import Cycle, Snapshot
-from plantdispatch.models.cycle.screening import screen
 from plantdispatch.models.cycle.state import State, real_horizon, with_holds
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.dispatch.schedule.planner import commitments
@@ -34,9 +36,7 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import complete_inputs
 from plantdispatch.models.plant.results import Period, Solution
 from plantdispatch.models.reconciliation.actual import Actual, ActualModel
-from plantdispatch.models.reconciliation.results import follow_drift
 from plantdispatch.models.savings.account import IntervalResults, compute_savings
-from plantdispatch.models.savings.findings import meter_warnings, with_findings
 from plantdispatch.models.savings.ledgers import BASELINE, OPTIMAL, Ledgers, ScenarioResult
 from plantdispatch.models.savings.peaks import Evidence, opened
 from plantdispatch.models.savings.scenario import Deadline, Scenario
@@ -60,26 +60,48 @@ class Dispatcher:
         policies: Sequence[Policy] = (),
         is_quick: bool = False,
     ) -> None:
+        self._deadline, self._with_moves, self._compared = Deadline(time_limit), with_moves, policies
+        self._is_quick = is_quick
+        self._build(plant)
+        self._filed, self._metering = self._cache.equations, Metering(self._cache)
+
+    def _build(self, plant: Plant) -> None:
+        """Sets up every solve for the plant as filed, or as the meters have corrected it."""
         self.plant, self._rules = plant, TimeRules(plant)
-        self.optimiser = Optimiser(plant, time_limit / 2)
-        self._cache, self._deadline, self._with_moves = self.optimiser.cache, Deadline(time_limit), with_moves
+        self.optimiser = Optimiser(plant, self._deadline.seconds / 2)
+        self._cache = self.optimiser.cache
         self._optimum, self._baseline = (
             Scenario(self._cache, self._deadline),
             Scenario(self._cache, self._deadline, as_baseline=True),
         )
         self._policies = {
-            str(policy): Scenario.of_policy(plant, self._deadline, policy) for policy in policies
+            str(policy): Scenario.of_policy(plant, self._deadline, policy) for policy in self._compared
         }
-        self._is_quick = is_quick
         self._actual_model = ActualModel(self._cache)
 
-    def cycle(self, snapshot: Snapshot, state: State, time_limit: float | None = None) -> tuple[Cycle, State]:
+    def correct(self, memory: MeterMemory, corrections: Mapping[str, float]) -> None:
+        """Makes `plant` and `optimiser` those of the model with these corrections."""
+        if (plant := self._metering.corrected(memory, corrections)) is not self.plant:
+            self._build(plant)
+
+    def cycle(
+        self,
+        snapshot: Snapshot,
+        state: State,
+        time_limit: float | None = None,
+        *,
+        metered: Metered | None = None,
+    ) -> tuple[Cycle, State]:
         """One interval's advice and savings, or why they are withheld, and the state for the next.
 
-        Given the `time_limit` of a recorded cycle, it searches as far as that one did.
+        Given the `time_limit` of a recorded cycle, it searches as far as that one did. A replay may give
+        what `Metering` made of the snapshot, having worked that out ahead.
         """
         self._deadline.start(time_limit)
-        plant, seen = self.plant, screen(self.plant, snapshot)
+        metered = metered or self._metering.step(snapshot, state.meters)
+        self.correct(metered.memory, metered.corrections)
+        self._pricing = self._metering.pricing(metered)
+        plant, seen, state = self.plant, metered.seen, replace(state, meters=metered.memory)
         cycle = Cycle(
             snapshot.time,
             snapshot.hours,
@@ -88,6 +110,7 @@ class Dispatcher:
             holds=seen.holds,
             time_limit=time_limit or self._deadline.seconds,
             warnings=[*snapshot.warnings, *seen.warnings],
+            checks=metered.checks,
         )
         evidence, state = evidence_of(plant, cycle, state)
         if self._rules.each:
@@ -130,7 +153,7 @@ class Dispatcher:
         interval, state = self._optimise(horizon, snapshot, state, observation, usual)
         interval = replace(interval, evidence=evidence)
         cycle, state = self._account(replace(cycle, inputs=present.inputs), state, interval, usual)
-        cycle, state = self._check_meters(cycle, state, interval)
+        cycle, state = with_meter_report(cycle, state, interval, self._filed, self._pricing)
         cycle, state = self._advise(cycle, state, interval, snapshot.barred)
         return cycle, self._advance(state, interval, observation)
 
@@ -197,16 +220,6 @@ class Dispatcher:
             warnings=cycle.warnings + interval.advice.warnings,
         )
         return cycle, replace(state, ledgers=ledgers, policies=policies)
-
-    def _check_meters(self, cycle: Cycle, state: State, interval: IntervalResults) -> tuple[Cycle, State]:
-        """Adds what the meters show of their own health and of the units' drift."""
-        if not (actual := interval.actual) or interval.exclusion_reason:
-            return cycle, state
-        on_curve = {} if actual.misfit else actual.comparison.on_curve
-        drift, trends = follow_drift(self.plant, state.trends, cycle.hours, on_curve)
-        savings = with_findings(cycle.savings, actual, drift)
-        warnings = cycle.warnings + meter_warnings(self.plant, actual, drift)
-        return replace(cycle, savings=savings, warnings=warnings), replace(state, trends=trends)
 
     def _advise(
         self, cycle: Cycle, state: State, interval: IntervalResults, barred: Sequence[str]

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal, Self
 
+from plantdispatch.models.adaptation.results import ModelCheck
 from plantdispatch.models.advice.results import MeanRates, Move
 from plantdispatch.models.cycle.readings import NO_READING, Reading, WithReadings, from_meters
 from plantdispatch.models.plant.results import Period, Solution, Status, Step
@@ -24,6 +25,8 @@ class Snapshot(WithReadings):
     warnings: list[str] = field(default_factory=list)  # about the files behind prices and forecasts
     outlook_is_final: bool = False  # nothing follows the outlook, as at the end of a record
     barred: list[str] = field(default_factory=list)  # declined changes, such as "gt1.power raise"
+    frozen: list[str] = field(default_factory=list)  # units, buses and meters whose corrections must stay
+    resets: dict[str, datetime] = field(default_factory=dict)  # when each one's correction was last reset
 
     @classmethod
     def of(
@@ -75,6 +78,7 @@ class Cycle(WithReadings):
     time_limit: float | None = None  # seconds; the budgets of the searches follow from it
     moves: list[Move] = field(default_factory=list)  # in the order in which to make them
     rates: MeanRates = field(default_factory=MeanRates)
+    checks: list[ModelCheck] = field(default_factory=list)  # the plant file beside the meters
 
     @property
     def status(self) -> Status | Literal["withheld"]:
@@ -111,6 +115,7 @@ class Cycle(WithReadings):
             "to_gain_per_hour": self.rates.to_gain,
             "being_saved_per_hour": self.rates.being_saved,
             "running_cost_per_hour": self.rates.running_cost,
+            "model_checks": [asdict(check) for check in self.checks],
             "warnings": self.warnings,
             "solve_seconds": self.solve_seconds,
         }

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from plantdispatch.models.adaptation.memory import MeterMemory
 from plantdispatch.models.advice.results import MoveMemory
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.dispatch.schedule.time_grid import at_least_an_hour
@@ -27,6 +28,7 @@ class State:
     policies: dict[str, Ledgers] = field(default_factory=dict)  # with each compared policy as the baseline
     usual_days: UsualDays = field(default_factory=UsualDays)  # learnt only where a bill has monthly terms
     entered: dict[str, float] = field(default_factory=dict)  # the entries of peaks and amounts now in force
+    meters: MeterMemory = field(default_factory=MeterMemory)  # the model's corrections, and their evidence
 
 
 def real_horizon(plant: Plant, present: Period, snapshot: Snapshot, state: State) -> Horizon:

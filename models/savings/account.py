@@ -13,7 +13,6 @@ from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.reconciliation.actual import Actual
 from plantdispatch.models.savings.baseline_adjustment import obeys_baseline, with_hindsight, with_store_gains
 from plantdispatch.models.savings.breakdown import by_area, parts_of
-from plantdispatch.models.savings.findings import uncertainty_per_hour
 from plantdispatch.models.savings.ledgers import (
     ACTUAL,
     BASELINE,
@@ -229,8 +228,10 @@ def _saving(dearer: float | None, cheaper: float | None) -> float | None:
 
 
 def _on_equal_terms(plant: Plant, savings: Savings, interval: IntervalResults, actual: Actual) -> Savings:
-    """Withdraws the savings of a plant that beats the optimum by breaking a limit that binds the advice."""
+    """Withdraws the savings of a plant that gains by breaking a limit that binds the advice."""
     remaining, advice = savings.remaining_savings_per_hour, interval.advice
+    if actual.unmet and (savings.achieved_savings_per_hour or 0.0) > 0:
+        return _withdrawn(savings, actual)
     if remaining is None or remaining >= 0 or advice.objective != "cost":
         return savings
     if -remaining <= max(_SEARCH_TOLERANCE, min(advice.gap or 0.0, _WIDEST_GAP)) * abs(advice.cost_per_hour):
@@ -240,6 +241,10 @@ def _on_equal_terms(plant: Plant, savings: Savings, interval: IntervalResults, a
     if interval.period.holds and not actual.breaches:
         note = "remaining savings are not counted, because the plant runs cheaper than the holds allow"
         return replace(savings, remaining_savings_per_hour=None, notes=[*savings.notes, note])
+    return _withdrawn(savings, actual)
+
+
+def _withdrawn(savings: Savings, actual: Actual) -> Savings:
     cause = "; ".join(actual.breaches) or "the plant runs in a way that the plant file does not allow"
     return replace(
         savings,
@@ -256,8 +261,7 @@ def _with_metering(
     metered = None if actual.metered_cost_per_hour is None else actual.metered_cost_per_hour + booked
     if savings.achieved_savings_per_hour is None and savings.remaining_savings_per_hour is None:
         return replace(savings, metered_cost_per_hour=metered)
-    other = scenarios["baseline"].values or scenarios["optimal"].values or {}
-    doubt = uncertainty_per_hour(plant, actual, other) + plant.savings.accuracy * abs(booked)
+    doubt = actual.meter_error + plant.savings.accuracy * abs(booked)
     if plan := scenarios[BASELINE].plan:  # a schedule that is not proven may be dearer than the cheapest
         doubt += min(plan.gap or 0.0, 1.0) * abs(plan.cost) / sum(step.hours for step in plan.steps)
     return replace(savings, metered_cost_per_hour=metered, uncertainty_per_hour=doubt)

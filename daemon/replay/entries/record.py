@@ -11,6 +11,7 @@ from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.daemon.journal.file.opening import is_journal
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.cycle.metering import Metered
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
@@ -30,6 +31,7 @@ class Entry:
     state: State | None = None  # to start from, in place of the one that the entry before left
     recorded: Cycle | None = None  # what the service made of it
     opens_day: bool = False  # the first that counts of a representative day
+    metered: Metered | None = None  # the snapshot as screened and learnt from, if that was done ahead
 
 
 class Snapshots(Protocol):

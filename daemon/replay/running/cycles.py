@@ -10,9 +10,12 @@ from math import ceil, isclose
 from plantdispatch.daemon.replay.entries.record import Entry
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.running.pool import in_order
+from plantdispatch.models.adaptation.memory import MeterMemory
 from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.metering import Metering
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.cycle.state import State
+from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.ledgers import Ledgers
 
@@ -49,7 +52,7 @@ class ReplayRunner:
             if entry.recorded:
                 cycle, state = self._as_live.cycle(entry.snapshot, before, entry.recorded.time_limit)
             else:
-                cycle, state = self._dispatcher.cycle(entry.snapshot, before)
+                cycle, state = self._dispatcher.cycle(entry.snapshot, before, metered=entry.metered)
             differs = _differs(cycle, entry.recorded) if entry.recorded else None
             yield ReplayedCycle(cycle, entry.weight, differs)
 
@@ -89,11 +92,21 @@ def in_chunks(
 ) -> Generator[ReplayedCycle, None, None]:
     """Solves independent intervals in parallel. Each chunk starts afresh, so any process gives one result."""
     size = min(max(ceil(count / _USUAL_CHUNKS), _SHORTEST_CHUNK), _LONGEST_CHUNK)
+    entries = _metered(plant, entries)
     chunks = iter(lambda: list(islice(entries, size)), [])
     work, is_long = ReplayRunner(plant, options), count > _SURELY_WORTH_SHARING
     with closing(in_order(work, chunks, ceil(count / size), options.workers, at_once=is_long)) as solved:
         for outcomes in solved:
             yield from outcomes
+
+
+def _metered(plant: Plant, entries: Iterable[Entry]) -> Iterator[Entry]:
+    """Learns from the readings in time order. That needs no advice, so it can run ahead of the solves."""
+    metering, memory = Metering(ModelCache(plant)), MeterMemory()
+    for entry in entries:
+        metered = metering.step(entry.snapshot, memory)
+        memory = metered.memory
+        yield replace(entry, metered=metered)
 
 
 def with_foresight_worth(
