@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from plantdispatch.daemon.replay.aggregation.summary import Summary
 from plantdispatch.daemon.replay.entries.inputs import ReplayInputs
+from plantdispatch.daemon.replay.entries.other_file import other_file_notes
 from plantdispatch.daemon.replay.entries.record import Record
 from plantdispatch.daemon.replay.entries.variations import check_variations, varied_plant
 from plantdispatch.daemon.replay.options import ReplayOptions
@@ -32,7 +33,7 @@ class Replay:
         self._inputs = ReplayInputs(plant, record, self.options)
         self._is_independent = not plant.is_time_coupled and record.journal is None
         self.count, self.weights = self._inputs.count, self._inputs.weights
-        self.notes = [*record.notes, *self._inputs.notes]
+        self.notes = [*record.notes, *other_file_notes(plant, record), *self._inputs.notes]
 
     def run(self, each: Callable[[ReplayedCycle], object] | None = None) -> Summary:
         """Calls `each` with every interval in time order. Raises InputError if none can be solved."""

@@ -101,10 +101,7 @@ def compute_savings(
         savings = _on_equal_terms(plant, savings, interval, interval.actual)
         savings = _with_metering(plant, savings, interval.actual, scenarios)
     if savings.achieved_savings_per_hour is not None:
-        savings = replace(savings, parts=parts_of(equations, scenarios[BASELINE], scenarios[ACTUAL]))
-        if plant.areas:
-            areas, transfers = by_area(equations, scenarios[BASELINE], scenarios[ACTUAL], interval.prices)
-            savings = replace(savings, areas=areas, transfers=transfers)
+        savings = _broken_down(equations, savings, interval, scenarios)
     if plant.is_time_coupled:
         savings, ledgers = with_uncounted(plant, savings, ledgers, due, hours)
     if savings.achieved_savings_per_hour is None and savings.remaining_savings_per_hour is None:
@@ -126,6 +123,26 @@ def withheld_savings(
     ledgers = with_peaks(plant, before, ledgers, evidence, unbilled, hours, real, {})
     ledgers, due = charges_due(peak_money(plant, before, ledgers), ledgers)
     return with_uncounted(plant, savings, ledgers, due, hours)
+
+
+def _broken_down(
+    equations: PlantEquations,
+    savings: Savings,
+    interval: IntervalResults,
+    scenarios: Mapping[str, ScenarioResult],
+) -> Savings:
+    baseline, actual = (
+        replace(scenarios[name], values={**interval.period.inputs, **(scenarios[name].values or {})})
+        for name in (BASELINE, ACTUAL)
+    )
+    savings = replace(savings, parts=parts_of(equations, baseline, actual))
+    if not equations.plant.areas:
+        return savings
+    advice = interval.advice
+    is_steady = not equations.plant.is_time_coupled and advice.objective == "cost" and advice.marginal_prices
+    price_of = (lambda bus: advice.marginal_prices.get(bus, 0.0)) if is_steady else interval.prices
+    areas, transfers = by_area(equations, baseline, actual, price_of)
+    return replace(savings, areas=areas, transfers=transfers)
 
 
 def _actual(interval: IntervalResults) -> ScenarioResult:

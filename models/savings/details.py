@@ -43,7 +43,10 @@ def exact_terms(savings: Savings, hours: float, *, is_withheld: bool) -> dict[st
     terms = _sides("part", savings.parts, hours)
     for signal, trade in savings.trades.items():
         own = {"hours": 1.0, "amount": trade.flow, "modelled": float(not trade.is_metered)}
-        own |= {"unpriced": trade.flow} if trade.price is None else {"money": trade.flow * trade.price}
+        if trade.price is None:
+            own |= {"unpriced": trade.flow, "unpriced_time": 1.0}
+        else:
+            own |= {"money": trade.flow * trade.price, "price": trade.price}
         terms |= {name_of("trade", signal, key): rate * hours for key, rate in own.items() if rate}
     if savings.achieved_savings_per_hour is None:
         causes = (
@@ -54,16 +57,18 @@ def exact_terms(savings: Savings, hours: float, *, is_withheld: bool) -> dict[st
 
 
 def hourly_terms(savings: Savings, inputs: Mapping[str, float], hours: float) -> dict[str, float]:
-    """The terms that are kept by the hour alone: areas, transfers, prices and the good `inputs`."""
+    """The terms that are kept by the hour alone: areas, transfers and the good `inputs`."""
     terms = _sides("area", savings.areas, hours)
     for each in savings.transfers:
         terms[name_of("transfer", each.bus, each.giver, each.taker, "amount")] = each.flow * hours
         terms[name_of("transfer", each.bus, each.giver, each.taker, "money")] = each.flow * each.price * hours
-    prices = {signal: trade.price for signal, trade in savings.trades.items() if trade.price is not None}
-    for kind, values in (("price", prices), ("input", inputs)):
-        for signal, value in values.items():
-            terms |= {name_of(kind, signal, "sum"): value * hours, name_of(kind, signal, "hours"): hours}
-    return terms
+    return terms | mean_terms("input", inputs, hours)
+
+
+def mean_terms(kind: str, values: Mapping[str, float], hours: float) -> dict[str, float]:
+    """The terms from which each value's mean over time follows."""
+    terms = {name_of(kind, signal, "hours"): hours for signal in values}
+    return terms | {name_of(kind, signal, "sum"): value * hours for signal, value in values.items()}
 
 
 def _sides(kind: str, amounts: Mapping[str, Amounts], hours: float) -> dict[str, float]:

@@ -101,6 +101,8 @@ def with_uncounted(
         name: {side: due[side] for side in signs if side == "doubt" or name not in known}
         for name, signs in _SIGNS.items()
     }
+    if due[ACTUAL] > due[OPTIMAL]:  # perhaps by a trip, which following the advice would not have spared
+        del left_out["remaining_savings"]
     ledgers, counted = _owing(ledgers, left_out), sorted({*ledgers.counted, *known})
     paid = {name: sides for name, sides in ledgers.owed.items() if name in counted}
     rates = {name: sum(_SIGNS[name][s] * x for s, x in sides.items()) / hours for name, sides in paid.items()}

@@ -35,6 +35,7 @@ _NO_CHARGE = {
 _NO_CHARGE_STARTS = ("peakkw", "voltage")
 _NO_CHARGE_ENDS = ("comments", "attrs", "keyvals")
 _MONTHS = range(1, 13)
+_KEPT = "# Rate records, as read: "
 
 
 class _Block(NamedTuple):
@@ -44,25 +45,54 @@ class _Block(NamedTuple):
     price: float
 
 
-def with_urdb_rates(document: Mapping[str, Any], source: str) -> Mapping[str, Any]:
+def with_urdb_rates(
+    document: Mapping[str, Any], source: str, kept: Mapping[str, Tables] | None = None
+) -> Mapping[str, Any]:
     """The document with each market's `urdb` record written out as its tariff and charges.
 
-    Raises InputError, naming the field, for any part of a record that is not modelled.
+    A record that is not among those `kept` is read from its file. Raises InputError, naming the field, for
+    any part of a record that is not modelled.
     """
-    markets = document.get("markets")
-    tables = markets.items() if isinstance(markets, dict) else ()
-    names = [name for name, table in tables if isinstance(table, dict) and isinstance(table.get("urdb"), str)]
-    if not names:
+    if not (files := _files(document)):
         return document
     site = deepcopy(dict(document))
-    for name in names:
-        path = Path(source).parent / site["markets"][name]["urdb"]
-        place = f"{source}: markets.{name}.urdb: {path.name}"
+    for name, file in files.items():
+        path = Path(source).parent / file
         try:
-            _add_rate(site, name, _read(path))
+            _add_rate(site, name, (kept or {}).get(file) or _read(path))
         except ValueError as error:
+            place = f"{source}: markets.{name}.urdb: {path.name}"
             raise InputError("\n".join(f"{place}: {line}" for line in str(error).splitlines())) from None
     return site
+
+
+def with_records(text: str, document: Mapping[str, Any], source: str) -> str:
+    """A plant file's text with its rate records in a last comment, so that a journal keeps those too."""
+    try:
+        records = {file: _read(Path(source).parent / file) for file in _files(document).values()}
+    except ValueError as error:
+        raise InputError(f"{source}: urdb: {error}") from None
+    return f"{text}\n{_KEPT}{json.dumps(records)}\n" if records else text
+
+
+def kept_records(text: str) -> dict[str, Tables]:
+    """The records that `with_records` added, by the names of their files."""
+    last = text.rstrip("\n").rpartition("\n")[2]
+    return dict(json.loads(last.removeprefix(_KEPT))) if last.startswith(_KEPT) else {}
+
+
+def with_kept_rates(document: Mapping[str, Any], text: str, source: str) -> Mapping[str, Any]:
+    """The document of a text from `with_records`, written out so that it needs no other file."""
+    site = with_urdb_rates(document, source, kept_records(text))
+    for name in _files(site):
+        del site["markets"][name]["urdb"]
+    return site
+
+
+def _files(document: Mapping[str, Any]) -> dict[str, str]:
+    markets = document.get("markets")
+    tables = markets.items() if isinstance(markets, dict) else ()
+    return {name: t["urdb"] for name, t in tables if isinstance(t, dict) and isinstance(t.get("urdb"), str)}
 
 
 def _read(path: Path) -> Tables:

@@ -1,0 +1,1 @@
+"""The statement of a span: its saving, its bills, and the checks behind them."""
