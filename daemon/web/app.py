@@ -22,6 +22,7 @@ from plantdispatch.daemon.web.api import (
     savings,
     schedule,
     session,
+    statement,
     trends,
 )
 from plantdispatch.daemon.web.api.dependencies import signed_in
@@ -62,7 +63,7 @@ def build_app(view: ServiceView, settings: DashboardSettings) -> FastAPI:
     app.add_middleware(Guard, settings=settings)
     app.include_router(live.contract)
     app.include_router(session.router)
-    for topic in (live, plant, diagram, schedule, trends, savings, health, actions):
+    for topic in (live, plant, diagram, schedule, trends, savings, statement, health, actions):
         app.include_router(topic.router, prefix="/api/v1", dependencies=[Depends(signed_in)])
     app.add_api_route("/plotly.min.js", _chart_script, include_in_schema=False)
     app.mount("/", StaticFiles(directory=_STATIC, html=True))

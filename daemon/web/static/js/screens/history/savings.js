@@ -7,6 +7,7 @@ import { chartArea, colour, drawStrips, library, line } from "../../widgets/char
 import { choice, empty, figure, note, numberCell, panel, problem, row, table } from "../../widgets/layout.js";
 import { coverage } from "../overview/money.js";
 import { Span, ago } from "./span.js";
+import { statementPanel } from "./statement.js";
 
 const SPANS = [
   ["Today", (now, zone) => `${wallTime(now, zone).slice(0, 10)}T00:00:00`],
@@ -67,6 +68,7 @@ function open(root, asked) {
 
   root.append(
     panel("Savings", note("Achieved is baseline less actual cost. Remaining is actual less optimal."), element("div", { class: "toolbar" }, span.controls), summary, area),
+    statementPanel(plant, span),
     panel("Totals", null, element("div", { class: "toolbar" }, grains, download), periods),
   );
   return (current) => span.isDue(current) && load();
