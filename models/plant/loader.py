@@ -25,13 +25,14 @@ from plantdispatch.models.plant.stated_units import in_plant_units
 from plantdispatch.models.spec.names import Scope
 from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, PlantFile
 from plantdispatch.models.spec.stores import Store
-from plantdispatch.models.spec.urdb import with_urdb_rates
+from plantdispatch.models.spec.urdb import with_records, with_urdb_rates
 
 
 def load_plant(path: str | Path) -> Plant:
     """Read and check a plant file. Raises InputError naming the file, the key and the remedy."""
     text = read_text(Path(path))
-    return replace(build_plant(parse_toml(text, path), str(path)), text=text)
+    document = parse_toml(text, path)
+    return replace(build_plant(document, str(path)), text=with_records(text, document, str(path)))
 
 
 def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
