@@ -1,35 +1,57 @@
-"""Settling the states of mixed buses by fixed-point iteration around a solve.
+"""Settling the states of mixed buses by iteration around a solve.
 
-Each solve takes the enthalpies as inputs, and its flows give the next. Its gap is therefore proven among
-the operations at those enthalpies, and says nothing of one that would change them.
+Each solve takes the enthalpies as inputs, and its flows give the next ones (successive substitution). Alone,
+that would find a turbine's power free, since no solve sees that it cools the header. So each bus's energy
+balance is also priced into the search, by a Lagrange multiplier: what hotter steam there is worth, found from
+one more solve. The term is 0 once the mix has settled, and is never part of a reported cost.
+
+A gap is proven among the operations at those enthalpies and that worth. It is no bound on an operation with
+a very different mix.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from plantdispatch.models.base.time import steady_seconds
-from plantdispatch.models.plant.energy import mixed_enthalpies
+from plantdispatch.models.plant.energy import Mix, mixes
 from plantdispatch.models.plant.equations import PlantEquations
-from plantdispatch.models.plant.results import Period, Plan, Solution, Status
+from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.solver.incumbent import SolveOptions
+from plantdispatch.models.spec.buses import mix_input, mix_worth
 
-TOLERANCE_KJ_PER_KG = 0.05
-_MOST_ROUNDS = 20
-_SHARE_OF_TIME = 0.4  # of what is left, for each round
+Solve = Callable[[Period, SolveOptions], Solution]
+_Answer = TypeVar("_Answer", Solution, Plan)
+
+_TOLERANCE_KJ_PER_KG = 0.05
+_PROBE_KJ_PER_KG = 10.0
+_WORTH_TOLERANCE, _ROUNDING = 0.02, 1e-6
+_MOST_ROUNDS, _MOST_PRICINGS = 16, 4
+_SHARE_OF_TIME = 0.25  # of what is left, for each solve
 
 
 def settled(
-    equations: PlantEquations, period: Period, options: SolveOptions, solve: Callable[[Period, SolveOptions], Solution]
+    equations: PlantEquations, period: Period, options: SolveOptions, solve: Solve, *, priced: bool = True
 ) -> Solution:
-    """The answer of `solve` at the mix that its own flows give. Its `values` hold the enthalpies."""
+    """The answer of `solve` at the mix that its own flows give. Its `values` hold the enthalpies.
+
+    Unless `priced`, the worths stay as `period` has them.
+    """
     if not equations.plant.mixes:
         return solve(period, options)
-    iteration = _Iteration(equations, [period], options)
-    solution = solve(period, iteration.allowance())
-    while iteration.goes_on([solution.values]):
-        solution = solve(iteration.periods[0], iteration.allowance())
-    status, gap, warnings = iteration.verdict(solution)
-    return replace(solution, status=status, gap=gap, warnings=warnings, values=solution.values | iteration.states(0))
+    solution, period = _settle(equations, period, options, solve, priced)
+    return replace(solution, values=solution.values | _enthalpies(equations, period))
+
+
+def with_settled_mixes(
+    equations: PlantEquations, periods: Sequence[Period], options: SolveOptions, solve: Solve
+) -> list[Period]:
+    """The periods, with the enthalpies and worths of the first one's steady optimum, for a schedule."""
+    if not equations.plant.mixes:
+        return list(periods)
+    _, first = _settle(equations, periods[0], options, solve, priced=True)
+    names = [name(bus) for bus in equations.plant.mixes for name in (mix_input, mix_worth)]
+    return [_with(period, {name: first.inputs.get(name, 0.0) for name in names}) for period in periods]
 
 
 def settled_plan(
@@ -38,63 +60,121 @@ def settled_plan(
     options: SolveOptions,
     solve: Callable[[list[Period], SolveOptions], Plan],
 ) -> Plan:
-    """The same for a plan that has a step for each period."""
-    if not equations.plant.mixes:
-        return solve(list(periods), options)
+    """A plan with a step for each period, each at the mix that its own flows give."""
     iteration = _Iteration(equations, periods, options)
     plan = solve(iteration.periods, iteration.allowance())
     while iteration.goes_on([step.values for step in plan.steps]):
         plan = solve(iteration.periods, iteration.allowance())
-    status, gap, warnings = iteration.verdict(plan)
-    steps = [replace(step, values=iteration.states(n) | step.values) for n, step in enumerate(plan.steps)]
-    return replace(plan, status=status, gap=gap, warnings=warnings, steps=steps)
+    worths = set(map(mix_worth, equations.plant.mixes))
+    steps = [
+        replace(
+            step,
+            inputs={name: value for name, value in step.inputs.items() if name not in worths},
+            values=step.values | _enthalpies(equations, period),
+        )
+        for step, period in zip(plan.steps, iteration.periods, strict=True)
+    ]
+    return iteration.judged(replace(plan, steps=steps))
+
+
+def _settle(
+    equations: PlantEquations, period: Period, options: SolveOptions, solve: Solve, priced: bool
+) -> tuple[Solution, Period]:
+    iteration, pricings = _Iteration(equations, [period], options), _MOST_PRICINGS * priced
+    safe = None  # the latest round that made no energy, in case the mix never settles
+    while True:
+        period = iteration.periods[0]
+        solution = solve(period, iteration.allowance())
+        worths = _worths(equations, period, solution, solve, iteration) if pricings else {}
+        pricings -= bool(worths)
+        goes_on = iteration.goes_on([solution.values], worths)
+        if all(miss >= -_TOLERANCE_KJ_PER_KG for miss in iteration.misses.values()):
+            safe = solution, period
+        if not goes_on:
+            solution, period = safe if safe and iteration.unsettled() else (solution, period)
+            return iteration.judged(solution), period
+
+
+def _worths(
+    equations: PlantEquations, period: Period, solution: Solution, solve: Solve, iteration: "_Iteration"
+) -> dict[str, float]:
+    """The multipliers that need to change: a Newton step to where a hotter bus leaves the Lagrangian flat."""
+
+    def lagrangian(at: Period, answer: Solution) -> float:
+        found = mixes(equations, at.inputs | answer.values).items()
+        gains = (
+            at.inputs.get(mix_worth(b), 0) * (at.inputs[mix_input(b)] - m.enthalpy) * m.flow for b, m in found
+        )
+        return answer.cost_per_hour + sum(gains)
+
+    worths, here = {}, lagrangian(period, solution)
+    entering: Mapping[str, Mix] = (
+        {} if solution.imbalances else mixes(equations, period.inputs | solution.values)
+    )
+    for bus, mix in entering.items():
+        hotter = _with(period, {mix_input(bus): period.inputs[mix_input(bus)] + _PROBE_KJ_PER_KG})
+        probe = solve(hotter, iteration.allowance())
+        if probe.imbalances or probe.gap is None or solution.gap is None:
+            continue
+        change, worth = lagrangian(hotter, probe) - here, period.inputs.get(mix_worth(bus), 0.0)
+        step = -change / _PROBE_KJ_PER_KG / mix.flow
+        is_noise = abs(change) <= (probe.gap + solution.gap + _ROUNDING) * abs(here)
+        if not is_noise and abs(step) > _WORTH_TOLERANCE * abs(worth):
+            worths[mix_worth(bus)] = worth + step
+    return worths
+
+
+def _with(period: Period, inputs: Mapping[str, float]) -> Period:
+    return replace(period, inputs={**period.inputs, **inputs})
+
+
+def _enthalpies(equations: PlantEquations, period: Period) -> dict[str, float]:
+    return {name: period.inputs[name] for name in equations.plant.mixes.values()}
 
 
 class _Iteration:
-    """Successive substitution. An enthalpy that overshoots without closing in takes half the step."""
+    """The periods as they stand, and the time left. An enthalpy that swings takes ever shorter steps."""
 
     def __init__(self, equations: PlantEquations, periods: Sequence[Period], options: SolveOptions) -> None:
         self._equations, self.periods, self._options = equations, list(periods), options
         self._end, self._rounds = steady_seconds() + options.seconds, 0
-        self._misses: dict[tuple[int, str], float] = {}  # by period and input: the flows' mix less that taken
+        self.misses: dict[tuple[int, str], float] = {}  # by period and bus: the flows' mix less that taken
         self._steps: dict[tuple[int, str], float] = {}
 
     def allowance(self) -> SolveOptions:
         return replace(self._options, seconds=_SHARE_OF_TIME * max(self._end - steady_seconds(), 0.0))
 
-    def states(self, number: int) -> dict[str, float]:
-        return {name: self.periods[number].inputs[name] for name in self._equations.plant.mixes.values()}
-
-    def goes_on(self, operations: Sequence[Mapping[str, float]]) -> bool:
-        """Take in a round's operations, and move `periods` on if another round is due."""
-        before, self._misses = self._misses, {}
+    def goes_on(
+        self, operations: Sequence[Mapping[str, float]], worths: Mapping[str, float] | None = None
+    ) -> bool:
+        """Take in a round's operations and any new worths, and move `periods` on if another round is due."""
+        before, self.misses = self.misses, {}
         for number, (period, values) in enumerate(zip(self.periods, operations, strict=True)):
-            known = {**period.inputs, **values}
-            for name, mix in mixed_enthalpies(self._equations, known).items():
-                self._misses[number, name] = mix - known[name]
+            for bus, mix in mixes(self._equations, {**period.inputs, **values}).items():
+                self.misses[number, bus] = mix.enthalpy - period.inputs[mix_input(bus)]
         self._rounds += 1
-        if not self._unsettled() or self._rounds >= _MOST_ROUNDS or steady_seconds() >= self._end:
+        if not (worths or self.unsettled()) or self._rounds >= _MOST_ROUNDS or steady_seconds() >= self._end:
             return False
-        for (number, name), miss in self._misses.items():
-            last = before.get((number, name), 0.0)
-            overshoots = miss * last < 0 and abs(miss) > abs(last) / 2
-            step = self._steps[number, name] = self._steps.get((number, name), 1.0) / (2 if overshoots else 1)
-            inputs = self.periods[number].inputs
-            self.periods[number] = replace(self.periods[number], inputs=inputs | {name: inputs[name] + step * miss})
+        for key, miss in self.misses.items():
+            (number, bus), last = key, before.get(key, 0.0)
+            swings = self._rounds > _MOST_PRICINGS and miss * last < 0 and abs(miss) > abs(last) / 2
+            step = self._steps[key] = self._steps.get(key, 1.0) / (2 if swings else 1)
+            period = self.periods[number]
+            moved = {mix_input(bus): period.inputs[mix_input(bus)] + step * miss}
+            self.periods[number] = _with(period, {**moved, **(worths or {})})
         return True
 
-    def verdict(self, answer: Solution | Plan) -> tuple[Status, float | None, list[str]]:
-        """The answer's status, gap and warnings. One whose mix has not settled proves nothing."""
-        unsettled = self._unsettled()
+    def unsettled(self) -> list[str]:
+        return sorted({bus for (_, bus), miss in self.misses.items() if abs(miss) > _TOLERANCE_KJ_PER_KG})
+
+    def judged(self, answer: _Answer) -> _Answer:
+        """An answer whose mix has not settled proves nothing, and says so."""
         warnings = [
             f"buses.{bus}: its mix did not settle, so the answer's flows do not give quite the state that it"
             " rests on; state its temperature, or measure it"
-            for bus, name in self._equations.plant.mixes.items()
-            if name in unsettled
+            for bus in self.unsettled()
         ]
         if not warnings:
-            return answer.status, answer.gap, answer.warnings
-        return "unbalanced" if answer.status == "unbalanced" else "feasible", None, answer.warnings + warnings
-
-    def _unsettled(self) -> set[str]:
-        return {name for (_, name), miss in self._misses.items() if abs(miss) > TOLERANCE_KJ_PER_KG}
+            return answer
+        status = "feasible" if answer.status == "optimal" else answer.status
+        return replace(answer, status=status, gap=None, warnings=answer.warnings + warnings)

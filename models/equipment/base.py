@@ -100,6 +100,9 @@ class Lowered(Custom):
     purposes: dict[str, Purpose] = Field(default_factory=dict)
     formulas: dict[str, FormulaField] = Field(default_factory=dict)
     outlets: list[Outlet] = Field(default_factory=list)
+    mixing_cost: FormulaField = (
+        ZERO  # what cooling a mixed bus is worth; it guides the search, and is not paid
+    )
 
     def written_formulas(self) -> dict[str, Formula]:
         return self.formulas

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from plantdispatch.models.base import steam
 from plantdispatch.models.base.quantities import convert
-from plantdispatch.models.plant.equations import BusFlow, PlantEquations, Values
+from plantdispatch.models.plant.equations import BusFlow, PlantEquations, Values, is_stopped
 
 _LEAST_FLOW = 1e-6
 _MOST_KJ_PER_KG = 10.0  # about 5 K of steam, which thermometers and rounded figures may miss by
@@ -25,32 +25,59 @@ class Inflow(NamedTuple):
     enthalpy: float
 
 
+class Mix(NamedTuple):
+    flow: float
+    enthalpy: float
+
+
 def inflows(equations: PlantEquations, values: Values) -> dict[str, list[Inflow]]:
-    """By bus, what enters in a known state. Whatever else enters is taken to be at the bus's own state."""
-    found = defaultdict(list)
+    """By bus, what enters in a stated state. Whatever else enters is taken to be at the bus's own.
+
+    A bus is left out if nothing enters it, or if `values` do not give one of its inflows.
+    """
+    found, unknown = defaultdict(list), set()
     for bus, unit, flow, enthalpy in equations.outlets:
-        if unit and not values.get(unit.on):
+        amount = 0.0 if unit and is_stopped(unit, values) else flow.known_at(values)
+        if amount is not None and amount <= _LEAST_FLOW:
             continue
-        if (amount := flow.known_at(values) or 0) > _LEAST_FLOW and (state := enthalpy.known_at(values)):
+        if amount is None or (state := enthalpy.known_at(values)) is None:
+            unknown.add(bus)
+        else:
             found[bus].append(Inflow(flow.label, amount, state))
-    return found
+    return {bus: entering for bus, entering in found.items() if bus not in unknown}
 
 
-def mixed_enthalpies(equations: PlantEquations, values: Values) -> dict[str, float]:
-    """The enthalpy that an operation gives each mixed bus that anything enters, by the bus's input."""
+def mixes(equations: PlantEquations, values: Values) -> dict[str, Mix]:
+    """What an operation's flows make of each mixed bus that they enter."""
     plant, entering = equations.plant, inflows(equations, equations.completed(values))
     return {
-        name: _mean_enthalpy(entering[bus]) * (1 - plant.buses[bus].heat_loss)
-        for bus, name in plant.mixes.items()
-        if bus in entering
+        bus: Mix(sum(each.flow for each in found), _mean_enthalpy(found) * (1 - plant.buses[bus].heat_loss))
+        for bus, found in entering.items()
+        if bus in plant.mixes
     }
+
+
+def metered_enthalpies(equations: PlantEquations, readings: Values) -> dict[str, float]:
+    """The enthalpies of the mixed buses as the plant runs now, or none unless the meters give them all."""
+    plant = equations.plant
+    usual = {name: spec.default for name, spec in plant.inputs.items() if spec.default is not None}
+    known = {**usual, **{unit.available: 1.0 for unit in plant.units.values()}, **readings}
+    known |= {unit.on: float(not is_stopped(unit, readings)) for unit in plant.units.values()}
+    found: dict[str, float] = {}
+    for _ in range(len(plant.mixes) + 1):  # each round settles one more header down the cascade
+        found = {plant.mixes[bus]: mix.enthalpy for bus, mix in mixes(equations, known | found).items()}
+    return found if len(found) == len(plant.mixes) else {}
 
 
 def energy_warnings(equations: PlantEquations, values: Values) -> list[str]:
     """A warning for each header or unit from which more energy leaves than enters."""
     if not equations.plant.contents:
         return []
-    return [*_hot_headers(equations, values), *_gaining_units(equations, values), *_wrong_phases(equations, values)]
+    return [
+        *_hot_headers(equations, values),
+        *_gaining_units(equations, values),
+        *_wrong_phases(equations, values),
+    ]
 
 
 def _mean_enthalpy(entering: list[Inflow]) -> float:
@@ -71,9 +98,9 @@ def _hot_headers(equations: PlantEquations, values: Values) -> Iterator[str]:
             medium = "water" if plant.is_water(bus) else "steam"
             # One figure only, so that the text stays the same from one interval to the next.
             yield (
-                f"buses.{bus}: is stated about {float(f'{gain:.1g}'):g} kJ/kg hotter than the {medium} that enters"
-                f" it, chiefly from {coldest}, so the answer makes energy from nothing and its cost is too low;"
-                f' correct its state, or write mixed = "{medium}"'
+                f"buses.{bus}: is stated about {float(f'{gain:.1g}'):g} kJ/kg hotter than the {medium}"
+                f" that enters it, chiefly from {coldest}, so the answer makes energy from nothing and its"
+                f' cost is too low; correct its state, or write mixed = "{medium}"'
             )
 
 
@@ -97,7 +124,11 @@ def _gaining_units(equations: PlantEquations, values: Values) -> Iterator[str]:
 def _kilowatts(equations: PlantEquations, flow: BusFlow, values: Values) -> float | None:
     """What a flow gives its bus."""
     amount, contents = equations.amount(flow, values), equations.contents.get(flow.bus)
-    each = contents["kilowatts"].known_at(values) if contents else convert(1, equations.plant.buses[flow.bus].unit, "kW")
+    each = (
+        contents["kilowatts"].known_at(values)
+        if contents
+        else convert(1, equations.plant.buses[flow.bus].unit, "kW")
+    )
     return None if amount is None or each is None else flow.sign * amount * each
 
 
@@ -122,4 +153,4 @@ def _wrong_phases(equations: PlantEquations, values: Values) -> Iterator[str]:
             continue
         if steam.is_water(pressure, celsius + _NEARLY_BOILING_KELVIN * (-1 if is_water else 1)) != is_water:
             side, taken = ("above", "boiling water") if is_water else ("below", "dry saturated steam")
-            yield f"buses.{bus}: its temperature is {side} boiling at its pressure, so {taken} is taken; check the readings"
+            yield f"buses.{bus}: its temperature is {side} boiling, so {taken} is taken; check the readings"

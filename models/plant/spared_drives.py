@@ -118,6 +118,7 @@ def _slow_roll_unit(
         consumes={bus: flow.formula for bus, flow in builder.consumes.items()},
         produces={bus: flow.formula for bus, flow in builder.produces.items()},
         outlets=builder.outlets,
+        mixing_cost=builder.mixing_cost.formula,
     )
     return "_".join(["slow_roll", *buses]), form
 

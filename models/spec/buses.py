@@ -55,3 +55,8 @@ class Bus(Labelled):
 def mix_input(bus: str) -> str:
     """The input that holds a mixed bus's enthalpy."""
     return f"{bus}_enthalpy"
+
+
+def mix_worth(bus: str) -> str:
+    """The solver's parameter for what a kJ/kg more is worth in each unit of flow into a mixed bus."""
+    return f"{bus}:enthalpy_worth"

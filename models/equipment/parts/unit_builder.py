@@ -12,7 +12,9 @@ from plantdispatch.models.equipment.parts.parameters import ParameterReader
 from plantdispatch.models.equipment.parts.ports import Port, Water, port, power_port
 from plantdispatch.models.equipment.parts.terms import Term, call, term
 from plantdispatch.models.spec.amounts import Amount, AmountField
+from plantdispatch.models.spec.buses import mix_worth
 from plantdispatch.models.spec.fields import FormulaField, RelationField
+from plantdispatch.models.spec.names import INPUT_MARK
 from plantdispatch.models.spec.schema import PlantFile
 
 NOTHING = Amount(ZERO)
@@ -29,6 +31,7 @@ class UnitBuilder:
     setpoints: list[str] = field(default_factory=list)
     purposes: dict[str, Purpose] = field(default_factory=dict)
     outlets: list[Outlet] = field(default_factory=list)
+    mixing_cost: Term = field(default_factory=lambda: term(0))
     wants_switch: bool = False  # for a kind that is usually left on, but here cannot idle at zero
 
     def variable(self, name: str, unit: str, low: Term | float = 0, high: Term | float | None = None) -> Term:
@@ -72,19 +75,30 @@ class UnitBuilder:
     def consume(self, source: Port, flow: Term) -> None:
         self.consumes[source.name] = self.consumes.get(source.name, 0) + flow
 
-    def produce(self, sink: Port, flow: Term, enthalpy: Term | None = None) -> None:
-        """`enthalpy` is that of steam or water as it leaves. With none, it is at the bus's own state."""
+    def produce(self, sink: Port, flow: Term, enthalpy: Term | None = None, heat: Term | None = None) -> None:
+        """`enthalpy` is that of steam or water as it leaves. With none, it is at the bus's own state.
+
+        Where it follows a decision, `heat` is a form of flow · enthalpy that is easier on the solver.
+        """
         self.produces[sink.name] = self.produces.get(sink.name, 0) + flow
-        self.discharge(sink, flow, enthalpy)
+        self.discharge(sink, flow, enthalpy, heat)
 
-    def discharge(self, sink: Port, flow: Term, enthalpy: Term | None) -> None:
+    def discharge(self, sink: Port, flow: Term, enthalpy: Term | None, heat: Term | None = None) -> None:
         """Note the state in which a flow enters a bus, for its mix and for the check of its energy."""
-        if enthalpy and sink.fluid and sink.is_mass:
-            outlet = Outlet.model_construct(bus=sink.name, flow=flow.formula, enthalpy=enthalpy.formula)
-            self.outlets.append(outlet)
+        if not (enthalpy and sink.enthalpy and sink.is_mass):
+            return
+        self.outlets.append(
+            Outlet.model_construct(bus=sink.name, flow=flow.formula, enthalpy=enthalpy.formula)
+        )
+        if sink.bus.mixed:
+            shortfall = flow * sink.enthalpy - (heat or flow * enthalpy) * (1 - sink.bus.heat_loss)
+            self.mixing_cost += shortfall * Term(Name(INPUT_MARK + mix_worth(sink.name)))
 
-    def produce_mass(self, sink: Port, kilograms_per_second: Term, enthalpy: Term | None) -> None:
-        self.produce(sink, kilograms_per_second / sink.kilograms_per_second(), enthalpy)
+    def produce_mass(
+        self, sink: Port, kilograms_per_second: Term, enthalpy: Term | None, kilowatts: Term | None = None
+    ) -> None:
+        each = sink.kilograms_per_second()
+        self.produce(sink, kilograms_per_second / each, enthalpy, kilowatts and kilowatts / each)
 
     def take_water(self, water: Water | None, kilograms_per_second: Term) -> None:
         if water and water.port:
@@ -140,6 +154,7 @@ class Machine(Equipment):
             purposes=builder.purposes,
             formulas=reader.formulas,
             outlets=builder.outlets,
+            mixing_cost=builder.mixing_cost.formula,
         ).model_copy(update=shared)
 
 

@@ -76,9 +76,11 @@ class Line(Connector):
         lost_back, lost_forth = (self.loss / 2 * (sent - flow), self.loss / 2 * (sent + flow))
         builder.consume(source, flow + lost_back if self.reversible else flow)
         delivered = (flow - lost_forth - self._standing_loss(reader, source)) / sink.factor_to(source.unit)
-        builder.produce(sink, delivered, source.enthalpy)
+        builder.produce(sink, delivered, None if self.reversible else source.enthalpy)
         if self.reversible:
-            builder.discharge(source, (flow + lost_back) * -1, sink.enthalpy)
+            arriving = (1 - self.loss) / 2
+            builder.discharge(sink, (sent + flow) * (arriving / sink.factor_to(source.unit)), source.enthalpy)
+            builder.discharge(source, (sent - flow) * arriving, sink.enthalpy)
         return most and sent / most
 
     def _standing_loss(self, reader: ParameterReader, source: Port) -> Term:

@@ -196,7 +196,12 @@ class SteamTurbine(Machine):
             enthalpy = enthalpy and enthalpy - expansion.power / through / per_enthalpy
             mass = outflows[place] * inlet.kilograms_per_second()
             if header:
-                builder.produce_mass(header, mass, enthalpy)
+                heat = expansion.leaving and mass * expansion.leaving.enthalpy  # at the rated flow
+                if state and place == len(self.extractions):  # all that passes the last section leaves here
+                    heat = mass * state.enthalpy - expansion.power * ports[1].electric_kilowatts()
+                builder.produce_mass(
+                    header, mass, enthalpy, heat or (inlet.enthalpy and mass * inlet.enthalpy)
+                )
             elif self.condensate_bus:
                 hotwell = pressure and apply(water_enthalpy, pressure)
                 builder.produce_mass(port(reader, "condensate_bus", self.condensate_bus), mass, hotwell)
