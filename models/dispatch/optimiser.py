@@ -9,10 +9,11 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import ANY_TIME
 from plantdispatch.models.dispatch.export import write_model
+from plantdispatch.models.dispatch.mixing import settled, settled_plan
 from plantdispatch.models.dispatch.schedule.full_horizon import plan_horizon
 from plantdispatch.models.dispatch.schedule.planner import schedule_problem
 from plantdispatch.models.dispatch.schedule.time_grid import checked_periods
-from plantdispatch.models.dispatch.steady import best_operation, solve_steady
+from plantdispatch.models.dispatch.steady import best_operation, solve_steady, with_steady_mixes
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, with_outages
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.objectives import objective_goals
@@ -68,21 +69,31 @@ class Optimiser:
     def follow(self, inputs: Mapping[str, float], setpoints: Mapping[str, float]) -> Solution:
         """The balanced operation nearest to `setpoints`; what they leave open is settled by cost."""
         targets = {name: value for name, value in setpoints.items() if name in self.plant.decisions}
-        dispatch = DispatchProblem(
-            self.cache, [self._period(inputs, _NONE)], disaggregated=self.plant.units, linked=True
-        )
-        scales = {name: scale for name, (_, scale) in signal_ranges(dispatch).items()}
         switches = {name: value for name, value in targets.items() if sig.is_on(name)}
         flows = {flow: 0.0 for store in self.plant.stores for flow in sig.store_flows(store)}
         flows |= {name: value for name, value in targets.items() if name not in switches}
-        goals = [deviation_from(dispatch, wanted, scales) for wanted in (switches, flows)]
+
+        def nearest(period: Period, options: SolveOptions) -> Solution:
+            dispatch = DispatchProblem(self.cache, [period], disaggregated=self.plant.units, linked=True)
+            scales = {name: scale for name, (_, scale) in signal_ranges(dispatch).items()}
+            goals = [deviation_from(dispatch, wanted, scales) for wanted in (switches, flows)]
+            return solve_steady(dispatch, goals, options, now={}, hints=[targets], explain=False)
+
         options = replace(self.options, nodes=_NODES_WHEN_FOLLOWING)
-        solution = solve_steady(dispatch, goals, options, now={}, hints=[targets], explain=False)
+        solution = settled(self.cache.equations, self._period(inputs, _NONE), options, nearest, priced=False)
         return replace(solution, values=solution.values | self._levels(inputs))
 
     def plan(self, periods: Sequence[Period], state: Mapping[str, float] = _NONE) -> Plan:
         """One schedule over all periods. Unless `state` says otherwise, units begin off and free to start."""
-        return plan_horizon(self.cache, self._horizon(periods, state), state, self.options)
+        horizon = self._horizon(periods, state)
+        if not (self.plant.mixes and self.plant.is_time_coupled):
+            return plan_horizon(self.cache, horizon, state, self.options)
+
+        def solve(steps: list[Period], options: SolveOptions) -> Plan:
+            return plan_horizon(self.cache, replace(horizon, periods=steps), state, options)
+
+        steps = [with_steady_mixes(self.cache, [period], self.options)[0] for period in horizon.periods]
+        return settled_plan(self.cache.equations, steps, self.options, solve)
 
     def export(
         self,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.dispatch.tie_breaking import share_as_now
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.plant.energy import energy_warnings
 from plantdispatch.models.plant.verification import TOLERANCE, beyond_curves, verify
 from plantdispatch.models.solver.problem import Floats
 
@@ -52,7 +53,7 @@ def read_operation(
         for name, reserve in plant.reserves.items()
     }
     verify(equations, known, excess, constraints=constraints, capacities=capacities, shortfalls=shortfalls)
-    warnings = [*plant.warnings, *beyond_curves(equations, known)]
+    warnings = [*plant.warnings, *beyond_curves(equations, known), *energy_warnings(equations, known)]
     for name, reserve in plant.reserves.items():
         if (short := shortfalls[name]) > TOLERANCE:
             warnings.append(

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.feasibility_relaxation import Answer, solve_or_relax
+from plantdispatch.models.dispatch.mixing import Solve, settled, with_settled_mixes
 from plantdispatch.models.dispatch.readout import Operation, read_operation
 from plantdispatch.models.dispatch.sensitivity import Sensitivity
 from plantdispatch.models.dispatch.tie_breaking import keep_present_loads, keep_running_units
@@ -34,17 +36,37 @@ def best_operation(
 
     It minimises `objective`, or else the plant's own. A baseline follows its policy and is not explained.
     """
-    dispatch = DispatchProblem(
-        cache,
-        [period],
-        with_rules=as_baseline,
-        disaggregated=policy_units(cache.plant) if as_baseline else (),
-    )
     objective = "cost" if as_baseline else objective or cache.plant.advice.objective
-    goals = policy_goals(dispatch) if as_baseline else objective_goals(dispatch, objective)
-    explain = explain and not as_baseline
-    solution = solve_steady(dispatch, goals, options, now=now or {}, hints=hints, explain=explain)
-    return replace(solution, objective=objective)
+    solve = _solver(cache, as_baseline, objective, now or {}, hints, explain and not as_baseline)
+    return replace(settled(cache.equations, period, options, solve), objective=objective)
+
+
+def with_steady_mixes(
+    cache: ModelCache, periods: Sequence[Period], options: SolveOptions, *, as_baseline: bool = False
+) -> list[Period]:
+    """The periods of a schedule, with each mixed bus as the first one's best steady operation leaves it."""
+    solve = _solver(cache, as_baseline, "cost", {}, (), explain=False)
+    try:
+        return with_settled_mixes(cache.equations, periods, options, solve)
+    except (InputError, RunError):  # with a store's help the schedule may still have an answer
+        return list(periods)
+
+
+def _solver(
+    cache: ModelCache,
+    as_baseline: bool,
+    objective: Objective,
+    now: Mapping[str, float],
+    hints: Sequence[Mapping[str, float]],
+    explain: bool,
+) -> Solve:
+    def solve(period: Period, options: SolveOptions) -> Solution:
+        apart = policy_units(cache.plant) if as_baseline else ()
+        dispatch = DispatchProblem(cache, [period], with_rules=as_baseline, disaggregated=apart)
+        goals = policy_goals(dispatch) if as_baseline else objective_goals(dispatch, objective)
+        return solve_steady(dispatch, goals, options, now=now, hints=hints, explain=explain)
+
+    return solve
 
 
 def solve_steady(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from pyomo.core.expr import NegationExpression, ProductExpression, SumExpression
 
-from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.base.errors import InputError, OutOfRangeError
 from plantdispatch.models.base.formula.evaluation import Evaluator, evaluator
 from plantdispatch.models.base.formula.tree import Call, Formula, Name, Number, names_in, negated
 from plantdispatch.models.formulation.model_builder import (
@@ -80,14 +80,16 @@ class StepModel:
         )
 
     def _value(self, work: Evaluator, formula: Formula, place: str, inputs: Mapping[str, float]) -> float:
+        cause = "is undefined (a division by 0, or a root or log of too small a number)"
         try:
             value = work(inputs)
+        except OutOfRangeError as error:
+            value, cause = math.nan, f"has no value ({error})"
         except (ArithmeticError, ValueError):
             value = math.nan
         if abs(value) < LARGEST_NUMBER:
             return value
         given = ", ".join(f"{name} = {inputs[name]:g}" for name in sorted(names_in(formula)))
-        cause = "is undefined (a division by 0, or a root or log of too small a number)"
         cause = cause if math.isnan(value) else f"is beyond {LARGEST_NUMBER:g}"
         raise UndefinedError(f"{self._source}: {place}: the formula {cause}{' at ' + given if given else ''}")
 

@@ -14,6 +14,7 @@ from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.solver.highs import UnboundedError
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.search import minimise
+from plantdispatch.models.spec.buses import mix_worth
 
 _CAPACITIES_KEPT = 8192
 
@@ -53,6 +54,8 @@ class ModelCache:
 
     def parameters(self, inputs: Mapping[str, float]) -> Mapping[str, float]:
         """The inputs, with the capacities that reserve rules need."""
+        if self.plant.mixes:
+            inputs = {**dict.fromkeys(map(mix_worth, self.plant.mixes), 0.0), **inputs}
         capacities = {
             capacity_name(unit, reserve.bus): self.capacity(unit, reserve.bus, inputs)
             for reserve in self.plant.reserves.values()

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from plantdispatch.models.base.formula.tree import ZERO, Formula, Name, Number, Relation
+from plantdispatch.models.equipment.base import Lowered
 from plantdispatch.models.formulation.model_builder import (
     ONE,
     Expression,
@@ -94,6 +95,8 @@ class _PlantModel:
                 self.flows[bus].append(sign * flow)
                 self.outputs[unit.name, bus] = flow  # what it produces is entered last
         self.costs.append(builder.switched(lower(form.cost, f"{place}.cost"), unit.on))
+        if self.plant.mixes and isinstance(form, Lowered):
+            self.costs.append(builder.switched(lower(form.mixing_cost, place), unit.on))
         builder.semicontinuous += _not_stopped_by_rows(unit, equalities)
 
     def add_market(self, name: str, market: Market) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from plantdispatch.models.base.errors import InputError, RunError
+from plantdispatch.models.dispatch.mixing import settled
 from plantdispatch.models.dispatch.schedule.planner import Schedule
 from plantdispatch.models.dispatch.sensitivity import Sensitivity
 from plantdispatch.models.dispatch.steady import solve_steady
@@ -12,8 +13,9 @@ from plantdispatch.models.formulation.objectives import objective_goals
 from plantdispatch.models.formulation.policies import policy_goals, policy_units
 from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.formulation.rules.unit_commitment import UnitCommitment
-from plantdispatch.models.plant.results import BindingLimit, Solution, Status
+from plantdispatch.models.plant.results import BindingLimit, Period, Solution, Status
 from plantdispatch.models.solver.incumbent import SolveOptions
+from plantdispatch.models.solver.problem import Terms
 from plantdispatch.models.solver.search import minimise
 
 
@@ -21,11 +23,19 @@ def redispatch_first_step(
     ahead: Schedule, options: SolveOptions, now: Mapping[str, float], *, as_baseline: bool
 ) -> Solution:
     """The first period's best setpoints, with everything held that the later periods depend on."""
-    plant, first, dispatch = ahead.dispatch.plant, ahead.plan.steps[0], _first_period(ahead, as_baseline)
-    goals = policy_goals(dispatch) if as_baseline else objective_goals(dispatch, plant.advice.objective)
+    plant, first = ahead.dispatch.plant, ahead.plan.steps[0]
+    goals: list[Terms] = []
+
+    def solve(period: Period, options: SolveOptions) -> Solution:
+        dispatch = _first_period(ahead, as_baseline, period)
+        goals[:] = (
+            policy_goals(dispatch) if as_baseline else objective_goals(dispatch, plant.advice.objective)
+        )
+        return solve_steady(dispatch, goals, options, now=now, hints=[first.values], explain=not as_baseline)
+
     try:
-        solution = solve_steady(
-            dispatch, goals, options, now=now, hints=[first.values], explain=not as_baseline
+        solution = settled(
+            ahead.dispatch.cache.equations, ahead.dispatch.periods[0], options, solve, priced=False
         )
     except (InputError, RunError):
         return _as_planned(ahead)
@@ -40,8 +50,8 @@ def redispatch_first_step(
     return replace(solution, marginal_prices=prices, limits=sorted(limits, key=lambda x: -x.worth_per_hour))
 
 
-def _first_period(ahead: Schedule, as_baseline: bool) -> DispatchProblem:
-    plant, cache, periods = ahead.dispatch.plant, ahead.dispatch.cache, ahead.dispatch.periods[:1]
+def _first_period(ahead: Schedule, as_baseline: bool, period: Period | None = None) -> DispatchProblem:
+    plant, cache, periods = ahead.dispatch.plant, ahead.dispatch.cache, [period or ahead.dispatch.periods[0]]
     apart = [name for name, unit in plant.units.items() if unit.is_time_coupled]
     apart += policy_units(plant) if as_baseline else []
     dispatch = DispatchProblem(cache, periods, with_rules=as_baseline, disaggregated=apart, linked=True)

@@ -14,7 +14,7 @@ from plantdispatch.models.dispatch.schedule.planner import (
     schedule,
 )
 from plantdispatch.models.dispatch.schedule.time_grid import at_least_an_hour, coarsened, cut_where_needed
-from plantdispatch.models.dispatch.steady import best_operation
+from plantdispatch.models.dispatch.steady import best_operation, with_steady_mixes
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.formulation.rules.time_rules import TimeRules
@@ -43,6 +43,11 @@ def advise(
     if not rules.each:
         steady = replace(present, hours=1.0)
         return best_operation(cache, steady, options, as_baseline=as_baseline, now=now, hints=hints), None
+    if plant.mixes:
+        brief, options = (replace(options, seconds=share * options.seconds) for share in (0.25, 0.75))
+        horizon = replace(
+            horizon, periods=with_steady_mixes(cache, horizon.periods, brief, as_baseline=as_baseline)
+        )
     plant_state = rules.roll_to(horizon.plant_state, present.time)
     planning, settling = options.share(0.7), options.share(0.3)
     ahead = _plan_ahead(cache, replace(horizon, plant_state=plant_state), planning, as_baseline)
