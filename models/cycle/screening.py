@@ -23,7 +23,7 @@ def screen(plant: Plant, snapshot: Snapshot) -> Screened:
     }
     warnings = []
     for name, spec in plant.inputs.items():
-        if name in readings or name in plant.parts_only:
+        if name in readings or name in plant.parts_only or name in plant.mixes.values():
             continue
         if spec.default is None:
             readings[name] = Reading.bad("has no tag, no column and no default")
