@@ -122,9 +122,18 @@ class Dispatcher:
             return withheld(self._cache.equations, cycle, evidence, state, seen.reason)
         cycle = replace(cycle, inputs=complete_inputs(plant, seen.used))
         try:
+            cycle = replace(cycle, inputs=cycle.inputs | self._present_mixes(cycle))
             return self._run_within_holds(cycle, with_holds(plant, snapshot, seen.holds), state, evidence)
         except (InputError, RunError) as error:
             return withheld(self._cache.equations, cycle, evidence, state, str(error))
+
+    def _present_mixes(self, cycle: Cycle) -> dict[str, float]:
+        """Where the meters leave a mixed bus's state open, that of the balanced operation nearest to them."""
+        unknown = [name for name in self.plant.mixes.values() if name not in cycle.readings]
+        if not unknown or self.plant.decisions.keys().isdisjoint(cycle.used):
+            return {}
+        nearest = self.optimiser.follow(cycle.inputs, cycle.used).values
+        return {name: nearest[name] for name in unknown}
 
     def _run_within_holds(
         self, cycle: Cycle, snapshot: Snapshot, state: State, evidence: Evidence
