@@ -17,7 +17,7 @@ from plantdispatch.models.savings.peaks import Evidence, opened
 from plantdispatch.models.savings.scenario import Scenario
 from plantdispatch.models.savings.trades import flows_of
 
-_SO_FAR = ("peak", "bought")
+SO_FAR = ("peak", "bought")  # the roles of a billing period's peaks and amounts
 
 
 def evidence_of(plant: Plant, cycle: Cycle, state: State) -> tuple[Evidence, State]:
@@ -25,7 +25,7 @@ def evidence_of(plant: Plant, cycle: Cycle, state: State) -> tuple[Evidence, Sta
     stated = {
         name: x.value
         for name, x in cycle.readings.items()
-        if plant.signals[name].role in _SO_FAR and x.origin in ("entered", "set") and x.value is not None
+        if plant.signals[name].role in SO_FAR and x.origin in ("entered", "set") and x.value is not None
     }
     defaults = {
         n: s.default for n, s in plant.inputs.items() if s.default is not None and n not in cycle.readings
@@ -40,8 +40,7 @@ def state_readings(plant: Plant, cycle: Cycle, evidence: Evidence) -> dict[str, 
     return {
         name: x.value
         for name, x in cycle.readings.items()
-        if x.value is not None
-        and (plant.signals[name].role not in _SO_FAR or x.origin in ("meter", "backup"))
+        if x.value is not None and (plant.signals[name].role not in SO_FAR or x.origin in ("meter", "backup"))
     } | dict(evidence.entered)
 
 

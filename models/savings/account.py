@@ -35,7 +35,7 @@ from plantdispatch.models.savings.peaks import (
 )
 from plantdispatch.models.savings.results import Amounts, Savings, difference
 from plantdispatch.models.savings.scenario import Scenario
-from plantdispatch.models.savings.trades import flows_of, trades_of
+from plantdispatch.models.savings.trades import flows_of, trades_of, with_peak_purchases
 
 _ROUNDING = 1e-9  # of a cost
 _SEARCH_TOLERANCE = 1e-6
@@ -77,7 +77,8 @@ def compute_savings(
         valuation = StorageValuation(
             interval.prices, baseline.prices(interval.period, interval.baseline.values, interval.prices)
         )
-        real = modelled or {**evidence.known, **flows_of(trades)}
+        real = {**evidence.known, **flows_of(trades)}
+        real = with_peak_purchases(equations, evidence.known, modelled) if modelled else real
         scenarios, ledgers, due = _booked(plant, interval, scenarios, ledgers, valuation, real)
     if exclusion_reason:
         scenarios |= {
@@ -178,7 +179,9 @@ def _booked(
     unmade = _unmade(plant, interval)
     for name, scenario in booked.items():
         if (values := scenario.values) is not None:
-            own = replace(scenario, values=without_purchases(plant, values)) if name in unbilled else scenario
+            billed = real if scenario is scenarios[ACTUAL] and name != BASELINE else values
+            billed = without_purchases(plant, values) if name in unbilled else billed
+            own = replace(scenario, values={**interval.period.inputs, **billed})
             ledgers, own = ledgers.booked(plant, name, own, hours, valuation, unmade.get(name, ()))
             booked[name] = replace(own, values=values)
     if not interval.looks_ahead:

@@ -1,9 +1,11 @@
 """What was bought and sold in an interval, whether or not the interval counts."""
 
+import math
 from collections.abc import Mapping
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Name, Number
+from plantdispatch.models.plant.billing import billing_of
 from plantdispatch.models.plant.equations import Expression, PlantEquations, Values, purchase_values
 from plantdispatch.models.savings.results import Trade
 
@@ -29,6 +31,21 @@ def trades_of(
             elif modelled:
                 trades[signal] = Trade(modelled[signal], price, is_metered=False)
     return trades
+
+
+def with_peak_purchases(equations: PlantEquations, known: Values, modelled: Values) -> dict[str, float]:
+    """The `modelled` operation, with each purchase under a demand charge raised to what the readings show.
+
+    The model lifts a mean that a trip has left below a unit's minimum, but the supplier bills the real flow.
+    A market's meter alone raises nothing: a load that the model lacks would be the baseline's too.
+    """
+    plant, values = equations.plant, dict(modelled)
+    for market in {charge.market for charge in billing_of(plant).charges}:
+        buy = sig.buy(market)
+        flow = min(_by_balance(equations, market, known)[0].get(buy, 0.0), known.get(buy, math.inf))
+        if flow > values[buy] * (1 + plant.savings.accuracy_of(buy)):
+            values[buy] = flow
+    return values
 
 
 def flows_of(trades: Mapping[str, Trade]) -> dict[str, float]:

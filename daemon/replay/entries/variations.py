@@ -7,6 +7,7 @@ from typing import Literal
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.formula.tree import Call, Formula, Number
+from plantdispatch.models.cycle.billing_period import SO_FAR
 from plantdispatch.models.cycle.readings import NO_READING, Reading, checked
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.plant.description import Plant, amount_unit
@@ -42,7 +43,9 @@ class Variation:
 def variable_units(plant: Plant) -> dict[str, str]:
     """All that can be varied, with its unit."""
     units = {
-        name: signal.unit for name, signal in plant.signals.items() if signal.role in ("input", "available")
+        name: signal.unit
+        for name, signal in plant.signals.items()
+        if signal.role in ("input", "available", *SO_FAR)
     }
     prices = {f"{name}.price": tally.unit for name, tally in plant.tallies.items()}
     for name, market in plant.markets.items():
@@ -60,7 +63,11 @@ def check_variations(plant: Plant, variations: Sequence[Variation]) -> None:
         if change.name in plant.signals and change.mode == "value":
             fault = reading_fault(plant, change.name, change.amount)
         elif change.name in plant.signals and change.name not in plant.inputs:
-            fault = "it can only be set to 0 or 1"
+            fault = (
+                "it can only be set to 0 or 1"
+                if sig.key(change.name) == "available"
+                else "it can only be set"
+            )
         if fault:
             raise InputError(f"cannot vary '{change.name}': {fault}")
 
@@ -81,7 +88,7 @@ def varied_plant(plant: Plant, variations: Sequence[Variation]) -> Plant:
             inputs[owner] = Input(unit=inputs[owner].unit, default=inputs[owner].default)
         elif key == "price":
             tallies[owner] = tallies[owner].model_copy(update={key: change.of_formula(tallies[owner].price)})
-        elif key != "available":
+        elif change.name not in plant.signals:
             price = change.of_formula(getattr(markets[owner], key))
             markets[owner] = markets[owner].model_copy(update={key: price})
     return replace(plant, inputs=inputs, markets=markets, tallies=tallies) if variations else plant
