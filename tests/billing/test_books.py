@@ -140,5 +140,5 @@ def test_a_long_step_does_not_average_a_peak_away(tmp_path):
     arguments = (tmp_path / "plant.toml", tmp_path / "rows.csv", "--step", "1h")
     assert (
         cli_json("replay", *arguments)["optimal_cost"] == cli_json("plan", *arguments)["cost"] == approx(1000)
-    assert cli_json("replay", *arguments, "--set", "grid.peak=7")["optimal_cost"] == approx(300)
     )
+    assert cli_json("replay", *arguments, "--set", "grid.peak=7")["optimal_cost"] == approx(300)
