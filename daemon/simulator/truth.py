@@ -1,7 +1,7 @@
 """The plant as it truly is: its file's equations with the faults worked in.
 
-A faulty variable gets a twin, which takes its place in the unit's equations and limits. Buses, costs and
-meters see the variable itself:
+A faulty variable gets a twin, which takes over its limits and its curve: the first equation that gives it.
+Buses, costs, meters and the other equations see the variable itself, so extra fuel makes more exhaust heat:
 
     variable = factor * twin + bend * middle * 4 * share * (1 - share)
 
@@ -22,6 +22,7 @@ from plantdispatch.models.base.formula.tree import (
     Name,
     Number,
     Relation,
+    names_in,
     negated,
     rewrite,
     total,
@@ -73,7 +74,11 @@ def _with_fault(unit: Unit, signal: str, fault: CurveFault, low: float, high: fl
     def with_twin(formula: Formula) -> Formula:
         return rewrite(formula, lambda node: twin if node == Name(signal) else node)
 
-    equations = [replace(e, left=with_twin(e.left), right=with_twin(e.right)) for e in unit.form.equations]
+    equations = list(unit.form.equations)
+    naming = [n for n, e in enumerate(equations) if e.sense == "=" and signal in names_in(e.difference)]
+    if naming:
+        curve = equations[place := min(naming, key=lambda n: equations[n].left != Name(signal))]
+        equations[place] = replace(curve, left=with_twin(curve.left), right=with_twin(curve.right))
     terms = [_product(Name(_factor(signal)), twin)]
     if fault.bend and high > low:
         size = 2 * fault.bend * (low + high) / (high - low) ** 2

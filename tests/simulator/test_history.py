@@ -8,6 +8,7 @@ import pytest
 from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.simulator.demo import instrumented
+from plantdispatch.daemon.simulator.faults import load_faults
 from plantdispatch.daemon.simulator.history import SimulatedHistory
 from plantdispatch.daemon.simulator.model import SimulatedPlant
 from plantdispatch.models.cycle.dispatcher import Dispatcher
@@ -31,10 +32,20 @@ def test_the_past_covers_its_days_and_ends_with_something_to_gain(tmp_path):
     assert totals.achieved_savings > 5 * totals.remaining_savings > 0
 
 
+@pytest.mark.slow
+def test_the_service_finds_the_demos_fouling_and_nothing_else():
+    plant = load_plant(ROOT / "config/plants/demo.toml")
+    simulated = SimulatedPlant(plant, faults=load_faults(ROOT / "config/faults/demo.toml", plant))
+    *_, last = SimulatedHistory(simulated, END, days=1).cycles()
+    (found,) = (check for check in last.checks if check.status != "as filed")
+    assert (found.part, found.name, found.cost_per_hour > 0) == ("curve", "gt1.fuel", True)
+    assert found.correction == pytest.approx(0.02 + 0.01, abs=0.006)  # its level, and a day's fouling
+
+
 @pytest.mark.parametrize(
     "path",
     [
-        *(ROOT / f"config/plants/{name}.toml" for name in ("demo", "ube", "refinery", "campus-cooling")),
+        *(ROOT / f"config/plants/{name}.toml" for name in ("ube", "refinery", "campus-cooling")),
         CASES / "district-day.toml",
     ],
 )
