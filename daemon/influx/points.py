@@ -12,7 +12,17 @@ from plantdispatch.models.savings.results import Savings
 from plantdispatch.models.savings.totals import SIDES, figures_per_hour
 
 PRECISION = "ms"
-TEXT_FIELDS = ("status", "reason", "plant_version", "origin")
+TEXT_FIELDS = ("status", "reason", "plant_version", "origin", "finding")
+_CHECK_FIGURES = (
+    "modelled",
+    "observed",
+    "corrected",
+    "nmbe",
+    "cv_rmse",
+    "correction",
+    "trend_per_day",
+    "cost_per_hour",
+)
 MEASUREMENTS = {
     "dispatch_cycle": {
         "status",
@@ -25,6 +35,7 @@ MEASUREMENTS = {
         *vars(Savings()),
     },
     "dispatch_signal": {"recommended", "measured", "used", "origin", "drift"},
+    "dispatch_model": {"status", "finding", *_CHECK_FIGURES},
 }
 _LONGEST_TEXT = 2000  # characters; InfluxDB refuses text over 64 kB
 
@@ -63,6 +74,11 @@ def cycle_lines(plant_name: str, cycle: Cycle, counted_hours: float | None = Non
         reading = _reading_fields(cycle.readings.get(signal, NO_READING))
         fields = {"recommended": recommended.get(signal), **reading, "drift": drift.get(signal)}
         lines.append(_line("dispatch_signal", {**plant, "signal": signal}, fields, stamp))
+    for check in cycle.checks:
+        tags = {**plant, "part": check.part, "subject": check.subject, "item": check.name}
+        figures = {name: getattr(check, name) for name in _CHECK_FIGURES}
+        words = {"status": check.status, "finding": check.finding[:_LONGEST_TEXT] or None}
+        lines.append(_line("dispatch_model", tags, words | figures, stamp))
     return [line for line in lines if line]
 
 

@@ -31,6 +31,12 @@ class Prior(NamedTuple):
     doubt: float  # left for the uncertainty when it is not found to be off
 
 
+# A file that draws one bent curve as a straight line probably draws the others so too. Without this, a unit
+# that the advice keeps at full load or off would never be found to do better in between.
+COMMON_BEND = ":bend"
+COMMON_PRIOR = Prior(0.012, 0.03, -4.0, 0.0, 0.001)
+
+
 def prior_of(plant: Plant, parameter: Parameter) -> Prior:
     """Between equal explanations, the odds favour the one that changes the advice least.
 

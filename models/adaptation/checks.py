@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 from plantdispatch.models.adaptation.capacity import Capacities
 from plantdispatch.models.adaptation.correction import capacity_key, shape
@@ -11,7 +12,6 @@ from plantdispatch.models.adaptation.parameters import Curve, Layout, Parameter
 from plantdispatch.models.adaptation.residuals import Residuals
 from plantdispatch.models.adaptation.results import CheckStatus, ErrorSums, ModelCheck, Part
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.base.formula.tree import Formula, names_in
 from plantdispatch.models.base.wording import amount, listed
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import Expression, PlantEquations
@@ -43,7 +43,7 @@ class Checker:
         for parameter in layout.parameters.values():
             self._parts.setdefault((parameter.part, parameter.name), []).append(parameter)
         self._formulas = {
-            name: Expression(name, self._formula(curve)) for name, curve in layout.curves.items()
+            name: Expression(name, layout.formula(curve)) for name, curve in layout.curves.items()
         }
 
     def checks(
@@ -71,17 +71,33 @@ class Checker:
                 kept = math.exp(-hours / 24 / _TREND_MEMORY_DAYS)
                 trends[key] = memory.trends.get(key, Trend()).after(hours / 24, level, kept)
             if is_off or parameters[0].subject in frozen or (key in sums and part != "meter"):
-                check = ModelCheck(part, name, parameters[0].subject, "as filed", round(share, 4))
+                check = ModelCheck(
+                    part, name, parameters[0].subject, "as filed", round(share, 4), **self._named(part, name)
+                )
                 check = _with_figures(check, own, sums.get(key), trends.get(key))
                 checks.append(self._judged(check, parameters, memory, frozen))
         checks += self._capacity_checks(memory, inputs, frozen)
         return checks, replace(memory, sums=sums, trends=trends)
 
-    def _formula(self, curve: Curve) -> Formula:
-        form = self._plant.units[curve.unit].form
-        if isinstance(curve.place, int):
-            return form.equations[curve.place].difference
-        return (form.consumes if curve.place[0] == "consumes" else form.produces)[curve.place[1]]
+    def _named(self, part: Part, name: str) -> dict[str, Any]:
+        """A check's label, and the unit of its flows."""
+        plant = self._plant
+        if part == "header":
+            return {"label": f"{plant.label(name, 'buses')} balance", "unit": plant.buses[name].unit}
+        unit = plant.signals[name].unit if name in plant.signals else ""
+        if part == "meter":
+            return {"label": f"{plant.label(name)} meter", "unit": unit}
+        curve = self._layout.curves[name]
+        if not isinstance(curve.place, int):
+            unit = plant.buses[curve.place[1]].unit
+        return {"label": f"{plant.label(curve.unit, 'units')} {self._flow_of(curve)}", "unit": unit}
+
+    def _flow_of(self, curve: Curve) -> str:
+        """What a curve gives, in words."""
+        if not isinstance(curve.place, int):
+            return self._plant.label(curve.place[1], "buses")
+        variable = self._plant.units[curve.unit].form.variables[key := sig.key(curve.name)]
+        return "fuel" if curve.other_fuels else variable.label or key.replace("_", " ").strip()
 
     def _flows(
         self, residuals: Residuals, corrections: Mapping[str, float]
@@ -161,7 +177,7 @@ class Checker:
         learnt, known = memory.learnt, self._layout.parameters
         is_held = check.subject in frozen or is_excluded(self._plant, check.subject)
         is_corrected = any(parameter.key in memory.corrections for parameter in parameters)
-        rivals = [known[key] for parameter in parameters for key in learnt.rivals.get(parameter.key, ())]
+        rivals = [known[key] for p in parameters for key in learnt.rivals.get(p.key, ()) if key in known]
         rivals = [each for each in rivals if (each.part, each.subject) != (check.part, check.subject)]
         status: CheckStatus = "corrected" if is_corrected else "as filed"
         status = "frozen" if is_held else "ambiguous" if rivals and is_corrected else status
@@ -186,15 +202,7 @@ class Checker:
             bus = plant.label(check.name, "buses")
             return f"{bus} {'loses' if share > 0 else 'gains'} {size} of its use unmetered"
         curve = self._layout.curves[check.name]
-        if isinstance(curve.place, int):
-            consumed = plant.units[curve.unit].form.consumes.values()
-            uses, what = (
-                any(curve.name in names_in(flow) for flow in consumed),
-                sig.key(curve.name).strip("_"),
-            )
-            what = "fuel" if curve.other_fuels else what.replace("_", " ")
-        else:
-            uses, what = curve.place[0] == "consumes", plant.label(curve.place[1], "buses")
+        uses, what = self._layout.is_intake(curve), self._flow_of(curve)
         verb, more = "uses" if uses else "gives", "more" if share > 0 else "less"
         return f"{plant.label(curve.unit, 'units')} {verb} {size} {more} {what} than its curve"
 
@@ -220,7 +228,16 @@ class Checker:
                 f" {amount(most, measure)}, where its max is {amount(filed, measure)}"
             )
             status: CheckStatus = "frozen" if unit in frozen or is_excluded(plant, unit) else "corrected"
-            check = ModelCheck("capacity", signal, unit, status, round(share, 4), finding=finding)
+            check = ModelCheck(
+                "capacity",
+                signal,
+                unit,
+                status,
+                round(share, 4),
+                finding=finding,
+                label=f"{plant.label(signal)} max",
+                unit=measure,
+            )
             checks.append(_with_figures(check, _Flows(filed, most, filed * (1 + share)), None, None))
         return checks
 

@@ -114,10 +114,13 @@ class Diagnostician:
     def _frozen(self, found: Diagnosis, residuals: Residuals, memory: MeterMemory) -> list[str]:
         """The meters that repeat their reading to the last digit while the others show their flow moving."""
         errors, frozen = residuals.implied_errors(memory.corrections), []
-        for name, (reading, deviation) in residuals.meters.items():
-            if name in errors and reading == memory.last.get(name):
+        for name, (reading, _) in residuals.meters.items():
+            if name in errors and reading and reading == memory.last.get(name):
                 first = found.repeats.setdefault(name, memory.repeats.get(name, reading - errors[name]))
-                moved = abs(reading - errors[name] - first) > _FROZEN_SCORE * math.sqrt(2) * deviation
+                moved = (
+                    abs(reading - errors[name] - first)
+                    > _FROZEN_SCORE * math.sqrt(2) * residuals.deviations[name]
+                )
                 others_move = any(m.reading != memory.last.get(n) for n, m in residuals.meters.items())
                 frozen += [name] if moved and others_move else []
         return frozen

@@ -9,7 +9,7 @@ from plantdispatch.models.adaptation.capacity import Capacities
 from plantdispatch.models.adaptation.checks import Checker, is_excluded
 from plantdispatch.models.adaptation.correction import capacity_key
 from plantdispatch.models.adaptation.diagnosis import Diagnosis, Diagnostician
-from plantdispatch.models.adaptation.learning import LEAST_READINGS, Learner
+from plantdispatch.models.adaptation.learning import Learner
 from plantdispatch.models.adaptation.memory import MeterMemory
 from plantdispatch.models.adaptation.parameters import Layout
 from plantdispatch.models.adaptation.pricing import Pricing
@@ -155,9 +155,7 @@ class Estimator:
     def _corrected(self, memory: MeterMemory, frozen: Collection[str]) -> MeterMemory:
         """The memory with the corrections that follow from its estimates."""
         plant, learnt, before = self._plant, memory.learnt, memory.corrections
-        wanted = {
-            key: x for key, x in learnt.estimates.items() if learnt.counts.get(key, 0) >= LEAST_READINGS
-        }
+        wanted = self._learner.settled(learnt)
         wanted |= {capacity_key(name): math.log(each.share) for name, each in memory.capacities.items()}
         wanted = {key: x for key, x in wanted.items() if self._subject(key) not in frozen}
         wanted |= {key: x for key, x in before.items() if self._subject(key) in frozen}

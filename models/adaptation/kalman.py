@@ -49,6 +49,11 @@ class Information:
         loose, kept = self.diffused(gone.astype(np.float64)), np.flatnonzero(~gone)
         return Information([self.keys[n] for n in kept], loose.matrix[np.ix_(kept, kept)], loose.vector[kept])
 
+    def with_common(self, key: str, members: Sequence[str]) -> tuple["Information", Floats]:
+        """With one more parameter that adds to each of `members`, and the map back to the present ones."""
+        back = np.column_stack([np.eye(len(self.keys)), np.isin(self.keys, members)])
+        return Information([*self.keys, key], back.T @ self.matrix @ back, back.T @ self.vector), back
+
     def diffused(self, variances: Floats) -> "Information":
         """After each parameter has taken a random step of this variance."""
         spread = np.eye(len(self.keys)) + self.matrix * variances

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from plantdispatch.models.adaptation.attribution import Priors, attribute, prior_of
+from plantdispatch.models.adaptation.attribution import COMMON_BEND, COMMON_PRIOR, Priors, attribute, prior_of
 from plantdispatch.models.adaptation.kalman import Information
 from plantdispatch.models.adaptation.memory import Learnt
 from plantdispatch.models.adaptation.parameters import Layout
@@ -28,7 +28,12 @@ class Learner:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._priors = lru_cache(8)(
-            lambda keys: Priors([prior_of(layout.plant, layout.parameters[key]) for key in keys])
+            lambda keys: Priors(
+                [
+                    COMMON_PRIOR if key == COMMON_BEND else prior_of(layout.plant, layout.parameters[key])
+                    for key in keys
+                ]
+            )
         )
 
     def loose_estimates(self, learnt: Learnt) -> dict[str, float]:
@@ -70,6 +75,13 @@ class Learner:
         afresh = bool(stepped) or learnt.readings % _AFRESH_EVERY == LEAST_READINGS
         return self._attributed(learnt, information, afresh=afresh), stepped
 
+    def settled(self, learnt: Learnt) -> dict[str, float]:
+        """The estimates that rest on enough readings."""
+        lines = self._layout.straight_lines if COMMON_BEND in learnt.sizes else []
+        shared = dict.fromkeys(lines, max((learnt.counts.get(key, 0) for key in lines), default=0))
+        counts = learnt.counts | shared
+        return {key: x for key, x in learnt.estimates.items() if counts.get(key, 0) >= LEAST_READINGS}
+
     def without(self, learnt: Learnt, keys: Collection[str]) -> Learnt:
         """With these parameters forgotten."""
         information = Information.unpacked(learnt.keys, learnt.information).without(list(keys))
@@ -88,21 +100,30 @@ class Learner:
         information = Information.unpacked(learnt.keys, learnt.information).with_keys(
             list(self._layout.parameters)
         )
-        keys, priors = information.keys, self._priors(tuple(information.keys))
+        keys, (information, back) = (
+            information.keys,
+            information.with_common(COMMON_BEND, self._layout.straight_lines),
+        )
+        priors = self._priors(tuple(information.keys))
         variances = priors.doubt.copy()
         for key, size in learnt.sizes.items():
-            near = np.isin(keys, [key, *learnt.rivals[key]])
+            near = np.isin(information.keys, [key, *learnt.rivals[key]])
             variances[near] = np.maximum(variances, priors.sizes[size])[near]
         mean, covariance = information.posterior(variances)
-        return keys, mean - [corrections.get(key, 0.0) for key in keys], covariance
+        return keys, back @ mean - [corrections.get(key, 0.0) for key in keys], back @ covariance @ back.T
 
     def _attributed(self, learnt: Learnt, information: Information, *, afresh: bool) -> Learnt:
-        found = attribute(information, self._priors(tuple(information.keys)), learnt.sizes, afresh=afresh)
+        lines = self._layout.straight_lines
+        joined, _ = information.with_common(COMMON_BEND, lines)
+        found = attribute(joined, self._priors(tuple(joined.keys)), learnt.sizes, afresh=afresh)
+        estimates = dict(found.estimates)
+        if common := estimates.pop(COMMON_BEND, None):
+            estimates |= {key: estimates.get(key, 0.0) + common for key in lines}
         return replace(
             learnt,
             keys=information.keys,
             information=information.packed(),
-            estimates=found.estimates,
+            estimates=estimates,
             sizes=found.sizes,
             rivals=found.rivals,
         )

@@ -97,6 +97,39 @@ class Layout:
             said[name] = said.get(name), tag.node, tag.scale, tag.offset, tag.unit
         return {name: hashlib.sha256(repr(x).encode()).hexdigest()[:8] for name, x in said.items()}
 
+    @cached_property
+    def straight_lines(self) -> list[str]:
+        """The bends of the curves that give a unit's intake, where the file draws them as straight lines."""
+        bends = (each for each in self.parameters.values() if each.term == "bend")
+        return [
+            each.key
+            for each in bends
+            if self.is_intake(curve := self.curves[each.name]) and self._is_straight(curve)
+        ]
+
+    def is_intake(self, curve: Curve) -> bool:
+        """Whether a curve gives something that its unit consumes."""
+        if not isinstance(curve.place, int):
+            return curve.place[0] == "consumes"
+        return any(
+            curve.name in names_in(flow) for flow in self.plant.units[curve.unit].form.consumes.values()
+        )
+
+    def formula(self, curve: Curve) -> Formula:
+        """A curve's flow, or the difference between the sides of its equation, as filed."""
+        form = self.plant.units[curve.unit].form
+        if isinstance(curve.place, int):
+            return form.equations[curve.place].difference
+        return (form.consumes if curve.place[0] == "consumes" else form.produces)[curve.place[1]]
+
+    def _is_straight(self, curve: Curve) -> bool:
+        formula, (signal, middle, half) = Expression("", self.formula(curve)), curve.loads[0]
+        rest = {**dict.fromkeys(formula.names, 1.0), **self.inputs}
+        low, centre, high = (formula.known_at(rest | {signal: middle + end * half}) for end in (-1, 0, 1))
+        if low is None or centre is None or high is None or low == high:
+            return False
+        return abs(low + high - 2 * centre) < 1e-6 * abs(high - low)
+
     def _parameters(self) -> Iterator[Parameter]:
         plant = self.plant
         for name, curve in self.curves.items():

@@ -38,6 +38,7 @@ class Residuals:
     misses: Floats
     slopes: Floats
     of_meters: Floats  # per standard deviation
+    idle: Collection[str] = ()  # meters of a shut vent, or of the idle side of a market or store
 
     def left_by(self, parameters: Mapping[str, float]) -> Floats:
         """The misses that remain with these parameters."""
@@ -48,9 +49,9 @@ class Residuals:
     def directions(self) -> tuple[list[str], Floats]:
         """How each single fault moves the checks: a meter's error, a curve's level or a header's leak."""
         meters = self.of_meters / [meter.deviation for meter in self.meters.values()]
-        checked = np.flatnonzero((self.of_meters**2).sum(axis=0) > 1e-4)
+        names, shares = list(self.meters), (self.of_meters**2).sum(axis=0)
+        checked = [n for n, name in enumerate(names) if shares[n] > 1e-4 and name not in self.idle]
         own = [n for n, key in enumerate(self.keys) if key.endswith((":level", ":leak"))]
-        names = list(self.meters)
         labels = [*(names[n] for n in checked), *(self.keys[n] for n in own)]
         return labels, np.hstack([meters[:, checked], self.slopes[:, own]])
 
@@ -59,6 +60,12 @@ class Residuals:
         labels, columns = self.directions
         errors = self.left_by(parameters) @ columns / (columns**2).sum(axis=0)
         return dict(zip(labels, errors.tolist(), strict=True))
+
+    @cached_property
+    def deviations(self) -> dict[str, float]:
+        """The standard deviation of each implied error."""
+        labels, columns = self.directions
+        return dict(zip(labels, ((columns**2).sum(axis=0) ** -0.5).tolist(), strict=True))
 
     def suspects(self, left: Floats, covariance: Floats) -> list[Suspects]:
         """The faults behind `left`, worst first, by the likelihood ratio test with serial elimination."""
@@ -135,7 +142,12 @@ class ResidualModel:
         kept = [n for n, key in enumerate(keys) if bearing[n] and key in self._layout.parameters]
         keys, slopes = [keys[n] for n in kept], slopes[:, kept]
         misses = slopes @ np.array([parameters.get(key, 0.0) for key in keys]) - of_meters @ found.corrections
-        return Residuals(found.values, meters, keys, misses, slopes, of_meters) if keys else None
+        idle = [
+            n
+            for n, m in meters.items()
+            if abs(m.reading) < _UNLIKELY * m.deviation and self._is_shut(n, read)
+        ]
+        return Residuals(found.values, meters, keys, misses, slopes, of_meters, idle) if keys else None
 
     def guess(self, name: str) -> float:
         """A value from which to seek a variable that has no meter."""
@@ -144,7 +156,7 @@ class ResidualModel:
         return (low + high) / 2 if high - low < 100 * size else max(low, 0.0) + size / 2
 
     def _is_shut(self, name: str, flows: Mapping[str, float]) -> bool:
-        """Whether an unmetered flow counts as 0: a vent, or the idle side of a market or store."""
+        """Whether a flow is usually 0: a vent, or the idle side of a market or store."""
         is_vent = name in self._plant.signals and self._plant.signals[name].role == "vent"
         return is_vent or flows.get(self.equations.opposites.get(name, ""), 0.0) > 0
 

@@ -26,6 +26,8 @@ class ModelCheck:
     trend_per_day: float | None = None  # of the correction
     cost_per_hour: float | None = None  # of the difference from the file
     finding: str = ""
+    label: str = ""  # in the operators' words
+    unit: str = ""  # of the flows
 
 
 @dataclass(frozen=True)
