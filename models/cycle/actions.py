@@ -13,7 +13,7 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.plant.results import Period
 
-Kind = Literal["unavailable", "hold", "enter", "override", "accept", "decline"]
+Kind = Literal["unavailable", "hold", "enter", "override", "accept", "decline", "freeze", "reset"]
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,10 @@ def with_restrictions(plant: Plant, snapshot: Snapshot, actions: Sequence[Action
         outlook.append(replace(later, inputs=back | later.inputs | still_out, holds=held))
     warnings = [*snapshot.warnings, *_moved_holds(_oldest_first(actions, snapshot.time), holds)]
     barred = [key for action in _oldest_first(actions, snapshot.time) for key in action.barred]
+    current = _oldest_first(actions, snapshot.time)
+    frozen = [action.subject for action in current if action.kind == "freeze"]
+    resets = {action.subject: action.time for action in current if action.kind == "reset"}
+    snapshot = replace(snapshot, frozen=frozen, resets=resets)
     return replace(snapshot.with_stated(out), holds=holds, outlook=outlook, warnings=warnings, barred=barred)
 
 
