@@ -5,12 +5,19 @@ A command's module imports its heavy libraries inside the command, so that `--he
 
 import io
 import sys
+from contextlib import redirect_stdout
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from plantdispatch.daemon.cli.output import EXIT_BAD_INPUT, EXIT_FAILED, print_json, report_error
+from plantdispatch.daemon.cli.output import (
+    EXIT_BAD_INPUT,
+    EXIT_FAILED,
+    PrintableStream,
+    print_json,
+    report_error,
+)
 from plantdispatch.models.base.errors import InputError, RunError
 
 # Each is a function in the module of its name.
@@ -51,7 +58,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may be beyond the terminal's code page
     try:
-        app()
+        with redirect_stdout(PrintableStream(sys.stdout)):
+            app()
     except SystemExit as end:
         # Typer has reported a misused option on standard error already.
         if "--json" in sys.argv and (message := getattr(end.__context__, "format_message", None)):
