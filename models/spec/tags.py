@@ -24,8 +24,12 @@ _OF_THE_SIGNAL = ("backup", "hold", "fallback", "smooth")
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
+def is_node(text: str) -> bool:
+    return bool(_NODE.fullmatch(text))
+
+
 def _checked_node(node: str) -> str:
-    if not _NODE.fullmatch(node):
+    if not is_node(node):
         raise ValueError(f'{node!r} is not an OPC UA node; write "nsu=URI;s=ID" or "ns=2;s=ID"')
     return node
 

@@ -1,0 +1,1 @@
+"""Setting a plant up: proposing its tags, and checking its records, meters and connections."""
