@@ -6,6 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from rich.cells import cell_len
 
+from plantdispatch.daemon.history.text.names import name_key
 from plantdispatch.daemon.web.diagram.layout import Box, Header, Layout, lay_out
 from plantdispatch.models.base.formula.tree import ZERO, names_in
 from plantdispatch.models.plant.description import Plant
@@ -74,7 +75,7 @@ def _box_lines(plant: Plant, box: Box) -> Iterator[str]:
     """Its name, and the connections that have no line."""
     device, label = box.device, plant.label(box.device.name)
     yield device.name + f" x {len(device.members)}" * (len(device.members) > 1)
-    if label != device.name:
+    if name_key(label) != name_key(device.name):
         yield label
     for port in device.ports:
         if not port.wired:
@@ -114,7 +115,7 @@ def _measured(layout: Layout, texts: dict[Box, list[str]], captions: list[str]) 
             bands[tier] = y + _PIPE / 2
             y += max(heights) + _PIPE
         own = [header for header in layout.headers if header.tier == tier]
-        headers |= {header.name: y + (header.row + 0.5) * _HEADER_ROW for header in own}
+        headers |= {header.name: y + (header.row + 0.75) * _HEADER_ROW for header in own}
         y += _HEADER_ROW * max((header.row + 1 for header in own), default=0)
     return _Grid(max(longest, 12) * _LETTER + 2 * _GAP, bands, headers, y + _MARGIN)
 
@@ -131,8 +132,8 @@ def _draw_header(svg: Element, grid: _Grid, header: Header, captions: list[str],
     )
     SubElement(group, "path", {"stroke-width": "4"}, d=f"M{left:g} {y:g}H{right:g}", stroke=colour)
     x = grid.middle(header.label) - grid.column / 2 + _GAP
-    _text(group, x, y - 7, captions[0], colour, is_bold=True)
-    _text(group, x, y + 16, captions[1], _ALERT if captions[1].startswith("!") else _FAINT)
+    _text(group, x, y - 7 - _LINE * bool(captions[1]), captions[0], colour, is_bold=True)
+    _text(group, x, y - 8, captions[1], _ALERT if captions[1].startswith("!") else _FAINT)
 
 
 def _draw_pipes(

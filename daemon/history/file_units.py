@@ -113,6 +113,7 @@ def _is_half_of_price(text: str, unit: str) -> bool:
     per = unit.partition("/")[2]
     if not is_price(unit):
         return False
+    text = re.sub(r"(?i)^(price|preis|cost|rate|tariff) ?/ ?", "", text)
     whole = f"{text}/{per}"
     return (
         is_same_unit(whole, unit)

@@ -41,6 +41,8 @@ class RecordedTag:
         beside = NO_UNIT
         if self.unit_column is not None:
             beside = units.in_remark(self.unit_cell, is_meant=table.keys[self.unit_column] != "unit")
+            if abs(self.unit_column - self.column) > 1 and beside and len(value_columns(table)) > 1:
+                beside = beside._replace(certainty="faint")  # it may be that of another column
         if self.header == table.headers[self.column]:
             return units.surest([beside, table.unit_of(self.column, is_name=is_name)])
         return units.surest(
@@ -138,7 +140,7 @@ def _several_values(table: DataTable, name: str, columns: Sequence[int]) -> Inpu
     listed = ", ".join(repr(table.headers[column]) for column in columns[:12])
     return InputError(
         f"{table.place}: the rows of {name!r} have several columns of values: {listed};"
-        f' give the tag both, as in row = "{name}", column = "{table.headers[columns[0]]}"'
+        f' give the tag both, as in row = "{name}", column = "HEADER"'
     )
 
 

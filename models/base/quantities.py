@@ -37,8 +37,10 @@ _SPELLINGS = {
         for unit in ("kVA", "MVA", "VA", "kvar", "Mvar", "var", "kBtu", "hPa", "mbar", "bar", "psi")
     },
     **{unit: unit for unit in ("barg", "bara", "psig", "psia", "kPag", "MPag", "kcal", "Mcal", "Gcal")},
-    **{unit: unit for unit in ("Nm3", "kNm3", "Sm3", "kSm3", "scf", "m3", "ft3", "kg", "kl", "Pa")},
+    **{unit: unit for unit in ("Nm3", "kNm3", "Sm3", "kSm3", "scf", "m3", "ft3", "kl", "Pa")},
+    **{"kg": "kg kgs kilogram kilograms"},
     **{unit: unit for unit in ("USD", "GBP", "JPY", "CHF")},
+    **{"ampere": "amp amps ampere amperes", "volt": "volt volts", "kV": "kv"},
     **{"W": "w", "t": "t mt te tonne tonnes", "lb": "lb lbs lbm", "klb": "klb klbs klbm", "J": "joules"},
     **{
         "h": "h hr hrs hour hours std",
@@ -72,8 +74,18 @@ _PREFIXES = {"kilo": "k", "mega": "M", "giga": "G", None: ""}
 _PHRASES: list[tuple[str, str | Callable[[re.Match[str]], str]]] = [
     (r"(?<=[a-z])_(?=(?:per|hours?|tons?|of|met\w+|feet)(?![a-z]))|(?<=_per)_|(?<=\sper)_", " "),
     (r" per | ?/ ?", "/"),
-    (r"\b(?:(kilo|mega|giga)[- ]?)?watts?(?:[- ]?(h)ours?)?\b", lambda m: f"{_prefix(m)}W{m[2] or ''}"),
+    (
+        r"\b(?:(kilo|mega|giga)[- ]?)?watts?(?:[- ]?(hours?|stunden?|heures?))?\b",
+        lambda m: f"{_prefix(m)}W{'h' * bool(m[2])}",
+    ),
+    (
+        r"\b(?:(kilo|mega|giga)[- ]?)?volt[- ]?amp(?:ere)?s?( reactive)?\b",
+        lambda m: _prefix(m) + ("var" if m[2] else "VA"),
+    ),
+    (r"\bstandard cubic f(?:ee|oo)t\b", "scf"),
+    (r"\bcubic f(?:ee|oo)t\b", "ft3"),
     (r"\b(kilo|mega|giga)joules?\b", lambda m: f"{_prefix(m)}J"),
+    (r"^([kmg]) (wh?|va)\b", r"\1\2"),
     (r"\b([kmg]w)[-* ]?h(?:rs?)?\b", r"\1h"),
     (r"\b([kmg]wh?)_?(?:th|el|e|t)\b", r"\1"),
     (r"\bmetric ton(?:ne)?s?\b", "t"),

@@ -90,6 +90,8 @@ FORMS = {
     "old line ends": CLEAN.replace("\n", "\r"),
     "german": f"sep=;\nZeit;LOAD ;Price\n{FIRST};1.234,5;80\n{SECOND};2,25;-3\n;;\n",
     "spaced thousands": f"time|load|price\n{FIRST}|1\u00a0234,5|80\n{SECOND}|2,25|\u22123\n",
+    "negative as in accounts": CLEAN.replace("-3", "(3)"),
+    "trailing minus": CLEAN.replace("-3", "3-"),
     "glued units": f'time,load,price\n{FIRST},"1,234.5 MW",80\n{SECOND},2.25MW,-3\n',
     "other units": f"time,load (kW),price\n{FIRST},1234500,80\n{SECOND},2250,-3\n",
     "zone above": f"# Time zone: UTC\ntime,load,price\n{TIMES[0]},1234.5,80\n{TIMES[1]},2.25,-3\n",

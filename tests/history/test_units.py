@@ -52,6 +52,9 @@ def reading(folder, unit, header, cell="2", column=None, above=""):
         ("Price (€)", "EUR/MWh", 2),
         ("MW", "USD/MWh", 2),
         ("TemperatureF", "degC", -50 / 3),
+        ("tmpf", "degC", -50 / 3),
+        ("Load [K W]", "MW", 0.002),
+        ("Spot price/kWh", "EUR/kWh", 2),
         ("Air (Δ°F)", "degC", 10 / 9),
         ("Loop Delta T (°F)", "degC", 10 / 9),
         ("Loop (K)", "degC", 2),
@@ -71,6 +74,10 @@ def test_a_unit_in_a_header_that_the_tag_names_in_full(tmp_path, header, unit, e
     ("header", "unit", "message"),
     [
         ("Demand (kVA)", "kW", "kVA.*power factor"),
+        ("Demand (kilovolt-amperes)", "kW", "kilovolt"),
+        ("Demand (Amps)", "kW", "Amps"),
+        ("Bezug (Kilowattstunden)", "kW", "per_row"),
+        ("Spot (öre/kWh)", "SEK/kWh", "öre/kWh"),
         ("Demand_kVAR", "kW", "kVAR"),
         ("Steam (Mlbs/h)", "t/h", "several meanings"),
         ("Steam - Mlb/hr", "t/h", "several meanings"),
@@ -107,7 +114,8 @@ def test_a_unit_glued_to_the_number(tmp_path, cell, unit, expected):
 
 
 @pytest.mark.parametrize(
-    "above", ["Unit: kW\n", "Units,kW\n", "Site load in kW\n", "単位:kW\n", "Load (kW),,\n"]
+    "above",
+    ["Unit: kW\n", "Units,kW\n", "Site load in kW\n", "単位:kW\n", "Meter,Unit\n7,kW\n", "Load (kW),,\n"],
 )
 def test_a_unit_above_the_table(tmp_path, above):
     assert reading(tmp_path, "MW", "Hall", above=above)[0] == 0.002

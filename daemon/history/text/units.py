@@ -12,20 +12,22 @@ _PROVIDER = re.compile(r"^\[[^\[\]]*\](?=\w)")  # as in Ignition's [default]Plan
 _MARK = re.compile(r"\s+in\s+|\s*[/,:;|]\s*|[\s_.\-\u2013\u2014]+")
 _REMARK = re.compile(
     r"\b(?:\d+[- ]?(?:min(?:ute)?s?|h(?:ou)?r?s?)|avg|average|mean|max|sum|total|net|gross|raw|calc|actual|"
-    r"value|val|pv|inst|last|ac|dc|lhv|hhv|mittelwert|wert)\b\.?",
+    r"value|val|pv|inst|last|ac|dc|lhv|hhv|number|float|double|mittelwert|wert)\b\.?",
     re.IGNORECASE,
 )
 _FACTOR = re.compile(r"(?:(?<![a-z])[x\u00d7*] ?\d[\d.,^]*|\b10\^\d|\b0[.,]0*1|\bin \d[\d.,]*|[十百億])\W*$")
-_PER_TIME = re.compile(r"[^\s/_]{1,12} ?/ ?(?:h|hr|hour|std|s|sec|min|d|day|時)", re.IGNORECASE)
+_RATIO = re.compile(
+    r"[^\s/_]{1,12} ?/ ?(?:h|hr|hour|std|s|sec|min|d|day|時|[km]wh|gj|mmbtu|therm)", re.IGNORECASE
+)
 _TIME = re.compile(r"h|hrs?|hours?|s|sec|min|day", re.IGNORECASE)
 _POWER = r"[kKMG][wW][hH]?|[kKM]VA[rR]?[hH]?"
 _JOINED = re.compile(
-    rf"(?:(?<=[^\W_]{{2}})[千万]?(?:{_POWER})|(?:(?<=[Tt]emp)|(?<=erature))[CF]|[°℃℉][CF]?)$"
+    rf"(?:(?<=[^\W_]{{2}})[千万]?(?:{_POWER})|(?:(?<=[Tt]emp)|(?<=tmp)|(?<=erature))[CFcf]|[°℃℉][CF]?)$"
 )
 _WITHIN = re.compile(rf"(?<!\d[ _-])(?<![^\W_])(?<!/)(?<!per )({_POWER}|kwh?|mwh?)(?![^\W_]|/)")
-_QUANTITY = re.compile(r"temp|\boat|bulb|power|leistung|load|demand|level|mass|温", re.IGNORECASE)
+_QUANTITY = re.compile(r"te?mp|\boat|bulb|power|leistung|load|demand|level|mass|温", re.IGNORECASE)
 _LABEL = re.compile(
-    r"[#(\[ ]*(?:units?(?: of measure)?|uom|einheit|unité|単位) *(?:[:=] *(.*?)[)\]]?)?", re.I
+    r"[#(\[ ]*(?:units?(?: of measure)?|uom|einheit|unit[ée]|単位) *(?:[:=] *(.*?)[)\]]?)?", re.I
 )
 _LONGEST = 300
 
@@ -48,8 +50,8 @@ NO_UNIT = FileUnit()
 
 
 def looks_like_unit(text: str) -> bool:
-    """Whether it is a usual unit, a price, or anything at all per hour."""
-    return is_plant_unit(text) or (len(text) < 30 and is_price(text)) or bool(_PER_TIME.fullmatch(text))
+    """Whether it is a usual unit, a price, or anything at all per hour or per kWh."""
+    return is_plant_unit(text) or (len(text) < 30 and is_price(text)) or bool(_RATIO.fullmatch(text))
 
 
 def is_time_unit(text: str) -> bool:
@@ -86,14 +88,19 @@ def in_header(header: str, *, is_name: bool = False) -> FileUnit:
 def above_table(lines: Sequence[Sequence[str]]) -> FileUnit:
     """The one unit that the lines above a header give to all columns, as in "Unit: kWh" or "Load in kW"."""
     found = set()
-    for line in lines:
+    for line, below in zip(lines, [*lines[1:], ()], strict=False):
+        found |= {under for cell, under in zip(line, below, strict=False) if _LABEL.fullmatch(cell)}
         cells = [unicodedata.normalize("NFKC", cell) for cell in line if 0 < len(cell) < _LONGEST]
         for cell, following in zip(cells, [*cells[1:], ""], strict=False):
             if label := _LABEL.fullmatch(cell):
                 found.add(label[1] or following * (len(cells) == 2))
             elif len(cells) == 1 and (title := re.search(r"(?: in |[(\[])([^()\[\]]+)[)\]]?$", cell)):
                 found.add(title[1])
-    units = [text for text in found if looks_like_unit(text) and len(text) > 1 and not is_time_unit(text)]
+    units = [
+        text
+        for text in found
+        if looks_like_unit(text) and (len(text) > 1 or text == "W") and not is_time_unit(text)
+    ]
     return FileUnit(units[0]) if len(units) == 1 else NO_UNIT
 
 

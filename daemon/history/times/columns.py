@@ -22,6 +22,9 @@ from plantdispatch.models.base.errors import InputError, suggestion
 _END_WORD = re.compile(
     r"\b((hour|interval|period|time)?(end|ending)|end(time|date)|stop|to|until|bis|ende|fin)\b|終了"
 )
+_OF_THE_RECORD = re.compile(
+    "revis|update|publish|creat|modif|export|issue|lastchanged"
+)  # not the value's time
 _START = re.compile("start|begin|from|von", re.IGNORECASE)
 
 
@@ -108,10 +111,11 @@ def _are_paired(table: DataTable, dated: list[int]) -> bool:
     return is_regular and all(_has_clock(table, column) for column in dated)
 
 
-def _rank(table: DataTable, column: int) -> tuple[bool, bool, int]:
+def _rank(table: DataTable, column: int) -> tuple[bool, bool, bool, int]:
     key = table.keys[column]
     by_name = names.TIME.index(key) if key in names.TIME else len(names.TIME)
-    return not _has_clock(table, column), _says_end(table.headers[column]), by_name
+    is_of_record = bool(_OF_THE_RECORD.search(key))
+    return is_of_record, not _has_clock(table, column), _says_end(table.headers[column]), by_name
 
 
 def _has_clock(table: DataTable, column: int) -> bool:

@@ -32,6 +32,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\\": "¥"})  # cp932 has the yen sign at \
 _KEPT_AS_TEXT = re.compile(r"'(.*)|=\"(.*)\"")  # from a spreadsheet
 _SIGN_FIRST = re.compile(r"^-([$€£¥])")
+_AS_IN_ACCOUNTS = re.compile(r"^(?:\(([$€£¥]?\d[\d.,]*)\)|(\d[\d.,]*)-)$")  # negative: (3.5) or 3.5-
 _FLAGGED = re.compile(r"(.*?) ?(\{[^{}]*\})(?: ?@ ?\w+)?")
 _HARMLESS_FLAGS = {"ok", "alarm", "inalarm", "unackedalarm", "overridden"}
 _SWITCH_WORDS = {"true": 1, "on": 1, "yes": 1, "running": 1, "false": 0, "off": 0, "no": 0, "stopped": 0}
@@ -75,6 +76,7 @@ def _parse_formatted(cell: str) -> tuple[float, Form]:
     if (flagged := _FLAGGED.fullmatch(cell)) and flagged[1]:
         return parse_cell(flagged[1]) if are_flags_good(cell) else (nan, Form(fault=f"status {flagged[2]!r}"))
     text = unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY)
+    text = _AS_IN_ACCOUNTS.sub(r"-\1\2", text)
     text = _SIGN_FIRST.sub(
         r"\1-", kept[1] or kept[2] or "" if (kept := _KEPT_AS_TEXT.fullmatch(text)) else text
     )
