@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from plantdispatch.models.base.errors import InputError, suggestion
-from plantdispatch.models.base.files import join_dotted_keys, validate
+from plantdispatch.models.base.files import check_depth, join_dotted_keys, parse_toml, validate
 from plantdispatch.models.spec.tags import Tag, TagPart
 
 KEY = "tags_file"
@@ -56,6 +57,24 @@ def with_tag_sheet(document: Mapping[str, Any], source: str) -> Mapping[str, Any
     return with_rows(document, rows, source)
 
 
+def with_sheet_written_out(text: str, document: Mapping[str, Any], source: str) -> str:
+    """A plant file's text with its sheet under `[tags]`, so that a journal's copy needs no other file."""
+    if sheet_path(document, source) is None:
+        return text
+    import tomlkit
+
+    check_depth(document, source)
+    whole = with_tag_sheet(document, source)
+    with suppress(tomlkit.exceptions.TOMLKitError):  # it parses a little less than tomllib does
+        tables = tomlkit.parse(text)
+        for key in (KEY, "tags"):
+            tables.pop(key, None)
+        written = f"{tomlkit.dumps(tables)}\n{tomlkit.dumps({'tags': whole.get('tags', {})})}"
+        if parse_toml(written, source) == whole:
+            return written
+    return tomlkit.dumps(whole)
+
+
 def sheet_path(document: Mapping[str, Any], source: str) -> Path | None:
     """Where the plant file's sheet of tags is, if it names one."""
     name = document.get(KEY)
@@ -82,7 +101,7 @@ def with_rows(document: Mapping[str, Any], rows: Iterable[SheetRow], source: str
             places[signal] = row.place
     for signal, place in places.items():
         validate(Tag, tags[signal], place, signal)
-    return {key: table for key, table in document.items() if key != KEY} | {"tags": tags}
+    return {key: table for key, table in document.items() if key not in (KEY, "tags")} | {"tags": tags}
 
 
 def read_tag_sheet(path: Path) -> list[SheetRow]:

@@ -1,10 +1,12 @@
 """A spreadsheet gives the same tags as TOML."""
 
+import tomllib
+
 import pytest
 from openpyxl import Workbook
 
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.plant.loader import load_plant
+from plantdispatch.models.plant.loader import build_plant, load_plant
 from tests.history.files import PLANT, hourly
 from tests.support import plant_from, run_here
 
@@ -63,6 +65,12 @@ def test_rows_add_to_a_tag_and_change_the_version(tmp_path):
         loaded(tmp_path, "signal,node\nengine.power,ns=2;s=Q\n", 'engine.power = { column = "P" }').version
         != plant.version
     )
+
+
+def test_the_text_that_a_journal_keeps_needs_no_sheet(tmp_path):
+    plant = loaded(tmp_path, "signal,node\nengine.power,ns=2;s=P\n", 'load = { column = "L" }')
+    again = build_plant(tomllib.loads(plant.text), "elsewhere/plant.toml")
+    assert (again.tags, again.version) == (plant.tags, plant.version)
 
 
 def test_the_parts_of_a_formula(tmp_path):
