@@ -10,7 +10,7 @@ from plantdispatch.daemon.cli.output import JsonFlag, print_json, warn
 from plantdispatch.daemon.support.text import columns, number
 
 if TYPE_CHECKING:
-    from plantdispatch.daemon.opcua.browsing import FoundTag
+    from plantdispatch.daemon.opcua.browsing import FoundTag, Listing
 
 
 def browse(
@@ -27,6 +27,22 @@ def browse(
     as_json: JsonFlag = False,
 ) -> None:
     """List an OPC UA server's tags, with their values and their nodes as a plant file takes them."""
+    listing = list_tags(server, below, find, limit, properties=properties)
+    warn([_printable(gap) for gap in listing.gaps])
+    if as_json:
+        print_json(asdict(listing))
+        return
+    rows = [
+        [_printable(cell) for cell in (tag.path, tag.node, tag.type or "", _value_text(tag))]
+        for tag in listing.tags
+    ]
+    print("\n".join(columns([["Tag", "Node", "Type", "Value"], *rows], "<<<<")) if rows else "No tags found.")
+
+
+def list_tags(
+    server: str, below: str | None, find: str, limit: int, *, properties: bool = False
+) -> "Listing":
+    """Browse the server of a service file, or the one at an address."""
     import asyncio
 
     from plantdispatch.daemon.app.settings import opcua_settings, read_service_file
@@ -39,16 +55,7 @@ def browse(
         settings = unsecured(server, "SERVER")
     else:  # the plant file need not exist yet
         settings = opcua_settings(Path(server), read_service_file(Path(server)))
-    listing = asyncio.run(browse_tags(settings, below or OBJECTS, find, limit, properties=properties))
-    warn([_printable(gap) for gap in listing.gaps])
-    if as_json:
-        print_json(asdict(listing))
-        return
-    rows = [
-        [_printable(cell) for cell in (tag.path, tag.node, tag.type or "", _value_text(tag))]
-        for tag in listing.tags
-    ]
-    print("\n".join(columns([["Tag", "Node", "Type", "Value"], *rows], "<<<<")) if rows else "No tags found.")
+    return asyncio.run(browse_tags(settings, below or OBJECTS, find, limit, properties=properties))
 
 
 def _value_text(tag: "FoundTag") -> str:
