@@ -25,6 +25,7 @@ from plantdispatch.models.plant.stated_units import in_plant_units
 from plantdispatch.models.spec.names import Scope
 from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, PlantFile
 from plantdispatch.models.spec.stores import Store
+from plantdispatch.models.spec.tag_sheet import with_sheet_written_out, with_tag_sheet
 from plantdispatch.models.spec.urdb import with_records, with_urdb_rates
 
 
@@ -32,13 +33,14 @@ def load_plant(path: str | Path) -> Plant:
     """Read and check a plant file. Raises InputError naming the file, the key and the remedy."""
     text = read_text(Path(path))
     document = parse_toml(text, path)
+    text = with_sheet_written_out(text, document, str(path))
     return replace(build_plant(document, str(path)), text=with_records(text, document, str(path)))
 
 
 def build_plant(document: Mapping[str, Any], source: str = "plant") -> Plant:
     """Check a plant given as the tables of its file. `source` names it in messages."""
     check_depth(document, source)
-    document = with_urdb_rates(document, source)
+    document = with_urdb_rates(with_tag_sheet(document, source), source)
     faults: list[str] = []
     site = with_parts_as_inputs(validate(PlantFile, in_plant_units(document, source), source), faults)
     with _reporting(source):

@@ -109,6 +109,8 @@ class PlantFile(Table):
     advice: AdviceSettings = Field(default_factory=AdviceSettings)
     savings: SavingsSettings = Field(default_factory=SavingsSettings)
     adaptation: AdaptationSettings = Field(default_factory=AdaptationSettings)
+    tags_file: str | None = Field(None, pattern=r"^[^\x00]+$")
+    """A CSV or Excel file with a row for each further tag, relative to this file."""
     tags: Annotated[
         dict[str, Tag], BeforeValidator(lambda table: join_dotted_keys(table, Tag.model_fields))
     ] = Field(default_factory=dict)
