@@ -33,8 +33,11 @@ links: install
 
 install: $(VENV)/.dev
 
+# No one release of NumPy or SciPy has wheels for every Python, so their pins are kept by hand.
 pins:
-	$(BIN)/pip freeze --exclude-editable > constraints.txt
+	{ $(BIN)/pip freeze --exclude-editable --exclude numpy --exclude scipy; grep python_version constraints.txt; } \
+		| LC_ALL=C sort -f > constraints.new
+	mv constraints.new constraints.txt
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
