@@ -70,7 +70,10 @@ def withheld(
 
 def with_usual_days(plant: Plant, cycle: Cycle, state: State) -> tuple[UsualDays | None, State]:
     """The inputs' usual days, if known well enough to plan a month, and the state that has learnt more."""
-    if not billing_of(plant).monthly_markets:
+    has_choice = (
+        plant.units or plant.stores or len({m.bus for m in plant.markets.values()}) < len(plant.markets)
+    )
+    if not (billing_of(plant).monthly_markets and has_choice):
         return None, state
     by_clock = {name for name, tariff in plant.tariffs.items() if tariff.file is None}
     varying = {

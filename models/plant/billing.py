@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, date, datetime, time, timedelta
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
@@ -92,9 +92,8 @@ class Charge:
         self.window = terms.window or plant.markets[market].demand_window
         self.slopes = [(0.0, terms.price), *((tier.above, tier.price) for tier in terms.tiers)]
         self._spans_on = lru_cache(maxsize=512)(self._work_out_spans)
-
-    def month(self, moment: datetime) -> BillingSpan:
-        return billing_month(self.plant, self.market, moment)
+        self.windows = lru_cache(maxsize=512)(lambda start, hours: tuple(self._windows(start, hours)))
+        self.month = lru_cache(maxsize=512)(partial(billing_month, plant, market))
 
     def cost(self, peak: float) -> float:
         """The month's charge on a billed peak."""
@@ -129,7 +128,7 @@ class Charge:
                 if begins < end and start < ends:
                     yield max(begins, start), min(ends, end)
 
-    def windows(self, start: datetime, hours: float) -> Iterator[tuple[datetime, float]]:
+    def _windows(self, start: datetime, hours: float) -> Iterator[tuple[datetime, float]]:
         """The start of each window that a period touches, and the hours that they share.
 
         Windows keep to the local clock. Of a run that the period covers whole, the first and last are given.
@@ -208,13 +207,8 @@ class Billing:
 
     def terms_in_force(self, start: datetime, hours: float) -> list[object]:
         """A value that is the same for two periods only if they are billed alike."""
-        end = start + hours * HOUR
-        charges = [(charge.month(start), any(charge.spans(start, end))) for charge in self.charges]
+        charges = [(charge.month(start), bool(charge.windows(start, hours))) for charge in self.charges]
         return [*charges, *(contract.span(start) for contract in self.contracts)]
-
-    def free_to_buy(self, state: PlantState, market: str, hours: float) -> float:
-        """The largest flow that raises no billed peak in the hours from the state's time."""
-        return min((charge.billed(state) for charge in self.in_force(state, market, hours)), default=inf)
 
     def in_force(self, state: PlantState, market: str, hours: float) -> list[Charge]:
         """The market's demand charges that apply in the hours from the state's time."""

@@ -86,7 +86,3 @@ class PlantState:
     def level(self, plant: Plant, store: str) -> float:
         """A store's content, in flow times hours."""
         return self.levels.get(store, plant.stores[store].initial)
-
-    def billed_peak(self, plant: Plant, market: str) -> float:
-        """The peak that the month is charged for already."""
-        return max(self.peaks.get(market, 0.0), plant.markets[market].contract_power)

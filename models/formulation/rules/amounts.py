@@ -19,7 +19,6 @@ from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.rules.base import Breach, Horizon, Rule
 from plantdispatch.models.formulation.rules.billing_rows import (
     add_pieces,
-    billed_periods,
     largest_purchase,
     slopes_from,
 )
@@ -188,7 +187,7 @@ def _bought(
 
 
 def _parts(contract: Contract, horizon: Horizon) -> Iterator[_Part]:
-    periods, state = billed_periods(horizon), horizon.plant_state
+    periods, state = horizon.periods, horizon.plant_state
     spans: dict[BillingSpan, dict[int, float]] = defaultdict(dict)
     for step, period in enumerate(periods):
         for span, shared in contract.spans(period.time, period.hours):

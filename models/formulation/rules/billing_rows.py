@@ -1,4 +1,4 @@
-"""What the rules on peaks and on amounts share: the periods that are billed, and piecewise-linear costs."""
+"""What the rules on peaks and on amounts share: piecewise-linear costs."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -6,18 +6,11 @@ from math import inf
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
-from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.plant.billing import Slopes
-from plantdispatch.models.plant.results import Period
 from plantdispatch.models.solver.bound_tightening import running_ranges
 from plantdispatch.models.solver.problem import Terms
 
 _WITHOUT_LIMIT = 100  # times the largest demand, for a purchase that nothing bounds
-
-
-def billed_periods(horizon: Horizon) -> list[Period]:
-    """The periods of a horizon, without the coarse tail that only values its end."""
-    return [period for period in horizon.periods if not period.is_tail]
 
 
 def slopes_from(slopes: Slopes, origin: float, scale: float = 1.0) -> Slopes:

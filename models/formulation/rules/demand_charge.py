@@ -18,7 +18,6 @@ from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.rules.base import Breach, Horizon, Rule
 from plantdispatch.models.formulation.rules.billing_rows import (
     add_pieces,
-    billed_periods,
     largest_purchase,
     slopes_from,
 )
@@ -80,9 +79,8 @@ class DemandCharges(Rule):
 
     def roll_to(self, state: PlantState, time: datetime) -> PlantState:
         for charge in self._charges:
-            if charge.key in state.peaks and (ended := charge.month(state.time or time)) != charge.month(
-                time
-            ):
+            ended = charge.month(state.time or time)
+            if charge.key in state.peaks and not ended.start <= time < ended.end:
                 state = _with_month_ended(state, charge, ended.month)
         return state
 
@@ -100,11 +98,8 @@ class DemandCharges(Rule):
         return state
 
     def charges(self, before: PlantState, after: PlantState) -> dict[str, float]:
-        return {
-            DEMAND_CHARGES: sum(
-                _counted(charge, after) - _counted(charge, before) for charge in self._charges
-            )
-        }
+        moved = (c for c in self._charges if before.peaks.get(c.key) != after.peaks.get(c.key))
+        return {DEMAND_CHARGES: sum(_counted(charge, after) - _counted(charge, before) for charge in moved)}
 
     def signals(self, state: PlantState) -> dict[str, float]:
         return {charge.signal: state.peaks.get(charge.key, 0.0) for charge in self._charges}
@@ -160,8 +155,10 @@ def after_buying(state: PlantState, charge: Charge, hours: float, flow: float) -
     """The peak rises as soon as a window's mean is sure to pass it, whatever the rest of it brings."""
     assert state.time
     key, time = charge.key, state.time
+    if not (windows := charge.windows(time, hours)) and key in state.peaks:
+        return state
     peak, window = state.peaks.get(key, 0.0), state.windows.get(key, Window(time))
-    for start, shared in charge.windows(time, hours):
+    for start, shared in windows:
         # A clock that has stepped back must not count the same minutes twice.
         goes_on = window.start == start and window.hours <= (time - start) / HOUR + 1e-6
         known = window if goes_on else Window(start)
@@ -179,7 +176,7 @@ def _months(charge: Charge, horizon: Horizon) -> dict[BillingSpan, list[_Metered
     """The windows of each billing month. A step counts in the month in which it begins."""
     months: dict[BillingSpan, dict[datetime, _Metered]] = defaultdict(dict)
     begun = horizon.plant_state.windows.get(charge.key)
-    for step, period in enumerate(billed_periods(horizon)):
+    for step, period in enumerate(horizon.periods):
         windows = months[charge.month(period.time)]
         for start, hours in charge.windows(period.time, period.hours):
             carried = _Metered(begun.hours, begun.bought) if begun and begun.start == start else _Metered()
@@ -240,7 +237,7 @@ class _ChargeRows:
 
     def _expected(self, month: BillingSpan) -> float:
         """The peak that the part of the month beyond the horizon is planned to set."""
-        outlook, last = self._horizon.plant_state.month_outlook, billed_periods(self._horizon)[-1]
+        outlook, last = self._horizon.plant_state.month_outlook, self._horizon.periods[-1]
         if outlook is None or self._horizon.is_final or last.time + last.hours * HOUR >= month.end:
             return 0.0
         return outlook.peaks.get(self._charge.key, {}).get(month.month, 0.0)
@@ -256,7 +253,7 @@ class _ChargeRows:
             return 1.0
         begins = max(horizon.periods[0].time, month.start)
         watched_from = max(min(horizon.plant_state.watched_from.get(charge.key, begins), begins), month.start)
-        ahead = sum(p.hours * p.weight for p in billed_periods(horizon) if charge.month(p.time) == month)
+        ahead = sum(p.hours * p.weight for p in horizon.periods if charge.month(p.time) == month)
         return min((begins - watched_from + ahead * HOUR) / (month.end - watched_from), 1.0)
 
     def _add_later_months(
@@ -268,7 +265,7 @@ class _ChargeRows:
         """
         charge, ratchet = self._charge, self._charge.terms.ratchet
         assert ratchet
-        peaks, later, last = dict(past), month, billed_periods(self._horizon)[-1].time
+        peaks, later, last = dict(past), month, self._horizon.periods[-1].time
         for _ in range(ratchet.months):
             later = charge.month(later.end)
             own = past.get(month_after(later.month, -12), max(past.values(), default=usual))
