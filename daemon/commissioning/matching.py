@@ -259,10 +259,12 @@ def _score(profile: _Profile, candidate: Candidate, said: Words, is_same_name: b
         return 0.0
     if words & _GRADES and profile.context & _GRADES and not words & profile.context & _GRADES:
         return 0.0
+    is_guess = owner < 0.65
     if profile.quantities:
         shares = [
             _share(own, said, "") * (1 if at == 0 else 0.9) for at, own in enumerate(profile.quantities)
         ]
+        is_guess = is_guess or (not any(shares) and bool((words - profile.context) & KNOWN))
         quantity = max(*shares, profile.unsaid * fit.credit)
         score = (0.45 * owner + 0.45 * quantity) * bool(quantity)
     else:
@@ -271,7 +273,10 @@ def _score(profile: _Profile, candidate: Candidate, said: Words, is_same_name: b
     clashes = (
         0.4 * len(foreign & OTHER_MEASURES) + 0.25 * len(foreign & EQUIPMENT) + 0.08 * len(foreign & KNOWN)
     )
-    return score + 0.1 * fit.credit - clashes - 0.004 * min(len(foreign), 10)
+    if not profile.index and any(len(word) == 1 and len(mark) == 1 for word, mark in said.numbered):
+        clashes += 0.25 * (not profile.context & EQUIPMENT)  # B-1 is some machine
+    score += 0.1 * fit.credit - clashes - 0.004 * min(len(foreign), 10)
+    return min(score, _LIKELY_SCORE - 0.01) if is_guess else score
 
 
 def _share(wanted: Collection[str], said: Words, unit: str) -> float:

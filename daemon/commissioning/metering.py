@@ -47,11 +47,18 @@ def review_metering(plant: Plant, read: Collection[str]) -> Metering:
 
 def _unsettled(plant: Plant, measured: frozenset[str]) -> list[str]:
     flows = frozenset(name for name in measured if plant.signals[name].role != "on")
-    loose = set(analyse_observability(plant, flows, frozenset()).unobservable)
+    analysis = analyse_observability(plant, flows, frozenset())
+    loose, states = set(analysis.unobservable), set[str]()
     for unit in plant.units.values():
-        shows_running = unit.on in measured or any(name not in loose for name in unit.signals)
-        if unit.form.switchable and not shows_running:
-            loose.add(unit.on)
+        # A flow that the unit's own equations fix, with no meter, does not show whether the unit runs.
+        shown = (name for name in unit.signals if name not in loose and name not in analysis.observable)
+        if unit.form.switchable and measured.isdisjoint([unit.on, *unit.signals]) and not any(shown):
+            states.add(unit.on)
+    for relation in plant.constraints.values():  # of a motor and its spare, one tells the other
+        named = names_in(relation.difference)
+        if relation.sense == "=" and len(named & (states | loose)) == 1:
+            states -= named
+    loose |= states
     return [name for name in plant.decisions if name in loose]
 
 

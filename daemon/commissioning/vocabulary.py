@@ -26,6 +26,8 @@ _EQUIPMENT = (
     "store storage tank tes accumulator buffer speicher",
     "battery bess batt batterie",
     "solar photovoltaic",
+    "turbine turb",
+    "motor mtr",
     "compressor comp verdichter",
 )
 _QUANTITIES = (
@@ -35,7 +37,7 @@ _QUANTITIES = (
     "oil diesel öl",
     "heat heating thermal hw hhw hot_water dh wärme duty 温水",
     "cooling chw chilled_water chilled cold kälte refrigeration 冷水",
-    "demand load consumption usage use process users consumers site works mill factory campus bedarf"
+    "demand load consumption usage use process units users consumers site works mill factory campus bedarf"
     " verbrauch last 需要 負荷",
     "price tariff cost lmp spot preis 価格 単価",
     "grid utility mains incomer tie pcc netz 系統",

@@ -75,6 +75,22 @@ def test_the_meter_that_helps_most():
     assert review_metering(plant, {"boiler1.fuel", "boiler3.steam", "flare.gas"}).unsettled == []
 
 
+def test_a_fixed_load_does_not_show_whether_its_unit_runs():
+    pumps = """
+    [units.pump]
+    count = 2
+    switchable = true
+    variables.steam = { max = 5 }
+    equations = ["steam = 2"]
+    consumes = { steam = "steam" }
+    [constraints]
+    one = "pump1.on + pump2.on = 1"
+    """
+    found = review_metering(plant_from(PLANT + pumps), {"boiler1.steam", "boiler2.steam", "boiler3.steam"})
+    assert (found.unsettled, found.best_meter) == (["pump1.on", "pump2.on"], "pump1.on")
+    assert found.it_settles == found.unsettled
+
+
 def test_the_diagram_shows_each_connection_and_a_wrong_one(files):
     plant, target = files[0], files[0].with_name("plant.svg")
     plant.write_text(
