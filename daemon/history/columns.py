@@ -133,6 +133,10 @@ def _by_row(
         if tag.counter or tag.per_row:
             kind = "a counter" if tag.counter else "an amount per row"
             raise InputError(f"{name} is {kind}, which gives a rate only in a file with times")
+        if tag.row:
+            raise InputError(
+                f"{table.place}: has no times, so tags.{name}.row cannot be used; pick rows with --where"
+            )
         numbers = cells[name].numbers(table.place, table.decimal_marks(cells[name], marks))
         raw = numbers.values
         raw[missing_codes(name, raw, tag, plant.signals[name].unit, note)] = np.nan
@@ -145,5 +149,5 @@ def _by_row(
         ]
         unit = as_difference(surest(found_units), f"{name} {header}", raw)
         conversion = conversion_from_file(plant, name, unit, table.place, note)
-        values[name] = raw * conversion.factor + conversion.shift
+        values[name] = np.array([conversion.value(number) for number in raw.tolist()])
     return values
