@@ -21,7 +21,7 @@ from plantdispatch.daemon.support.clock import Clock
 from plantdispatch.daemon.support.paths import beside
 from plantdispatch.models.advice.results import Move
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.time import span_ms
+from plantdispatch.models.base.time import MINUTE, span_ms
 from plantdispatch.models.cycle.actions import Action
 
 _SECONDS_TO_ANSWER = 2
@@ -48,7 +48,7 @@ class JournalAdvice:
     def __init__(self, service_file: Path) -> None:
         file = read_service_file(service_file)
         self._state_dir = beside(service_file, "state_dir", file.state_dir)
-        self._fresh_for = _FRESH_INTERVALS * file.interval
+        self._fresh_for = _FRESH_INTERVALS * file.interval + MINUTE  # a slow solve is stamped at its start
 
     def __str__(self) -> str:
         return f"the journal in {self._state_dir}"
