@@ -146,6 +146,7 @@ PUBLISHED = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", PUBLISHED)
 def test_whole_steam_systems_agree_with_the_doe_steam_modeler(case):
     solution = Optimiser(load_plant(ROOT / "tests" / "equipment" / "doe" / f"{case}.toml")).solve()

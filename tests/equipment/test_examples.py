@@ -42,6 +42,23 @@ def test_the_oil_stations_stand_in_for_a_coal_station(ube):
     assert solution.values["boiler3.on"] == 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["refinery", "campus-cooling"])
+def test_a_site_from_data_sheets_has_no_custom_unit_and_saves_against_its_habit(name):
+    optimiser = Optimiser(load_plant(PLANTS / f"{name}.toml"))
+    best = optimiser.solve()
+    assert "custom" not in {unit.form.kind for unit in optimiser.plant.units.values()}
+    assert (best.status, best.warnings) == ("optimal", [])
+    assert best.cost_per_hour < optimiser.baseline().cost_per_hour
+
+
+@pytest.mark.parametrize("path", sorted(PLANTS.glob("*.toml")), ids=lambda path: path.stem)
+def test_every_signal_and_bus_of_an_example_has_a_label(path):
+    plant = load_plant(path)
+    assert [name for name in plant.signals if plant.label(name) == name] == []
+    assert [name for name, bus in plant.buses.items() if not bus.label] == []
+
+
 def test_the_demo_needs_both_switching_and_a_curve():
     demo = Optimiser(load_plant(PLANTS / "demo.toml"))
     assert demo.solve({"power_price": 38.4}).values["gt2.on"] == 0

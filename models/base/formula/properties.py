@@ -33,9 +33,15 @@ PROPERTIES = {
 }
 
 
-def positive(value: float) -> float:
+def heating_value(value: float) -> float:
     if not value > 0:
-        raise OutOfRangeError("it must be above 0")
+        raise OutOfRangeError("a heating value must be above 0")
+    return value
+
+
+def shaft_work(value: float) -> float:
+    if not value > 0:
+        raise OutOfRangeError("the steam does no work, since its pressure does not fall")
     return value
 
 
@@ -64,7 +70,8 @@ _HELPERS: tuple[Callable[..., float], ...] = (
     moist_air.air_pressure,
     moist_air.moisture,
     moist_air.coil_duty,
-    positive,
+    heating_value,
+    shaft_work,
     efficiency,
     nearest_whole,
     is_at_most,

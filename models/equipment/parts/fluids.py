@@ -106,7 +106,7 @@ def fuel_kilowatts(reader: ParameterReader, bus: Bus) -> Term | None:
             value = reader.value("heating_value", bus.heating_value, per_amount)
             if (usual := reader.usual(value)) is not None and usual <= 0:
                 break
-            return apply(properties.positive, value) * convert(1, bus.unit, flow)
+            return apply(properties.heating_value, value) * convert(1, bus.unit, flow)
     else:
         raise reader.fault(
             "", f"heating_value needs a unit of mass or volume flow, such as t/h, not '{bus.unit}'"

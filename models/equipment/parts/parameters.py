@@ -14,6 +14,7 @@ from plantdispatch.models.base.formula.evaluation import evaluate
 from plantdispatch.models.base.formula.tree import Call, Formula, Number, names_in
 from plantdispatch.models.equipment.parts.terms import Term, term
 from plantdispatch.models.spec.amounts import Amount, figure_in
+from plantdispatch.models.spec.buses import mix_input
 from plantdispatch.models.spec.names import INPUT_MARK, Scope
 from plantdispatch.models.spec.schema import PlantFile
 
@@ -137,7 +138,7 @@ class ParameterReader:
         None if it has none, or if it follows the state of a mixed bus.
         """
         try:
-            return evaluate(value.formula, self._usual_inputs(value))
+            return evaluate(value.formula, self._usual_inputs())
         except (KeyError, ValueError, ArithmeticError):
             return None
 
@@ -148,7 +149,7 @@ class ParameterReader:
     def check_defined(self, value: Term) -> None:
         """Raise OutOfRangeError if usual running takes a function in it out of its range."""
         try:
-            evaluate(value.formula, self._usual_inputs(value))
+            evaluate(value.formula, self._usual_inputs())
         except OutOfRangeError:
             raise
         except (KeyError, ValueError, ArithmeticError):
@@ -162,11 +163,10 @@ class ParameterReader:
             self.formulas[f"{self.path}{key}"] = value.formula
         return value
 
-    def _usual_inputs(self, value: Term) -> dict[str, float]:
-        known = {
-            name: self.site.inputs.get(name.removeprefix(INPUT_MARK)) for name in names_in(value.formula)
-        }
-        return {name: spec.usual for name, spec in known.items() if spec and spec.usual is not None}
+    def _usual_inputs(self) -> dict[str, float]:
+        mixed = {mix_input(name) for name, bus in self.site.buses.items() if bus.mixed}
+        specs = {name: self.site.inputs[name] for name in self.site.inputs.keys() - mixed}
+        return {INPUT_MARK + name: spec.usual for name, spec in specs.items() if spec.usual is not None}
 
     def size(self, key: str, amount: Amount, unit: str, *, may_be_zero: bool = False) -> Term:
         size = self.value(key, amount, unit)

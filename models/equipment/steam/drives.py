@@ -57,7 +57,7 @@ class TurbineDrive(_Drive):
         blamed = "exhaust_bus" if exhaust else "exhaust_pressure"
         ideal = ideal_work(reader, blamed, inlet.vapour(), pressure) if inlet.fluid and pressure else None
         key, work = reader.one_of(self, "steam_rate", "efficiency"), self._work(reader, ideal)
-        needed = self.kilowatts(reader) / reader.checked(key, apply(properties.positive, work))
+        needed = self.kilowatts(reader) / reader.checked(key, apply(properties.shaft_work, work))
         steam = builder.outcome(key, "steam", inlet.unit, needed / inlet.kilograms_per_second())
         builder.consume(inlet, steam)
         mass = steam * inlet.kilograms_per_second()
