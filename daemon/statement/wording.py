@@ -34,8 +34,9 @@ _CAUSES = {
     "unmeasured": "the meters did not show how the plant ran",
     "no_baseline": "the cost without advice was not known",
 }
-_TALLIES = {"co2": "CO₂", "primary_energy": "Primary energy"}
+_TALLIES = {"co2": "CO₂", "so2": "SO₂", "nox": "NOx", "primary_energy": "Primary energy"}
 _SHARED = "Shared"
+_MOST_DRIVERS = 4
 _MONTHLY = ("demand", "fixed", "standby")
 _MOST_BILLS_A_MARKET, _MOST_TRANSFERS, _MOST_VERSIONS, _MOST_CHANGES, _LONGEST_VALUE = 2, 8, 4, 4, 30
 
@@ -95,7 +96,8 @@ class Wording:
         yield Headline("Time counted", _share(it.coverage), f"{_hours(it.hours_counted)} of {_hours(hours)}")
         for name, saved in it.tallies.items():
             unit = amount_unit(self._plant.tallies[name].unit) if name in self._plant.tallies else ""
-            label = f"{_TALLIES.get(name, name)} {'added' if saved < 0 else 'saved'}"
+            stated = self._plant.tallies[name].label if name in self._plant.tallies else None
+            label = f"{stated or _TALLIES.get(name, name)} {'added' if round(saved, 4) < 0 else 'saved'}"
             yield Headline(label, f"{precise(abs(saved))} {unit}".strip())
 
     def tables(self) -> Iterator[Table]:
@@ -169,8 +171,8 @@ class Wording:
             share = f" ({_share(test.claimed_saving / abs(test.cost))} of the cost)" if test.cost else ""
             yield (
                 f"{before} a saving of {self._money(test.claimed_saving)}{share} would have been claimed"
-                f" over {_hours(test.hours)}. It should be zero. At that rate, this statement's hours hold"
-                f" {self._money(test.claimed_saving * it.hours_counted / test.hours)} that is no saving."
+                f" over {_hours(test.hours)}. It should be zero. The same error in this statement would be"
+                f" {self._money(test.claimed_saving * it.hours_counted / test.hours)}."
             )
             if test.nmbe is not None and test.cv_rmse is not None:
                 yield (
@@ -188,6 +190,7 @@ class Wording:
             yield f"There is no independent figure from the meters, because {self._it.why_no_regression}."
             return
         drivers = listed([self._plant.label(name, "inputs").replace("_", " ") for name in found.drivers])
+        drivers = "demands and weather" if len(found.drivers) > _MOST_DRIVERS else drivers
         adjusted = f" adjusted for {drivers}" if drivers else ""
         words = (
             f"Without the model, metered purchases{adjusted} show a saving"

@@ -7,10 +7,9 @@ from typing import Any, Literal, Self
 
 from plantdispatch.models.adaptation.results import ModelCheck
 from plantdispatch.models.advice.results import MeanRates, Move
-from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.cycle.readings import NO_READING, Reading, WithReadings, from_meters
 from plantdispatch.models.plant.results import Period, Solution, Status, Step
-from plantdispatch.models.savings.details import exact_terms, hourly_terms, mean_terms
+from plantdispatch.models.savings.details import exact_terms, hourly_terms
 from plantdispatch.models.savings.results import Savings
 
 
@@ -88,9 +87,6 @@ class Cycle(WithReadings):
     def statement_terms(self, hours: float, *, hourly: bool = True) -> dict[str, float]:
         """What `hours` of it add to the sums behind a statement, with or without those kept by the hour."""
         terms = exact_terms(self.savings, hours, is_withheld=self.solution is None)
-        stated = {n: x.value for n, x in self.readings.items() if x.origin in ("meter", "entered", "set")}
-        peaks = {n: x for n, x in stated.items() if x is not None and sig.key(n).startswith("peak")}
-        terms |= mean_terms("peak", peaks, hours)
         if not hourly:
             return terms
         inputs = {name: x for name, x in self.trusted.items() if name in self.inputs and "." not in name}

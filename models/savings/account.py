@@ -97,6 +97,7 @@ def compute_savings(
         remaining_savings_per_hour=_saving(costs["actual"], costs["optimal"]),
         notes=[scenario.note for scenario in scenarios.values() if scenario.note],
         trades=trades,
+        peaks_read=evidence.peaks(plant),
     )
     if interval.actual and costs["actual"] is not None:
         savings = _on_equal_terms(plant, savings, interval, interval.actual)
@@ -116,7 +117,8 @@ def withheld_savings(
 ) -> tuple[Savings, Ledgers]:
     """What an interval without advice still adds to the bill, and the ledgers with it booked."""
     plant, before = equations.plant, ledgers
-    savings = Savings(trades=trades_of(equations, evidence.known, evidence.measured, None))
+    trades = trades_of(equations, evidence.known, evidence.measured, None)
+    savings = Savings(trades=trades, peaks_read=evidence.peaks(plant))
     if not ledgers.books:
         return savings, ledgers
     unbilled = [name for name in ledgers.books if name != CAUTIOUS]

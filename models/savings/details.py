@@ -39,8 +39,8 @@ def sides_of(sums: Mapping[str, float], kind: str) -> dict[str, Amounts]:
 
 
 def exact_terms(savings: Savings, hours: float, *, is_withheld: bool) -> dict[str, float]:
-    """The terms that must be known to a few minutes: the parts of the cost, trades and what is left out."""
-    terms = _sides("part", savings.parts, hours)
+    """The terms that must be known to a few minutes: the parts of the cost, trades, peaks and gaps."""
+    terms = _sides("part", savings.parts, hours) | mean_terms("peak", savings.peaks_read, hours)
     for signal, trade in savings.trades.items():
         own = {"hours": 1.0, "amount": trade.flow, "modelled": float(not trade.is_metered)}
         if trade.price is None:

@@ -108,6 +108,8 @@ class Ledgers:
     obeys: bool = False  # whether the plant did when it was last known
     counted: list[str] = field(default_factory=list)  # the figures that have ever been known
     owed: dict[str, dict[str, float]] = field(default_factory=dict)  # by figure and ledger, until it is known
+    # By demand charge: hours of unknown purchases from before the baseline had a peak in this month.
+    unseen: dict[str, float] = field(default_factory=dict)
     until: datetime | None = None  # the end of the last interval
 
     def opened(self, plant: Plant, real: PlantState, measured: Mapping[str, float]) -> "Ledgers":

@@ -49,13 +49,18 @@ class Evidence:
     measured: Mapping[str, float] = field(default_factory=dict)  # as the meters read
     entered: Mapping[str, float] = field(default_factory=dict)  # peaks and amounts so far, newly entered
 
+    def peaks(self, plant: Plant) -> dict[str, float]:
+        """The peaks so far that are read or newly entered."""
+        stated = {**self.known, **self.entered}
+        return {c.signal: stated[c.signal] for c in billing_of(plant).charges if c.signal in stated}
+
 
 def opened(plant: Plant, ledgers: Ledgers, real: PlantState, evidence: Evidence) -> Ledgers:
     """The ledgers at the start of an interval, after any gap before it, with the amounts so far as read."""
     assert real.time
     after = _with_gap(plant, ledgers, real.time)
     doubt = peak_money(plant, ledgers, after).get(CAUTIOUS, 0.0)
-    after = after.opened(plant, real, evidence.known)
+    after = _with_unseen_start(plant, ledgers, after.opened(plant, real, evidence.known))
     after = _with_amount_readings(plant, after, {**evidence.known, **evidence.entered})
     return _owing(after, {name: {"doubt": doubt} for name, signs in _SIGNS.items() if "doubt" in signs})
 
@@ -78,7 +83,10 @@ def with_peaks(
     after = _with_shared_rises(plant, before, after, unbilled)
     after = after if is_unknown else _with_peak_readings(plant, after, evidence.known, evidence.entered)
     time = after.books[ACTUAL].plant_state.time
-    return replace(after, until=time and time + hours * HOUR)
+    assert time
+    # What an unknown interval covers of the next month is left for that month to doubt, as a gap.
+    ends = [charge.month(time).end for charge in billing_of(plant).charges if is_unknown]
+    return replace(after, until=min([time + hours * HOUR, *ends]))
 
 
 def charges_due(
@@ -143,6 +151,7 @@ def _with_peak_readings(plant: Plant, ledgers: Ledgers, read: Values, entered: V
                 ledgers = _with_peak(ledgers, name, charge, peak, ends_window=True)
         if _peak(ledgers, CAUTIOUS, charge) > (most := max(peak, _peak(ledgers, ACTUAL, charge))):
             ledgers = _with_peak(ledgers, CAUTIOUS, charge, most, ends_window=True)
+        ledgers = _unseen(ledgers, charge, 0.0)
         if charge.signal not in entered:
             ledgers = replace(ledgers, peak_readings=ledgers.peak_readings | {charge.key: peak})
     return ledgers
@@ -172,12 +181,15 @@ def _with_unbilled_interval(
         state = AmountContracts(plant).advance(ledgers.books[name].plant_state, hours, {**modelled, **real})
         ledgers = ledgers.with_state(name, state)
     for charge in billing_of(plant).charges:
-        flow = real.get(sig.buy(charge.market))
-        for name in (ACTUAL, CAUTIOUS) if ACTUAL in unbilled else (CAUTIOUS,):
-            own = _at_worst(ledgers, charge, real) if flow is None and name == CAUTIOUS else flow
-            if own is not None:
-                state = after_buying(ledgers.books[name].plant_state, charge, hours, own)
-                ledgers = ledgers.with_state(name, state)
+        flow, state = real.get(sig.buy(charge.market)), ledgers.books[CAUTIOUS].plant_state
+        assert state.time
+        ledgers = _with_unseen_peak(ledgers, charge)
+        if flow is None:
+            within = min(hours, (charge.month(state.time).end - state.time) / HOUR)
+            ledgers = _doubted(ledgers, charge, state.time, within, real)
+        for name in () if flow is None else (ACTUAL, CAUTIOUS) if ACTUAL in unbilled else (CAUTIOUS,):
+            state = after_buying(ledgers.books[name].plant_state, charge, hours, flow or 0.0)
+            ledgers = ledgers.with_state(name, state)
     return ledgers
 
 
@@ -197,10 +209,50 @@ def _with_gap(plant: Plant, ledgers: Ledgers, time: datetime) -> Ledgers:
     for charge in billing_of(plant).charges:
         state = ledgers.books[CAUTIOUS].plant_state
         if (end := min(time, billing_month(plant, charge.market, state.time or time).end)) > ledgers.until:
-            flow, hours = _at_worst(ledgers, charge, {}), (end - ledgers.until) / HOUR
-            after = after_buying(replace(state, time=ledgers.until), charge, hours, flow)
-            ledgers = ledgers.with_state(CAUTIOUS, replace(after, time=state.time))
+            ledgers = _doubted(ledgers, charge, ledgers.until, (end - ledgers.until) / HOUR, {})
     return ledgers
+
+
+def _doubted(ledgers: Ledgers, charge: Charge, start: datetime, hours: float, known: Values) -> Ledgers:
+    """The cautious ledger buys at worst for these hours. That must wait until the baseline has a peak."""
+    if not _peak(ledgers, BASELINE, charge):
+        return _unseen(
+            ledgers, charge, ledgers.unseen.get(charge.key, 0.0) + _billed_hours(charge, start, hours)
+        )
+    state = ledgers.books[CAUTIOUS].plant_state
+    after = after_buying(replace(state, time=start), charge, hours, _at_worst(ledgers, charge, known))
+    return ledgers.with_state(CAUTIOUS, replace(after, time=state.time))
+
+
+def _with_unseen_start(plant: Plant, before: Ledgers, ledgers: Ledgers) -> Ledgers:
+    """Notes the part of a new month that a gap has hidden."""
+    now = ledgers.books[ACTUAL].plant_state.time
+    for charge in billing_of(plant).charges:
+        if (
+            now
+            and before.until
+            and (start := charge.month(now).start) > (before.books[ACTUAL].plant_state.time or now)
+        ):
+            hours = (now - start) / HOUR if now > before.until + _LONGEST_PAUSE else 0.0
+            ledgers = _unseen(ledgers, charge, _billed_hours(charge, start, hours))
+    return ledgers
+
+
+def _with_unseen_peak(ledgers: Ledgers, charge: Charge) -> Ledgers:
+    """Doubts the unseen hours, once the baseline has a peak to doubt them by."""
+    if not ((hours := ledgers.unseen.get(charge.key)) and (peak := _peak(ledgers, BASELINE, charge))):
+        return ledgers
+    worst = max(peak * min(hours * HOUR / charge.window, 1.0), _peak(ledgers, CAUTIOUS, charge))
+    return _unseen(_with_peak(ledgers, CAUTIOUS, charge, worst), charge, 0.0)
+
+
+def _unseen(ledgers: Ledgers, charge: Charge, hours: float) -> Ledgers:
+    unseen = ledgers.unseen | {charge.key: hours}
+    return replace(ledgers, unseen={key: own for key, own in unseen.items() if own})
+
+
+def _billed_hours(charge: Charge, start: datetime, hours: float) -> float:
+    return sum(shared for _, shared in charge.windows(start, hours)) if hours else 0.0
 
 
 def _doubts(plant: Plant, ledgers: Ledgers) -> Iterator[str]:

@@ -80,6 +80,7 @@ class Savings:
     areas: dict[str, Amounts] = field(default_factory=dict)  # the same by area, without what is uncounted
     transfers: list[Transfer] = field(default_factory=list)
     trades: dict[str, Trade] = field(default_factory=dict)  # by signal, such as "grid.buy"
+    peaks_read: dict[str, float] = field(default_factory=dict)  # or newly entered, by signal
 
     def rates(self, scenario: str) -> ScenarioRates | None:
         """Of the "optimal", "actual" or "baseline" scenario, or None if its cost is unknown."""

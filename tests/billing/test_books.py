@@ -79,6 +79,12 @@ def test_a_gap_puts_the_peak_in_doubt_until_it_is_read_or_entered(peak):
     assert total(cycles) == approx(3 * 477.5 + 70_000)
 
 
+@pytest.mark.parametrize("unseen", [[30 * 24 + 3], [30 * 24 - 1, {"power_demand": None}]])
+def test_the_unseen_start_of_a_month_puts_its_peak_in_doubt(unseen):
+    """The first row is on 2 March, and neither month's peak can be confirmed."""
+    assert total(booked(chp(grid=CHARGE), [FULL, *unseen, FULL])) == approx(2 * 477.5)
+
+
 def test_an_entry_corrects_a_false_peak_and_does_not_pin_it():
     entry = {"grid.peak": Reading(2, "entered")}
     rows = [FULL, {"gt.power": None, "grid.buy": 9}, FULL | entry, {"gt.power": 5} | entry, FULL | entry]

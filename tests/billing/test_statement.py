@@ -156,6 +156,14 @@ def test_a_journal_keeps_a_rate_record_and_the_peak_of_each_window(tmp_path):
     assert demand["quantity"] == approx((3 * 4 + 12) / 15, abs=0.21)  # a cycle counts where it begins
 
 
+def test_a_bill_takes_its_peak_from_the_suppliers_meter(tmp_path):
+    text = WORKS.replace("fixed_charge = 700", "demand_charge = 5")
+    with closing(Journal(tmp_path)) as journal:
+        rows = [readings(10) | {"gas.peak": peak} for peak in (999, 110, 150)]  # the first is last month's
+        serve(journal, tmp_path / "plant.toml", text, MARCH, rows)
+    assert cli_json("statement", tmp_path)["bills"][0]["total"] == approx(3 * 1100 + 5 * 150)
+
+
 def test_a_replay_under_another_plant_file_says_so(served):
     (note,) = cli_json("replay", served / "plant.toml", served)["notes"]
     assert "another plant file" in note
