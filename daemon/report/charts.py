@@ -1,5 +1,6 @@
 """Charts, as the data that plotly's script draws."""
 
+import colorsys
 import html
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -25,6 +26,16 @@ SCENARIO_COLOURS = dict(zip(SCENARIO_NAMES, (*COLOURS[:2], GREY, *COLOURS[2:5]),
 
 Point = float | str | date | None  # None and NaN leave a gap; a time is drawn as its own clock shows it
 Points = Iterable[Point]
+
+
+def distinct_colours(names: Iterable[str]) -> dict[str, str]:
+    """A colour of its own for each name. Beyond the scheme, hues are a golden angle apart."""
+    found = {}
+    for place, name in enumerate(dict.fromkeys(names)):
+        channels = colorsys.hls_to_rgb(place * 0.382 % 1, (0.35, 0.55, 0.72)[place % 3], 0.6)
+        beyond = "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
+        found[name] = COLOURS[place] if place < len(COLOURS) else beyond
+    return found
 
 
 @dataclass

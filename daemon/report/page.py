@@ -16,6 +16,7 @@ from plantdispatch.models.base.wording import precise
 
 Cell = str | float | None
 UNKNOWN = "\u2013"
+_LETTERS_A_LINE = 100  # of a table on A4
 _FIGURE = re.compile(rf"[-+]?\d[\d,.]*( ?%| ± .*)?|{UNKNOWN}|")
 
 
@@ -55,11 +56,23 @@ class Page:
     def table(
         self, title: str, headers: Sequence[str], rows: Iterable[Sequence[Cell]], *, total: bool = False
     ) -> None:
-        """Numbers get about five digits, and None a dash. With `total`, the last row stands out."""
+        """Numbers get about five digits, and None a dash. With `total`, the last row stands out.
+
+        A table too wide for paper is continued below, with its first column repeated.
+        """
         cells = [[_cell(cell) for cell in row] for row in rows]
         numeric = [all(_FIGURE.fullmatch(row[at]) for row in cells) for at in range(len(headers))]
-        table = {"title": title, "headers": headers, "rows": cells, "numeric": numeric, "total": total}
-        self._blocks.append({"kind": "table", **table})
+        for part, columns in enumerate(_column_groups(headers, cells, numeric)):
+            self._blocks.append(
+                {
+                    "kind": "table",
+                    "title": f"{title}, continued" if part and title else title,
+                    "headers": [headers[at] for at in columns],
+                    "rows": [[row[at] for at in columns] for row in cells],
+                    "numeric": [numeric[at] for at in columns],
+                    "total": total,
+                }
+            )
 
     def chart(self, chart: Chart) -> None:
         self._blocks.append({"kind": "chart", "title": chart.title, "figure": chart.figure()})
@@ -81,6 +94,20 @@ class Page:
         """Makes the folder if need be. Raises InputError or RunError if the file cannot be written."""
         with replacing(path) as file:
             file.write(self.html())
+
+
+def _column_groups(headers: Sequence[str], rows: list[list[str]], numeric: list[bool]) -> list[list[int]]:
+    """The columns, in groups that fit the paper. Words may wrap, but a number may not."""
+    widths = []
+    for at, header in enumerate(headers):
+        unbroken = [part for row in rows for part in ([row[at]] if numeric[at] else row[at].split())]
+        widths.append(2 + max(map(len, [*unbroken, *header.split(), ""])))
+    groups = [[0]]
+    for at in range(1, len(headers)):
+        if len(groups[-1]) > 1 and sum(widths[each] for each in groups[-1]) + widths[at] > _LETTERS_A_LINE:
+            groups.append([0])
+        groups[-1].append(at)
+    return groups
 
 
 def _cell(cell: Cell) -> str:

@@ -51,6 +51,8 @@ def controls_of(
             regulated.add(bus)
             automatic.append(regulator)
             free[name].remove(regulator)
+            if bus in plant.units[name].form.produces and not _generates(plant, plant.units[name]):
+                automatic += free[name]  # such as the fuels of a boiler on pressure control
     manual = [signal for own in setpoints.values() for signal in own if signal not in automatic]
     manual += [signal for name in plant.stores for signal in sig.store_flows(name)]
     return Controls(manual, list(dict.fromkeys(automatic)))

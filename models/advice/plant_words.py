@@ -35,6 +35,19 @@ def plant_words(plant: Plant, text: str) -> str:
     return _MENTION.sub(partial(_in_words, plant), text)
 
 
+def group_label(plant: Plant, group: str) -> str:
+    """The label of a unit or, without their numbers, of its copies."""
+    first = plant.groups[group][0]
+    return plant.label(first) if first == group else plant.label(first).removesuffix("1").rstrip()
+
+
+def tag_name(plant: Plant, signal: str) -> str | None:
+    """The control system's name for a signal: a node's own name, a numbered node in full, or its column."""
+    if (tag := plant.tags.get(signal)) is None:
+        return None
+    return re.sub(r"^(?:nsu?=.*?;)?s=", "", tag.node) if tag.node else tag.column
+
+
 def _in_words(plant: Plant, found: re.Match[str]) -> str:
     name, state = found["name"], found["state"] or ""
     owner, key = sig.split(name)

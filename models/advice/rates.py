@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.results import MeanRates
 from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.formulation.rules.demand_charge import DEMAND_CHARGES
 from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import Commitment, PlantState
@@ -13,7 +14,7 @@ from plantdispatch.models.savings.ledgers import Ledgers
 from plantdispatch.models.savings.results import Savings
 
 _MONTH = timedelta(hours=730)
-_RUNNING_PARTS = ("fuel", "power", "other", "stores")
+_RUNNING_PARTS = ("fuel", "power", "other", "stores", "contracts")
 
 
 def mean_rates(
@@ -34,15 +35,10 @@ def _being_saved(context: AdviceContext, savings: Savings, ledgers: Ledgers) -> 
         Commitment(step.time, [name for name, unit in plant.units.items() if step.values[unit.on]])
         for step in context.later
     ]
-    parts = getattr(savings, "parts", {})
-    running = (
-        sum(parts[part].achieved or 0.0 for part in _RUNNING_PARTS if part in parts)
-        if parts
-        else savings.achieved_savings_per_hour
-    )
+    running = sum(part.achieved or 0.0 for kind, part in savings.parts.items() if kind in _RUNNING_PARTS)
     starts = _spread_starts(plant, now, baseline.plant_state, baseline.schedule)
     starts -= _spread_starts(plant, now, actual.plant_state, planned)
-    peaks = TimeRules(plant).charges(actual.plant_state, baseline.plant_state).get("higher_peaks", 0.0)
+    peaks = TimeRules(plant).charges(actual.plant_state, baseline.plant_state).get(DEMAND_CHARGES, 0.0)
     return running + starts + peaks / (_MONTH / HOUR)
 
 

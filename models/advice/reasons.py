@@ -53,6 +53,10 @@ def benefit(context: AdviceContext, valuation: Valuation, leg: Leg, changes: Seq
         *_dumping(context, leg),
         *(sentence for name in movers for sentence in _scheduled(context, name, leg)),
     ]
+    if leg.ground == "gain" and valuation.score(leg.end) > valuation.score(leg.start):
+        sentences = [
+            "It loses by itself, and makes room for what follows. Go on to the next step without delay."
+        ]
     if not sentences and leg.ground == "scheduled":
         sentences = ["It costs a little now, and the schedule gains it back later."]
     return " ".join([*(sentences or ["It makes room for the next step."]), *_limit(context, changes)])

@@ -17,7 +17,7 @@ from plantdispatch.models.advice.hysteresis import Hysteresis
 from plantdispatch.models.advice.reasons import benefit, clock, necessity, when
 from plantdispatch.models.advice.results import Change, Move, MoveMemory
 from plantdispatch.models.advice.sequencing import Leg, Sequencer
-from plantdispatch.models.advice.step_search import StepSearch
+from plantdispatch.models.advice.step_search import OutOfTimeError, StepSearch
 from plantdispatch.models.advice.valuation import Operating, Valuation
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import format_duration
@@ -39,7 +39,10 @@ def recommend(context: AdviceContext, memory: MoveMemory) -> Recommendation:
     put = [keys for identity, keys in memory.steps.items() if _was_put(memory, identity)]
     target = Hysteresis(context, valuation, [key for keys in put for key in keys]).target(memory.streaks)
     search = StepSearch(context, valuation, target)
-    legs = Sequencer(context, valuation, search, [changes_of(keys) for keys in put]).legs()
+    try:
+        legs = Sequencer(context, valuation, search, [changes_of(keys) for keys in put]).legs()
+    except OutOfTimeError:
+        return Recommendation([], None, memory)
     found = list(_steps(context, valuation, search, legs))
     steps = with_identities([move for _, move in found], memory.steps)
     shown = _to_put(context, steps, memory, is_settling=bool(found) and found[0][0].ground == "settling")
@@ -97,14 +100,13 @@ def _steps(
 
 
 def _worths(context: AdviceContext, valuation: Valuation, legs: Sequence[Leg]) -> Iterator[float | None]:
-    """Each leg's gain in money, less what the one before lost for its sake. Unmet demand is no gain."""
+    """Each leg's gain in money. Only one that makes room for the next may lose. Unmet demand is no gain."""
     gains = [valuation.money(leg.start) - valuation.money(leg.end) for leg in legs]
     is_priced = not context.advice.imbalances and not (context.goal and min(gains[1:], default=0) < 0)
-    debt = 0.0
     for place, (leg, gain) in enumerate(zip(legs, gains, strict=True)):
         is_comparable = is_priced and (place > 0 or not (context.actual.misfit or context.actual.imbalances))
-        yield gain - debt if is_comparable and gain > debt else None
-        debt = max(debt - gain, 0.0) if leg.ground == "gain" else debt
+        is_repaid = leg.ground == "gain" and sum(gains[place:]) > 0
+        yield gain if is_comparable and (gain > 0 or is_repaid) else None
 
 
 def _is_unseen(context: AdviceContext, changes: Sequence[Change]) -> bool:
@@ -167,7 +169,7 @@ def _to_gain(
     """The worth of the moves that are shown, and of what is too small to ask for."""
     worth = sum(move.worth_per_hour or 0.0 for move in shown)
     if context.advice.imbalances or context.goal:
-        return worth
+        return max(worth, 0.0)
     if context.actual.misfit and not shown:
         return None
     # What must be done at a loss, for a limit or for later hours, takes nothing from the rest.
@@ -175,7 +177,7 @@ def _to_gain(
         valuation.money(leg.end) - valuation.money(leg.start) for leg in legs[1:] if leg.ground != "gain"
     )
     whole = valuation.money(legs[0].end) - valuation.money(target) + sum(max(loss, 0.0) for loss in losses)
-    return max(whole + spare + (is_first_shown and (shown[0].worth_per_hour or 0.0)), worth)
+    return max(whole + spare + (is_first_shown and (shown[0].worth_per_hour or 0.0)), worth, 0.0)
 
 
 def _starts_to_prepare(context: AdviceContext) -> Iterator[Move]:

@@ -6,6 +6,7 @@ takes back what an earlier one has set, but for the setpoints that trim the bala
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import combinations
@@ -14,13 +15,15 @@ from typing import Literal
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.hysteresis import Bounds
 from plantdispatch.models.advice.results import Verb
-from plantdispatch.models.advice.step_search import MOST_CHANGES, Changes, StepSearch
+from plantdispatch.models.advice.step_search import MOST_CHANGES, Changes, OutOfTimeError, StepSearch
 from plantdispatch.models.advice.valuation import Operating, Valuation
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.plant.equations import inflow
 
 _MOST_STEPS = 30
+_MOST_STAGES = 4
+_WEIGHTS_OF_PROGRESS = (2, 6, 1000)  # against cost, in a stage: times the gain for each change
 _CLEARLY_BETTER = 1.25
 _INDEPENDENT = 0.9  # parts that gain this share of their whole, each made alone, are steps of their own
 _STORE_WARNING = timedelta(minutes=30)
@@ -51,16 +54,21 @@ class Sequencer:
         self._ways: dict[str, Verb] = {}  # the direction in which each signal has been moved so far
 
     def legs(self) -> list[Leg]:
-        """The first leg always brings the plant within its limits, though it may change nothing."""
+        """The first leg always brings the plant within its limits, though it may change nothing.
+
+        If time runs out while new steps are sought, the next cycle goes on from those found. If it does so
+        before, this raises OutOfTimeError.
+        """
         self._add_required()
         for changes in self._put:
             self._add_standing(changes)
         if any(leg.is_standing for leg in self._legs):
             self._least = self._context.least_to_add
-        self._add_gains()
-        self._add_scheduled()
-        for leg in list(self._legs):
-            self._move_up(next((n for n, each in enumerate(self._legs) if each.end is leg.end), 0))
+        with suppress(OutOfTimeError):
+            self._add_gains()
+            self._add_scheduled()
+            for leg in list(self._legs):
+                self._move_up(next((n for n, each in enumerate(self._legs) if each.end is leg.end), 0))
         return self._legs
 
     def _add(self, end: Operating, ground: Ground = "gain", *, is_standing: bool = False) -> None:
@@ -99,16 +107,16 @@ class Sequencer:
             elif not set(self._owed()).isdisjoint(switches):
                 self._add(end, "scheduled", is_standing=True)
 
-    def _open(self, start: Operating) -> dict[str, Verb]:
-        """The pending changes that take back no earlier step, and that are not declined."""
-        every, barred = self._search.pending(start), self._context.barred
+    def _open(self, start: Operating, among: Changes | None = None) -> dict[str, Verb]:
+        """The pending changes, or these, that take back no earlier step and are not declined."""
+        every, barred = self._search.pending(start) if among is None else among, self._context.barred
         pending = {name: verb for name, verb in every.items() if f"{name} {verb}" not in barred}
         return {name: verb for name, verb in pending.items() if self._ways.get(name, verb) == verb}
 
     def _is_swap(self, signals: Sequence[str]) -> bool:
-        """Whether they include a start or a stop that no schedule governs."""
+        """Whether they switch a unit that no schedule governs, or one with no load to set, as a drive is."""
         switched = (self._context.plant.units[sig.owner(name)] for name in signals if sig.is_on(name))
-        return any(not unit.is_time_coupled for unit in switched)
+        return any(not (unit.is_time_coupled and unit.signals) for unit in switched)
 
     def _free(self, start: Operating, switches: Sequence[str]) -> list[str]:
         """The manual setpoints of the units that run, or that are among those to start."""
@@ -125,7 +133,7 @@ class Sequencer:
 
     def _next_gain(self, start: Operating) -> list[Operating]:
         """The best step with one start and one stop at most, or else with more."""
-        search, pending = self._search, self._open(start)
+        search, pending = self._search, self._open(start, self._search.changes(start, self._search.target))
         ranges, verbs = search.towards(start, pending), [v for name, v in pending.items() if sig.is_on(name)]
         for most_swaps in (1, MOST_CHANGES)[: 1 + (len(verbs) > len(set(verbs)))]:
             end = self._with_room(start, ranges, search.best(start, ranges, most_swaps), most_swaps)
@@ -148,6 +156,7 @@ class Sequencer:
     def _pruned(self, start: Operating, end: Operating) -> Operating:
         """The step without each setpoint that adds too little to be worth a change."""
         search = self._search
+        end = self._part(start, end, list(search.changes(start, end))) or end
         for name in [name for name in search.changes(start, end) if not sig.is_on(name)]:
             shorter = self._part(start, end, [other for other in search.changes(start, end) if other != name])
             is_as_good = shorter and search.gain(shorter, end) < search.price_of_a_change(start)
@@ -187,12 +196,37 @@ class Sequencer:
         return []
 
     def _all_at_once(self) -> list[Operating]:
-        """The rest as one long step, if the balances allow no shorter one and nothing else is asked for."""
-        search, pending = self._search, self._open(self._here)
-        if len(pending) <= MOST_CHANGES or any(leg.ground == "gain" for leg in self._legs):
+        """All the rest, if no short step pays by itself and the whole is worth its changes."""
+        search, here = self._search, self._here
+        rest = self._open(here, search.changes(here, search.target))
+        if len(rest) <= MOST_CHANGES or search.gain(here, search.target) < self._context.least_for_a_list:
             return []
-        end = self._part(self._here, search.target, list(pending))
-        return [end] if end and search.gain(self._here, end) >= self._least * len(pending) else []
+        end = self._part(here, search.target, list(rest))
+        end = end and self._pruned(here, end)
+        is_worth = end and search.gain(here, end) >= max(
+            self._least * len(search.changes(here, end)) / 2, self._least
+        )
+        return self._in_stages(end) if end and is_worth else []
+
+    def _in_stages(self, end: Operating) -> list[Operating]:
+        """The way to an operation in short steps, as far as the balances allow, with the least loss."""
+        search, here = self._search, self._here
+        if (count := len(search.changes(here, end))) <= MOST_CHANGES:
+            return [end]
+        usual = (abs(search.gain(here, end)) + self._least) / count
+        ways = [way for weight in _WEIGHTS_OF_PROGRESS if (way := self._stages(end, weight * usual))]
+        return max(
+            ways, key=lambda way: sum(min(search.gain(here, each), 0.0) for each in way), default=[end]
+        )
+
+    def _stages(self, end: Operating, weight: float) -> list[Operating] | None:
+        search, stages, here = self._search, list[Operating](), self._here
+        while len(search.changes(here, end)) > MOST_CHANGES:
+            stage = search.part_of_the_way(here, end, weight) if len(stages) < _MOST_STAGES else None
+            if stage is None or not search.changes(here, stage):
+                return None
+            stages.append(here := stage)
+        return [*stages, end]
 
     def _add_scheduled(self) -> None:
         """Add what the schedule needs for the hours ahead, though it gains nothing now."""
@@ -201,7 +235,10 @@ class Sequencer:
                 continue
             is_tie = abs(self._search.gain(self._here, end)) < self._context.least_for_a_list
             if not (is_tie and sig.owner(name) in self._context.plant.stores and not self._runs_over(name)):
-                self._add(end, "scheduled")
+                *stages, last = self._in_stages(end)
+                for stage in stages:
+                    self._add(stage)
+                self._add(last, "scheduled")
                 self._add_gains()
 
     def _owed(self) -> Iterator[str]:

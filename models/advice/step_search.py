@@ -27,20 +27,30 @@ from plantdispatch.models.solver.search import minimise
 
 MOST_CHANGES = 5
 _NODES = 40
-_UNMOVED = 1e-4  # of a signal's scale
+_LEAST_SECONDS = 1.0  # enough to bring the steps already put up to date
+_UNMOVED = 3e-4  # of a signal's scale: too little to set
+_SLACK = 0.99 * _UNMOVED
 _ROUNDING = 1e-8
+_DEVIATION_PRICE = 5  # times the whole cost, for a signal's full scale
 _COST_OF_A_CHANGE = 0.01  # of all that is still to gain
 
 Changes = Mapping[str, Verb]
 
 
+class OutOfTimeError(Exception):
+    """The time for finding steps is spent."""
+
+
 class StepSearch:
-    """Finds steps from any operation on the way to the target. Each method gives None if there is none."""
+    """Finds steps from any operation on the way to the target. Each method gives None if there is none.
+
+    Any may raise OutOfTimeError.
+    """
 
     def __init__(self, context: AdviceContext, valuation: Valuation, target: Target) -> None:
         self._context, self._plant, self._valuation = context, context.plant, valuation
         self._imbalances, self._bounds = target.solution.imbalances, target.bounds
-        self._deadline = steady_seconds() + context.options.seconds
+        self._deadline = steady_seconds() + max(context.options.seconds, _LEAST_SECONDS)
         self._controls = lru_cache(None)(self._find_controls)
         self.target = Operating(target.solution.values, target.solution.cost_per_hour)
 
@@ -123,9 +133,7 @@ class StepSearch:
         dispatch = self._problem(
             start, {n: (x - context.noise(n) / 2, x + context.noise(n) / 2) for n, x in set_now.items()}
         )
-        weight = 10 * (abs(self._valuation.score(self.target)) + 1)
-        for column, share in deviation_from(dispatch, set_now, context.actual.readings.scales).items():
-            dispatch.draft.cost[column] = weight * share
+        self._price_deviations(dispatch, set_now)
         return self._solve(dispatch, start.values)
 
     def best(self, start: Operating, ranges: Bounds, most_swaps: int = 1) -> Operating | None:
@@ -137,6 +145,15 @@ class StepSearch:
                 count for name, count in counts.items() if sig.is_on(name) and start.values[name] == runs
             ]
             dispatch.draft.add_row(dict.fromkeys(switches, 1.0), upper=most_swaps)
+        return self._solve(dispatch, start.values)
+
+    def part_of_the_way(self, start: Operating, end: Operating, weight: float) -> Operating | None:
+        """The best step of few changes towards `end`, if making each change in full earns `weight`."""
+        ranges = self.towards(start, self.changes(start, end), end)
+        dispatch, counts = self._counted(start, ranges, 0.0)
+        dispatch.draft.add_row(dict.fromkeys(counts.values(), 1.0), upper=MOST_CHANGES)
+        for name in ranges:
+            dispatch.draft.cost[dispatch.column(name)] -= weight / (end.values[name] - start.values[name])
         return self._solve(dispatch, start.values)
 
     def shortest(self, start: Operating, made: Collection[str] = ()) -> Operating | None:
@@ -160,7 +177,7 @@ class StepSearch:
                 counts[n] for n in (name, switch) if n in counts and (n == name or start.values[switch])
             }
             for way in (end - here for end in ends if movers and abs(end - here) > _ROUNDING):
-                room = _ROUNDING * self._context.scale(name) / abs(way)
+                room = _SLACK * self._context.scale(name) / abs(way)
                 draft.add_row(
                     {dispatch.column(name): 1 / way} | dict.fromkeys(movers, -1.0), upper=here / way + room
                 )
@@ -183,12 +200,22 @@ class StepSearch:
             dispatch.draft.lower[dispatch.column(name)] = 0  # even a unit that always runs may be stopped
         staying = {name: (start.values[name],) * 2 for name in (*switches, *self.controls(start).manual)}
         limits = {**self.towards(start, context.period.holds), **staying, **self._with_stops(start, ranges)}
+        # A header with no regulator may balance only if setpoints give a hair, which is priced.
+        elastic = {n: x for n, (x, _) in staying.items() if x and not sig.is_on(n) and limits[n] == (x, x)}
         for name, (low, high) in limits.items():
-            room = 0.0 if sig.is_on(name) or not (low or high) else _ROUNDING * context.scale(name)
+            share = _SLACK if name in elastic else _ROUNDING
+            room = 0.0 if sig.is_on(name) or not (low or high) else share * context.scale(name)
             dispatch.draft.narrow(dispatch.column(name), low - room, high + room)
         self._allow_shortfalls(dispatch)
         self._valuation.add_to(dispatch)
+        self._price_deviations(dispatch, elastic)
         return dispatch
+
+    def _price_deviations(self, dispatch: DispatchProblem, values: Values) -> None:
+        """Make leaving these values dearer than anything that it could gain."""
+        weight = _DEVIATION_PRICE * (abs(self._valuation.score(self.target)) + 1)
+        for column, share in deviation_from(dispatch, values, self._context.actual.readings.scales).items():
+            dispatch.draft.cost[column] = weight * share
 
     def _allow_shortfalls(self, dispatch: DispatchProblem) -> None:
         """Every step leaves just the target's imbalances, so that unmet demand is never a gain."""
@@ -204,7 +231,7 @@ class StepSearch:
 
     def _solve(self, dispatch: DispatchProblem, guess: Values) -> Operating | None:
         if (seconds := self._deadline - steady_seconds()) <= 0:
-            return None
+            raise OutOfTimeError
         options = replace(self._context.options, seconds=seconds, nodes=_NODES)
         try:
             point = minimise(dispatch.problem(), options, [dispatch.guess([guess])]).point

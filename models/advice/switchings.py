@@ -11,6 +11,7 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.wording import listed
 from plantdispatch.models.plant.description import Plant, Unit
 from plantdispatch.models.plant.equations import Values, inflow
+from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Step
 
 _NOT_ASKED = "It is not among the steps, because its gain is small, brief or not yet sure."
@@ -26,13 +27,13 @@ class Switching:
 
 
 def switchings(
-    plant: Plant, schedule: Sequence[Step], measured: Values, moves: Sequence[Move]
+    plant: Plant, schedule: Sequence[Step], measured: Values, moves: Sequence[Move], state: PlantState
 ) -> list[Switching]:
     """Those that are due, and then the planned ones in the order of time, starts before stops."""
     if not schedule:
         return []
     planned = [
-        Switching(after.time, name, bool(after.values[unit.on]), _reason(plant, unit, schedule, place))
+        Switching(after.time, name, bool(after.values[unit.on]), _reason(plant, unit, schedule, place, state))
         for place, (before, after) in enumerate(pairwise(schedule), 1)
         for name, unit in plant.units.items()
         if before.values.get(unit.on) != after.values.get(unit.on)
@@ -51,17 +52,20 @@ def _due(plant: Plant, first: Step, measured: Values, moves: Sequence[Move]) -> 
             yield Switching(first.time, name, not measured[unit.on], _NOT_ASKED, is_due=True)
 
 
-def _reason(plant: Plant, unit: Unit, schedule: Sequence[Step], place: int) -> str:
+def _reason(plant: Plant, unit: Unit, schedule: Sequence[Step], place: int, state: PlantState) -> str:
     before, after = schedule[place - 1 : place + 1]
     starts, buses = bool(after.values[unit.on]), list(unit.form.produces or unit.form.consumes)
     if before.inputs.get(unit.available, 1) != after.inputs.get(unit.available, 1):
         return f"It is {'available again' if starts else 'unavailable from then on'}."
     if starts and (short := [bus for bus in buses if before.imbalances.get(bus, 0.0) < 0]):
         return f"{plant.label(short[0], 'buses')} is short until it can start."
-    if _minimum_time_ends(unit, schedule, place):
+    if _minimum_time_ends(unit, schedule, place, state):
         return f"Its minimum {'down' if starts else 'run'} time is over."
+    started = [
+        plant.label(n) for n, each in plant.units.items() if after.values[each.on] > before.values[each.on]
+    ]
     if cause := what_changes(plant, before.inputs, after.inputs, buses, "before"):
-        return f"Then {cause}."
+        return f"Then {cause}." + (f" It makes way for {listed(started)}." if started and not starts else "")
     for name, store in plant.stores.items():
         rise = inflow(plant, name, after.values) - inflow(plant, name, before.values)
         if store.bus in buses and abs(rise) > 1e-6 and (rise > 0) == starts:
@@ -73,13 +77,15 @@ def _reason(plant: Plant, unit: Unit, schedule: Sequence[Step], place: int) -> s
     return f"Over the hours that follow, the plant costs less {'with' if starts else 'without'} it."
 
 
-def _minimum_time_ends(unit: Unit, schedule: Sequence[Step], place: int) -> bool:
-    """Whether the unit is switched in the first step that its last planned start or stop allows."""
+def _minimum_time_ends(unit: Unit, schedule: Sequence[Step], place: int, state: PlantState) -> bool:
+    """Whether the unit is switched in the first step that its last start or stop allows."""
     was_on = schedule[place - 1].values[unit.on]
     others = [at for at in range(place) if schedule[at].values[unit.on] != was_on]
-    if not others:
+    run = state.runs.get(unit.name)
+    began = schedule[0].time if run and run.on != bool(was_on) else run.since if run else None
+    if (began := schedule[others[-1] + 1].time if others else began) is None:
         return False
-    end = schedule[others[-1] + 1].time + (unit.form.min_up if was_on else unit.form.min_down)
+    end = began + (unit.form.min_up if was_on else unit.form.min_down)
     return schedule[place - 1].time < end <= schedule[place].time
 
 

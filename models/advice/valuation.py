@@ -9,7 +9,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import takewhile
 from typing import NamedTuple
@@ -20,8 +19,10 @@ from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.dispatch.steady import best_operation
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
+from plantdispatch.models.formulation.rules.demand_charge import DEMAND_CHARGES
 from plantdispatch.models.formulation.rules.time_rules import TimeRules
-from plantdispatch.models.plant.description import Plant, Unit
+from plantdispatch.models.plant.billing import billing_month, billing_of
+from plantdispatch.models.plant.description import Unit
 from plantdispatch.models.plant.equations import Values, inflow
 from plantdispatch.models.plant.results import Period, Step
 
@@ -96,8 +97,8 @@ class Valuation:
         for buy in map(sig.buy, self._plant.markets):
             now, advised = self._now[buy], self._advised[buy]
             if now - advised > self._plant.savings.accuracy_of(buy) * now:
-                charge = self._charges({buy: now}, "higher_peaks") - self._charges(
-                    {buy: advised}, "higher_peaks"
+                charge = self._charges({buy: now}, DEMAND_CHARGES) - self._charges(
+                    {buy: advised}, DEMAND_CHARGES
                 )
                 if charge > 0:
                     found[buy] = NewPeak(
@@ -138,15 +139,21 @@ class Valuation:
         period, later = self._context.period, self._context.later
         capped = sum(step.hours for step in later if step.values[buy] >= 0.99 * self._advised[buy])
         share = (period.hours + capped) / (period.hours + sum(step.hours for step in later))
-        return max(share * (_month_end(self._plant, period.time) - period.time) / HOUR, 1.0)
+        month = billing_month(self._plant, sig.owner(buy), period.time)
+        return max(share * (month.end - period.time) / HOUR, 1.0)
 
     @cached_property
     def _most_bought(self) -> list[tuple[str, float]]:
         return [
-            (buy, max(self._now[buy], self._advised[buy], self._advised.get(sig.peak(name), 0.0)))
+            (buy, max(self._now[buy], self._advised[buy], min(self._billed(name), default=0.0)))
             for name in self._rationed_markets()
             if (buy := sig.buy(name))
         ]
+
+    def _billed(self, market: str) -> list[float]:
+        """The peak that is billed already, for each of the market's demand charges that is in force."""
+        state, hours = self._context.plant_state, self._context.period.hours
+        return [charge.billed(state) for charge in billing_of(self._plant).in_force(state, market, hours)]
 
     def _rationed_markets(self) -> Iterator[str]:
         """Those with a demand charge, and those that share a bus with a dearer one, as a tier does."""
@@ -156,7 +163,7 @@ class Valuation:
         for name, market in markets.items():
             rivals = (prices[other] for other, rival in markets.items() if rival.bus == market.bus)
             is_tier = self._plant.is_time_coupled and max(rivals) > prices[name]
-            if is_tier or sig.peak(name) in self._advised:
+            if is_tier or self._billed(name):
                 yield name
 
     def _content_value(self, name: str) -> float:
@@ -203,8 +210,3 @@ def turning_step(context: AdviceContext, store: str, *, will_fill: bool) -> Step
     """The schedule's next step that charges the store, or that draws on it."""
     flow = sig.charge(store) if will_fill else sig.discharge(store)
     return next((step for step in context.later if step.values[flow] > context.noise(flow) / 4), None)
-
-
-def _month_end(plant: Plant, time: datetime) -> datetime:
-    first = time.astimezone(plant.timezone).replace(day=1, hour=0, minute=0, second=0, microsecond=0)
-    return (first + timedelta(days=31)).replace(day=1)

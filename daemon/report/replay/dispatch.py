@@ -7,9 +7,10 @@ import numpy as np
 
 from plantdispatch.daemon.replay.aggregation.logbook import Log, LogColumn
 from plantdispatch.daemon.replay.aggregation.summary import Summary
-from plantdispatch.daemon.report.charts import COLOURS, GREY, INK, Chart
+from plantdispatch.daemon.report.charts import GREY, INK, Chart, distinct_colours
 from plantdispatch.daemon.report.page import Cell, Page
 from plantdispatch.daemon.report.replay.views import ChartSpan
+from plantdispatch.models.advice.plant_words import group_label, plant_words
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.series import Floats
 from plantdispatch.models.base.wording import fixed, in_unit, per_cent, whole
@@ -27,13 +28,19 @@ def add_dispatch(page: Page, summary: Summary, views: Sequence[ChartSpan]) -> No
         "What the advice draws on for each bus. Sales, venting and the charging of stores are below the axis."
         " The rest of what stands above the demand line is used by the plant's own units."
     )
-    colours = dict(zip([*plant.groups, *plant.stores], cycle(COLOURS), strict=False))
+    colours = _unit_colours(plant)
     for bus in _served_buses(summary):
         for view in views:
             page.chart(_bus_chart(summary, view, bus, colours))
     for name in plant.stores:
-        chart = views[-1].chart(f"Content of {name}", plant.signals[sig.level(name)].unit, 220)
+        chart = views[-1].chart(f"Content of {plant.label(name)}", plant.signals[sig.level(name)].unit, 220)
         page.chart(chart.steps("", *views[-1].stepped(log.means[LogColumn("signal", sig.level(name))])))
+
+
+def _unit_colours(plant: Plant) -> dict[str, str]:
+    """One colour for each unit, group of copies and store, in every chart. The best go to the suppliers."""
+    groups = sorted(plant.groups, key=lambda group: not plant.units[plant.groups[group][0]].signals)
+    return distinct_colours([*plant.stores, *groups, *plant.units])
 
 
 def _served_buses(summary: Summary) -> list[str]:
@@ -45,12 +52,16 @@ def _served_buses(summary: Summary) -> list[str]:
 
 
 def _bus_chart(summary: Summary, view: ChartSpan, bus: str, colours: dict[str, str]) -> Chart:
-    chart = view.chart(f"Supply of {bus}", summary.plant.buses[bus].unit)
+    plant = summary.plant
+    chart = view.chart(f"Supply of {plant.label(bus, 'buses')}", plant.buses[bus].unit)
     greys = cycle((GREY, "#cbd2d9", "#616e7c"))
     for name, flow in _flows(summary.plant, summary.log, bus):
         colour = colours.get(sig.owner(name)) or next(greys)
         if abs(flow[view.rows]).max() > _NOTHING:
-            chart.area(name, *view.stepped(flow), colour=colour, stack="below" if flow.sum() < 0 else "above")
+            label = group_label(plant, name) if name in plant.groups else plant.label(name)
+            chart.area(
+                label, *view.stepped(flow), colour=colour, stack="below" if flow.sum() < 0 else "above"
+            )
     if (demand := summary.log.means[LogColumn("demand", bus)]).any():
         chart.steps("demand", *view.stepped(demand), colour=INK)
     return chart
@@ -88,15 +99,18 @@ def add_prices(page: Page, summary: Summary, views: Sequence[ChartSpan]) -> None
     units = {
         bus: f"{objective_unit(plant)}/{amount_unit(plant.buses[bus].unit)}".strip("/") for bus in prices
     }
-    rows = [[bus, units[bus], *_spread(price, log.hours)] for bus, price in prices.items()]
+    rows = [
+        [plant.label(bus, "buses"), units[bus], *_spread(price, log.hours)] for bus, price in prices.items()
+    ]
     page.table(
         "", ["Bus", "Unit", "Mean", "Low (5% of hours below)", "Median", "High (5% of hours above)"], rows
     )
     drawn = [bus for bus in _served_buses(summary) if bus in prices][:_MOST_PRICES_DRAWN]
+    colours = distinct_colours(drawn)
     for unit in dict.fromkeys(units[bus] for bus in drawn):
         chart = views[0].chart("Marginal prices", unit, 260)
         for bus in (bus for bus in drawn if units[bus] == unit):
-            chart.steps(bus, *views[0].stepped(prices[bus]))
+            chart.steps(plant.label(bus, "buses"), *views[0].stepped(prices[bus]), colour=colours[bus])
         page.chart(chart)
 
 
@@ -125,16 +139,26 @@ def add_units(page: Page, summary: Summary, views: Sequence[ChartSpan]) -> None:
     page.section("Units")
     rows = [
         [
-            name,
+            plant.label(name),
+            *[plant.area(name) or ""] * bool(plant.areas),
             whole(usage.hours),
             f"{usage.starts:,.0f}",
             whole(usage.output),
-            usage.bus and in_unit(usage.bus, amount_unit(plant.buses[usage.bus].unit)),
+            usage.bus and in_unit(plant.label(usage.bus, "buses"), amount_unit(plant.buses[usage.bus].unit)),
             per_cent(usage.load_factor),
         ]
         for name, usage in summary.utilisations.items()
     ]
-    page.table("As advised", ["Unit", "Hours run", "Starts", "Output", "Of", "Load factor (6.28)"], rows)
+    headers = [
+        "Unit",
+        *["Area"] * bool(plant.areas),
+        "Hours run",
+        "Starts",
+        "Output",
+        "Of",
+        "Load factor (6.28)",
+    ]
+    page.table("As advised", headers, rows)
     page.text(
         "The load factor is a unit's output over the most that it could have made in all solved hours,"
         " in that weather. It is left out for a unit that has no limit of its own."
@@ -143,7 +167,9 @@ def add_units(page: Page, summary: Summary, views: Sequence[ChartSpan]) -> None:
     )
     switched = [unit for unit in plant.units.values() if unit.form.switchable]
     for view in views if switched else ():
-        shares = {unit.name: view.means(log.means[LogColumn("signal", unit.on)]) for unit in switched}
+        shares = {
+            plant.label(unit.name): view.means(log.means[LogColumn("signal", unit.on)]) for unit in switched
+        }
         page.chart(
             view.chart("Commitment: when each unit runs", height=70 + 22 * len(shares)).bands(
                 view.edges, shares
@@ -158,8 +184,10 @@ def _load_factors(summary: Summary) -> Chart:
     chart = Chart("Load factor by month", y_title="%", categories=True, layout=layout)
     loaded = [(name, usage) for name, usage in summary.utilisations.items() if usage.load_factor]
     loaded.sort(key=lambda named: not summary.plant.is_electric(named[1].bus or ""))
+    colours = _unit_colours(summary.plant)
     for name, usage in loaded[:_MOST_LINES]:
-        chart.line(name, summary.months, map(usage.monthly_load_factors.get, summary.months), marked=True)
+        factors = map(usage.monthly_load_factors.get, summary.months)
+        chart.line(summary.plant.label(name), summary.months, factors, colour=colours[name], marked=True)
     return chart
 
 
@@ -173,7 +201,10 @@ def add_bottlenecks(page: Page, summary: Summary) -> None:
         "What easing each limit by one unit would have saved over the whole period, with the same units"
         " running. It holds for a small step only, and the worths of several limits do not add up."
     )
-    rows = [[name, _unit_of(summary.plant, name), whole(own.hours), whole(own.worth)] for name, own in limits]
+    rows = [
+        [plant_words(summary.plant, name), _unit_of(summary.plant, name), whole(own.hours), whole(own.worth)]
+        for name, own in limits
+    ]
     worth = in_unit("Worth", objective_unit(summary.plant))
     page.table("The most valuable limits", ["Limit", "Eased by", "Hours binding", worth], rows)
 

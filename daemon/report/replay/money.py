@@ -118,7 +118,7 @@ def _own_indices(summary: Summary, investment: Investment | None) -> Iterator[li
         meaning = (
             f"{whole(discard.vented)} {unit} vented, of {whole(discard.recovered)} {unit} recovered from CHP"
         )
-        yield [f"Heat discard ratio of {bus} (6.29)", per_cent(discard.ratio), meaning]
+        yield [f"Heat discard ratio of {plant.label(bus, 'buses')} (6.29)", per_cent(discard.ratio), meaning]
     yield [
         "Total cost reduction (6.34)",
         per_cent(total_cost_reduction(totals, investment)),

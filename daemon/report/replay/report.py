@@ -14,6 +14,7 @@ from plantdispatch.daemon.report.page import Cell, Headline, Page
 from plantdispatch.daemon.report.replay.dispatch import add_bottlenecks, add_dispatch, add_prices, add_units
 from plantdispatch.daemon.report.replay.money import add_indices, add_months
 from plantdispatch.daemon.report.replay.views import views_of
+from plantdispatch.models.advice.plant_words import plant_words, tag_name
 from plantdispatch.models.base.time import local_text
 from plantdispatch.models.base.wording import per_cent, whole
 from plantdispatch.models.savings.scenario import suitable_policies
@@ -112,7 +113,13 @@ def add_data_quality(page: Page, summary: Summary) -> None:
         if kinds := occurrences.longest_first():
             zone = summary.plant.timezone
             rows = [
-                [kind.text, kind.intervals, whole(kind.hours), local_text(kind.first, zone)] for kind in kinds
+                [
+                    plant_words(summary.plant, kind.text),
+                    kind.intervals,
+                    whole(kind.hours),
+                    local_text(kind.first, zone),
+                ]
+                for kind in kinds
             ]
             page.table(title, ["Cause", "Intervals", "Hours", "First at"], rows)
     if notes := summary.notes:
@@ -133,12 +140,26 @@ def _signal_row(summary: Summary, name: str) -> list[Cell]:
         figures = (values.min(), np.average(values, weights=summary.log.hours), values.max())
         spread = [float(f"{figure:.4g}") for figure in figures]
     flaws = (whole(hours.get(name, 0.0)) for hours in (summary.bad_hours, summary.stand_in_hours))
-    return [name, summary.plant.signals[name].unit, *spread, *flaws]
+    label, tag = summary.plant.label(name), tag_name(summary.plant, name)
+    return [
+        f"{label} ({tag})" if tag and tag != label else label,
+        summary.plant.signals[name].unit,
+        *spread,
+        *flaws,
+    ]
 
 
 def _add_forecasts(page: Page, summary: Summary) -> None:
     rows: list[list[Cell]] = [
-        [s.input, s.method, s.lead_hours, s.count, s.mean_absolute_error, s.bias, s.persistence_error]
+        [
+            summary.plant.label(s.input),
+            s.method,
+            s.lead_hours,
+            s.count,
+            s.mean_absolute_error,
+            s.bias,
+            s.persistence_error,
+        ]
         for s in summary.forecasts
     ]
     if rows:

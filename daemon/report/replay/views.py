@@ -63,7 +63,8 @@ def views_of(summary: Summary) -> list[ChartSpan]:
     bus = min(demands, key=lambda bus: (not np.ptp(demands[bus]), not summary.plant.is_electric(bus)))
     first = min(max(log.starts[demands[bus].argmax()] - 3.5 * _DAY, log.starts[0]), log.ends[-1] - 7 * _DAY)
     week = every[(first <= log.starts) & (log.starts < first + 7 * _DAY)]
-    return [_by_day(log, zone), _in_detail(f", in the week of the highest demand for {bus}", log, week, zone)]
+    title = f", in the week of the highest demand for {summary.plant.label(bus, 'buses')}"
+    return [_by_day(log, zone), _in_detail(title, log, week, zone)]
 
 
 def _in_detail(title: str, log: Log, rows: NDArray[np.intp], zone: tzinfo) -> ChartSpan:

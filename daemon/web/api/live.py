@@ -16,6 +16,7 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.cycle.actions import Action
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.plant.equations import PlantEquations
+from plantdispatch.models.plant.plant_state import PlantState
 
 router = APIRouter()
 contract = APIRouter()  # routes with their own paths and their own rules on signing in
@@ -42,13 +43,14 @@ def live(view: View, equations: Equations) -> Live:
     plant, cycle, now = view.plant, view.current(), datetime.now(UTC)
     actions = view.journal.actions.in_force(now)
     moves = [move for move in cycle.moves if cycle.solution and not _ruled_out(move, actions)]
+    runs = basis.state.plant_state if (basis := view.basis) else PlantState()
     return Live(
         service_time=now,
         plant_version=plant.version,
         edition=edition(cycle),
         state=in_plant_words(plant, cycle, actions).published(),
         moves=moves,
-        upcoming=switchings(plant, cycle.schedule if cycle.solution else [], cycle.measured, moves),
+        upcoming=switchings(plant, cycle.schedule if cycle.solution else [], cycle.measured, moves, runs),
         limits=_limits(equations, cycle),
         actions=actions,
         alarms=list(view.alarms),

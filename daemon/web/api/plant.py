@@ -1,12 +1,13 @@
 """What the page needs to know of the plant to label its numbers."""
 
-import re
 from dataclasses import dataclass
 
 from fastapi import APIRouter
 
 from plantdispatch.daemon.web.api.dependencies import View
 from plantdispatch.daemon.web.diagram.devices import area_of
+from plantdispatch.models.advice.controls import line_ends
+from plantdispatch.models.advice.plant_words import group_label, tag_name
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Name
 from plantdispatch.models.plant.description import Plant, Role, Unit, amount_unit
@@ -37,6 +38,7 @@ class UnitSummary:
     name: str
     switchable: bool
     setpoints: list[str]
+    ends: tuple[str, str] | None  # of a line: the buses from and to which a positive flow goes
 
 
 @dataclass(frozen=True)
@@ -74,14 +76,17 @@ def plant(view: View) -> PlantSummary:
         price_unit=price_unit(site),
         bus_units={name: bus.unit for name, bus in site.buses.items()},
         tally_units={name: amount_unit(tally.unit) for name, tally in site.tallies.items()},
-        units=[UnitSummary(n, unit.form.switchable, setpoints_of(unit)) for n, unit in site.units.items()],
+        units=[
+            UnitSummary(n, unit.form.switchable, setpoints_of(unit), line_ends(unit))
+            for n, unit in site.units.items()
+        ],
         signals=_signals(site),
         parts={
             name: PartSummary(site.label(name), area_of(site, name))
             for name in (*site.markets, *site.stores, *site.units)
         }
         | {
-            group: PartSummary(_group_label(site, group), area_of(site, members[0]))
+            group: PartSummary(group_label(site, group), area_of(site, members[0]))
             for group, members in site.groups.items()
             if len(members) > 1
         },
@@ -89,11 +94,6 @@ def plant(view: View) -> PlantSummary:
         areas=site.areas,
         is_timed=site.is_time_coupled,
     )
-
-
-def _group_label(site: Plant, group: str) -> str:
-    """The label of a unit's copies, without their number."""
-    return site.label(site.groups[group][0]).rstrip("0123456789").rstrip() or group
 
 
 def price_unit(site: Plant) -> str:
@@ -106,13 +106,6 @@ def setpoints_of(unit: Unit) -> list[str]:
         return [sig.join(unit.name, key) for key in unit.form.setpoints]
     made = [signal for signal in unit.signals if Name(signal) in unit.form.produces.values()]
     return (made or list(unit.signals))[:1]
-
-
-def tag_name(site: Plant, signal: str) -> str | None:
-    """A node's own name, without its namespace; a numbered node in full; or else the history column."""
-    if (tag := site.tags.get(signal)) is None:
-        return None
-    return re.sub(r"^(?:nsu?=.*?;)?s=", "", tag.node) if tag.node else tag.column
 
 
 def _signals(site: Plant) -> list[SignalSummary]:

@@ -11,7 +11,7 @@ from plantdispatch.daemon.web.api.dependencies import Span, View
 from plantdispatch.daemon.web.api.downloads import csv_download, spreadsheet_time
 from plantdispatch.daemon.web.loss_words import why_negative
 from plantdispatch.models.base.errors import InputError
-from plantdispatch.models.base.time import local_text
+from plantdispatch.models.base.time import MINUTE, local_text
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.savings.periods import Grain, PeriodTotals, period_at
 from plantdispatch.models.savings.totals import Totals
@@ -111,5 +111,5 @@ def _periods(view: ServiceView, span: Span, by: Grain, now: datetime) -> list[Li
 def _part(plant: Plant, by: Grain, period: PeriodTotals, now: datetime) -> str:
     whole = period_at(by, plant, period.start)
     since = f"from {local_text(period.start, plant.timezone)}" if period.start > whole.start else ""
-    until = "so far" if period.end == now else f"until {local_text(period.end, plant.timezone)}"
+    until = "so far" if now - period.end < MINUTE else f"until {local_text(period.end, plant.timezone)}"
     return ", ".join(filter(None, [since, until if period.end < whole.end else ""]))

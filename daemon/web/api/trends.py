@@ -10,7 +10,8 @@ from plantdispatch.daemon.journal.cycles.trends import Trend
 from plantdispatch.daemon.service.view import ServiceView
 from plantdispatch.daemon.web.api.dependencies import Span, View
 from plantdispatch.daemon.web.api.downloads import csv_download, spreadsheet_time
-from plantdispatch.daemon.web.api.plant import price_unit, tag_name
+from plantdispatch.daemon.web.api.plant import price_unit
+from plantdispatch.models.advice.plant_words import tag_name
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.plant.description import Labels, Plant, amount_unit
 

@@ -32,7 +32,7 @@ export function holdSetpoint(name) {
 export function enterValue(name) {
   const { plant, state } = picture();
   const failed = [...Object.keys(state.faults), ...Object.keys(state.substitutions)];
-  const names = plant.signals.filter((signal) => signal.tagged || signal.role === "input").map((signal) => signal.name);
+  const names = plant.signals.filter((signal) => signal.tagged || ["input", "peak", "bought"].includes(signal.role)).map((signal) => signal.name);
   const fields = [
     valueFields("Sensor", names, name ?? failed.find((each) => names.includes(each)), false),
     tickBox("Use it even while the sensor reads good", { name: "override" }),

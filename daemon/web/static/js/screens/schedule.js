@@ -71,7 +71,7 @@ function draw(area, { plant, state, detail }) {
     plant.signals.filter(({ role }) => role === "level").map((signal) => level(signal, state, detail, x)),
     byUnit("Forecasts", forecasts, x),
   ];
-  return drawStrips(area, strips.flat(), { range: [x[0], x.at(-1)], barmode: "overlay", hovermode: "closest" });
+  return drawStrips(area, strips.flat(), { range: [x[0], x.at(-1)], barmode: "overlay", hovermode: "closest", uniformtext: { mode: "hide", minsize: 10 } });
 }
 
 function timeline(plant, detail, x) {

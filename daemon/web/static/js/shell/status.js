@@ -57,7 +57,9 @@ export function whyBlind({ plant, state }) {
   const decisions = plant.signals.filter(({ role }) => !["input", "available"].includes(role)).map(({ name }) => name);
   const lost = decisions.filter((name) => name in state.faults || name in state.substitutions);
   if (lost.length > 0 && state.savings.actual_cost_per_hour == null) return `There is no good reading of ${lost.map((name) => signalLabel(plant, name)).join(", ")}`;
-  return decisions.some((name) => name in state.measured) ? null : "No setpoint is measured";
+  if (!decisions.some((name) => name in state.measured)) return "No setpoint is measured";
+  if (state.to_gain_per_hour != null) return null;
+  return state.running_cost_per_hour == null ? "The readings do not fit the plant's model" : "The cycle ran out of time";
 }
 
 function worth(picture) {

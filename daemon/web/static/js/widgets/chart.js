@@ -4,6 +4,7 @@ import { element } from "../dom.js";
 
 const CONFIG = { displayModeBar: false, responsive: true, showTips: false, doubleClick: false };
 const GAP_REMS = 2.4;
+const LEGEND_ROW_REMS = 1.4;
 let loading = null;
 
 /** The script is large, so it is fetched once, and not before the first screen is up. */
@@ -47,16 +48,17 @@ export async function drawStrips(area, strips, { range, onZoom, ...settings } = 
   const Plotly = await library();
   if (!area.isConnected) return;
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
-  const total = strips.reduce((sum, strip) => sum + strip.rems + GAP_REMS, 0);
+  const gaps = strips.map((strip) => GAP_REMS + LEGEND_ROW_REMS * (legendRows(strip, area.clientWidth / rem) - 1));
+  const total = strips.reduce((sum, strip, place) => sum + strip.rems + gaps[place], 0);
   const layout = { ...frame(rem, range, strips.length, Boolean(onZoom)), annotations: [], ...settings };
   let top = total;
   const traces = strips.flatMap((strip, place) => {
     const suffix = place ? place + 1 : "";
-    const domain = [Math.max(top - GAP_REMS - strip.rems, 0) / total, (top - GAP_REMS) / total];
-    top -= GAP_REMS + strip.rems;
+    const domain = [Math.max(top - gaps[place] - strip.rems, 0) / total, (top - gaps[place]) / total];
+    top -= gaps[place] + strip.rems;
     layout[`yaxis${suffix}`] = { ...axis(), domain, fixedrange: true, tickformat: ",~r", hoverformat: ",.4~r", nticks: 5, ...strip.axis };
     layout[`legend${suffix}`] = { orientation: "h", x: 1, xanchor: "right", y: domain[1], yanchor: "bottom", itemclick: false, itemdoubleclick: false };
-    layout.annotations.push(title(strip.title, domain[1]));
+    layout.annotations.push(title(strip.title, domain[1] + (gaps[place] - GAP_REMS) / total));
     return strip.traces.map((trace) => ({ ...trace, yaxis: `y${suffix}`, legend: `legend${suffix}` }));
   });
   const room = innerHeight - area.getBoundingClientRect().top - scrollY - 2 * rem;
@@ -65,6 +67,14 @@ export async function drawStrips(area, strips, { range, onZoom, ...settings } = 
   await Plotly.react(area, traces, layout, CONFIG);
   area.removeAllListeners("plotly_relayout");
   area.on("plotly_relayout", (change) => change["xaxis.range[0]"] && onZoom(change["xaxis.range[0]"], change["xaxis.range[1]"]));
+}
+
+/** A legend that does not fit beside its title takes rows below it, in columns as wide as its longest name. */
+function legendRows({ title: words, traces }, rems) {
+  const widths = traces.filter(({ showlegend }) => showlegend !== false).map(({ name }) => 3.2 + 0.42 * name.length);
+  const room = rems - 8;
+  if (widths.reduce((sum, width) => sum + width, 0.5 * words.length) < room) return 1;
+  return 1 + Math.ceil(widths.length / Math.max(Math.floor(room / Math.max(...widths)), 1));
 }
 
 function frame(rem, range, count, zooms) {

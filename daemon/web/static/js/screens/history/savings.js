@@ -16,7 +16,7 @@ const SPANS = [
   ["1 year", ago(365 * DAY)],
 ];
 const GRAINS = [["shift", "Shift"], ["day", "Day"], ["month", "Month"]];
-const TALLY_NAMES = new Map([["co2", "CO₂"], ["primary_energy", "Primary energy"]]);
+const TALLY_NAMES = new Map([["co2", "CO₂"], ["so2", "SO₂"], ["sox", "SOₓ"], ["nox", "NOₓ"], ["primary_energy", "Primary energy"]]);
 
 export const savings = { id: "savings", title: "Savings", open };
 

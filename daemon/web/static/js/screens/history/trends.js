@@ -81,7 +81,7 @@ function open(root, asked) {
 
 function usualSignals(plant) {
   const input = plant.signals.find(({ role }) => role === "input")?.name;
-  return [input, ...plant.units.flatMap(({ setpoints }) => setpoints).slice(0, 2), plant.signals.findLast(({ role }) => role === "buy")?.name].filter(Boolean);
+  return [input, ...plant.units.flatMap(({ setpoints }) => setpoints).slice(0, 2), plant.signals.find(({ role, unit: name }) => role === "buy" && /W$/.test(name))?.name].filter(Boolean);
 }
 
 function signalList(catalogue, chosen, wanted, toggle) {

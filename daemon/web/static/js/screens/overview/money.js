@@ -21,7 +21,7 @@ export function costNow({ plant, state, moves }) {
     null,
     element("div", { class: "figures" }, figures),
     table(["Operation", "", ">Cost"], costs.map(([label, cost]) => costRow(label, cost, costs.map(([, each]) => each), rate))),
-    saved < -(doubt ?? 0) && note("The plant now costs more to run than it would without advice."),
+    saved < -(doubt ?? 0) && note(`The plant now costs more than it would without advice${plant.is_timed ? ", with its starts and peaks counted" : ""}.`),
     plant.is_timed && now != null && note("Starts, stored energy and peaks are spread over the time that they serve."),
     (savings.notes ?? []).map((text) => note(sentence(text))),
   );

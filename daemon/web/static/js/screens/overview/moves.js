@@ -76,7 +76,7 @@ function changeRow({ signal, action, measured, before, target, unit: unitName, t
   const scale = scaleOf(from, target, limits[signal]);
   const gauge = bar({ value: from, target, limits: limits[signal], unit: unitName, marked: true });
   // The words say which way a line's flow goes, so its numbers need no sign.
-  const isTransfer = /^(Send|Shut) /.test(text);
+  const isTransfer = Boolean(plant.units.find(({ name }) => name === signalNamed(plant, signal)?.owner)?.ends);
   const shown = (value) => (isTransfer && value != null ? `${quantity(Math.abs(value), scale)}${value * target < 0 ? " back" : ""}` : quantity(value, scale));
   const words = isTransfer ? name(`⇄ ${text.slice(0, 4)}`, text.slice(5)) : name(VERBS[action], signalLabel(plant, signal));
   return row(words, [numberCell(shown(from)), numberCell(shown(target), "act"), cell(unit(unitName), "quiet"), cell(!isTransfer && gauge, "wide")]);

@@ -1,6 +1,6 @@
 import { element } from "../../dom.js";
 import { onOrOff, quantity, unit } from "../../format.js";
-import { partLabel, signalNamed } from "../../names.js";
+import { busLabel, partLabel, signalNamed } from "../../names.js";
 import { isShown } from "../../shell/area.js";
 import { bar, scaleOf } from "../../widgets/bar.js";
 import { cell, chip, note, numberCell, panel, row, table } from "../../widgets/layout.js";
@@ -54,7 +54,8 @@ function signalRow(signal, condition, { plant, state, moves, limits, actions }) 
   const marked = Boolean(changeOf(signal.name, moves));
   const after = afterSteps(signal, moves);
   const isHeld = actions.some(({ kind, values }) => ["hold", "decline"].includes(kind) && signal.name in values);
-  return row(trendLink(plant, signal.name), [
+  const ends = plant.units.find(({ name }) => name === signal.owner)?.ends?.map((bus) => busLabel(plant, bus));
+  return row([trendLink(plant, signal.name), ends && element("small", { class: "under" }, ` + is from ${ends[0]} to ${ends[1]}`)], [
     cell([condition, " ", isHeld && chip("held"), doubt(signal.name, state)], "quiet"),
     numberCell(quantity(value, scale)),
     numberCell(after != null && quantity(after, scale), marked ? "act" : ""),

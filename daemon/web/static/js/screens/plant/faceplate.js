@@ -1,6 +1,6 @@
 // One device's signals, with what can be done about it; or one bus's balance.
 
-import { holdSetpoint, markUnavailable, mayAct } from "../../actions/dialogs.js";
+import { enterValue, holdSetpoint, markUnavailable, mayAct } from "../../actions/dialogs.js";
 import { element, render } from "../../dom.js";
 import { picture as latest } from "../../feed.js";
 import { signalValue } from "../../format.js";
@@ -38,11 +38,13 @@ function signalTable({ members }, { plant, state, limits }) {
 
 function buttons({ members }, picture, close) {
   const unit = picture.plant.units.find(({ name }) => name === members?.[0]);
+  const count = picture.plant.signals.find(({ owner, role }) => owner === members?.[0] && ["peak", "bought"].includes(role));
   const instead = (label, next) => button(label, () => [close, next].forEach((step) => step()));
   return element(
     "div",
     { class: "buttons" },
     unit && mayAct(picture) && [instead("Mark unavailable", () => markUnavailable(unit.name)), instead("Hold a setpoint", () => holdSetpoint(unit.setpoints[0]))],
+    count && mayAct(picture) && instead("Correct a peak or an amount", () => enterValue(count.name)),
     unit && element("a", { class: "button", href: `#what-if?out=${encodeURIComponent(unit.name)}` }, "What if it is out"),
     button("Close", close, { "data-key": "close", autofocus: true }),
   );
