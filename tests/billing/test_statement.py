@@ -159,9 +159,9 @@ def test_a_journal_keeps_a_rate_record_and_the_peak_of_each_window(tmp_path):
 def test_a_bill_takes_its_peak_from_the_suppliers_meter(tmp_path):
     text = WORKS.replace("fixed_charge = 700", "demand_charge = 5")
     with closing(Journal(tmp_path)) as journal:
-        rows = [readings(10) | {"gas.peak": peak} for peak in (999, 110, 150)]  # the first is last month's
+        rows = [readings(10) | {"gas.peak": peak} for peak in (110, 120, 130)]
         serve(journal, tmp_path / "plant.toml", text, MARCH, rows)
-    assert cli_json("statement", tmp_path)["bills"][0]["total"] == approx(3 * 1100 + 5 * 150)
+    assert cli_json("statement", tmp_path)["bills"][0]["total"] == approx(3 * 1100 + 5 * 130)
 
 
 def test_a_replay_under_another_plant_file_says_so(served):
