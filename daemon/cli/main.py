@@ -22,7 +22,7 @@ from plantdispatch.models.base.errors import InputError, RunError
 
 # Each is a function in the module of its name.
 _COMMANDS = (
-    *("demo", "map", "check", "solve", "plan", "replay", "statement", "sweep", "fit", "study"),
+    *("demo", "init", "map", "check", "solve", "plan", "replay", "statement", "sweep", "fit", "study"),
     *("run", "reload", "notify", "simulate", "browse", "certificate", "password", "backup", "schema"),
 )
 
