@@ -27,7 +27,9 @@ def plan(
     ],
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar=_SETTING, help="Give the first state, or an input for every row."),
+        typer.Option(
+            "--set", metavar=_SETTING, help="Give the first state, such as gt.hours_on=3, or an input."
+        ),
     ] = None,
     fix: Annotated[
         list[str] | None, typer.Option(metavar=_SETTING, help="Pin a decision in every row.")
@@ -37,6 +39,10 @@ def plan(
         Path | None, typer.Option(metavar="FILE", help="Write the model as an .lp or .mps file.")
     ] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the whole command.")] = 60.0,
+    gap: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="End the search as soon as this gap is proven, such as 0.0001."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find one schedule over all rows: starts, stops, stores and demand charges included."""
@@ -46,22 +52,26 @@ def plan(
     from plantdispatch.daemon.forecasting.schedule_file import write_schedule
     from plantdispatch.models.dispatch.feasibility_relaxation import TimeLimitError
     from plantdispatch.models.dispatch.optimiser import Optimiser
-    from plantdispatch.models.plant.inputs import STATE, check_signals
+    from plantdispatch.models.dispatch.schedule.first_state import first_signals
     from plantdispatch.models.plant.loader import load_plant
 
     if not 0 < time_limit < 1e6:
         raise InputError("--time-limit: must be a number of seconds above 0")
+    if gap is not None and not 1e-7 <= gap < 1:
+        raise InputError("--gap: must be a share from 0.0000001 to below 1, such as 0.001 for 0.1%")
     options = history.read_options()
     state, fixed = parse_settings("--set", settings), parse_settings("--fix", fix)
     plant = load_plant(plant_file)
-    check_signals(plant, state, STATE, "set")
-    periods, notes = read_periods(plant, data, options, state)
+    signals = first_signals(plant, state)
+    periods, notes = read_periods(plant, data, options, signals)
     warn(notes)
     target = out and _target(out, data)
     optimiser, periods = Optimiser(plant, time_limit), [replace(period, holds=fixed) for period in periods]
     if export:
         optimiser.export_plan(export, periods, state)
-    optimiser.options = replace(optimiser.options, deadline=began + time_limit)
+    optimiser.options = replace(
+        optimiser.options, deadline=began + time_limit, wider_gaps=((0, gap),) if gap else ()
+    )
     try:
         found = optimiser.plan(periods, state)
     except TimeLimitError as error:
@@ -72,7 +82,7 @@ def plan(
     if as_json:
         print_json(_published(plant, found) | {"notes": notes})
     else:
-        print("\n".join(plan_lines(plant, found, state)) + (f"\n\nWrote {target}" if target else ""))
+        print("\n".join(plan_lines(plant, found, signals)) + (f"\n\nWrote {target}" if target else ""))
     if found.status == "unbalanced":
         raise typer.Exit(EXIT_UNBALANCED)
 

@@ -83,9 +83,20 @@ class Forecaster:
                 start, end, {name: value for name, value in readings.items() if name not in filed}
             )
 
-    def forecast(self, start: int, end: int, readings: Mapping[str, float]) -> dict[str, InputForecast]:
-        """The forecast of each input in use that has a reading for the interval from `start` to `end`."""
-        last = max(start + self._horizon, end) + 1000
+    def knows_a_day(self, now: int) -> bool:
+        """Whether a usual day has been learnt for some input, or none needs one."""
+        today = moment_of(now).astimezone(self._plant.timezone).date()
+        needed = [profile for name, profile in self._profiles.items() if name not in self._plant.tariffs]
+        return not needed or any(profile.knows_a_day(today) for profile in needed)
+
+    def forecast(
+        self, start: int, end: int, readings: Mapping[str, float], until: int = 0
+    ) -> dict[str, InputForecast]:
+        """The forecast of each input in use that has a reading for the interval from `start` to `end`.
+
+        It covers the horizon, and goes on to `until` if that is later.
+        """
+        last = max(start + self._horizon, end, until) + 1000
         slots = DaySlots.covering(start, last, self._plant.timezone)
         forecasts = {}
         for name in (name for name in self._plant.used_inputs if name in readings):

@@ -13,7 +13,7 @@ from plantdispatch.daemon.forecasting.tariffs import Tariffs, checked
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import HOUR_MS, duration_ms, format_duration, local_text, moment_of
 from plantdispatch.models.cycle.records import Snapshot
-from plantdispatch.models.dispatch.schedule.time_grid import MOST_STEPS, step_edges
+from plantdispatch.models.dispatch.schedule.time_grid import MOST_STEPS, step_edges, tail_edges
 from plantdispatch.models.forecast.profile import MEMORY
 from plantdispatch.models.forecast.scores import ForecastScore
 from plantdispatch.models.plant.description import Plant
@@ -84,13 +84,21 @@ class HorizonBuilder:
 
     def _looking_ahead(self, snapshot: Snapshot) -> Snapshot:
         (start, end), readings = span_of(snapshot), given(self._plant, snapshot)
-        forecasts = self._forecaster.forecast(start, end, readings)
-        if self._foresight:
-            return self._foreseeing(snapshot, self._foresight, forecasts)
+        last = start + self._horizon
+        # One reading says nothing about next week, so a tail waits for a day of history.
+        beyond = tail_edges(self._plant, last) if last > end and self._forecaster.knows_a_day(start) else []
+        forecasts = self._forecaster.forecast(start, end, readings, until=max(beyond, default=0))
         trusted = snapshot.trusted
         self._forecaster.remember(start, end, {name: x for name, x in readings.items() if name in trusted})
-        edges = self._edges(start, end, start + self._horizon, forecasts)
-        return replace(snapshot, outlook=self._periods(edges, forecasts))
+        tail = [replace(period, is_tail=True) for period in self._periods(beyond, forecasts)]
+        if self._foresight:
+            snapshot = self._foreseeing(snapshot, self._foresight, forecasts)
+        else:
+            snapshot = replace(
+                snapshot, outlook=self._periods(self._edges(start, end, last, forecasts), forecasts)
+            )
+        has_tail = snapshot.outlook and not snapshot.outlook_is_final
+        return replace(snapshot, outlook=snapshot.outlook + tail) if has_tail else snapshot
 
     def _foreseeing(
         self, snapshot: Snapshot, foresight: Foresight, forecasts: dict[str, InputForecast]

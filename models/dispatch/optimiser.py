@@ -10,6 +10,7 @@ from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import ANY_TIME
 from plantdispatch.models.dispatch.export import write_model
 from plantdispatch.models.dispatch.mixing import settled, settled_plan
+from plantdispatch.models.dispatch.schedule.first_state import first_signals, first_state
 from plantdispatch.models.dispatch.schedule.full_horizon import plan_horizon
 from plantdispatch.models.dispatch.schedule.planner import schedule_problem
 from plantdispatch.models.dispatch.schedule.time_grid import checked_periods
@@ -18,11 +19,9 @@ from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, w
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.objectives import objective_goals
 from plantdispatch.models.formulation.rules.base import Horizon
-from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.formulation.targets import deviation_from, signal_ranges
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import DECISIONS, STATE, check_signals, complete_inputs
-from plantdispatch.models.plant.plant_state import PlantState
 from plantdispatch.models.plant.results import Period, Plan, Solution
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.spec.settings import Objective
@@ -84,16 +83,24 @@ class Optimiser:
         return replace(solution, values=solution.values | self._levels(inputs))
 
     def plan(self, periods: Sequence[Period], state: Mapping[str, float] = _NONE) -> Plan:
-        """One schedule over all periods. Unless `state` says otherwise, units begin off and free to start."""
-        horizon = self._horizon(periods, state)
+        """One schedule over all periods. Unless `state` says otherwise, units begin off and free to start.
+
+        Besides signals, `state` may hold `UNIT.hours_on` or `UNIT.hours_off`: how long it has run or rested.
+        """
+        options = self.options.started()
+        horizon, now = self._horizon(periods, state), first_signals(self.plant, state)
         if not (self.plant.mixes and self.plant.is_time_coupled):
-            return plan_horizon(self.cache, horizon, state, self.options)
+            return plan_horizon(self.cache, horizon, now, options)
 
         def solve(steps: list[Period], options: SolveOptions) -> Plan:
-            return plan_horizon(self.cache, replace(horizon, periods=steps), state, options)
+            return plan_horizon(self.cache, replace(horizon, periods=steps), now, options)
 
-        steps = [with_steady_mixes(self.cache, [period], self.options)[0] for period in horizon.periods]
-        return settled_plan(self.cache.equations, steps, self.options, solve)
+        guessing = options.share(0.25).started()
+        steps = [
+            with_steady_mixes(self.cache, [period], guessing)[0] if guessing.seconds_left > 0 else period
+            for period in horizon.periods
+        ]
+        return settled_plan(self.cache.equations, steps, options.share(1), solve)
 
     def export(
         self,
@@ -115,12 +122,12 @@ class Optimiser:
         write_model(dispatch, objective_goals(dispatch, self.plant.advice.objective), Path(path))
 
     def _horizon(self, periods: Sequence[Period], state: Mapping[str, float]) -> Horizon:
-        check_signals(self.plant, state, STATE, "set")
+        given = first_signals(self.plant, state)
         complete = [
-            with_outages(self.cache, replace(p, inputs=self._period({**p.inputs, **state}, p.holds).inputs))
+            with_outages(self.cache, replace(p, inputs=self._period({**p.inputs, **given}, p.holds).inputs))
             for p in checked_periods(periods)
         ]
-        first = TimeRules(self.plant).with_measurements(PlantState(complete[0].time), state)
+        first = first_state(self.plant, state, complete[0].time)
         levels = {name: first.level(self.plant, name) for name in self.plant.stores}
         return Horizon(complete, first, levels, is_final=True)
 

@@ -14,6 +14,7 @@ from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.objectives import objective_goals
 from plantdispatch.models.formulation.policies import policy_goals, policy_units
+from plantdispatch.models.formulation.switch_limit import limit_switches, switch_warnings
 from plantdispatch.models.plant.results import Period, Solution, Status
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Terms
@@ -31,13 +32,15 @@ def best_operation(
     now: Mapping[str, float] | None = None,
     hints: Sequence[Mapping[str, float]] = (),
     explain: bool = True,
+    limited: bool = True,
 ) -> Solution:
     """A horizon of one period with no rule over time: stores are idle, and starts are free.
 
     It minimises `objective`, or else the plant's own. A baseline follows its policy and is not explained.
+    Any other answer is `limited` by `max_switches`, against `now`.
     """
     objective = "cost" if as_baseline else objective or cache.plant.advice.objective
-    solve = _solver(cache, as_baseline, objective, now or {}, hints, explain and not as_baseline)
+    solve = _solver(cache, as_baseline, objective, now or {}, hints, explain and not as_baseline, limited)
     return replace(settled(cache.equations, period, options, solve), objective=objective)
 
 
@@ -45,7 +48,7 @@ def with_steady_mixes(
     cache: ModelCache, periods: Sequence[Period], options: SolveOptions, *, as_baseline: bool = False
 ) -> list[Period]:
     """The periods of a schedule, with each mixed bus as the first one's best steady operation leaves it."""
-    solve = _solver(cache, as_baseline, "cost", {}, (), explain=False)
+    solve = _solver(cache, as_baseline, "cost", {}, (), explain=False, limited=False)
     try:
         return with_settled_mixes(cache.equations, periods, options, solve)
     except (InputError, RunError):  # with a store's help the schedule may still have an answer
@@ -59,10 +62,13 @@ def _solver(
     now: Mapping[str, float],
     hints: Sequence[Mapping[str, float]],
     explain: bool,
+    limited: bool,
 ) -> Solve:
     def solve(period: Period, options: SolveOptions) -> Solution:
         apart = policy_units(cache.plant) if as_baseline else ()
         dispatch = DispatchProblem(cache, [period], with_rules=as_baseline, disaggregated=apart)
+        if now and limited and not as_baseline:
+            limit_switches(dispatch, now)
         goals = policy_goals(dispatch) if as_baseline else objective_goals(dispatch, objective)
         return solve_steady(dispatch, goals, options, now=now, hints=hints, explain=explain)
 
@@ -96,7 +102,9 @@ def solve_steady(
         now=now,
     )
     status, gap = verdict(answer, bool(operation.imbalances))
-    warnings = operation.warnings + proof_warnings(dispatch, answer)
+    warnings = (
+        operation.warnings + proof_warnings(dispatch, answer) + switch_warnings(dispatch, outcome.point)
+    )
     solution = Solution(
         status, operation.cost_per_hour, gap, operation.values, {}, operation.imbalances, warnings=warnings
     )

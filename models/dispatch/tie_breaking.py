@@ -10,6 +10,7 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.solver.highs import LinearModel, NumericalError
 from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder, stack
+from plantdispatch.models.solver.scaling import column_scale
 from plantdispatch.models.solver.search import Outcome
 
 
@@ -25,7 +26,7 @@ def keep_present_loads(dispatch: DispatchProblem, outcome: Outcome, now: Mapping
         lower, upper = lower.copy(), upper.copy()
         curved = [column for curve in problem.curves for column in (curve.output, *curve.arguments)]
         lower[curved] = upper[curved] = point[curved]
-        model = LinearModel(replace(problem, lower=lower, upper=upper))
+        model = LinearModel(replace(problem, lower=lower, upper=upper), column_scale(problem))
     if not _solves(model):
         return outcome
     noise, activity = 1e-11 * float(np.abs(problem.cost).max()), problem.activity(point)
@@ -86,7 +87,8 @@ def _one_running_copy(problem: Problem, switch: int) -> Problem:
 
 def _targets(dispatch: DispatchProblem, point: Floats, now: Mapping[str, float]) -> dict[int, float]:
     current = dispatch.guess([now])
-    return {
+    flows = (flow for store in dispatch.plant.stores for flow in sig.store_flows(store))
+    return {dispatch.column(flow): now.get(flow, 0.0) for flow in flows} | {
         dispatch.column(signal): current[dispatch.column(signal)]
         for unit in dispatch.plant.units.values()
         if dispatch.is_stated(unit.name) and point[dispatch.column(unit.on)]
@@ -100,7 +102,7 @@ def _nearest(draft: ProblemBuilder, targets: Mapping[int, float]) -> Floats | No
     for column, target in targets.items():
         above, below = draft.add_column(cost=1), draft.add_column(cost=1)
         draft.add_row({column: 1, above: -1, below: 1}, target, target)
-    model = LinearModel(draft.problem())
+    model = LinearModel(problem := draft.problem(), column_scale(problem))
     return model.refined_point() if targets and _solves(model) else None
 
 
@@ -111,7 +113,7 @@ def _solves(model: LinearModel) -> bool:
         return False
 
 
-_SAME_COST = 1e-9
+SAME_COST = 1e-9
 
 
 def keep_running_units(dispatch: DispatchProblem, outcome: Outcome, now: Mapping[str, float]) -> Outcome:
@@ -127,7 +129,7 @@ def keep_running_units(dispatch: DispatchProblem, outcome: Outcome, now: Mapping
         return outcome
     current = dispatch.guess([now])
     current = np.minimum(np.maximum(current, lower[: len(current)]), upper[: len(current)])
-    allowed = outcome.objective + _SAME_COST * abs(outcome.objective)
+    allowed = outcome.objective + SAME_COST * abs(outcome.objective)
     improved = True
     while improved:
         improved = False

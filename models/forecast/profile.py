@@ -58,6 +58,10 @@ class Profile:
         self._ever_negative |= value < 0
         self._is_flag &= value in (0, 1)
 
+    def knows_a_day(self, today: date) -> bool:
+        """Whether enough of the days before today has been seen to tell a usual day."""
+        return not np.isnan(self._usual_day(today, today)[0])
+
     def expected(self, slots: DaySlots, start: int, end: int, reading: float) -> StepSeries | None:
         """The forecast after a reading from `start` to `end`, or None until a day has been seen.
 

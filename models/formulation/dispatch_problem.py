@@ -69,6 +69,7 @@ class DispatchProblem:
         self.slacks: dict[SlackPriority, dict[int, float]] = defaultdict(dict)  # columns, with weights
         self.rule_rows: dict[int, RuleRow] = {}
         self.rule_columns: dict[int, tuple[str, int]] = {}  # the name and step of each
+        self._rule_column_of: dict[tuple[str, int], int] = {}
         for step in range(len(periods)):
             self._set_availability(step)
             self._hold(step, stores_idle=not linked)
@@ -113,7 +114,12 @@ class DispatchProblem:
         """Add a named column of a rule, and return its number."""
         column = self.draft.add_column(lower, upper, cost, integer)
         self.rule_columns[column] = name, step
+        self._rule_column_of[name, step] = column
         return column
+
+    def rule_column(self, name: str, step: int) -> int:
+        """A column that some rule has added."""
+        return self._rule_column_of[name, step]
 
     def add_row(
         self,
@@ -214,11 +220,11 @@ class DispatchProblem:
         return point
 
     def ranked(self, group: str, now: Mapping[str, float], step: int = 0) -> list[str]:
-        """A group's available copies: running ones first, the most loaded first among them."""
+        """A group's available copies: running ones first and resting ones last, the most loaded first."""
 
         def precedence(name: str) -> tuple[float, float]:
             unit = self.plant.units[name]
-            return -now.get(unit.on, 0.0), -now.get(unit.signals[0], 0.0) if unit.signals else 0.0
+            return -now.get(unit.on, 0.5), -now.get(unit.signals[0], 0.0) if unit.signals else 0.0
 
         return sorted(self.available(self.plant.groups[group], step), key=precedence)
 

@@ -14,18 +14,27 @@ _WORST_FIRST: tuple[Status, ...] = ("unbalanced", "feasible", "optimal")
 
 
 def solve_periods(
-    cache: ModelCache, periods: Sequence[Period], now: Mapping[str, float], options: SolveOptions
+    cache: ModelCache,
+    periods: Sequence[Period],
+    now: Mapping[str, float],
+    options: SolveOptions,
+    *,
+    is_first_now: bool = True,
 ) -> Plan:
-    """A plan of steady solves, in which each period's ties are broken towards the one before."""
+    """A plan of steady solves, in which each period's ties are broken towards the one before.
+
+    `max_switches` bears on the first period alone, and only if that is the present.
+    """
     steps: list[Step] = []
     solutions: list[Solution] = []
     asked, options = None, options.started()
     for period in (with_outages(cache, period) for period in periods):
         if options.is_past_last_chance:
             raise TimeLimitError(f"only {len(steps):,} of {len(periods):,} rows were planned")
-        if asked != (asked := (period.inputs, period.holds)):
-            share = options.share(1 / (len(periods) - len(steps)))
-            best = best_operation(cache, period, replace(share, work=options.work), now=now, explain=False)
+        limited = is_first_now and not steps and cache.plant.advice.max_switches is not None
+        if asked != (asked := (period.inputs, period.holds, limited)):
+            share = replace(options.share(1 / (len(periods) - len(steps))), work=options.work)
+            best = best_operation(cache, period, share, now=now, explain=False, limited=limited)
         steps.append(as_step(period, best))
         solutions.append(best)
         now = best.values

@@ -13,6 +13,7 @@ from plantdispatch.models.formulation.objectives import objective_goals
 from plantdispatch.models.formulation.policies import policy_goals, policy_units
 from plantdispatch.models.formulation.rules.time_rules import TimeRules
 from plantdispatch.models.formulation.rules.unit_commitment import UnitCommitment
+from plantdispatch.models.formulation.switch_limit import limit_switches
 from plantdispatch.models.plant.results import BindingLimit, Period, Solution, Status
 from plantdispatch.models.solver.incumbent import SolveOptions
 from plantdispatch.models.solver.problem import Terms
@@ -28,6 +29,8 @@ def redispatch_first_step(
 
     def solve(period: Period, options: SolveOptions) -> Solution:
         dispatch = _first_period(ahead, as_baseline, period)
+        if not as_baseline:
+            limit_switches(dispatch, now)
         goals[:] = (
             policy_goals(dispatch) if as_baseline else objective_goals(dispatch, plant.advice.objective)
         )

@@ -37,6 +37,7 @@ def plan_horizon(
     periods, rules, options = horizon.periods, TimeRules(cache.plant), options.started()
     if not rules.each:
         return solve_periods(cache, periods, now, options)
+    horizon = replace(horizon, now=now)
     if len(periods) <= _WHOLE_AT_ONCE:
         whole = schedule(cache, horizon, options).plan
     else:
@@ -75,7 +76,7 @@ def _shortfall(plan: Plan) -> float:
 def _piece_by_piece(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> Plan:
     """Each piece has an equal share of the time that is left."""
     plant, periods, plant_state, size = cache.plant, horizon.periods, horizon.plant_state, _PIECE_STEPS
-    rules, options = TimeRules(plant), replace(options, wider_gaps=PIECE_GAPS)
+    rules, options = TimeRules(plant), replace(options, wider_gaps=options.wider_gaps or PIECE_GAPS)
     steps: list[Step] = []
     previous: list[Commitment] = []
     warnings = [f"the rows were planned {size} at a time, each with a day's look-ahead, so no gap is proven"]
@@ -84,7 +85,15 @@ def _piece_by_piece(cache: ModelCache, horizon: Horizon, options: SolveOptions) 
         is_last = len(rest) <= size + _OVERLAP_STEPS
         ahead = rest if is_last else [*rest[:size], *_overlap(plant, rest[size - 1 :])]
         tail = tail_of(plant, rest, ahead[-1].time + ahead[-1].hours * HOUR)
-        piece = Horizon(ahead, plant_state, horizon.final_levels, previous, is_last, tail)
+        piece = Horizon(
+            ahead,
+            plant_state,
+            horizon.final_levels,
+            previous,
+            is_last,
+            tail,
+            now={} if steps else horizon.now,
+        )
         late = TimeLimitError(f"only {len(steps):,} of {len(periods):,} rows were planned")
         if options.is_past_last_chance:
             raise late

@@ -11,6 +11,7 @@ from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.feasibility_relaxation import Answer, solve_or_relax
 from plantdispatch.models.dispatch.readout import read_operation
 from plantdispatch.models.dispatch.schedule.budget import schedule_options
+from plantdispatch.models.dispatch.schedule.ties import leave_present_as_it_is
 from plantdispatch.models.dispatch.steady import proof_warnings, verdict
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem, with_outages
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -18,6 +19,7 @@ from plantdispatch.models.formulation.objectives import objective_goals
 from plantdispatch.models.formulation.policies import policy_goals, policy_units
 from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.formulation.rules.time_rules import TimeRules
+from plantdispatch.models.formulation.switch_limit import limit_switches, switch_warnings
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import Commitment, PlantState, UnitStatus
 from plantdispatch.models.plant.results import Plan, Step
@@ -44,6 +46,8 @@ def schedule_problem(cache: ModelCache, horizon: Horizon, *, as_baseline: bool =
     head = dispatch.head(len(horizon.periods))
     for rule in rules:
         rule.add_rows(dispatch if rule.covers_tail else head, horizon)
+    if not as_baseline:
+        limit_switches(head, horizon.now)
     return dispatch
 
 
@@ -68,6 +72,9 @@ def _solve(cache: ModelCache, horizon: Horizon, options: SolveOptions, as_baseli
     starts = [dispatch.guess([_running_at(previous, p.time) for p in dispatch.periods])] if previous else []
     options = schedule_options(cache, horizon, options)
     answer = solve_or_relax(dispatch, goals, options, starts, may_relax=not horizon.tail)
+    outcome = leave_present_as_it_is(dispatch, answer.outcomes[-1], horizon)
+    assert outcome.point is not None
+    answer = replace(answer, point=outcome.point, outcomes=[*answer.outcomes[:-1], outcome])
     dispatch = dispatch.head(len(horizon.periods))
     return Schedule(_checked_plan(dispatch, horizon, answer), horizon, dispatch, answer)
 
@@ -89,7 +96,7 @@ def _checked_plan(dispatch: DispatchProblem, horizon: Horizon, answer: Answer) -
     if gap and horizon.tail:  # all the doubt is laid on the horizon's own cost
         gap = gap * max(abs(answer.outcomes[-1].objective / cost), 1) if cost else None
     warnings += [warning for rule in rules.each for warning in rule.warnings(horizon, steps)]
-    warnings += proof_warnings(dispatch, answer)
+    warnings += proof_warnings(dispatch, answer) + switch_warnings(dispatch, answer.point)
     if broken := [name for name in relaxed if sig.owner(name) in dispatch.plant.units]:
         warnings.append(
             "the schedule breaks a minimum time or a ramp limit, because nothing else is possible: "

@@ -44,13 +44,12 @@ def advise(
         steady = replace(present, hours=1.0)
         return best_operation(cache, steady, options, as_baseline=as_baseline, now=now, hints=hints), None
     if plant.mixes:
-        brief, options = (replace(options, seconds=share * options.seconds) for share in (0.25, 0.75))
-        horizon = replace(
-            horizon, periods=with_steady_mixes(cache, horizon.periods, brief, as_baseline=as_baseline)
-        )
+        brief, options, count = options.share(0.25), options.share(0.75), len(horizon.periods)
+        mixed = with_steady_mixes(cache, [*horizon.periods, *horizon.tail], brief, as_baseline=as_baseline)
+        horizon = replace(horizon, periods=mixed[:count], tail=mixed[count:])
     plant_state = rules.roll_to(horizon.plant_state, present.time)
     planning, settling = options.share(0.7), options.share(0.3)
-    ahead = _plan_ahead(cache, replace(horizon, plant_state=plant_state), planning, as_baseline)
+    ahead = _plan_ahead(cache, replace(horizon, plant_state=plant_state, now=now), planning, as_baseline)
     solution = redispatch_first_step(ahead, settling, now, as_baseline=as_baseline)
     after, charges = rules.advance(plant_state, present.hours, present.inputs | solution.values)
     plan, proven = ahead.plan, ahead.plan.status == solution.status == "optimal"
@@ -75,7 +74,10 @@ def preview(
     present, *later = _on_grid(cache, Horizon(periods, is_quick=True), options).periods
     brief = replace(options, nodes=_PREVIEW_NODES)
     try:
-        return [as_step(present, advice), *solve_periods(cache, later, advice.values, brief).steps]
+        return [
+            as_step(present, advice),
+            *solve_periods(cache, later, advice.values, brief, is_first_now=False).steps,
+        ]
     except (InputError, RunError):
         return [as_step(present, advice)]  # a forecast with no answer takes nothing from the present advice
 
@@ -97,7 +99,7 @@ def _plan_ahead(cache: ModelCache, horizon: Horizon, options: SolveOptions, as_b
         if as_baseline or not later:  # a short-sighted baseline would inflate the savings
             raise
         warning = f"the hours ahead cannot be planned, so the present is taken to last: {error}"
-    lasting = Horizon(at_least_an_hour(plant, present), horizon.plant_state)
+    lasting = Horizon(at_least_an_hour(plant, present), horizon.plant_state, now=horizon.now)
     near = schedule(cache, _on_grid(cache, lasting, options), options.share(0.25))
     return replace(
         near, plan=replace(near.plan, status="feasible", gap=None, warnings=[warning, *near.plan.warnings])

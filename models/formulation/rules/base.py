@@ -24,6 +24,7 @@ class Horizon:
     is_final: bool = False  # nothing follows the last period to refill a store or to share a new peak
     tail: Sequence[Period] = ()  # coarse periods beyond these, which value what is left running and stored
     is_quick: bool = False  # searched on the smaller budget of a replay
+    now: Values = field(default_factory=dict)  # what runs and how, which ties and `max_switches` refer to
 
 
 class Breach(NamedTuple):

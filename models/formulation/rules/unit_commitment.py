@@ -11,6 +11,7 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 
 from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.time import format_duration
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.rules.base import Breach, Horizon, Rule
 from plantdispatch.models.plant.description import Unit
@@ -22,7 +23,7 @@ _OFF = UnitStatus(False)
 
 
 class UnitCommitment(Rule):
-    """Rows: `UNIT.switch`, `UNIT.min_up`, `UNIT.min_down` and `UNIT.max_starts_per_day`."""
+    """Rows: `UNIT` with `switch`, `min_up`, `min_down`, `max_starts_per_day` and `cooling`."""
 
     covers_tail = True
 
@@ -36,12 +37,13 @@ class UnitCommitment(Rule):
         return [unit for unit in self.plant.units.values() if unit.is_time_coupled and unit.form.switchable]
 
     def disaggregated(self, horizon: Horizon) -> list[str]:
-        """A count of running copies cannot say which of them has been started often or is out."""
+        """A count of running copies cannot say which of them has been started often, has cooled or is out."""
         periods = [*horizon.periods, *horizon.tail]
         return [
             name
             for name, unit in self.plant.units.items()
             if unit.form.start_lead
+            or unit.form.late_starts
             or unit.form.max_starts_per_day is not None
             or unit.in_outage(periods[0].time, periods[-1].time + unit.form.min_up)
             or not all(period.inputs[unit.available] for period in periods)
@@ -55,6 +57,7 @@ class UnitCommitment(Rule):
             rows.keep_minimum_time(on=False)
             rows.keep_clear_of_outages()
             rows.limit_starts()
+            rows.price_cooling()
 
     def hold_first_step(self, present: DispatchProblem, horizon: Horizon, steps: Sequence[Step]) -> None:
         for unit in self._units:
@@ -93,8 +96,12 @@ class UnitCommitment(Rule):
     def charges(self, before: PlantState, after: PlantState) -> dict[str, float]:
         charges: dict[str, float] = defaultdict(float)
         for unit in self._units:
-            if (on := after.runs.get(unit.name, _OFF).on) != before.runs.get(unit.name, _OFF).on:
-                charges["starts" if on else "stops"] += switch_cost(unit, on)
+            was, now = (state.runs.get(unit.name, _OFF) for state in (before, after))
+            if now.on and not was.on:
+                time_off = now.since - was.since if now.since and was.since else None
+                charges["starts"] += unit.form.start_cost_after(time_off)
+            elif was.on and not now.on:
+                charges["stops"] += unit.form.stop_cost
         return charges
 
     def with_switches_made(self, state: PlantState, units: Collection[str], values: Values) -> PlantState:
@@ -117,7 +124,7 @@ class UnitCommitment(Rule):
             if (on := bool(step.values[unit.on])) == was_on:
                 continue
             starts[self._day(step.time)] += on
-            if _forced(unit, period) is None:
+            if forced_status(unit, period) is None:
                 if step.time < locked_until:
                     detail = f"it {'starts' if on else 'stops'} {locked_until - step.time} too soon"
                     yield Breach(_minimum_time_row(unit, was_on), step.time, detail)
@@ -127,11 +134,6 @@ class UnitCommitment(Rule):
 
     def _day(self, time: datetime) -> date:
         return time.astimezone(self.plant.timezone).date()
-
-
-def switch_cost(unit: Unit, on: bool) -> float:
-    """Money for one start of a unit, or for one stop."""
-    return unit.form.start_cost if on else unit.form.stop_cost
 
 
 def free_from(unit: Unit, run: UnitStatus | None, now: datetime) -> datetime:
@@ -153,7 +155,7 @@ def _minimum_time_row(unit: Unit, on: bool) -> str:
     return sig.join(unit.name, "min_up" if on else "min_down")
 
 
-def _forced(unit: Unit, period: Period) -> float | None:
+def forced_status(unit: Unit, period: Period) -> float | None:
     """The status that an outage or a hold imposes, if any."""
     return period.holds.get(unit.on) if period.inputs[unit.available] else 0
 
@@ -170,22 +172,24 @@ class _CommitmentRows:
         self._times = [period.time for period in dispatch.periods]
         steps, copies = range(len(self._times)), len(runs)
         # A group is merged only where no copy is out or held.
-        self._forced = [_forced(unit, period) if copies == 1 else None for period in dispatch.periods]
+        self._forced = [forced_status(unit, period) if copies == 1 else None for period in dispatch.periods]
         self._ons = [dispatch.column(unit.on, step) for step in steps]
         self._starts, self._stops = (
             [
-                dispatch.add_column(
-                    f"{unit.name}.{key}", step, 0, copies, period.weight * switch_cost(unit, on)
-                )
+                dispatch.add_column(f"{unit.name}.{key}", step, 0, copies, period.weight * cost)
                 for step, period in enumerate(dispatch.periods)
             ]
-            for key, on in (("start", True), ("stop", False))
+            for key, cost in (("start", unit.form.start_cost), ("stop", unit.form.stop_cost))
         )
         for step, on in enumerate(self._ons):
             change = {on: 1.0, self._starts[step]: -1.0, self._stops[step]: 1.0}
             change |= {self._ons[step - 1]: -1.0} if step else {}
             before = 0 if step else sum(bool(run and run.on) for run in runs)
             dispatch.add_row(f"{unit.name}.switch", step, change, before, before)
+            if unit.form.late_starts or unit.form.ramped:
+                # No start and stop in one step may feign warmth or a jump, even where min times give way.
+                dispatch.add_row(f"{unit.name}.switch", step, {self._starts[step]: 1, on: -1}, upper=0)
+                dispatch.add_row(f"{unit.name}.switch", step, {self._stops[step]: 1, on: 1}, upper=1)
 
     def keep_minimum_time(self, *, on: bool) -> None:
         """The copies in a state are at least those that entered it within its minimum time."""
@@ -221,6 +225,23 @@ class _CommitmentRows:
             used = (run.starts_today if run and steps[0] == 0 else 0) + sum(map(self._is_forced_start, steps))
             terms = {self._starts[step]: 1.0 for step in steps if self._forced[step] is None}
             self._dispatch.add_row(name, steps[0], terms, upper=max(allowed - used, 0), slack="timing")
+
+    def price_cooling(self) -> None:
+        """A start also pays the step up to each colder start, unless the unit stopped within its time."""
+        dispatch, unit, run, hotter = self._dispatch, self._unit, self._runs[0], self._unit.form.start_cost
+        stopped = run.since if run and not run.on else None
+        for late in unit.form.late_starts:
+            oldest = 0
+            for step, (time, period) in enumerate(zip(self._times, dispatch.periods, strict=True)):
+                while time - self._times[oldest] >= late.after:
+                    oldest += 1
+                if stopped and time - stopped < late.after:
+                    continue
+                name, cost = f"{unit.name}.cooling", period.weight * (late.cost - hotter)
+                cooled = dispatch.add_column(f"{name} {format_duration(late.after)}", step, cost=cost)
+                terms = {cooled: 1, self._starts[step]: -1} | dict.fromkeys(self._stops[oldest:step], 1)
+                dispatch.add_row(name, step, terms, lower=0)
+            hotter = late.cost
 
     def _is_forced_start(self, step: int) -> bool:
         was_on = self._forced[step - 1] == 1 if step else any(run and run.on for run in self._runs)
