@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -12,6 +13,7 @@ from plantdispatch.models.solver.highs import LinearModel, NumericalError
 from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder, stack
 from plantdispatch.models.solver.scaling import column_scale
 from plantdispatch.models.solver.search import Outcome
+from plantdispatch.models.solver.slp import Slp
 
 
 def keep_present_loads(dispatch: DispatchProblem, outcome: Outcome, now: Mapping[str, float]) -> Outcome:
@@ -134,8 +136,9 @@ def keep_running_units(dispatch: DispatchProblem, outcome: Outcome, now: Mapping
     while improved:
         improved = False
         changed = [name for name, column in free.items() if point[column] != current[column]]
+        screen = _Screen(outcome.slp, point, allowed)
         for start in _undoings(dispatch, point, current, changed):
-            trial = outcome.slp.solve(start)
+            trial = outcome.slp.solve(start) if screen.may_tie(start) else None
             if (
                 trial is not None
                 and problem.cost @ trial <= allowed
@@ -144,6 +147,36 @@ def keep_running_units(dispatch: DispatchProblem, outcome: Outcome, now: Mapping
                 point, improved = trial, True
                 break
     return outcome if point is outcome.point else replace(outcome, point=point)
+
+
+class _Screen:
+    """Rules out, without a solve, most choices of running units that are impossible or dearer than `point`."""
+
+    def __init__(self, slp: Slp, point: Floats, allowed: float) -> None:
+        self._slp, self._point, self._problem = slp, point, slp.problem
+        problem = slp.problem
+        self._room = allowed - float(problem.cost @ point) + 1e-6 * abs(allowed)
+        is_open = ~problem.integer & (problem.lower < problem.upper)
+        self._is_decided = np.bincount(problem.entry_row, is_open[problem.entry_column], problem.height) == 0
+        self._has_flows = np.bincount(problem.switch, ~problem.integer, problem.width) > 0
+
+    def may_tie(self, start: Floats) -> bool:
+        problem, activity = self._problem, self._problem.activity(start)
+        misses = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+        if (misses[self._is_decided] > 1e-6).any():
+            return False
+        moves = (start - self._point) * problem.integer
+        if moves[self._has_flows].any() or self._prices is None:
+            return True
+        return bool(self._prices @ moves <= self._room)
+
+    @cached_property
+    def _prices(self) -> Floats | None:
+        """The reduced costs at `point`, which bound what switching a unit with no variables can gain."""
+        slp, curves = self._slp, len(self._problem.curves)
+        slp.pin(self._point)
+        slp.linearise_at(np.append(self._point, np.zeros(2 * curves)), 1e-4)
+        return slp.model.reduced_costs()[: self._problem.width] if _solves(slp.model) else None
 
 
 def _changes(dispatch: DispatchProblem, units: list[str], point: Floats, current: Floats) -> float:
