@@ -150,7 +150,7 @@ def keep_running_units(dispatch: DispatchProblem, outcome: Outcome, now: Mapping
 
 
 class _Screen:
-    """Rules out, without a solve, most choices of running units that are impossible or dearer than `point`."""
+    """Rules out, without a solve, most sets of running units that are impossible or dearer than `point`."""
 
     def __init__(self, slp: Slp, point: Floats, allowed: float) -> None:
         self._slp, self._point, self._problem = slp, point, slp.problem
