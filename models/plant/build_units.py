@@ -58,8 +58,8 @@ def _faults(form: Custom, site: PlantFile, names: list[str]) -> list[str]:
     ]
     faults += [
         f"{key}: '{name}' is not a variable of this unit; {suggestion(name, form.variables)}"
-        for key, listed in (("ramp_per_hour", form.ramp_per_hour), ("setpoints", form.setpoints))
-        for name in listed
+        for key in ("ramp_per_hour", "max_at_start", "max_at_stop", "setpoints")
+        for name in getattr(form, key)
         if name not in form.variables
     ]
     for key, variable in form.variables.items():
@@ -68,6 +68,9 @@ def _faults(form: Custom, site: PlantFile, names: list[str]) -> list[str]:
             faults.append(f"variables.{key}: every unit has '{key}' already; choose another name")
         if isinstance(low, Number) and isinstance(high, Number) and low.value > high.value:
             faults.append(f"variables.{key}: min ({low.value:g}) is above max ({high.value:g})")
+        for end, limits in (("start", form.max_at_start), ("stop", form.max_at_stop)):
+            if isinstance(low, Number) and limits.get(key, low.value) < low.value:
+                faults.append(f"max_at_{end}.{key}: is below min ({low.value:g}), so it could never {end}")
     for number, written in enumerate(form.outages, 1):
         outage = _in_zone(written, ZoneInfo(site.timezone))
         if outage.end <= outage.start:

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.base.files import check_depth, parse_toml, read_text, validate
-from plantdispatch.models.base.formula.tree import Name, Number, Relation, names_in
+from plantdispatch.models.base.formula.tree import Formula, Name, Relation, names_in
 from plantdispatch.models.equipment.base import MOST_COPIES, MOST_UNITS
 from plantdispatch.models.equipment.parts.parameters import ParameterError
 from plantdispatch.models.plant.build_buses import contents_of, mix_inputs, with_net_demand
@@ -24,7 +24,6 @@ from plantdispatch.models.plant.spared_drives import SparedDrives, spared_drives
 from plantdispatch.models.plant.stated_units import in_plant_units
 from plantdispatch.models.spec.names import Scope
 from plantdispatch.models.spec.schema import Baseline, EmissionAccount, Input, PlantFile
-from plantdispatch.models.spec.stores import Store
 from plantdispatch.models.spec.tag_sheet import with_sheet_written_out, with_tag_sheet
 from plantdispatch.models.spec.urdb import with_records, with_urdb_rates
 
@@ -219,7 +218,7 @@ def _raise_any(faults: list[str], source: str) -> None:
 
 
 _LEVEL_AND_PEAK_REMEDIES = {
-    "level": 'a level can only be compared with a number, in [constraints], as in "{name} >= 2"',
+    "level": 'a level can only be compared with a number or inputs, in [constraints], as in "{name} >= 2"',
     "peak": "a peak cannot be part of a relation; limit the market with max_buy",
     "bought": "an amount so far cannot be part of a relation; use max_buy_per_day or max_buy_per_month",
 }
@@ -231,8 +230,8 @@ def _with_level_limits(plant: Plant, faults: list[str]) -> Plant:
     for key, relation in plant.constraints.items():
         if limit := _level_limit(plant, relation):
             name, is_floor, level = limit
-            store = stores[name] = _narrowed(stores[name], is_floor, level)
-            if store.min_level > store.capacity or store.capacity <= 0:
+            store = stores[name] = stores[name].narrowed(level, is_floor=is_floor)
+            if store.constant_min_level > store.capacity or store.capacity <= 0:
                 faults.append(f"constraints.{key}: leaves stores.{name} no room within its other limits")
         else:
             constraints[key] = relation
@@ -246,20 +245,14 @@ def _with_level_limits(plant: Plant, faults: list[str]) -> Plant:
     return replace(plant, stores=stores, constraints=constraints)
 
 
-def _level_limit(plant: Plant, relation: Relation) -> tuple[str, bool, float] | None:
+def _level_limit(plant: Plant, relation: Relation) -> tuple[str, bool, Formula] | None:
     """The store, whether the limit is a floor, and the level."""
     for signal, limit, floor in (
         (relation.left, relation.right, ">="),
         (relation.right, relation.left, "<="),
     ):
-        if isinstance(signal, Name) and isinstance(limit, Number) and relation.sense != "=":
+        if isinstance(signal, Name) and names_in(limit) <= plant.inputs.keys() and relation.sense != "=":
             found = plant.signals.get(signal.name)
             if found and found.role == "level":
-                return found.owner, relation.sense == floor, limit.value
+                return found.owner, relation.sense == floor, limit
     return None
-
-
-def _narrowed(store: Store, is_floor: bool, level: float) -> Store:
-    if is_floor:
-        return store.model_copy(update={"min_level": max(store.min_level, level)})
-    return store.model_copy(update={"capacity": min(store.capacity, level)})

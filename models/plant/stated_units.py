@@ -80,7 +80,9 @@ def _trading_slots(site: Entries, buses: Mapping[str, str]) -> Iterator[_Slot]:
     for name, store in _tables(site, "stores").items():
         place, flow = f"stores.{name}", buses.get(_text(store, "bus"), "")
         yield _Slot(place, store, ("max_charge", "max_discharge"), flow)
-        yield _Slot(place, store, ("capacity", "initial", "min_level"), amount_unit(flow))
+        yield _Slot(
+            place, store, ("capacity", "initial", "min_level", "max_level", "target_level"), amount_unit(flow)
+        )
         yield _priced(site, place, store, ("value",), amount_unit(flow))
 
 
