@@ -73,5 +73,5 @@ def _possible_flows(store: Store, level: float, hours: float) -> dict[str, float
     left = store.level_after(level, hours, 0, 0)
     return {
         "charge": max(store.capacity - left, 0) / store.charge_efficiency / hours,
-        "discharge": max(left - store.min_level, 0) * store.discharge_efficiency / hours,
+        "discharge": max(left - store.constant_min_level, 0) * store.discharge_efficiency / hours,
     }
