@@ -16,6 +16,8 @@ Swing = Callable[[float, float, float], float]
 
 _CELSIUS_OR_KELVIN = re.compile(r"(deg ?|°)?C|℃|K", re.IGNORECASE)
 _FAHRENHEIT = re.compile(r"(deg ?|°)?F", re.IGNORECASE)
+_IRRADIANCE = re.compile(r"k?W/m(\^?2|²)")
+_WIND_SPEED = re.compile("m/s|km/h|mph")
 _DRIFT_HOURS = (1.7, 7.3, 61.0)  # no common period, so no two days are alike
 
 
@@ -125,6 +127,10 @@ def _swings(plant: Plant) -> dict[str, Swing]:
             swings[name] = _weather(degrees_per_kelvin=1.8)
         elif _CELSIUS_OR_KELVIN.fullmatch(spec.unit) or (not spec.unit and "temp" in name.lower()):
             swings[name] = _weather(degrees_per_kelvin=1.0)
+        elif _IRRADIANCE.fullmatch(spec.unit):
+            swings[name] = _sunshine
+        elif _WIND_SPEED.fullmatch(spec.unit):
+            swings[name] = _wind
     return swings
 
 
@@ -152,6 +158,15 @@ def _tariff(usual: float, hour: float, _drift: float) -> float:
     if 12 <= hour < 19:
         return usual * 1.5
     return usual if 7 <= hour < 22 else usual * 0.6
+
+
+def _sunshine(usual: float, hour: float, drift: float) -> float:
+    """`usual` is the mean of the daylight hours, which are from 6 to 18."""
+    return usual * math.pi / 2 * max(_daily(hour, peak_hour=12), 0) * (1 + 0.25 * drift)
+
+
+def _wind(usual: float, _hour: float, drift: float) -> float:
+    return usual * (1 + 0.8 * drift)
 
 
 def _weather(degrees_per_kelvin: float) -> Swing:
