@@ -20,7 +20,8 @@ from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.plant.results import Period
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings, MeterClassifier
 
-_DEADBAND = 0.001  # a smaller change to a correction is not worth building the models again
+# A change to a correction that is within its noise is not worth building the models again.
+_LEAST_STEP, _MOST_STEP = 0.001, 0.004
 _JUMP = 0.1  # of a setpoint's scale, between two readings
 _SETTLING, _SETTLING_READINGS = timedelta(minutes=10), 5  # after a move, whichever passes first
 
@@ -161,9 +162,8 @@ class Estimator:
         wanted |= {key: x for key, x in before.items() if self._subject(key) in frozen}
         wanted = {key: x for key, x in wanted.items() if not is_excluded(plant, self._subject(key) or "")}
         wanted = self._bounded(wanted) if plant.adaptation.enabled else {}
-        if wanted.keys() == before.keys() and all(
-            abs(x - before[key]) < _DEADBAND for key, x in wanted.items()
-        ):
+        steps = {key: min(max(1.5 * learnt.errors.get(key, 0.0), _LEAST_STEP), _MOST_STEP) for key in wanted}
+        if wanted.keys() == before.keys() and all(abs(x - before[k]) < steps[k] for k, x in wanted.items()):
             return memory
         return replace(memory, corrections={key: round(x, 5) for key, x in sorted(wanted.items())})
 
@@ -188,7 +188,7 @@ class Estimator:
             sizes[parts[key]] = sizes.get(parts[key], 0.0) + abs(share) * weight
         bounded = dict(corrections)
         for key, share in shares.items():
-            if (size := sizes[parts[key]]) > limit + _DEADBAND / 10:
+            if (size := sizes[parts[key]]) > limit + _LEAST_STEP / 10:
                 scaled = share * limit / size
                 bounded[key] = scaled if share == corrections[key] else math.log1p(scaled)
         return bounded

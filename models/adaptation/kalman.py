@@ -4,13 +4,18 @@ It holds only what the readings say, with no prior, so that any prior can be lai
 """
 
 import base64
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpstrf
 
 from plantdispatch.models.solver.problem import Floats
+
+_NEGLIGIBLE = 0.01  # information, where the widest prior has 400
 
 
 @dataclass(frozen=True)
@@ -23,15 +28,28 @@ class Information:
 
     @classmethod
     def unpacked(cls, keys: list[str], text: str) -> Self:
-        numbers, count = np.frombuffer(base64.b64decode(text), "<f8"), len(keys)
-        lower = np.zeros((count, count))
-        lower[np.tri(count, dtype=bool)] = numbers[count:]
-        return cls(keys, lower + np.tril(lower, -1).T, numbers[:count].copy())
+        if not text:
+            return cls(keys, np.zeros((len(keys), len(keys))), np.zeros(len(keys)))
+        planes = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8).reshape(4, -1)
+        rows = np.ascontiguousarray(planes.T).view("<f4").reshape(-1, len(keys) + 1).astype(np.float64)
+        root, side = rows[:, :-1], rows[:, -1]
+        return cls(keys, root.T @ root, root.T @ side)
 
     def packed(self) -> str:
-        """The vector and the matrix's lower triangle, as base-64 text that loses no digit."""
-        numbers = np.concatenate([self.vector, self.matrix[np.tri(len(self.keys), dtype=bool)]])
-        return base64.b64encode(numbers.astype("<f8").tobytes()).decode()
+        """The square root of the information, by pivoted Cholesky, as compressed base-64 text.
+
+        Rounding a square root cannot make the information negative, so few digits will do.
+        """
+        factor, pivots, rank, _ = dpstrf(self.matrix, tol=_NEGLIGIBLE)
+        if not rank:
+            return ""
+        upper, order = np.triu(factor[:rank]), pivots - 1
+        rows = np.zeros((rank, len(self.keys) + 1), "<f4")
+        rows[:, order] = np.where(upper**2 > _NEGLIGIBLE / 100, upper, 0.0)
+        rows = ((rows.view("<u4") + 0x80) & np.uint32(0xFFFFFF00)).view("<f4")  # five digits
+        rows[:, -1] = solve_triangular(upper[:, :rank], self.vector[order[:rank]], trans="T")
+        planes = rows.reshape(-1).view(np.uint8).reshape(-1, 4).T
+        return base64.b64encode(zlib.compress(planes.tobytes(), 1)).decode()
 
     def with_keys(self, keys: Sequence[str]) -> "Information":
         """With room for more parameters, of which nothing is known yet."""

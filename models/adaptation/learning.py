@@ -95,20 +95,27 @@ class Learner:
     ) -> tuple[list[str], Floats, Floats]:
         """Every parameter's key, how far it probably is from its correction, and the covariance about that.
 
-        What is found to be off, and all that cannot be told from it, is as free as a fault may be.
+        What is found to be off, and all that cannot be told from it, is as free as a fault may be. The doubt
+        in the other curves shrinks, by up to half, as more of the file's curves prove right.
         """
-        information = Information.unpacked(learnt.keys, learnt.information).with_keys(
-            list(self._layout.parameters)
+        parameters = self._layout.parameters
+        own = Information.unpacked(learnt.keys, learnt.information).with_keys(list(parameters))
+        keys, (information, back) = own.keys, own.with_common(COMMON_BEND, self._layout.straight_lines)
+        priors, columns = (
+            self._priors(tuple(information.keys)),
+            {k: n for n, k in enumerate(information.keys)},
         )
-        keys, (information, back) = (
-            information.keys,
-            information.with_common(COMMON_BEND, self._layout.straight_lines),
-        )
-        priors = self._priors(tuple(information.keys))
-        variances = priors.doubt.copy()
+        off = {parameters[key].name for key in learnt.estimates}
+        checked = [parameters[key] for key, count in learnt.counts.items() if count >= LEAST_READINGS]
+        proven = sum(each.term == "level" and each.name not in off for each in checked)
+        is_curve = [key in parameters and parameters[key].part == "curve" for key in information.keys]
+        variances = priors.doubt * np.where(is_curve, max(1 / (1 + 2 * proven), 0.25), 1.0)
         for key, size in learnt.sizes.items():
-            near = np.isin(information.keys, [key, *learnt.rivals[key]])
-            variances[near] = np.maximum(variances, priors.sizes[size])[near]
+            for near in (key, *learnt.rivals[key]):
+                # A curve is far likelier to be off as a whole than to be as far off in its shape.
+                is_shape = near != key and (near == COMMON_BEND or parameters[near].load is not None)
+                place = columns[near]
+                variances[place] = max(variances[place], priors.sizes[0 if is_shape else size, place])
         mean, covariance = information.posterior(variances)
         return keys, back @ mean - [corrections.get(key, 0.0) for key in keys], back @ covariance @ back.T
 
@@ -126,6 +133,11 @@ class Learner:
             estimates=estimates,
             sizes=found.sizes,
             rivals=found.rivals,
+            errors={
+                key: round(max(x, 1.0) ** -0.5, 5)
+                for key, x in zip(information.keys, information.matrix.diagonal().tolist(), strict=True)
+                if key in estimates
+            },
         )
 
 

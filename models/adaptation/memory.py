@@ -57,6 +57,7 @@ class Learnt:
     outliers: int = 0  # in a row
     readings: int = 0
     estimates: dict[str, float] = field(default_factory=dict)  # of those found to be off
+    errors: dict[str, float] = field(default_factory=dict)  # each one's standard error, given the others
     sizes: dict[str, int] = field(default_factory=dict)
     rivals: dict[str, list[str]] = field(default_factory=dict)
 

@@ -98,7 +98,8 @@ class Trial:
             inputs = given | self.read({name: x for name, x in given.items() if name != "price"}, hour)
             loads = usual = self.set_to(plant.usual)
             if follows:
-                advice = dispatcher.cycle(Snapshot.of(time, 1.0, inputs), state)[0].solution.values
+                dispatcher.correct(state.meters, state.meters.corrections)
+                advice = dispatcher.optimiser.solve(inputs).values
                 loads = self.set_to({name: advice[name] for name in plant.curves})
             flows, cost, short = plant.run(loads, given, wear)
             contacts = {
