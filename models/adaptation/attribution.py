@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from plantdispatch.models.adaptation.kalman import Information
-from plantdispatch.models.adaptation.parameters import Parameter
-from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.adaptation.parameters import Layout, Parameter
 from plantdispatch.models.solver.problem import Floats
 
 _RESOLUTION = 0.001  # no amount of data makes a smaller error worth correcting
@@ -29,31 +28,36 @@ class Prior(NamedTuple):
     log_odds: float  # of being far off; being slightly off is e times likelier
     wander: float  # in a day
     doubt: float  # left for the uncertainty when it is not found to be off
+    against: float = 0.0  # how much lower the log odds are of its being below 0
 
 
 # A file that draws one bent curve as a straight line probably draws the others so too. Without this, a unit
 # that the advice keeps at full load or off would never be found to do better in between.
 COMMON_BEND = ":bend"
-COMMON_PRIOR = Prior(0.012, 0.03, -4.0, 0.0, 0.001)
+COMMON_PRIOR = Prior(0.012, 0.03, -4.0, 0.0, 0.001, 4.0)
 
 
-def prior_of(plant: Plant, parameter: Parameter) -> Prior:
+def prior_of(layout: Layout, parameter: Parameter) -> Prior:
     """Between equal explanations, the odds favour the one that changes the advice least.
 
     So a meter that only checks comes first, then a loss, then a curve, and a setpoint's meter last.
     """
+    plant = layout.plant
     if parameter.term == "bias":
         slight, role = plant.savings.accuracy_of(parameter.name) / 2, plant.signals[parameter.name].role
+        odds = -4.6 if role == "input" else -5.2 if parameter.is_setting else -3.0
         # A market's meter is the one that is billed, so an error that nothing shows costs nothing.
         # The accuracy of a setpoint's meter is counted with each reading of it.
         doubt = _RESOLUTION if role in ("buy", "sell") or parameter.is_setting else slight
-        return Prior(slight, 0.05, -5.0 if parameter.is_setting else -3.0, 0.0015, doubt)
+        return Prior(slight, 0.05, odds, 0.0015, doubt)
+    # What a unit takes in seldom falls with age, or rises less steeply at high load.
+    is_intake = parameter.part == "curve" and layout.is_intake(layout.curves[parameter.name])
     return {
-        "level": Prior(0.012, 0.05, -4.2, 0.005, 0.01),
-        "slope": Prior(0.012, 0.04, -4.4, 0.001, 0.005),
-        "bend": Prior(0.012, 0.04, -4.4, 0.001, 0.005),
-        "loss": Prior(0.012, 0.05, -3.4, 0.004, 0.01),
-        "leak": Prior(0.012, 0.05, -4.4, 0.002, 0.005),
+        "level": Prior(0.012, 0.05, -4.2, 0.005, 0.01, 0.7 * is_intake),
+        "slope": Prior(0.012, 0.04, -5.0, 0.001, 0.005),
+        "bend": Prior(0.012, 0.04, -5.0, 0.001, 0.005, 2.0 * is_intake),
+        "loss": Prior(0.012, 0.05, -3.4, 0.004, 0.01, 2.0),
+        "leak": Prior(0.012, 0.05, -4.4, 0.002, 0.005, 2.0),
     }[parameter.term]
 
 
@@ -61,7 +65,7 @@ class Priors:
     """The priors of a list of parameters, as arrays."""
 
     def __init__(self, priors: Sequence[Prior]) -> None:
-        slight, far, odds, wander, doubt = np.array(priors).reshape(-1, len(Prior._fields)).T
+        slight, far, odds, wander, doubt, self.against = np.array(priors).reshape(-1, len(Prior._fields)).T
         self.sizes = np.array([slight, far]) ** 2
         self.log_odds = np.array([odds + 1, odds])
         self.far, self.wander, self.doubt = far**2, wander**2, doubt**2
@@ -94,7 +98,7 @@ def attribute(
         near = np.flatnonzero((score + gains.max(axis=0) > best - _AS_LIKELY) & (gains.max(axis=0) > 0))
         rivals[keys[place]] = [keys[n] for n in near if n != place]
     # Once chosen, a parameter is estimated with next to no pull towards the file.
-    matrix = search.matrix[np.ix_(places, places)] + np.diag(1 / priors.far[places])
+    matrix = search.matrix[np.ix_(places, places)] + np.diag(0.1 / priors.far[places])
     estimates = np.linalg.solve(matrix, search.vector[places]).tolist()
     names = [keys[place] for place in places]
     return Attribution(
@@ -127,7 +131,12 @@ class _Search:
         score, gains = self.scored(choice)
         size, place = divmod(int(gains.argmax()), gains.shape[1])
         gain = float(gains[size, place])
-        return (score + gain, choice | {place: size}) if gain > 0 else (score, choice)
+        more = choice | {place: size}
+        return (
+            max((score, choice), (self.scored(more)[0], more), key=lambda x: x[0])
+            if gain > 0
+            else (score, choice)
+        )
 
     def scored(self, choice: Choice) -> tuple[float, Floats]:
         """The log posterior of a choice, and what adding each other parameter at each size would gain."""
@@ -143,8 +152,13 @@ class _Search:
         mean = inverse @ self.vector[places]
         volume = np.linalg.slogdet(inner)[1] + np.log(variances).sum()
         score = (self.vector[places] @ mean - volume) / 2 + priors.log_odds[sizes, places].sum()
+        score -= priors.against[places] @ (mean < 0)
         left = (self.matrix.diagonal() - (rows * (inverse @ rows)).sum(axis=0)).clip(min=0)
         pull, spread = self.vector - mean @ rows, 1 + left * priors.sizes
-        gains = (pull**2 * priors.sizes / spread - np.log(spread)) / 2 + priors.log_odds
+        gains = (
+            (pull**2 * priors.sizes / spread - np.log(spread)) / 2
+            + priors.log_odds
+            - priors.against * (pull < 0)
+        )
         gains[:, places] = -np.inf
         return float(score), gains

@@ -180,7 +180,8 @@ class Checker:
         rivals = [known[key] for p in parameters for key in learnt.rivals.get(p.key, ()) if key in known]
         rivals = [each for each in rivals if (each.part, each.subject) != (check.part, check.subject)]
         status: CheckStatus = "corrected" if is_corrected else "as filed"
-        status = "frozen" if is_held else "ambiguous" if rivals and is_corrected else status
+        is_frozen = is_held and self._plant.adaptation.enabled
+        status = "frozen" if is_frozen else "ambiguous" if rivals and is_corrected else status
         estimated = self._share(parameters, learnt.estimates, None)
         share = estimated if is_held else check.correction
         if not (is_held or is_corrected) or abs(share) < 0.0005:
@@ -190,9 +191,10 @@ class Checker:
             finding = f"{self._finding(check, estimated)}; the correction stops at its limit"
         if others := list(dict.fromkeys(map(self._fault, rivals)))[:_MOST_RIVALS_NAMED]:
             finding += f"; the meters cannot tell this from {listed(others)}"
-        return replace(
-            check, status=status, finding=finding + ("; its correction is frozen" if is_held else "")
+        ending = (
+            "; its correction is frozen" if check.subject in frozen else "; it is not corrected" * is_held
         )
+        return replace(check, status=status, finding=finding + ending)
 
     def _finding(self, check: ModelCheck, share: float) -> str:
         plant, size = self._plant, f"{abs(share):.1%}"
@@ -245,7 +247,8 @@ class Checker:
 def is_excluded(plant: Plant, subject: str) -> bool:
     """Whether the file says that a unit, bus or meter is never corrected."""
     exclude = plant.adaptation.exclude
-    return subject in exclude or (subject in plant.units and plant.units[subject].group in exclude)
+    group = plant.units[subject].group if subject in plant.units else subject
+    return not plant.adaptation.enabled or subject in exclude or group in exclude
 
 
 def _with_figures(

@@ -25,9 +25,9 @@ class Diagnosis:
     """What the meters say of each other, under the corrections in force."""
 
     residuals: Residuals | None = None  # without the meters and balances that are no evidence
+    left_out: set[str] = field(default_factory=set)  # those meters, and those balances' leaks
     wrong: dict[str, float] = field(default_factory=dict)  # what each wrong meter should have read
     short: list[str] = field(default_factory=list)  # headers whose demand is not met
-    venting: list[str] = field(default_factory=list)  # headers with a surplus, and a vent that has no meter
     suspects: set[str] = field(default_factory=set)
     repeats: dict[str, float] = field(default_factory=dict)
 
@@ -47,13 +47,13 @@ class Diagnostician:
         memory: MeterMemory,
     ) -> Diagnosis:
         """`near` are the parameters about which the equations are linearised."""
-        found, without = Diagnosis(), set[str]()
+        found = Diagnosis()
         for _ in range(_MOST_LEFT_OUT):
-            residuals = self._model.at(readings, inputs, measured, near, without)
+            residuals = self._model.at(readings, inputs, measured, near, found.left_out)
             if residuals is None or not (more := self._left_out(found, residuals, readings, memory)):
                 found.residuals = residuals
                 break
-            without.update(more)
+            found.left_out.update(more)
         return found
 
     def _left_out(
@@ -74,9 +74,9 @@ class Diagnostician:
                 surplus = fault.errors.get(f"{bus}:leak", 0.0)
                 if surplus < 0 and self._capacities.may_be_short(bus, readings, values):
                     found.short.append(bus)
+                    found.suspects.add(f"{bus}:leak")
                     return [f"{bus}:leak"]
                 if surplus > 0 and plant.buses[bus].vent and sig.vent(bus) not in readings.flows:
-                    found.venting.append(bus)
                     return [f"{bus}:leak"]
         frozen = self._frozen(found, residuals, memory)
         for fault in faults:

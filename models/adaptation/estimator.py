@@ -1,7 +1,7 @@
 """From one interval's readings to the corrections for the next. Nothing here depends on any advice."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
@@ -13,7 +13,7 @@ from plantdispatch.models.adaptation.learning import Learner
 from plantdispatch.models.adaptation.memory import MeterMemory
 from plantdispatch.models.adaptation.parameters import Layout
 from plantdispatch.models.adaptation.pricing import Pricing
-from plantdispatch.models.adaptation.residuals import ResidualModel
+from plantdispatch.models.adaptation.residuals import ResidualModel, Residuals
 from plantdispatch.models.adaptation.results import ModelCheck
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.formulation.model_cache import ModelCache
@@ -22,6 +22,7 @@ from plantdispatch.models.reconciliation.readings import ClassifiedReadings, Met
 
 # A change to a correction that is within its noise is not worth building the models again.
 _LEAST_STEP, _MOST_STEP = 0.001, 0.004
+_FAR_MOVE = 0.015
 _JUMP = 0.1  # of a setpoint's scale, between two readings
 _SETTLING, _SETTLING_READINGS = timedelta(minutes=10), 5  # after a move, whichever passes first
 
@@ -98,11 +99,13 @@ class Estimator:
         residuals = diagnosis.residuals if is_steady else None
         checks, memory = self._checker.checks(memory, residuals, period.inputs, period.hours, frozen)
         memory = replace(memory, repeats=diagnosis.repeats)
-        if residuals:
-            learnt, stepped = self._learner.after(memory.learnt, residuals, period.time)
-            restarted = {f"{p.part}:{p.name}" for p in map(self.layout.parameters.__getitem__, stepped)}
-            trends = {key: trend for key, trend in memory.trends.items() if key not in restarted}
-            memory = replace(memory, learnt=learnt, trends=trends)
+        if readings and residuals:
+            memory = self._learnt(
+                memory,
+                residuals,
+                period.time,
+                lambda near: self._model.at(readings, period.inputs, measured, near, diagnosis.left_out),
+            )
         if readings and is_steady:
             memory = self._with_capacities(memory, diagnosis, readings, period)
         return Estimate(
@@ -112,6 +115,25 @@ class Estimator:
     def pricing(self, memory: MeterMemory, corrections: dict[str, float]) -> Pricing:
         """Prices what `memory` has learnt, in an interval that was costed with `corrections`."""
         return Pricing(self.layout, self._model, self._learner, replace(memory, corrections=corrections))
+
+    def _learnt(
+        self,
+        memory: MeterMemory,
+        residuals: Residuals,
+        time: datetime,
+        about: Callable[[Mapping[str, float]], Residuals | None],
+    ) -> MeterMemory:
+        """A reading that moves the estimates far is linearised again `about` them (an iterated filter)."""
+        learnt, stepped = self._learner.after(memory.learnt, residuals, time)
+        near = self._learner.loose_estimates(learnt)
+        if any(abs(near.get(key, 0.0) - x) > _FAR_MOVE for key, x in residuals.near.items()) and (
+            again := about(near)
+        ):
+            learnt, stepped = self._learner.after(memory.learnt, again, time)
+        restarted = {f"{p.part}:{p.name}" for p in map(self.layout.parameters.__getitem__, stepped)}
+        return replace(
+            memory, learnt=learnt, trends={k: x for k, x in memory.trends.items() if k not in restarted}
+        )
 
     def _with_moves(
         self, memory: MeterMemory, readings: ClassifiedReadings | None, period: Period
@@ -161,7 +183,7 @@ class Estimator:
         wanted = {key: x for key, x in wanted.items() if self._subject(key) not in frozen}
         wanted |= {key: x for key, x in before.items() if self._subject(key) in frozen}
         wanted = {key: x for key, x in wanted.items() if not is_excluded(plant, self._subject(key) or "")}
-        wanted = self._bounded(wanted) if plant.adaptation.enabled else {}
+        wanted = self._bounded(wanted)
         steps = {key: min(max(1.5 * learnt.errors.get(key, 0.0), _LEAST_STEP), _MOST_STEP) for key in wanted}
         if wanted.keys() == before.keys() and all(abs(x - before[k]) < steps[k] for k, x in wanted.items()):
             return memory

@@ -30,7 +30,7 @@ class Learner:
         self._priors = lru_cache(8)(
             lambda keys: Priors(
                 [
-                    COMMON_PRIOR if key == COMMON_BEND else prior_of(layout.plant, layout.parameters[key])
+                    COMMON_PRIOR if key == COMMON_BEND else prior_of(layout, layout.parameters[key])
                     for key in keys
                 ]
             )

@@ -16,8 +16,8 @@ from plantdispatch.models.adaptation.parameters import Layout
 from plantdispatch.models.adaptation.residuals import ResidualModel
 from plantdispatch.models.adaptation.results import ModelCheck
 from plantdispatch.models.base.wording import amount
+from plantdispatch.models.reconciliation.derivatives import jacobian
 from plantdispatch.models.reconciliation.gross_errors import demand_meters
-from plantdispatch.models.reconciliation.least_squares import jacobian
 from plantdispatch.models.reconciliation.results import rounded
 
 Worths = dict[str, float]  # money per hour for a change of 1 in each parameter

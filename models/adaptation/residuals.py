@@ -34,11 +34,15 @@ class Residuals:
 
     values: dict[str, float]  # the true values, reconciled
     meters: dict[str, Meter]  # as read
-    keys: list[str]  # the parameters that the checks bear on
+    near: dict[str, float]  # the parameters that the checks bear on, and where they were linearised
     misses: Floats
     slopes: Floats
     of_meters: Floats  # per standard deviation
     idle: Collection[str] = ()  # meters of a shut vent, or of the idle side of a market or store
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return list(self.near)
 
     def left_by(self, parameters: Mapping[str, float]) -> Floats:
         """The misses that remain with these parameters."""
@@ -142,12 +146,13 @@ class ResidualModel:
         kept = [n for n, key in enumerate(keys) if bearing[n] and key in self._layout.parameters]
         keys, slopes = [keys[n] for n in kept], slopes[:, kept]
         misses = slopes @ np.array([parameters.get(key, 0.0) for key in keys]) - of_meters @ found.corrections
+        near = {key: parameters.get(key, 0.0) for key in keys}
         idle = [
             n
             for n, m in meters.items()
             if abs(m.reading) < _UNLIKELY * m.deviation and self._is_shut(n, read)
         ]
-        return Residuals(found.values, meters, keys, misses, slopes, of_meters, idle) if keys else None
+        return Residuals(found.values, meters, near, misses, slopes, of_meters, idle) if keys else None
 
     def guess(self, name: str) -> float:
         """A value from which to seek a variable that has no meter."""

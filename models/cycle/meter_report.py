@@ -46,14 +46,11 @@ def _priced(cycle: Cycle, interval: IntervalResults, actual: Actual, pricing: Pr
     """Adds what each degradation costs, and the model's part of the savings' uncertainty."""
     advice, savings, plant = interval.advice, cycle.savings, actual.readings.plant
     # The advice's own prices may hold a demand charge, or not be money at all.
-    is_plain = advice.objective == "cost" and not any(s.role == "peak" for s in plant.signals.values())
+    is_charged = any(signal.role == "peak" for signal in plant.signals.values())
+    is_plain = advice.objective == "cost" and bool(advice.marginal_prices) and not is_charged
 
     def price_of(bus: str) -> float:
-        return (
-            advice.marginal_prices[bus]
-            if is_plain and bus in advice.marginal_prices
-            else interval.prices(bus)
-        )
+        return advice.marginal_prices.get(bus, 0.0) if is_plain else interval.prices(bus)
 
     worths = pricing.worths(actual.values, price_of)
     if savings.uncertainty_per_hour is not None:

@@ -1,6 +1,6 @@
 """Data reconciliation of the setpoints: their imbalance is shared out by weighted least squares."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.plant.equations import Expression, RunningEquations
@@ -34,10 +34,9 @@ def balance(
         running.constraints, plain.values
     ):
         return plain
-    # A flow that only a constraint sets, such as an unmetered flash drum's, may be wrongly shut.
-    linked = {name for limit in broken(running.constraints, plain.values) for name in limit.names}
+    unmet = broken(running.constraints, plain.values)
     limits = [*running.limits, *running.constraints]
-    strict = _within(running, estimate, fixed | readings.meters(vents), limits, linked)
+    strict = _within(running, estimate, fixed | readings.meters(vents), limits, unmet)
     return strict if strict and _chi_square(strict) <= _chi_square(plain) + SUSPECT_SCORE**2 else plain
 
 
@@ -64,11 +63,15 @@ def _within(
     start: Mapping[str, float],
     meters: Mapping[str, Meter],
     limits: Sequence[Expression],
-    opened: Collection[str] = (),
+    active: Sequence[Expression] = (),
 ) -> LeastSquaresFit | None:
-    """A fit within limits, by an active set: the limit first passed becomes an equation."""
+    """A fit within limits, by an active set: the limit first passed becomes an equation.
+
+    The flows that the limits in `active` name may open: an unmetered flash drum, say, was wrongly shut.
+    """
+    opened = {name for limit in active for name in limit.names}
     free = [name for name in running.variables if name not in meters and (start[name] or name in opened)]
-    equations = list(running.equations)
+    equations = [*running.equations, *active]
     for _ in range(_MOST_LIMITS_MET):
         found = fit(equations, start, meters, free)
         if found is None or not (passed := broken(limits, found.values)):

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.plant.equations import Expression, RunningEquations, net_purchase, purchase_values
+from plantdispatch.models.reconciliation.derivatives import jacobian
 from plantdispatch.models.reconciliation.gross_errors import metered_buses
-from plantdispatch.models.reconciliation.least_squares import fit, jacobian
+from plantdispatch.models.reconciliation.least_squares import fit
 from plantdispatch.models.reconciliation.observability import other_fuels
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings
 from plantdispatch.models.reconciliation.results import OnCurve, rounded

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from plantdispatch.models.plant.equations import Expression
+from plantdispatch.models.reconciliation.derivatives import jacobian
 from plantdispatch.models.solver.problem import Floats
 
 _MOST_STEPS = 12
-_DIFFERENCE = 1e-7  # of a value, for slopes
 _RANK = 1e-7
 _CONVERGED = 1e-11  # of the size of an equation's terms
 
@@ -134,19 +134,6 @@ def _inverse_and_rest(matrix: Floats) -> tuple[Floats, Floats]:
     left, strengths, right = np.linalg.svd(matrix)
     rank = int((strengths > _RANK).sum())
     return (right[:rank].T / strengths[:rank]) @ left[:, :rank].T, left[:, rank:].T
-
-
-def jacobian(expressions: Sequence[Expression], values: Mapping[str, float], names: Sequence[str]) -> Floats:
-    """The slope of each expression in each name, by forward differences."""
-    columns, trial = {name: column for column, name in enumerate(names)}, dict(values)
-    slopes = np.zeros((len(expressions), len(names)))
-    for row, expression in enumerate(expressions):
-        here = expression.at(trial)
-        for name in filter(columns.__contains__, expression.names):
-            trial[name] += _DIFFERENCE * (abs(values[name]) + 1)
-            slopes[row, columns[name]] = (expression.at(trial) - here) / (trial[name] - values[name])
-            trial[name] = values[name]
-    return slopes
 
 
 def _misses(equations: Sequence[Expression], values: Mapping[str, float]) -> Floats:
