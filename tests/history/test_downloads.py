@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from plantdispatch.daemon.forecasting.reading import read_series
 from plantdispatch.daemon.history.columns import read_columns
 from plantdispatch.models.base.errors import InputError
+from plantdispatch.models.spec.forecasts import ForecastSource
 from tests.history.files import PLANT, hourly, hours, read, times, values
 from tests.support import plant_from
 
@@ -293,3 +295,14 @@ def test_two_campaigns_a_year_apart_take_a_step(tmp_path):
         tmp_path, hourly(*range(9)), hourly(*range(9), day="2026-08-14"), step=timedelta(minutes=15)
     )
     assert len(history) == (365 * 24 + 9) * 4
+
+
+def test_a_live_reading_below_absolute_zero_is_not_believed():
+    air = plant_from('inputs.air = { unit = "degF" }\nbuses.b = {}').inputs["air"]
+    assert (air.fault(-400), air.fault(-9999)) == (None, "-9999 is below absolute zero")
+
+
+def test_a_price_file_picks_its_row(tmp_path):
+    (tmp_path / "a.csv").write_text(HUBS)
+    source = ForecastSource(file="a.csv", row=["WEST", "RT"], column="total")
+    assert read_series(plant_from(PLANT), "price", source, tmp_path / "a.csv")[0].values.tolist() == [55, 56]
