@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from plantdispatch.models.base.errors import suggestion
 from plantdispatch.models.base.files import Table, join_dotted_keys
 from plantdispatch.models.base.formula.tree import ZERO
+from plantdispatch.models.base.quantities import is_temperature, lowest_temperature
 from plantdispatch.models.spec.buses import Bus
 from plantdispatch.models.spec.calendar import Calendar
 from plantdispatch.models.spec.drives import Service
@@ -50,6 +51,8 @@ class Input(Labelled):
             return f"{reading:g} is below the believable minimum of {self.min:g}"
         if self.max is not None and reading > self.max:
             return f"{reading:g} is above the believable maximum of {self.max:g}"
+        if reading < 0 and is_temperature(self.unit) and reading < lowest_temperature(self.unit):
+            return f"{reading:g} is below absolute zero"
         return None if abs(reading) < 1e15 else f"{reading:g} is not a usable number"
 
 
