@@ -22,7 +22,8 @@ from plantdispatch.models.studies.equipment.catalogue import (
 from plantdispatch.models.studies.equipment.families import Family, fit_family
 from plantdispatch.models.studies.equipment.schema import EquipmentStudy, OptionTable, VariableTable
 
-_FOR_OPERATION_ONLY = ("tags", "baseline", "savings", "advice")  # they name copies that a design may change
+# They name copies that a design may change.
+_FOR_OPERATION_ONLY = ("tags", "tags_file", "baseline", "savings", "advice")
 
 
 def load_catalogue(study: EquipmentStudy, path: Path) -> Catalogue:
