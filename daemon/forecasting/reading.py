@@ -10,17 +10,16 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from plantdispatch.daemon.history.options import ReadOptions
+from plantdispatch.daemon.history.sample_hold import row_lengths
 from plantdispatch.daemon.history.snapshots import read_history
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.series import StepSeries
-from plantdispatch.models.base.time import HOUR_MS, Instants
+from plantdispatch.models.base.time import HOUR_MS
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.forecasts import ForecastSource
 
 _ANY_GAP = timedelta(days=36500)
 _TAIL_BYTES = 4096
-_NEIGHBOURS = 3  # on each side of a row, whose lengths say how long rows last there
-_UNEVENNESS = 1.15  # of months, and of days when the clocks change
 
 
 def read_series(
@@ -38,7 +37,7 @@ def read_series(
             raise InputError(str(error).replace(str(readable), str(path))) from None
     series = history.series[name]
     values = [np.nan if spec.fault(value) else value for value in series.values.tolist()]
-    ends = series.ends if source.max_gap else _unbridged_ends(series)
+    ends = series.ends if source.max_gap else series.starts + row_lengths(series.starts, HOUR_MS)
     notes = [note for note in history.notes if "--max-gap" not in note and "--on-change" not in note]
     if readable != path:
         notes.append(
@@ -62,21 +61,7 @@ def _whole_lines(path: Path) -> Iterator[Path]:
 
 def _may_be_cut(path: Path) -> bool:
     with path.open("rb") as file:
-        is_workbook = file.read(2) == b"PK"
+        is_workbook = file.read(2) in (b"PK", b"\xd0\xcf")
         file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
         *lines, last = (line.rstrip(b"\r") for line in file.read().replace(b"\0", b"").split(b"\n"))
     return not is_workbook and 0 < len(last.strip()) < max(map(len, lines[1:]), default=0)
-
-
-def _unbridged_ends(series: StepSeries) -> Instants:
-    """The end of each row. It lasts as long as those around it, so hours may change to quarter hours."""
-    starts = series.starts
-    gaps = np.diff(starts)
-    if not len(gaps):
-        return np.asarray(starts + HOUR_MS)
-    around = np.lib.stride_tricks.sliding_window_view(
-        np.pad(gaps, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1
-    )
-    usual = np.median(around, axis=1)
-    lengths = np.where(gaps <= _UNEVENNESS * usual, gaps, usual)
-    return np.asarray(starts + np.append(lengths, min(usual[-1], lengths[-1])), np.int64)

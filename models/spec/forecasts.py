@@ -13,9 +13,11 @@ class ForecastSource(FileSettings):
 
     file: str | None = Field(None, min_length=1)  # a path or pattern, relative to the plant file
     column: str | None = None
+    row: str | list[str] | None = None
     unit: str | None = None
     scale: float = 1.0
     offset: float = 0.0
+    missing: list[float] | None = None
     max_gap: Duration | None = None
 
     @model_validator(mode="after")
