@@ -8,7 +8,7 @@ from math import isnan
 from pathlib import Path
 from typing import Any
 
-from plantdispatch.daemon.history.layouts import unit_column_of, value_columns
+from plantdispatch.daemon.history.column_roles import unit_column_of, value_columns
 from plantdispatch.daemon.history.quality import is_quality
 from plantdispatch.daemon.history.text import names, units
 from plantdispatch.daemon.history.text.day_rows import with_row_per_time

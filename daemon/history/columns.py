@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from plantdispatch.daemon.history.column_roles import unit_column_of
 from plantdispatch.daemon.history.file_units import as_difference, conversion_from_file
-from plantdispatch.daemon.history.layouts import only_positions, unit_column_of
+from plantdispatch.daemon.history.layouts import only_positions
 from plantdispatch.daemon.history.missing_values import missing_codes
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.quality import find_quality

@@ -1,16 +1,16 @@
 """Reading the wanted tags of one file: a column each, a time and value pair each, or a row per value."""
 
-import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from plantdispatch.daemon.history.quality import Quality, find_quality, is_quality
+from plantdispatch.daemon.history.column_roles import is_id, unit_column_of, value_columns
+from plantdispatch.daemon.history.quality import Quality, find_quality
 from plantdispatch.daemon.history.text import names, units
 from plantdispatch.daemon.history.text.names import Wanted
 from plantdispatch.daemon.history.text.table import DataTable
 from plantdispatch.daemon.history.text.units import NO_UNIT, FileUnit
 from plantdispatch.daemon.history.times.cells import TimeColumns
-from plantdispatch.daemon.history.times.columns import NoTimeColumnError, find_time_columns
+from plantdispatch.daemon.history.times.columns import find_time_columns
 from plantdispatch.daemon.history.times.stamps import parse_clock, parse_serial, parse_stamp
 from plantdispatch.daemon.history.times.timeline import Timeline
 from plantdispatch.models.base.errors import InputError
@@ -20,7 +20,6 @@ from plantdispatch.models.base.sheets.rows import SAMPLE_ROWS
 
 _MOST_TAGS = 100_000
 _RECORDER_OFF = ("$RT_OFF$", "$RT_DIS$")
-_IDENTIFIER = re.compile(r"(^| )([a-z]{0,5}id|no|nr|number|code|key|version|index|mpan|nmi)$")
 
 
 @dataclass
@@ -105,61 +104,12 @@ def _picker(table: DataTable, rows: Sequence[str]) -> Callable[[list[str]], bool
     return lambda cells: all(any(cells[column].casefold() == text for column in own) for own, text in tests)
 
 
-def value_columns(table: DataTable) -> list[int]:
-    """The columns of numbers that are no time, quality or id."""
-    try:
-        clock = set[int]().union(*(times.used for times in find_time_columns(table)))
-    except NoTimeColumnError:
-        clock = set()
-    return [
-        column
-        for column, key in enumerate(table.keys)
-        if column not in clock and key not in ("", *names.ROW_NUMBER, *names.TAG, *names.TIME)
-        if any(map(is_number, table.cells(column)))
-        and not (is_quality(table, column) or _is_id(table, column))
-    ]
-
-
-def _is_id(table: DataTable, column: int) -> bool:
-    """Whether it is named like an id, and holds whole numbers that no measurement would repeat so."""
-    cells = table.cells(column)
-    if not _IDENTIFIER.search(names.words_of(table.headers[column])) or not all(map(str.isdigit, cells)):
-        return False
-    namings = ([row[other] for row in table.sample] for other in range(len(table.headers)) if other != column)
-    own = [row[column] for row in table.sample]
-    is_plain = re.search(r"\b(id|no|nr)$", names.words_of(table.headers[column])) or len(set(own)) == 1
-    return bool(is_plain) or any(
-        not is_number(other[0])
-        and not parse_stamp(other[0])
-        and len(set(other)) == len(set(zip(own, other, strict=True)))
-        for other in namings
-    )
-
-
 def _several_values(table: DataTable, name: str, columns: Sequence[int]) -> InputError:
     listed = ", ".join(repr(table.headers[column]) for column in columns[:12])
     return InputError(
         f"{table.place}: the rows of {name!r} have several columns of values: {listed};"
         f' give the tag both, as in row = "{name}", column = "HEADER"'
     )
-
-
-def unit_column_of(table: DataTable, column: int) -> int | None:
-    """The column of a value's unit: one named after it, the one beside it, or the table's only one."""
-    if (own := table.find([table.keys[column] + word for word in names.UNIT])) is not None:
-        return own
-    found = [at for at, key in enumerate(table.keys) if key in names.UNIT and at != column]
-    found = [at for at in found if not all(map(is_number, table.cells(at))) or not table.cells(at)]
-    if column + 1 in found:
-        return column + 1
-    if len(found) != 1:
-        return None
-    if table.unit_of(column).certainty == "sure" and table.keys[column] not in names.VALUE:
-        return None
-    values = value_columns(table)
-    # A unit between two columns of values is that of the one before it.
-    is_anothers = found[0] - 1 in values and column > found[0]
-    return None if is_anothers else found[0]
 
 
 def only_positions(table: DataTable, wanted: Wanted, headers: list[str]) -> dict[str, int]:
@@ -287,7 +237,7 @@ def _listing_later(table: DataTable, wanted: Wanted, columns: list[int]) -> list
 def _words(table: DataTable, column: int) -> set[str]:
     """The cells of a column that could name tags. Numbers count only under a header such as Tag."""
     cells = set(table.cells(column))
-    is_naming = table.keys[column] in names.TAG or _is_id(table, column)
+    is_naming = table.keys[column] in names.TAG or is_id(table, column)
     return cells if is_naming else {cell for cell in cells if not is_number(cell)}
 
 
