@@ -94,7 +94,7 @@ class Wording:
             yield Headline("Saving", "Not known", "no hour could be counted")
         hours = (it.end - it.start) / timedelta(hours=1)
         yield Headline("Time counted", _share(it.coverage), f"{_hours(it.hours_counted)} of {_hours(hours)}")
-        for name, saved in it.tallies.items():
+        for name, saved in (each for each in it.tallies.items() if each[0] == "co2" or round(each[1], 4)):
             unit = amount_unit(self._plant.tallies[name].unit) if name in self._plant.tallies else ""
             stated = self._plant.tallies[name].label if name in self._plant.tallies else None
             label = f"{stated or _TALLIES.get(name, name)} {'added' if round(saved, 4) < 0 else 'saved'}"

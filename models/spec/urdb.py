@@ -250,7 +250,7 @@ class _Rate:
         edges = [0.0, *(_number(tier.get("max"), f"{place}: max") / self._kilowatts for tier in tiers[:-1])]
         if any(low >= high for low, high in pairwise(edges)):
             raise ValueError(f"{place}: max must rise from each tier to the next")
-        prices = (sum(_number(t.get(key) or 0, f"{place}: {key}") for key in ("rate", "adj")) for t in tiers)
+        prices = (sum(_number(t.get(key, 0), f"{place}: {key}") for key in ("rate", "adj")) for t in tiers)
         return [_Block(edge, price * self._kilowatts) for edge, price in zip(edges, prices, strict=True)]
 
     def _by_month(self, key: str) -> list[float]:

@@ -42,6 +42,7 @@ from plantdispatch.models.spec.tariffs import moments_on
 _LONGEST_KEPT, _SHORTEST_KEPT = 24 * HOUR, HOUR
 _MOST_KINDS_OF_DAY = 6
 _STEPS_IN_A_DAY = 12
+_SOONER = 1e-3  # of a price: on a tie buy now, since the later need may not come
 _TRIALS = (-1.0, -0.3, 0.0, 0.3, 1.0, 3.0)  # days' purchases, beside the amount that is expected
 
 
@@ -156,7 +157,8 @@ class _Rest:
         prices = [(costs[high] - costs[low]) / (high - low) for low, high in pairwise(costs)]
         if all(low[1] <= high[1] for low, high in pairwise(contract.slopes(span))):
             prices = list(accumulate(prices, max))  # a dip would only be the searches' gaps
-        return AmountOutlook(list(costs)[:-1], [round(price, 7) for price in prices], flow, ceiling)
+        prices = [round(price - _SOONER * abs(price), 7) for price in prices]
+        return AmountOutlook(list(costs)[:-1], prices, flow, ceiling)
 
     def _hours_before(self, span: BillingSpan) -> float:
         return (self._start - max(span.start, self._now)) / HOUR

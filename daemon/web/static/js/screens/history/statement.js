@@ -43,7 +43,7 @@ export function statementPanel({ currency, timezone }, span) {
       ),
       element(
         "div",
-        { class: "toolbar" },
+        { class: "buttons" },
         element("a", { class: "button", href: address("statement.html", query), target: "_blank" }, "Open the page"),
         element("a", { class: "button", href: address("statement.xlsx", query), download: true }, "Download the workbook"),
       ),
