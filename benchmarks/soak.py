@@ -2,54 +2,53 @@
 
     .venv/bin/python -m benchmarks.soak [--cycles 50000] [--seed 1]
 
-The service's loop, solver process, journal, forwarder and dashboard run against a real OPC UA server and a
-real InfluxDB. Only the clock is replaced: one-minute intervals follow each other with no wait. The site is
-the tests' synthetic one, whose optimum is known by hand.
+The service's loop, solver process, journal, forwarder, write-back and dashboard run against a real OPC UA
+server and a real InfluxDB. Only the clocks are replaced: intervals follow each other with no wait. The site
+is the tests' synthetic one, whose optimum is known by hand. Beside the faults here, it meets every event of
+the stateful test, and that test's checks on restrictions and the valid flag run after every cycle.
 """
 
 import argparse
 import asyncio
 import json
 import logging
-import random
 import signal
-import sqlite3
 import tempfile
 import time
-from collections import Counter
-from contextlib import AsyncExitStack, closing, contextmanager
-from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from contextlib import ExitStack
 from pathlib import Path
 
 import psutil
 from asyncua.ua import StatusCodes
 
-from plantdispatch.daemon.app.runner import assemble
-from plantdispatch.daemon.app.settings import load_service
-from plantdispatch.daemon.service.reloading import reload_plant
+from plantdispatch.daemon.opcua.link import ServerLostError
 from plantdispatch.daemon.web.server import serve_dashboard
-from plantdispatch.models.base.time import interval_start
+from plantdispatch.models.base.time import epoch_ms
+from tests.journal.cycles import sql
 from tests.servers.databases import InfluxDb
 from tests.servers.opcua import URI, OpcUaServer
-from tests.service.site import PLANT, TAGS, get, write_service
-from tests.support import free_port, wait_for
+from tests.service.rehearsal import Rehearsal
+from tests.service.site import OUTPUTS, get
+from tests.support import wait_for
 
-MINUTE = timedelta(minutes=1)
-WARM_UP = 0.1  # of the cycles
-LAST_NEW_SOLVER = 0.5  # after this, one solver process lives on, so that its growth can show
-CYCLES_BETWEEN = {  # on average
+# After this share of the cycles, one service and one solver live on, so that their growth can show.
+LAST_START = 0.5
+WARM = 0.6
+CYCLES_BETWEEN = {  # on average, in a run of 50,000 cycles. A shorter run has them closer together.
     "bad_reading": 100,
     "dropped_connection": 300,
     "server_killed": 5000,
     "server_frozen": 5000,
     "influxdb_killed": 10_000,
-    "journal_locked": 20_000,
     "solver_killed": 5000,
     "solver_hung": 10_000,
-    "reload": 10_000,
+    **dict.fromkeys(Rehearsal.EVENTS, 4000),
+    **dict.fromkeys(("restrict", "lift", "trip"), 500),
 }
-NEW_SOLVER = ("solver_killed", "solver_hung", "reload")
+NEW_PROCESS = {
+    *("solver_killed", "solver_hung", "reload", "restart", "kill"),
+    *("edit_while_stopped", "start_on_a_full_disk", "damage_actions"),
+}
 BAD_READINGS = [
     {"value": 1.0, "status": StatusCodes.BadSensorFailure},
     {"value": 1.0, "status": StatusCodes.UncertainLastUsableValue},
@@ -58,53 +57,57 @@ BAD_READINGS = [
 ]
 
 
-class Soak:
-    def __init__(self, parts, folder, cycles, seed):
-        self.folder, self.total, self.random, self.port = folder, cycles, random.Random(seed), free_port()
-        self.tags, self.done, self.wrong, self.faults, self.sizes = dict(TAGS), 0, 0, Counter(), {}
-        self.server = parts.enter_context(OpcUaServer())
-        self.influx = parts.enter_context(InfluxDb(folder / "influx"))
-        self.server.start(self.tags)
-        self.influx.query("CREATE DATABASE plant")
-        table = f'[influxdb]\nurl = "{self.influx.url}"\nversion = 1\ndatabase = "plant"'
-        path = write_service(
-            folder, self.server.endpoint, self.port, table, top='solve_timeout = "5s"', timeout="2s"
+class Soak(Rehearsal):
+    def __init__(self, folder, server, influx, cycles, seed):
+        influx.query("CREATE DATABASE plant")
+        table = f'[influxdb]\nurl = "{influx.url}"\nversion = 1\ndatabase = "plant"'
+        super().__init__(
+            folder, server, seed, table, top='horizon = "0s"\nsolve_timeout = "10s"', timeout="2s"
         )
-        self.service = replace(load_service(path), interval=MINUTE)
-        self.loop, self.view, self.recorder, _ = assemble(parts, self.service)
-        self.first = interval_start(datetime.now(UTC), MINUTE) - cycles * MINUTE
+        self.influx, self.total, self.done, self.wrong, self.sizes = influx, cycles, 0, 0, {}
 
     async def run(self):
+        haste = max(50_000 / self.total, 1)
         while self.done < self.total:
-            for fault, between in CYCLES_BETWEEN.items():
-                allowed = fault not in NEW_SOLVER or self.done < (LAST_NEW_SOLVER - 0.02) * self.total
-                if self.random.random() < 1 / between and allowed:
-                    self.faults[fault] += 1
-                    await getattr(self, fault)()
+            for event, between in CYCLES_BETWEEN.items():
+                is_allowed = event not in NEW_PROCESS or self.done < LAST_START * self.total
+                if self.random.random() < 1 / max(between / haste, 100) and is_allowed:
+                    await self.happen(event)
             if self.random.random() < 0.2:
-                self.tags |= {"demand": self.random.uniform(10, 14), "intake": self.random.uniform(5, 35)}
+                self.tags |= {"demand": self.random.uniform(12, 14), "intake": self.random.uniform(5, 35)}
                 self.server.set("demand", self.tags["demand"])
                 self.server.set("intake", self.tags["intake"])
             await self.cycles(1)
 
+    async def start(self):
+        await super().start()
+        stop = asyncio.Event()
+        dashboard = asyncio.create_task(serve_dashboard(self.view, self.service.dashboard, stop))
+        self.parts.push_async_callback(asyncio.wait, [dashboard])
+        self.parts.callback(stop.set)
+
     async def cycles(self, count, *, must_withhold=False):
         for _ in range(min(count, self.total - self.done)):
-            await self.loop.run_cycle(self.first + self.done * MINUTE)
+            await self.tick()
             self.done += 1
             if advice := self.view.current().solution:
-                self.wrong += must_withhold or abs(advice.cost_per_hour / self.optimum() - 1) > 1e-6
+                is_free = not (self.tripped or self.view.journal.actions.remembered(self.clock.now()))
+                self.seen["costs_checked"] += is_free
+                self.wrong += must_withhold or (
+                    is_free and abs(advice.cost_per_hour / self.optimum() - 1) > 1e-6
+                )
             if self.done % 100 == 0:
                 for path in ("/api/v1/state", "/metrics"):
-                    assert (await asyncio.to_thread(get, self.port, path))[0] == 200
+                    assert (await asyncio.to_thread(get, self.service.dashboard.address.port, path))[0] == 200
             if self.done % max(self.total // 10, 1) == 0:
                 self.sizes[self.done] = self.size()
                 print(self.done, json.dumps(self.sizes[self.done]), flush=True)
 
     def optimum(self):
-        """The turbine always undercuts the grid, so it runs flat out."""
+        """The turbine and the 2 MW engine always undercut the grid, so they run flat out."""
         warmth = self.tags["intake"] - 15
         power = 8 - 0.1 * warmth
-        return 30 * ((2 + 0.01 * warmth) * power + 2) + 100 * (self.tags["demand"] - power)
+        return 30 * ((2 + 0.01 * warmth) * power + 2) + 80 * 2 + 100 * (self.tags["demand"] - power - 2)
 
     def size(self):
         own, solver = psutil.Process(), self.loop.cycle_runner.solver.process
@@ -113,7 +116,9 @@ class Soak:
             "solver_mb": solver and round(psutil.Process(solver.pid).memory_info().rss / 1e6, 1),
             "descriptors": own.num_fds(),
             "threads": own.num_threads(),
-            "journal_mb": round(sum(f.stat().st_size for f in self.service.state_dir.iterdir()) / 1e6, 1),
+            "journal_mb": round(
+                sum(f.stat().st_size for f in self.service.state_dir.glob("journal.sqlite*")) / 1e6, 1
+            ),
         }
 
     async def bad_reading(self):
@@ -125,24 +130,24 @@ class Soak:
     async def dropped_connection(self):
         if session := self.loop.reader.link.session:
             session.client.disconnect_socket()
+        await self.cycles(1)
 
     async def server_killed(self):
         self.server.stop()
         await self.cycles(self.random.randint(1, 60), must_withhold=True)
-        self.server.start(self.tags, namespaces=self.random.choice([(URI,), ("urn:other", URI)]))
+        tags = self.tags | OUTPUTS | {"enable": True}
+        self.target = None
+        self.server.start(tags, namespaces=self.random.choice([(URI,), ("urn:other", URI)]))
 
     async def server_frozen(self):
         with self.server.frozen():
             await self.cycles(2, must_withhold=True)
+        await self.cycles(1)  # until then the plant has only the stopped heartbeat to go by
 
     async def influxdb_killed(self):
         self.influx.stop()
         await self.cycles(self.random.randint(100, 1000))
         self.influx.start()
-
-    async def journal_locked(self):
-        with locked(self.service.state_dir / "journal.sqlite"):
-            await self.cycles(2)
 
     async def solver_killed(self):
         await self.signal_solver(signal.SIGKILL)
@@ -155,49 +160,42 @@ class Soak:
         self.loop.cycle_runner.solver.process.send_signal(number)
         await self.cycles(2)
 
-    async def reload(self):
-        (self.folder / "plant.toml").write_text(
-            PLANT.replace("max = 30", f"max = {30 + self.faults['reload']}")
-        )
-        await reload_plant(self.service, self.loop, self.recorder)
+    async def outputs(self):
+        """Nothing can be seen of a server that is down."""
+        try:
+            return await super().outputs()
+        except ServerLostError:
+            return {"valid": False, "target": self.target}
 
     def report(self):
         wait_for(lambda: self.view.backlog() == 0, "InfluxDB to catch up", seconds=1800)
-        totals = self.view.journal.totals(self.first, self.first + self.total * MINUTE)
-        (stored,) = self.influx.query("SELECT count(status) FROM dispatch_cycle")
-        warm, middle, end = (self.size_at(share) for share in (WARM_UP, LAST_NEW_SOLVER, 1))
+        self.check_the_books()
+        journalled = {time for (time,) in sql(self.service.state_dir, "SELECT time_ms FROM cycles")}
+        stored = {row["time"] for row in self.influx.query("SELECT status FROM dispatch_cycle")}
+        warm, end = self.size_at(WARM), self.size_at(1)
         return {
-            "cycles": dict(self.loop.statuses),
-            "faults": dict(self.faults),
+            "seen": dict(self.seen),
             "wrong_advice": self.wrong,
-            "missing_from_journal": self.total - totals.intervals - totals.withheld,
-            "missing_from_influxdb": self.total - stored["count"],
+            "missing_from_journal": len(set(map(epoch_ms, self.watched)) - journalled),
+            "missing_from_influxdb": len(journalled - stored),
             "service_growth_percent": round(100 * (end["service_mb"] / warm["service_mb"] - 1), 1),
-            "solver_growth_percent": round(100 * (end["solver_mb"] / middle["solver_mb"] - 1), 1),
+            "solver_growth_percent": round(100 * (end["solver_mb"] / warm["solver_mb"] - 1), 1),
             "descriptor_growth": end["descriptors"] - warm["descriptors"],
-            "journal_bytes_per_cycle": round(1e6 * end["journal_mb"] / self.total),
+            "journal_bytes_per_cycle": round(1e6 * end["journal_mb"] / len(journalled)),
         }
 
     def size_at(self, share):
         return self.sizes[min(self.sizes, key=lambda done: abs(done - share * self.total))]
 
 
-@contextmanager
-def locked(path):
-    with closing(sqlite3.connect(path, timeout=60)) as other_program:
-        other_program.execute("BEGIN IMMEDIATE")
-        yield
-
-
 async def soak(cycles, seed):
-    async with AsyncExitStack() as parts:
-        run = Soak(parts, Path(parts.enter_context(tempfile.TemporaryDirectory())), cycles, seed)
-        stop = asyncio.Event()
-        dashboard = asyncio.create_task(serve_dashboard(run.view, run.service.dashboard, stop))
-        parts.push_async_callback(asyncio.wait, [dashboard])
-        parts.callback(stop.set)
-        await run.run()
-        return await asyncio.to_thread(run.report)
+    with ExitStack() as parts:
+        folder = Path(parts.enter_context(tempfile.TemporaryDirectory()))
+        server, influx = parts.enter_context(OpcUaServer()), parts.enter_context(InfluxDb(folder / "influx"))
+        async with Soak(folder, server, influx, cycles, seed) as run:
+            await run.run()
+            await run.settle()
+            return await asyncio.to_thread(run.report)
 
 
 def main():

@@ -1,10 +1,11 @@
 """Sending one notice to one receiver through Apprise. No message or log line holds any part of its URL."""
 
+import inspect
 import logging
 import re
 import threading
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 from urllib.parse import unquote
 
 _LONGEST_CAUSE = 200
@@ -40,8 +41,12 @@ class Receiver:
         for name in ("apprise", "urllib3"):  # both may quote an address
             logging.getLogger(name).propagate = False
             logging.getLogger(name).addHandler(_COMPLAINTS)
-        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(app_id="plantdispatch", async_mode=False))
-        if re.search(r"\s", url) or not (service := apprise.Apprise.instantiate(url, self._apprise.asset)):
+        # With a deadline of its own, Apprise 2 sends from a pool that hung receivers would use up.
+        has_deadline = "service_timeout" in inspect.signature(apprise.AppriseAsset).parameters
+        options: dict[str, Any] = {"service_timeout": 0} if has_deadline else {}
+        asset = apprise.AppriseAsset(app_id="plantdispatch", async_mode=False, **options)
+        self._apprise = apprise.Apprise(asset=asset)
+        if re.search(r"\s", url) or not (service := apprise.Apprise.instantiate(url, asset)):
             raise ValueError(
                 "Apprise cannot use this URL; write one such as mailtos://USER:PASSWORD@HOST?to=ADDRESS or "
                 "jsons://HOST/PATH, with a space as %20"

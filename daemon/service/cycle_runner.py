@@ -19,7 +19,7 @@ from plantdispatch.daemon.service.serial_executor import SerialExecutor, StuckEr
 from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.daemon.service.solver import Solver
 from plantdispatch.daemon.support.clock import Clock
-from plantdispatch.daemon.support.paths import without_folders
+from plantdispatch.models.advice.plant_words import without_folders
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.cycle.actions import Action

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 from plantdispatch.daemon.journal.logs.events import Level
-from plantdispatch.daemon.support.paths import without_folders
+from plantdispatch.models.advice.plant_words import without_folders
 from plantdispatch.models.cycle.readings import Quality
 
 Code = Literal[
@@ -43,7 +43,10 @@ _MEANINGS: dict[Code, tuple[Severity, str]] = {
     "heartbeat-stopped": ("critical", "Have the gateway and its controller checked."),
     "solver-failed": ("critical", "If it recurs, have the horizon shortened or solve_timeout raised."),
     "memory-unread": ("critical", "Have space freed on the service's disk, or its journal made readable."),
-    "memory-lost": ("critical", "Enter again every restriction that should be in force, then confirm."),
+    "memory-lost": (
+        "critical",
+        "Enter again every restriction that should be in force, then confirm on the Health screen.",
+    ),
     "action-stale": ("critical", "Enter the action again for the plant as it is now, then end the old one."),
     "withheld": ("critical", "Have the sensor mended, or enter a value for it."),
     "unbalanced": ("critical", "Look at the limits on the Overview; free a unit or shed load."),

@@ -20,7 +20,7 @@ from plantdispatch.daemon.service.settings import LoopSettings
 from plantdispatch.daemon.service.ticker import MissedCycleDetector, MissedCycles, Ticker
 from plantdispatch.daemon.service.view import Basis, ServiceView
 from plantdispatch.daemon.service.write_back import WriteBack
-from plantdispatch.daemon.support.paths import without_folders
+from plantdispatch.models.advice.plant_words import without_folders
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import interval_start
 from plantdispatch.models.cycle.records import Cycle, Snapshot
@@ -67,7 +67,7 @@ class DispatchLoop:
     async def start(self) -> None:
         """Get ready for the first cycle. Raises InputError for an unsound plant, or RunError."""
         async with self._turn:
-            await self.write_back.withdraw_soon(connect=True)  # a crash leaves the flag up
+            await self.write_back.withdraw_soon()  # a crash leaves the flag up
             await self.cycle_runner.start(self._recorder.journal)
 
     async def run(self) -> None:
@@ -131,7 +131,7 @@ class DispatchLoop:
 
     async def close(self) -> None:
         try:
-            await self.write_back.withdraw_soon(connect=False)
+            await self.write_back.withdraw_soon()
         finally:
             await self.cycle_runner.close()
 

@@ -16,7 +16,7 @@ from plantdispatch.daemon.journal.logs.writes import Write
 from plantdispatch.daemon.journal.outbox import Backlog
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.service.serial_executor import SerialExecutor, StuckError
-from plantdispatch.daemon.support.paths import without_folders
+from plantdispatch.models.advice.plant_words import without_folders
 from plantdispatch.models.cycle.actions import Action
 from plantdispatch.models.cycle.records import Cycle, Snapshot
 from plantdispatch.models.cycle.state import State

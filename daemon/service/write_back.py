@@ -10,10 +10,10 @@ from plantdispatch.daemon.service.alarms import AlarmBoard
 from plantdispatch.daemon.service.health import Alarm
 from plantdispatch.daemon.service.recorder import Recorder
 from plantdispatch.daemon.service.view import ServiceView
-from plantdispatch.daemon.support.paths import without_folders
 from plantdispatch.daemon.writeback.publisher import Publisher
 from plantdispatch.daemon.writeback.sending import DISABLED
 from plantdispatch.daemon.writeback.settings import WriteBackSettings
+from plantdispatch.models.advice.plant_words import without_folders
 from plantdispatch.models.cycle.records import Cycle
 
 _SECONDS_TO_WITHDRAW = 5
@@ -43,18 +43,18 @@ class WriteBack:
             self._view.write_back = without_folders(obstacle or "setpoints are being written")
             self._alarm(None if obstacle == DISABLED else obstacle)
 
-    async def withdraw(self, *, connect: bool = True) -> None:
-        """Take the flag down. Unless `connect` is false, nothing else may be opening the link."""
+    async def withdraw(self) -> None:
+        """Take the flag down. It connects if need be, so no cycle may be reading meanwhile."""
         if self._publisher:
-            stuck = await self._publisher.withdraw(self._view.plant, connect=connect)
+            stuck = await self._publisher.withdraw(self._view.plant)
             self._view.write_back = _PAUSED
             if stuck:
                 self._alarm(f"the valid flag could not be taken down: {stuck}")
 
-    async def withdraw_soon(self, *, connect: bool) -> None:
+    async def withdraw_soon(self) -> None:
         """Like `withdraw`, but give up on a slow server."""
         with suppress(TimeoutError):
-            await asyncio.wait_for(self.withdraw(connect=connect), _SECONDS_TO_WITHDRAW)
+            await asyncio.wait_for(self.withdraw(), _SECONDS_TO_WITHDRAW)
 
     async def watch(self) -> None:
         """Keep looking until cancelled, because a withdrawal cannot wait for a solve that is under way."""

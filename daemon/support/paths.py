@@ -1,24 +1,10 @@
 """The files that a service file names."""
 
 import os
-import re
 from pathlib import Path
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.files import read_toml
-
-# Folders count as such only before a file's name, so that a node id or a unit such as t/h is left alone.
-_FOLDERS = re.compile(
-    r"""(?<![^\s'"(])
-    (?: (?:[A-Za-z]:)?[\\/]+ (?:[^\s\\/:][^\\/:\n]{0,200}[\\/]+)* | (?:[\w.-]+[\\/])+ )
-    (?=[^\\/:\n]{1,200}?\.(?:toml|csv|tsv|txt|json|xls[xm]?|gz|zip|sqlite|der|pem|crt|key)\b)""",
-    re.VERBOSE | re.IGNORECASE,
-)
-
-
-def without_folders(text: str) -> str:
-    """Return a message for operators, in which each file of the server goes by its bare name."""
-    return _FOLDERS.sub("", text)
 
 
 def beside(service_file: Path, key: str, name: str) -> Path:

@@ -44,13 +44,13 @@ class Publisher:
             self._followed = True
             return None
 
-    async def withdraw(self, plant: Plant, *, connect: bool = False) -> str | None:
+    async def withdraw(self, plant: Plant) -> str | None:
         """Take the flag down if it is up: the one write that needs no permission. Returns why it failed.
 
-        Ask it to `connect` only while nothing else can be opening the link.
+        It connects if need be, so nothing else may be opening the link.
         """
         async with self._turn:
-            return await self._withdraw(plant, connect=connect)
+            return await self._withdraw(plant, connect=True)
 
     async def withdraw_if_overtaken(self, plant: Plant) -> bool:
         """Take the flag down if its advice is no longer shown. Returns whether that was so."""

@@ -18,6 +18,7 @@ from plantdispatch.daemon.service.reloading import reload_plant
 from plantdispatch.daemon.support.clock import Clock
 from plantdispatch.models.base.time import interval_start
 from plantdispatch.models.cycle.actions import Action, with_units
+from plantdispatch.models.cycle.dispatcher import Dispatcher
 from tests.journal.cycles import no_room, overwrite_page, root_page, sql
 from tests.service.site import OUTPUTS, PLANT, TAGS, WRITE_BACK, node, write_service
 from tests.support import free_port
@@ -51,6 +52,21 @@ class SetClock(Clock):
 
     def steady(self):
         return self.true.timestamp()
+
+
+class SolverHere:
+    """The real cycle without its process, which takes seconds to start."""
+
+    def __init__(self, plant, _deadline):
+        self._dispatcher = Dispatcher(plant)
+
+    async def cycle(self, snapshot, state):
+        return self._dispatcher.cycle(snapshot, state)
+
+    async def start(self):
+        pass
+
+    close = start
 
 
 @dataclass
@@ -247,7 +263,7 @@ class Rehearsal:
 
     async def kill(self):
         """It has no chance to take the flag down. It comes back within the interval to a bad reading."""
-        self.loop.write_back.withdraw_soon = lambda **_: asyncio.sleep(0)
+        self.loop.write_back.withdraw_soon = lambda: asyncio.sleep(0)
         await self.parts.aclose()
         self.server.set("intake", 99.0)
         await self.start()

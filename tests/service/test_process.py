@@ -14,10 +14,12 @@ from uuid import uuid4
 import psutil
 import pytest
 
+from plantdispatch.daemon.support import reload_requests
 from tests.servers.debian import debian_file
 from tests.servers.opcua import OpcUaServer
+from tests.servers.receivers import Webhook
 from tests.service.site import PLANT, TAGS, Site, get
-from tests.support import wait_for
+from tests.support import ROOT, run_here, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -60,10 +62,17 @@ def site(tmp_path_factory):
         "FAKETIME_CACHE_DURATION": "1",
         "FAKETIME_DONT_FAKE_MONOTONIC": "1",
     }
-    with OpcUaServer() as server:
-        site = Site(folder, server, top='solve_timeout = "2s"', timeout="1s")
+    with OpcUaServer() as server, Webhook() as hook:
+        (folder / "urls").write_text(hook.url)
+        site = Site(
+            folder,
+            server,
+            '[notices]\nurls_file = "urls"\ndelay = "0s"',
+            top='solve_timeout = "2s"',
+            timeout="1s",
+        )
         with site.running(env=os.environ | environment):
-            site.systemd = systemd
+            site.systemd, site.hook = systemd, hook
             server.start(TAGS)
             site.advised()
             yield site
@@ -146,6 +155,30 @@ def test_sighup_keeps_the_old_plant_until_the_file_is_sound(site):
     wait_for(lambda: len(workers(site)) == 1, "the old solver to end")
 
 
+def test_the_reload_command_fails_for_a_bad_file(site):
+    text = (site.folder / "plant.toml").read_text()
+    (site.folder / "plant.toml").write_text(text.replace("buy_price = 100", "buy_prize = 110"))
+    refused = run_here("reload", site.path)
+    assert (refused.returncode, "buy_prize: unknown key" in refused.stderr) == (2, True)
+    (site.folder / "plant.toml").write_text(text)
+    assert (run_here("reload", site.path).returncode, list(site.folder.glob("state/reload-*"))) == (0, [])
+    assert "reload /etc/plantdispatch/%i.toml" in (ROOT / "systemd" / "plantdispatch@.service").read_text()
+
+
+def test_the_reload_command_fails_if_no_service_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr(reload_requests, "SECONDS_TO_BE_HEARD", 0)
+    done = run_here("reload", tmp_path)
+    assert (done.returncode, "no service is running" in done.stderr) == (1, True)
+
+
+def test_the_webhook_has_heard_of_the_failed_reload_and_its_clearing(site):
+    def heard():
+        return [notice["type"] for notice in site.hook.taken if "[reload-failed]" in notice["message"]]
+
+    wait_for(lambda: "success" in heard(), "the clearing")
+    assert (heard()[0] in ("warning", "failure"), "s3cret" in site.log()) == (True, False)
+
+
 def test_an_operator_action_shapes_the_next_cycle(site):
     until = datetime.fromtimestamp(time.time() + 600, UTC).isoformat()
     asked = {"kind": "unavailable", "subject": "gt", "who": "A", "until": until, "note": "washing"}
@@ -162,7 +195,7 @@ def test_metrics_cover_cycles_solve_time_gap_and_tags(site):
     wait_for(lambda: site.metric("gap") < 1e-4 and site.metric("bad_tags") == 0, "a sound cycle's figures")
 
 
-@pytest.mark.parametrize(("offset", "hours"), [("+1h", 1), ("-1h", -1)])
+@pytest.mark.parametrize(("offset", "hours"), [("+1h", 1), ("+9000d", 9000 * 24), ("-1h", -1)])
 def test_cycles_go_on_after_the_clock_is_set(site, offset, hours):
     def is_shifted(state):
         ahead = datetime.fromisoformat(state["time"]) - datetime.now(UTC)

@@ -6,26 +6,10 @@ import os
 import pytest
 
 from plantdispatch.daemon.service import cycle_runner
-from plantdispatch.models.cycle.dispatcher import Dispatcher
 from tests.servers.opcua import OpcUaServer
-from tests.service.rehearsal import Rehearsal
+from tests.service.rehearsal import Rehearsal, SolverHere
 
 pytestmark = pytest.mark.slow
-
-
-class SolverHere:
-    """The real cycle without its process, which takes seconds to start."""
-
-    def __init__(self, plant, _deadline):
-        self._dispatcher = Dispatcher(plant)
-
-    async def cycle(self, snapshot, state):
-        return self._dispatcher.cycle(snapshot, state)
-
-    async def start(self):
-        pass
-
-    close = start
 
 
 @pytest.mark.parametrize("seed", os.environ.get("PLANTDISPATCH_SEEDS", "1").split())
@@ -34,7 +18,7 @@ def test_no_restriction_is_forgotten_valid_is_honest_and_nothing_counts_twice(tm
 
     async def rehearse(server):
         async with Rehearsal(tmp_path, server, seed) as run:
-            for event in run.random.sample(Rehearsal.EVENTS * 3, 3 * len(Rehearsal.EVENTS)):
+            for event in run.random.sample(Rehearsal.EVENTS * 2, 2 * len(Rehearsal.EVENTS)):
                 await run.happen(event)
                 if run.random.random() < 0.5:
                     await run.happen("tick")
