@@ -7,7 +7,11 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.plant.description import Plant
 
 _NAME = r"[^\W\d]\w*"
-_FOLDERS = re.compile(r"""(?<![^\s("'])(?:[A-Za-z]:\\|\.{0,2}/)(?:[^\s/\\:"']+[/\\])+(?=[^\s/\\])""")
+# Folders count as such only before a file's name, so that a node id or a unit such as t/h is left alone.
+_ENDING = r"\.(?:toml|csv|tsv|txt|json|xls[xm]?|gz|zip|sqlite|der|pem|crt|key)\b"
+_ABSOLUTE = rf"(?:[A-Za-z]:)?[\\/]+(?:[^\s\\/:][^\\/:\n]{{0,200}}[\\/]+)*(?=[^\\/:\n]{{1,200}}?{_ENDING})"
+_RELATIVE = rf"(?:[\w.-]+[\\/])+(?=[^\s\\/:]{{1,200}}?{_ENDING})"
+_FOLDERS = re.compile(rf"""(?<![^\s'"(])(?:{_ABSOLUTE}|{_RELATIVE})""", re.IGNORECASE)
 _MENTION = re.compile(
     rf"(?<![\w.=/\\;'\"`\[-])(?P<name>{_NAME}(?:\.{_NAME})?)(?P<index>\[\d+\])?(?![\w/\\]|\.\w|-\w)"
     r"(?P<state> = -?\d[\d.e+-]*(?<![.])(?:, for the sake of the schedule)?| (?:max|min|fixed)\b)?"
@@ -24,12 +28,17 @@ _KEY_IN_BRACKETS = re.compile(rf" \((?:{'|'.join(_RULES)})\)")
 _TABLES = {"constraints": "the limit “{}”", "reserves": "the reserve “{}”", "caps": "the cap on {}"}
 
 
+def without_folders(text: str) -> str:
+    """Return a message for operators, in which each file of the server goes by its bare name."""
+    return _FOLDERS.sub("", text)
+
+
 def plant_words(plant: Plant, text: str) -> str:
     """The text with labels for names, words for rules, and files named without their folders.
 
     A bare name that is also an ordinary word, such as `power`, is left alone unless it begins the text.
     """
-    text = _KEY_IN_BRACKETS.sub("", _FOLDERS.sub("", text.replace(f"{plant.source}: ", "")))
+    text = _KEY_IN_BRACKETS.sub("", without_folders(text.replace(f"{plant.source}: ", "")))
     if re.search(r"\b(constraints|equations|rules)\b", text):
         text = _QUOTED_RULE.sub("", text)
     return _MENTION.sub(partial(_in_words, plant), text)

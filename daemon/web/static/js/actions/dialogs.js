@@ -60,6 +60,16 @@ export function endEarly(action) {
   });
 }
 
+export function confirmRestrictions() {
+  const inForce = picture().actions.map(({ text }) => element("li", {}, text));
+  const list = inForce.length > 0 ? element("ul", {}, inForce) : element("p", {}, "No action is in force.");
+  const warning = note("Advice resumes with these alone. First mark every unit that must not run, and hold what must not move.");
+  dialog("Confirm the restrictions in force", [list, warning, nameField()], "Confirm", async (typed) => {
+    await send("restrictions/confirm", typed);
+    return "Confirmed.";
+  });
+}
+
 function ask(title, fields, label, request) {
   dialog(title, [fields, nameField()], label, async (typed) => {
     const action = await send("actions", request(typed));

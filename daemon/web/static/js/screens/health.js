@@ -1,4 +1,4 @@
-import { enterValue, mayAct } from "../actions/dialogs.js";
+import { confirmRestrictions, enterValue, mayAct } from "../actions/dialogs.js";
 import { element, render } from "../dom.js";
 import { UNKNOWN, duration, fixed, percent, signalValue, signed, withUnit, quantity } from "../format.js";
 import { busLabel, signalLabel, signalName, signalNamed } from "../names.js";
@@ -27,8 +27,11 @@ export function concernList(concerns) {
   return element("ul", { class: "items concerns" }, items);
 }
 
-function attention({ attention: all }) {
-  return all.length > 0 && panel("Needs attention", note("Gravest first"), concernList(all));
+function attention(picture) {
+  const { attention: all, alarms } = picture;
+  const loss = alarms.find(({ code }) => code === "memory-lost");
+  const confirm = loss && mayAct(picture) && button("Confirm restrictions", confirmRestrictions);
+  return all.length > 0 && panel("Needs attention", confirm || note("Gravest first"), concernList(all));
 }
 
 function tags(picture) {
