@@ -22,6 +22,7 @@ class Run:
     seconds: float
     megabytes: float  # the largest process's peak
     output: str
+    cpu_seconds: float
 
     @property
     def result(self) -> Any:
@@ -41,13 +42,14 @@ def run(*arguments: object, one_core: bool = False) -> Run:
         )
         if done.returncode:
             raise SystemExit(f"{' '.join(command)} failed: {done.stderr}")
-        return Run(time.perf_counter() - began, int(peak.read()) / 1000, done.stdout)
+        kilobytes, cpu_seconds = map(float, peak.read().split())
+        return Run(time.perf_counter() - began, kilobytes / 1000, done.stdout, cpu_seconds)
 
 
 _NOTE_PEAK = """
 import os, sys
 _, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)
-open(sys.argv[1], "w").write(str(usage.ru_maxrss))
+open(sys.argv[1], "w").write(f"{usage.ru_maxrss} {usage.ru_utime + usage.ru_stime}")
 sys.exit(bool(status))
 """
 

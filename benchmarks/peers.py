@@ -15,7 +15,7 @@ from benchmarks.oemof_district import Start, least_cost
 from plantdispatch.daemon.replay.entries.record import read_record
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.run import Replay
-from plantdispatch.models.dispatch.schedule.budget import FORECAST_GAP
+from plantdispatch.models.dispatch.schedule.budget import FORECAST_GAP, PLAN_GAP
 from plantdispatch.models.plant.loader import load_plant
 from tests.oracles.scip import ScipPlant
 
@@ -67,13 +67,16 @@ def _costs(folder: Path, *arguments: object) -> np.ndarray:
 
 
 def rolling(folder: Path) -> None:
-    """72 hours of district-day.toml, each planned a day ahead, beside oemof.solph at the same gap."""
-    rows, plant, theirs = district_conditions(3000)[-72:], CASES / "district-day.toml", []
+    """48 hours of district-day.toml, each planned up to a day ahead, beside oemof.solph.
+
+    The peer has no tail. Nor have these windows: one day has no history, and the next ends the record.
+    """
+    rows, plant, theirs = district_conditions(3000)[-48:], CASES / "district-day.toml", []
     rows.to_csv(data := folder / "rolling.csv")
     starts, ours = _windows(plant, data)
 
     def peer(hours: np.ndarray) -> None:
-        theirs.extend(least_cost(rows[hour : hour + 24], FORECAST_GAP, starts[hour]) for hour in hours)
+        theirs.extend(least_cost(rows[hour : hour + 24], PLAN_GAP, starts[hour]) for hour in hours)
 
     options = ("--horizon", "24h", "--perfect-foresight", "--no-foresight-worth", "--json")
     race("oemof.solph", np.array_split(np.arange(len(rows)), ROUNDS), peer, "replay", plant, data, *options)

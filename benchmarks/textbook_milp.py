@@ -18,7 +18,7 @@ _TANGENTS = 6
 class PeerResult(NamedTuple):
     cost: float  # on the true parabolas
     bound: float
-    seconds: float  # in HiGHS alone
+    seconds: float  # of CPU, in HiGHS alone
 
 
 def solve(system: System, gap: float, seconds: float) -> PeerResult:
@@ -36,9 +36,9 @@ def solve(system: System, gap: float, seconds: float) -> PeerResult:
         capacity = highs.qsum(g.most * on[t] for g, (on, _, _) in zip(system.generators, units, strict=True))
         highs.addConstr(power + highs.addVariable(0, system.free[t]) == system.demand[t])
         highs.addConstr(capacity - power >= system.spare[t])
-    began = time.perf_counter()
+    began = time.process_time()
     highs.run()
-    seconds, at, cost = time.perf_counter() - began, highs.getSolution().col_value, highs.getObjectiveValue()
+    seconds, at, cost = time.process_time() - began, highs.getSolution().col_value, highs.getObjectiveValue()
     for unit, columns in zip(system.generators, units, strict=True):
         for on, power, fuel in zip(*columns, strict=True):
             if unit.parabola and at[on.index] > 0.5:
