@@ -21,6 +21,7 @@ MODULES = {
     "ube_replay": "replays",
     "refinery_replay": "replays",
     "live": "live",
+    "example_sites": "example_sites",
     "rows": "scale",
     "units": "scale",
 }

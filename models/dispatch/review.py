@@ -37,7 +37,10 @@ def _loose_ends(plant: Plant) -> Iterator[str]:
 def _trial(plant: Plant) -> Iterator[str]:
     optimiser = Optimiser(plant, _TRIAL_SECONDS)
     optimiser.cache.model(with_rules=True)
-    if unset := [name for name, spec in plant.inputs.items() if spec.default is None]:
+    optional = {*plant.parts_only, *plant.calculated}  # either a calculated input or its parts will do
+    if unset := [
+        name for name, spec in plant.inputs.items() if spec.default is None and name not in optional
+    ]:
         yield f"no trial solve was made, because there is no default for {', '.join(unset)}"
         return
     trials = {"the plant": optimiser.solve} | ({"the baseline": optimiser.baseline} if plant.baseline else {})
