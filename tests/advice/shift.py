@@ -12,6 +12,7 @@ from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.plant.loader import load_plant
+from plantdispatch.models.solver.incumbent import SolveOptions
 from tests.support import CASES, ROOT
 
 SITES = {
@@ -30,6 +31,7 @@ class Shift:
         self.inputs = {name: spec.default for name, spec in plant.inputs.items()} | inputs
         self.actions, self.state = [], State()
         self._dispatcher, self._physics = Dispatcher(plant, seconds), Optimiser(plant)
+        self._physics.options = SolveOptions(nodes=0)  # with the setpoints held there is nothing to prove
         self._outlook = HorizonBuilder(plant, timedelta(hours=horizon) if plant.is_time_coupled else None)
         self.inputs |= self._outlook.prepare(Snapshot.of(self.time, 1 / 60, {})).used  # the tariffs
         self._noise, self._random = noise, Random(seed)

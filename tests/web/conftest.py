@@ -7,7 +7,7 @@ from tests.web.harness import PLANT, STORE, Dashboard
 
 @pytest.fixture(scope="module")
 def served(request, tmp_path_factory):
-    plant = PLANT + STORE * getattr(request.module, "WITH_STORE", False)
+    plant = getattr(request.module, "PLANT", PLANT) + STORE * getattr(request.module, "WITH_STORE", False)
     with Dashboard(tmp_path_factory.mktemp("state"), plant) as running:
         yield running
 

@@ -12,7 +12,7 @@ from plantdispatch.models.cycle.actions import with_entered_values, with_restric
 from plantdispatch.models.cycle.dispatcher import Dispatcher
 from plantdispatch.models.cycle.records import Snapshot
 from plantdispatch.models.cycle.state import State
-from tests.web.harness import MEASURED, Dashboard
+from tests.web.harness import MEASURED, Dashboard, fetch
 from tests.web.looking import cells, figure, press, region
 
 pytestmark = pytest.mark.slow
@@ -120,6 +120,18 @@ def test_a_move_is_accepted_by_keyboard_while_the_page_updates(dashboard, page):
     assert next_cycle(dashboard).holds == {"engine2.on": 1}
 
 
+def test_a_dialog_keeps_its_text_while_advice_is_withheld(dashboard, page):
+    page.goto(f"{dashboard.url}#overview")
+    press(page.get_by_role("listitem", name="Raise engine1"), "Decline")
+    page.get_by_label("Reason").fill("a long story")
+    dashboard.withhold("away")
+    expect(page.get_by_role("dialog").get_by_role("button", name="Decline")).to_be_disabled()
+    dashboard.publish()
+    expect(page.get_by_role("dialog")).to_contain_text("7.25")
+    confirm(page, "Decline")
+    assert [(a.note, a.barred) for a in dashboard.in_force()] == [("a long story", ["engine1.power raise"])]
+
+
 def test_a_what_if_shows_the_difference_and_leaves_the_live_cycle(dashboard, page):
     live = next_cycle(dashboard)
     page.goto(f"{dashboard.url}#what-if?out=engine2")
@@ -157,6 +169,7 @@ def test_a_viewer_only_sees_and_an_operator_acts_in_their_own_name(browser, tmp_
         dashboard.publish()
         page.route("**/plotly.min.js", lambda route: route.abort())
         page.goto(dashboard.url)
+        expect(page.get_by_role("status")).to_have_text("Sign in to see the advice")
         sign_in("wall", "wrong")
         expect(page.get_by_role("alert")).to_contain_text("the name or the password is wrong")
         expect(page.locator("body")).not_to_contain_text("Mill")
@@ -168,3 +181,12 @@ def test_a_viewer_only_sees_and_an_operator_acts_in_their_own_name(browser, tmp_
         press(page.get_by_role("listitem", name="Raise engine1"), "Accept")
         press(page.get_by_role("dialog"), "Accept")
         expect(page.locator("main")).to_contain_text("Accepted by board")
+        [cookie] = page.context.cookies()
+        dashboard.stop()
+        press(page, "Sign out")
+        expect(page.get_by_role("status")).to_contain_text("Signed out on this screen")
+        dashboard.start()
+        expect(page.get_by_role("status")).to_have_text("Sign in to see the advice")
+        assert (
+            fetch(dashboard.port, "/api/v1/live", Cookie=f"{cookie['name']}={cookie['value']}").status == 401
+        )

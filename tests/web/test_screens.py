@@ -135,6 +135,10 @@ def test_trends_show_any_signal_over_any_span_and_download(dashboard, page):
     rows = downloaded(page)
     assert [row["engine1.power measured"] for row in rows] == ["6.0", "7.0", "", "6.0"]
     assert (rows[0]["time"], rows[0]["price measured"]) == ("2025-03-03T08:00:00+09:00", "100.0")
+    assert (rows[0]["local_time"], rows[0]["engine1.power unit"]) == ("2025-03-03 08:00:00", "MW")
+    page.reload()
+    expect(page.locator(".chart")).to_contain_text(re.compile(r"engine1.power, MW.*price, "))
+    expect(page.get_by_label("From", exact=True)).to_have_value("2025-03-03T08:00")
     choose_span(page, "2025-03-04T08:00", "2025-03-03T12:00")
     expect(page.get_by_role("alert")).to_contain_text("must be before the end")
 
@@ -156,6 +160,29 @@ def test_savings_add_up_with_their_coverage(dashboard, page):
     )
     (row,) = downloaded(page)
     assert (row["period"], float(row["remaining_savings"]), row["withheld"]) == ("2025-03-03", 397.5, "1")
+    assert (row["local_start"], row["currency"]) == ("2025-03-03 08:00:00", "EUR")
+
+
+def test_time_that_is_still_to_come_is_no_gap(dashboard):
+    start = datetime.now(TOKYO).replace(day=1, hour=0, minute=0, second=0, microsecond=0, tzinfo=None)
+    span = f"start={start.isoformat()}&end={(start + timedelta(days=70)).isoformat()}&by=month"
+    history, month = (
+        dashboard.json(f"/api/v1/savings/history?{span}"),
+        dashboard.json("/api/v1/savings")["month"],
+    )
+    [period] = history["periods"]
+    assert period["part"] == "so far"
+    for totals in (history["total"], period["totals"]):
+        assert totals["span_hours"] == pytest.approx(month["span_hours"], abs=0.05)
+
+
+def test_thinning_keeps_a_peak_of_one_cycle_among_thousands(dashboard):
+    start, usual = datetime(2024, 5, 1, tzinfo=UTC), dashboard.cycle(hours=1 / 360, moves=[], solution=None)
+    cycles = [replace(usual, time=start + timedelta(seconds=10 * n)) for n in range(3100)]
+    cycles[1501] = replace(cycles[1501], readings=from_meters(MEASURED | {"load": 29}))
+    dashboard.view.journal.commit_many(cycles)
+    [trend] = dashboard.json("/api/v1/trends?signal=load&start=2024-05-01&end=2024-05-02&points=50")
+    assert max(trend["lines"]["measured"]["high"]) == 29
 
 
 def test_health_shows_tags_mismatch_solver_backlog_and_events(dashboard, page):
