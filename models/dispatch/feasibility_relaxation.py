@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.iis import name_contradiction
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
@@ -15,6 +16,7 @@ from plantdispatch.models.solver.lexicographic import minimise_in_order
 from plantdispatch.models.solver.problem import Floats, Problem, Terms
 from plantdispatch.models.solver.search import Outcome
 
+_SHEDDING_OVER_BUYING = 10
 _NODES_WHEN_SHORT = 300
 _WITHOUT_DEMAND_WEIGHT = 1000.0
 
@@ -95,9 +97,21 @@ def _relaxation_stages(dispatch: DispatchProblem) -> Iterator[tuple[Problem, lis
                 problem.upper[short] = np.inf if last_resort else max(demands[bus], 0)
                 problem.upper[over] = np.inf if last_resort or served else 0
                 imbalance |= {short: weight, over: weight}
+                problem.cost[short] += _price_of_shedding(dispatch, bus, step)
         timing = dispatch.slacks["timing"] if last_resort else {}
         problem.upper[[*timing, *margin]] = np.inf
         yield problem, [timing, imbalance, margin]
+
+
+def _price_of_shedding(dispatch: DispatchProblem, bus: str, step: int) -> float:
+    """A cost on the shortfall of a bus that can buy.
+
+    Where the least imbalance is found only roughly, the search for the least cost would otherwise spend the
+    room that is left on not buying.
+    """
+    own = [name for name, market in dispatch.plant.markets.items() if market.bus == bus and market.buy_price]
+    prices = (abs(dispatch.draft.cost[dispatch.column(sig.buy(name), step)]) for name in own)
+    return _SHEDDING_OVER_BUYING * max(prices, default=0.0)
 
 
 def _unbounded_message(dispatch: DispatchProblem) -> str:
