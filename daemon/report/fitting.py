@@ -14,6 +14,7 @@ from plantdispatch.daemon.support.text import columns
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.series import Flags, Floats
 from plantdispatch.models.base.wording import in_unit
+from plantdispatch.models.fitting.identification import is_narrow
 from plantdispatch.models.fitting.model import CONFIDENCE, CurveEstimate, Fit, Trend, factor_column
 from plantdispatch.models.fitting.rows import rms
 
@@ -132,9 +133,13 @@ class FitReport:
         for estimate in fit.estimates:
             yield from estimate.warnings
             model, rows = estimate.model, estimate.rows.only(estimate.used)
-            scatters = model.observed(rows).std(axis=0)
-            for name, scatter, error in zip(model.outputs, scatters, estimate.held_out_rmse, strict=True):
-                if model.noise and error > 0.9 * scatter > 0:
+            for name, error in zip(model.outputs, estimate.held_out_rmse, strict=True):
+                # The mean of an output that hardly varies is as good as any curve.
+                if (
+                    model.noise
+                    and error > 0.9 * rows.columns[name].std()
+                    and not is_narrow(rows.columns[name])
+                ):
                     yield f"on held-out rows, the curve predicts {name} little better than its mean does"
             for name, trend in estimate.trends.items():
                 yield self._trend_text(f"the most {name}" if estimate.method == "capacity" else name, trend)

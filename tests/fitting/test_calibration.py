@@ -105,6 +105,18 @@ def test_a_formula_keeps_its_value_at_a_load_never_reached():
     assert curve(found, 9) == pytest.approx(1.04 * burnt(9), rel=0.002)
 
 
+@pytest.mark.slow
+def test_a_unit_held_at_mid_load_keeps_the_shape_of_its_curve():
+    heat = loads(6.2, 6.6)
+    formula = fit(meters("b", heat, 1.04 * burnt(heat)))
+    assert curve(formula, np.array([2, 6, 10])) == pytest.approx(
+        1.04 * burnt(np.array([2, 6, 10])), rel=0.002
+    )
+    points = fit(meters("b", heat, 1.04 * np.interp(heat, [3, 10], [3 / 0.8, 10 / 0.9])), BOILER)
+    assert points.estimates[0].model.values == pytest.approx([0.8 / 1.04, 0.9 / 1.04], rel=0.002)
+    assert "it is moved by one factor at every load" in points.estimates[0].warnings[0]
+
+
 @pytest.mark.parametrize(
     "fault",
     [

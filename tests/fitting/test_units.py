@@ -90,6 +90,25 @@ def test_a_turbine_always_at_full_load_has_no_part_load_curve_fitted():
     assert values(found)["efficiency.2"] == pytest.approx(0.34, rel=0.003)
 
 
+@pytest.mark.slow
+def test_a_turbine_held_at_one_setpoint_keeps_its_shape_and_its_slope():
+    table = (
+        TURBINE
+        + """heat_rate_slope = 0.002
+    exhaust_heat = 14
+    heat_recovery = { heat_bus = "cold", efficiency = 0.7 }
+    """
+    )
+    top = 7.5 * (1 - 0.005 * (AIR - 15))
+    power = np.full(300, 5.3)
+    fuel = 1.04 * top * np.interp(power / top, [0.4, 1], [0.4 / 0.25, 1 / 0.31]) * (1 + 0.002 * (AIR - 15))
+    rows = {"air": AIR, "gt.power": power, "gt.fuel": fuel, "gt.heat": 0.6 * (fuel - power)}
+    fitted = values(fit(table, rows))
+    assert [fitted[key] for key in ("efficiency.1", "efficiency.2", "heat_rate_slope")] == pytest.approx(
+        [25 / 1.04, 0.31 / 1.04, 0.002], rel=0.001
+    )
+
+
 def test_a_top_far_below_the_files_capacity_is_taken_only_when_asked_for():
     rows = turbine_rows(load=np.minimum(LOAD, 0.7))
     unasked, asked = fit(TURBINE, rows), fit(TURBINE, rows, parameters=["rated_power", "power_slope"])

@@ -1,7 +1,9 @@
 """Which of a unit's loads the rows reach, and how a fit leaves its curve alone at the others."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from plantdispatch.models.plant.description import Unit
 _NEAR = 0.15  # of full load
 _LEAST_INFLUENCE = 0.4  # of a point on the rows, as a share of its influence at its own load
 _EXTRAPOLATED = 2.0  # times the usual standard error of the curve
+_CLEARLY = 1.5  # times the half-width of a confidence interval
 _GRID = 101
 
 
@@ -69,10 +72,12 @@ def is_out_of_reach(model: CurveModel, name: str, rows: Rows, loads: LoadRange) 
     alone = model.only([name])
     sweep = loads.sweep(rows, int(np.abs(alone.jacobian(rows)).max(axis=(1, 2)).argmax()))
     slopes, curves = np.abs(alone.jacobian(sweep)[:, :, 0]), np.abs(np.nan_to_num(model.predicted(sweep)))
-    output = int(np.argmax(slopes.max(axis=0) / (curves.max(axis=0) + 1e-12)))
-    influence, shares = slopes[:, output], (slopes / (curves + 1e-12))[1:, output]
-    if shares.min() >= 0.8 * shares.max():  # a factor on the whole curve, such as one for temperature
+    shares = (slopes / (curves + 1e-12))[1:]
+    # On some outputs it may be a factor on the whole curve, as a point of a temperature correction is.
+    is_local = shares.min(axis=0) < 0.8 * shares.max(axis=0)
+    if not is_local.any():
         return False
+    influence = slopes[:, np.argmax(is_local * slopes.max(axis=0) / (curves.max(axis=0) + 1e-12))]
     is_far = loads.distances[influence >= 0.999 * influence.max()].min() > _NEAR
     return bool(is_far or influence[loads.reached].max() < _LEAST_INFLUENCE * influence.max())
 
@@ -82,14 +87,19 @@ def fit_within_reach(
 ) -> CurveEstimate:
     """Fit a formula with its value held at each unreached end of the load range, unless the rows refute it.
 
-    A formula's coefficients act at every load, so none of them can simply be left out.
+    A formula's coefficients act at every load, so none of them can simply be left out. If neither end is
+    reached, holding them would bend the curve, so it keeps its shape and only its level is fitted.
     """
-    ends = _unreached_ends(model, rows, ranges)
+    ends, free = _unreached_ends(model, rows, ranges), None
     if not ends:
         return fit(model)
-    try:
+    with suppress(UnidentifiedError):
         free = fit(model)
-    except UnidentifiedError:
+    if levels := _levels(model, rows, ends):
+        level = _fit_levels(model, levels, fit)
+        if not (free and any(_refutes(free, level.model, end) for end in ends)):
+            return level
+    if free is None:
         return _fit_anchored(model, rows, ends, fit)
     refuted = [end for end in ends if _refutes(free, model, end)]
     held = [end for end in ends if end not in refuted]
@@ -142,8 +152,70 @@ def _refutes(free: CurveEstimate, before: CurveModel, end: _End) -> bool:
     """Whether the file's value at the end lies well outside the free fit's confidence interval."""
     rows = free.rows.only(free.used)
     error = rms(free.model.residuals(rows))[end.output] * _leverage(free.model, rows, end)
-    change = (free.model.predicted(end.row) - before.predicted(end.row))[0, end.output]
-    return bool(abs(change) > 1.5 * t_quantile(len(rows) - len(before.names)) * error)
+    there, was = (model.predicted(end.row)[0, end.output] for model in (free.model, before))
+    # Noise in the load's own meter flattens a slope, however many rows there are.
+    flattened = before.noise[end.loads.signal] ** 2 / (rows.columns[end.loads.signal].var() or np.inf)
+    pull = flattened * abs(was - np.median(before.predicted(rows)[:, end.output]))
+    return bool(abs(there - was) > _CLEARLY * t_quantile(len(rows) - len(before.names)) * error + pull)
+
+
+@dataclass(frozen=True)
+class _Level:
+    """The change of the coefficients that multiplies one output alike at every load."""
+
+    end: _End
+    direction: Floats  # 0 for those that do not take part
+    acting: Flags  # the coefficients that act on the output at all
+
+
+def _levels(model: CurveModel, rows: Rows, ends: Sequence[_End]) -> list[_Level]:
+    """A level for each output that is unreached at both ends, and that its coefficients can scale."""
+    found: list[_Level] = []
+    for end, other in combinations(sorted(ends, key=lambda end: end.output), 2):
+        if end.loads is other.loads and end.output == other.output:
+            picked = np.random.default_rng(0).integers(len(rows), size=_GRID)
+            spread, loads = rows.only(picked), end.loads.grid * end.loads.most[picked]
+            spread = replace(spread, columns=spread.columns | {end.loads.signal: loads})
+            curve = np.nan_to_num(model.predicted(spread)[:, end.output])
+            slopes = model.jacobian(spread, precise=True)[:, end.output]
+            lengths = np.linalg.norm(slopes, axis=0)
+            acting = lengths > 0
+            scaled = slopes / np.where(acting, lengths, 1)
+            parts = np.linalg.lstsq(scaled, curve, rcond=None)[0]
+            parts[np.abs(parts) < 1e-4 * np.linalg.norm(curve)] = 0
+            is_exact = np.linalg.norm(scaled @ parts - curve) < 0.01 * np.linalg.norm(curve)
+            if is_exact and not any((acting & earlier.acting).any() for earlier in found):
+                found.append(_Level(end, parts / np.where(acting, lengths, 1), acting))
+    return found
+
+
+def _fit_levels(
+    model: CurveModel, levels: Sequence[_Level], fit: Callable[[CurveModel], CurveEstimate]
+) -> CurveEstimate:
+    """Fit each level. An output's slopes, as on temperature, change only if the rows refute them."""
+    follows, shape, notes = np.eye(len(model.names)), np.zeros(len(model.names), bool), []
+    slopes = np.any([level.acting & (level.direction == 0) for level in levels], axis=0)
+    for level in levels:
+        first, *others = np.flatnonzero(level.direction)
+        follows[:, first], shape[others] = level.direction / level.direction[first], True
+        notes.append(
+            f"{level.end.loads}, which cannot show the shape of the curve of"
+            f" {model.outputs[level.end.output]}; it is moved by one factor at every load"
+        )
+
+    def fit_without(held: Flags) -> CurveEstimate:
+        free = np.flatnonzero(~held).tolist()
+        return _fit_following(model, follows[:, free], free, notes, fit)
+
+    if slopes.any():
+        with suppress(UnidentifiedError):
+            found = fit_without(shape)
+            if np.any((np.abs(found.model.values - model.values) > _CLEARLY * found.margins)[slopes]):
+                return found
+        notes.append(
+            f"{', '.join(compress(model.names, slopes))}: left as written, since the rows do not refute it"
+        )
+    return fit_without(shape | slopes)
 
 
 def _fit_anchored(
@@ -159,6 +231,17 @@ def _fit_anchored(
             follows = np.delete(follows - np.outer(follows[:, place], slopes / slopes[place]), place, axis=1)
             del free[place]
             notes.append(f"{end.loads}, so at {end.share:.0%} {model.outputs[end.output]} stays as written")
+    return _fit_following(model, follows, free, notes, fit)
+
+
+def _fit_following(
+    model: CurveModel,
+    follows: Floats,
+    free: list[int],
+    notes: list[str],
+    fit: Callable[[CurveModel], CurveEstimate],
+) -> CurveEstimate:
+    """Fit the coefficients at the places `free`. Each column of `follows` says how all move with one."""
 
     def whole(values: Floats) -> Floats:
         return np.asarray(model.values + follows @ (values - model.values[free]))
