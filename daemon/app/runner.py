@@ -1,6 +1,7 @@
 """Starting and stopping the parts of the service together."""
 
 import asyncio
+import sys
 from collections import Counter
 from collections.abc import Awaitable, Callable, Coroutine
 from contextlib import AsyncExitStack, closing
@@ -24,6 +25,8 @@ from plantdispatch.daemon.web.settings import DashboardSettings
 from plantdispatch.models.base.time import format_duration
 
 _SECONDS_BETWEEN_CANCELS = 1
+# A cycle waits this long for a busy query's thread after each of its hundreds of system calls.
+_SECONDS_BETWEEN_THREADS = 0.0005
 _TIMEOUTS_PER_CYCLE = 6
 
 
@@ -39,6 +42,8 @@ async def run_service(
     Raises InputError or RunError only if it cannot start. Signals are the caller's to handle.
     """
     async with AsyncExitStack() as parts:
+        parts.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SECONDS_BETWEEN_THREADS)
         loop, view, recorder, forwarder = assemble(parts, service, simulated=simulated)
 
         one_at_a_time = asyncio.Lock()

@@ -56,7 +56,7 @@ class Journal:
         self._recalling = threading.Lock()
         size = _size(self.database.path)
         self._is_recalled = not size  # then there is nothing to recall
-        if size == 0:  # emptied, perhaps by a crash
+        if size == 0 or (size is None and any(state_dir.glob("journal.*"))):  # emptied, or gone from its log
             self.losses.add(ACTIONS_LOST)
         try:
             self._read_memory()

@@ -48,6 +48,7 @@ class Notifier:
         with suppress(OSError, ValueError):
             self._saved = _DELIVERED.validate_json(self._path.read_bytes())
         self._summarised, self._has_file = self._saved.summarised, False
+        self._considered: date | None = None
         told = [(Alarm(code, subject, text), began) for code, subject, text, began in self._saved.alarms]
         self._debouncer = Debouncer(self._table.delay.total_seconds(), told)
         self._couriers = [Courier(receiver) for receiver in settings.receivers]
@@ -70,9 +71,10 @@ class Notifier:
             self._post(cleared_notice(plant, ended, self._dashboard))
         if begun:
             self._post(alarm_notice(plant, begun, self._dashboard))
-        if self._table.summary and self._view.has_cycle and (day := self._last_day_due()) != self._summarised:
-            self._summarised = day
-            self._summarise(day)
+        if self._table.summary and self._view.has_cycle and (day := self._last_day_due()) != self._considered:
+            self._considered = day
+            if self._summarised is None or day > self._summarised:  # the clock may have been set back
+                self._summarise(day)
         if any(not courier.waiting for courier in self._couriers):
             self._save()
 
@@ -107,6 +109,7 @@ class Notifier:
         with suppress(JournalError):
             totals = self._view.journal.totals(span.start, span.end)
         if totals is None or totals.intervals or totals.withheld:  # else the service did not run that day
+            self._summarised = day
             self._post(summary_notice(plant, day.isoformat(), totals, self._view.alarms, self._dashboard))
 
     def _post(self, notice: Notice) -> None:

@@ -39,8 +39,10 @@ class Receiver:
         import apprise  # only a service that sends notices pays for loading it
 
         for name in ("apprise", "urllib3"):  # both may quote an address
-            logging.getLogger(name).propagate = False
-            logging.getLogger(name).addHandler(_COMPLAINTS)
+            logger = logging.getLogger(name)
+            logger.propagate = False
+            logger.setLevel(logging.WARNING)
+            logger.addHandler(_COMPLAINTS)
         # With a deadline of its own, Apprise 2 sends from a pool that hung receivers would use up.
         has_deadline = "service_timeout" in inspect.signature(apprise.AppriseAsset).parameters
         options: dict[str, Any] = {"service_timeout": 0} if has_deadline else {}

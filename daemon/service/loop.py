@@ -233,7 +233,7 @@ class DispatchLoop:
 
     async def _standing_alarms(self) -> list[Alarm]:
         alarms = [Alarm("journal", "", trouble)] if (trouble := self._recorder.trouble) else []
-        alarms += link_alarms(self.reader.link, self._clock.now())
+        alarms += [*self.memory.clock_alarms(), *link_alarms(self.reader.link, self._clock.now())]
         if self._service.influxdb and (backlog := await self._recorder.backlog()):
             alarms += backlog_alarms(backlog)
         return alarms

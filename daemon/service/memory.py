@@ -75,6 +75,9 @@ class Memory:
             *(Alarm("action-stale", str(number), text) for number, text in _misfits(plant, actions)),
         ]
 
+    def clock_alarms(self) -> list[Alarm]:
+        return [Alarm("clock", "doubt", _IN_DOUBT)] if self._is_in_doubt else []
+
     def take_up(self, old: Plant, new: Plant, actions: Sequence[Action]) -> None:
         """Carry the state over to a changed plant. Raises InputError if anything in force would be lost."""
         if self.state is None:
@@ -110,8 +113,7 @@ class Memory:
             self._recorder.record_loss(STATE_DROPPED)
         if not (self._is_in_doubt and outcome.cycle.solution):
             return outcome
-        warnings = [*outcome.cycle.warnings, _IN_DOUBT]
-        cycle = replace(outcome.cycle, savings=Savings(notes=[_IN_DOUBT]), warnings=warnings)
+        cycle = replace(outcome.cycle, savings=Savings(notes=[_IN_DOUBT]))
         return replace(outcome, cycle=cycle, state=replace(outcome.state, ledgers=before.ledgers))
 
     @property

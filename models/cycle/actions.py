@@ -77,7 +77,11 @@ def misfit(plant: Plant, action: Action) -> str | None:
     """Return why the plant would ignore or misread an action made for another plant file, if it would."""
     if action.kind == "unavailable" and action.subject not in plant.units:
         return f"there is no unit {action.subject}"
-    for name in action.values:
+    if action.kind == "freeze" and not any(
+        action.subject in x for x in (plant.units, plant.buses, plant.signals)
+    ):
+        return f"there is no unit, bus or meter {action.subject}"
+    for name in [*action.values, *(key.rpartition(" ")[0] for key in action.barred)]:
         if (signal := plant.signals.get(name)) is None:
             return f"there is no signal {name}"
         if action.kind == "hold" and (name not in plant.decisions or signal.closed):

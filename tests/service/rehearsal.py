@@ -199,6 +199,7 @@ class Rehearsal:
     async def restrict(self):
         machine = self.random.choice(["gt", "engine"])
         if not self.on(machine):
+            await self.end_the_rest()
             may_hold = self.random.random() < 0.6 and not (machine == "gt" and self.tripped)
             megawatts = {"gt": 4.5, "engine": 0.75}[machine] if may_hold else None
             ends = self.clock.true + self.random.randint(30, 240) * MINUTE
@@ -207,12 +208,17 @@ class Rehearsal:
             await self.revised()
 
     async def lift(self):
-        """End those that have run their time too, which a step of the clock may have prolonged."""
         self.restrictions = self.restrictions[1:]
-        for action in self.view.journal.actions.in_force(self.clock.now()):
-            if action.id not in [each.number for each in self.restrictions]:
-                self.view.journal.actions.end(action.id, "Ann", self.clock.now())
-        await self.revised()
+        await self.end_the_rest()
+
+    async def end_the_rest(self):
+        """A clock that is set back keeps an action in force for longer than its operator meant."""
+        log, meant = self.view.journal.actions, [each.number for each in self.restrictions]
+        rest = [action.id for action in log.in_force(self.clock.now()) if action.id not in meant]
+        for number in rest:
+            log.end(number, "Ann", self.clock.now())
+        if rest:
+            await self.revised()
 
     async def enter_all_again(self):
         earlier = self.view.journal.actions.in_force(self.clock.now())
@@ -302,6 +308,7 @@ class Rehearsal:
         """The turbine stops by itself, or is started again once it has rested."""
         if self.is_resting or self.on("gt"):
             return
+        await self.end_the_rest()
         await self.tick()
         self.tags |= {"running": bool(self.tripped), "power": 5.0 if self.tripped else 0.0}
         for name in ("running", "power"):

@@ -1,6 +1,7 @@
 """What the service carries through reloads, restarts and steps of the clock. The turbine's best is 8 MW."""
 
 import asyncio
+import tomllib
 from contextlib import AsyncExitStack
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -13,8 +14,9 @@ from plantdispatch.daemon.app.settings import load_service
 from plantdispatch.daemon.service import cycle_runner
 from plantdispatch.daemon.service.reloading import reload_plant
 from plantdispatch.models.base.time import interval_start
-from plantdispatch.models.cycle.actions import Action, with_units
-from tests.journal.cycles import sql
+from plantdispatch.models.cycle.actions import Action, misfit, with_units
+from plantdispatch.models.plant.loader import build_plant
+from tests.journal.cycles import at, sql
 from tests.servers.opcua import OpcUaServer
 from tests.service.rehearsal import DAY, HOUR, MINUTE, SetClock, SolverHere
 from tests.service.site import PLANT, TAGS, write_service
@@ -96,6 +98,21 @@ def test_a_reload_that_would_misread_or_ignore_an_action_is_refused(site):
     assert "there is no unit gt" in site.alarms()["action-stale"]
 
 
+@pytest.mark.parametrize(
+    ("kind", "subject", "details"),
+    [
+        ("decline", "a-step", {"barred": ["gt.power raise"]}),
+        ("accept", "a-step", {"values": {"gt.on": 1}}),
+        ("override", "gt.available", {"values": {"gt.available": 0}}),
+        ("freeze", "gt", {}),
+    ],
+)
+def test_every_kind_of_action_is_missed_when_its_unit_is_renamed(kind, subject, details):
+    action = Action(kind, subject, "Ann", at(0), at(60), **details)
+    plants = (build_plant(tomllib.loads(text)) for text in (PLANT, renamed(PLANT)))
+    assert [bool(misfit(plant, action)) for plant in plants] == [False, True]
+
+
 def test_a_minimum_time_outlasts_a_rename_until_an_operator_confirms_its_loss(site):
     site.start(RESTING)
     assert site.cycle(running=False, power=0.0).solution.values["gt.on"] == 0
@@ -138,8 +155,7 @@ def test_the_journal_keeps_each_plant_file_with_when_it_came_in(site):
     assert (files[1].name, files[1].version) == ("plant.toml", version)
 
 
-@pytest.mark.parametrize("error", [40 * DAY, -40 * DAY])
-@pytest.mark.parametrize("restarts", [False, True])
+@pytest.mark.parametrize(("error", "restarts"), [(40 * DAY, False), (9000 * DAY, True), (-40 * DAY, True)])
 def test_the_months_peak_survives_a_clock_that_strays(site, error, restarts):
     site.server.set("demand", 17.0)
     site.start(PEAKED, 15 * MINUTE)
@@ -148,6 +164,7 @@ def test_the_months_peak_survives_a_clock_that_strays(site, error, restarts):
     site.clock.error = error
     strayed = [site.cycle() for _ in range(3)]
     assert all(cycle.solution and cycle.savings.achieved_savings_per_hour is None for cycle in strayed)
+    assert "no savings are booked" in site.alarms()["clock"]
     site.clock.error *= 0
     if restarts:
         site.start(PEAKED, 15 * MINUTE)
@@ -181,6 +198,13 @@ def test_a_state_that_cannot_be_read_is_never_taken_for_a_fresh_start(site):
     sql(site.service.state_dir, "UPDATE carried_state SET record = '{\"plant_st'")
     assert site.start(RESTING).solution is None
     assert "run times" in site.alarms()["memory-lost"]
+
+
+@pytest.mark.parametrize("remnant", ["journal.sqlite", "journal.rebuilding"])
+def test_the_remnant_of_a_journal_is_not_taken_for_a_new_plant(site, remnant):
+    (site.folder / "state").mkdir()
+    (site.folder / "state" / remnant).touch()
+    assert "may have taken operator actions" in site.start(PLANT).reason
 
 
 def test_overridden_and_limited_readings_and_a_degraded_server_are_shown(site):

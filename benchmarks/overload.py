@@ -1,6 +1,6 @@
 """What silent connections, a locked journal and heavy queries cost a real service with one-second intervals.
 
-python -m benchmarks.abuse [--seconds 30]
+python -m benchmarks.overload [--seconds 30]
 """
 
 import argparse
@@ -10,7 +10,8 @@ import sqlite3
 import tempfile
 import threading
 import time
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
+from http.client import IncompleteRead
 from pathlib import Path
 
 import psutil
@@ -49,7 +50,8 @@ def heavy_queries(site):
 
     def ask(route):
         while not stop.wait(0.1):
-            get(site.port, f"/api/v1/{route}?{signals}&points=5000&start={END - 2 * DAY:%Y-%m-%dT%H:%M}")
+            with suppress(IncompleteRead):  # the service is ended under it
+                get(site.port, f"/api/v1/{route}?{signals}&points=5000&start={END - 2 * DAY:%Y-%m-%dT%H:%M}")
 
     for number in range(CLIENTS):
         threading.Thread(target=ask, args=("trends" if number % 4 else "trends.csv",), daemon=True).start()
@@ -57,22 +59,23 @@ def heavy_queries(site):
     stop.set()
 
 
-def measure(site, abuse, seconds):
+def measure(site, overload, seconds):
     def counts():
         advised, withheld = (site.metric(f'cycles_total{{status="{s}"}}') for s in ("optimal", "withheld"))
         return advised, withheld, site.metric("cycle_seconds_sum"), len(site.log())
 
-    before, slowest = counts(), 0.0
-    with abuse(site):
+    before, slowest, files = counts(), 0.0, 0
+    with overload(site):
         deadline = time.monotonic() + seconds
         while (began := time.monotonic()) < deadline:
             site.state()
             slowest = max(slowest, time.monotonic() - began)
+            files = max(files, psutil.Process(site.process.pid).num_fds())
             time.sleep(0.5)
-        files = psutil.Process(site.process.pid).num_fds()
         advised, missed, spent, logged = (now - then for now, then in zip(counts(), before, strict=True))
     print(
-        f"{abuse.__name__:20}{advised:4.0f} cycles{missed:4.0f} missed{1000 * spent / advised:6.0f} ms each"
+        f"{overload.__name__:20}{advised:4.0f} cycles{missed:4.0f} missed"
+        f"{1000 * spent / advised:6.0f} ms each"
         f"{1000 * slowest:6.0f} ms for the state at worst{files:5} files{logged:7} bytes of log",
         flush=True,
     )
@@ -92,8 +95,8 @@ def main():
         with site.running():
             resource.prlimit(site.process.pid, resource.RLIMIT_NOFILE, (FILES, FILES))
             site.advised()
-            for abuse in (nothing, silent_connections, locked_journal, heavy_queries):
-                measure(site, abuse, seconds)
+            for overload in (nothing, silent_connections, locked_journal, heavy_queries):
+                measure(site, overload, seconds)
 
 
 if __name__ == "__main__":
