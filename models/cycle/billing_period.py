@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from plantdispatch.models.base.time import HOUR
 from plantdispatch.models.cycle.records import Cycle
 from plantdispatch.models.cycle.state import State
 from plantdispatch.models.forecast.usual_days import UsualDays
@@ -10,7 +11,8 @@ from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.formulation.rules.demand_charge import DemandCharges
 from plantdispatch.models.plant.billing import billing_of
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.plant.equations import PlantEquations
+from plantdispatch.models.plant.equations import Expression, PlantEquations
+from plantdispatch.models.plant.results import Period
 from plantdispatch.models.savings.account import withheld_savings
 from plantdispatch.models.savings.ledgers import Ledgers
 from plantdispatch.models.savings.peaks import Evidence, opened
@@ -18,6 +20,7 @@ from plantdispatch.models.savings.scenario import Scenario
 from plantdispatch.models.savings.trades import flows_of
 
 SO_FAR = ("peak", "bought")  # the roles of a billing period's peaks and amounts
+_SCORED_LEAD = 6 * HOUR
 
 
 def evidence_of(plant: Plant, cycle: Cycle, state: State) -> tuple[Evidence, State]:
@@ -95,4 +98,24 @@ def with_outlook(scenario: Scenario, horizon: Horizon, usual: UsualDays | None) 
         scenario.as_baseline and not scenario.plant.baseline
     ):
         return horizon
-    return replace(horizon, plant_state=scenario.with_month_outlook(horizon, usual))
+    state = scenario.with_month_outlook(horizon, usual)
+    if usual and state.month_outlook:
+        state = replace(state, month_outlook=replace(state.month_outlook, demand_errors=usual.misses.typical))
+    return replace(horizon, plant_state=state)
+
+
+def with_misses(plant: Plant, horizon: Horizon, state: State) -> State:
+    """Scores the look-ahead's demands on the buses with demand charges, where a store may guard the peak."""
+    buses = {plant.markets[charge.market].bus for charge in billing_of(plant).charges}
+    if not (buses and plant.stores and state.usual_days.is_known):
+        return state
+
+    def demands(period: Period) -> dict[str, float]:
+        return {bus: Expression(bus, plant.buses[bus].demand).known_at(period.inputs) or 0.0 for bus in buses}
+
+    present, *later = horizon.periods
+    misses = state.usual_days.misses.seeing(present.time, demands(present))
+    if later and misses.start is None:
+        due = next((period for period in later if period.time >= present.time + _SCORED_LEAD), later[-1])
+        misses = replace(misses, expected=demands(due), start=due.time, end=due.time + due.hours * HOUR)
+    return replace(state, usual_days=replace(state.usual_days, misses=misses))

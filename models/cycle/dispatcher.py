@@ -16,6 +16,7 @@ from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.cycle.billing_period import (
     evidence_of,
     state_readings,
+    with_misses,
     with_outlook,
     with_usual_days,
     withheld,
@@ -158,7 +159,7 @@ class Dispatcher:
         usual, state = with_usual_days(self.plant, cycle, self._estimate(state, observation, evidence))
         horizon = replace(real_horizon(self.plant, present, snapshot, state), is_quick=self._is_quick)
         horizon = with_outlook(self._optimum, horizon, usual)
-        state = replace(state, plant_state=horizon.plant_state)
+        state = with_misses(self.plant, horizon, replace(state, plant_state=horizon.plant_state))
         interval, state = self._optimise(horizon, snapshot, state, observation, usual)
         interval = replace(interval, evidence=evidence)
         cycle, state = self._account(replace(cycle, inputs=present.inputs), state, interval, usual)

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 from typing import Self
 
 from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.forecast.misses import Misses
 from plantdispatch.models.spec.calendar import Calendar
 
 _DAYS_AVERAGED = 7.0
@@ -21,6 +22,7 @@ class UsualDays:
 
     seen: list[float] = field(default_factory=lambda: [0.0] * 48)  # the hours behind each mean
     means: dict[str, list[float]] = field(default_factory=dict)  # by input
+    misses: Misses = field(default_factory=Misses)  # of the forecasts of the demands behind peaks
 
     @property
     def is_known(self) -> bool:
@@ -40,7 +42,7 @@ class UsualDays:
             for name, value in inputs.items():
                 means[name][slot] += (value - means[name][slot]) * part / seen[slot]
             time, left = time + part * HOUR, left - part
-        return type(self)(seen, means)
+        return type(self)(seen, means, self.misses)
 
     def at(self, hour: int, *, workday: bool) -> dict[str, float]:
         """The inputs in an hour of the clock, or else in the nearest hour that has been seen."""

@@ -63,6 +63,7 @@ class MonthOutlook:
     plant_version: str = ""
     peaks: dict[str, dict[str, float]] = field(default_factory=dict)  # by demand charge and month
     amounts: dict[str, AmountOutlook] = field(default_factory=dict)  # by the signal of the amount so far
+    demand_errors: dict[str, float] = field(default_factory=dict)  # usual in the look-ahead, by bus
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,19 @@ def test_power_that_is_paid_for_anyway_is_taken_from_the_first_day():
     assert advised(cycles, "grid.buy")[4:] == approx([4, 4])
 
 
+@pytest.mark.parametrize(("swing", "has_margin"), [(0, False), (1, True)])
+def test_a_store_keeps_something_in_hand_only_where_forecasts_have_missed(swing, has_margin):
+    """The dear half of the day tempts the plan to buy right up to the peak in the cheap half."""
+    store = '[stores.battery]\nbus = "power"\ncapacity = 90\ninitial = 45'
+    plant = site(grid="demand_charge = 9000", rest=store + '\n[constraints]\nidle = "engine.on = 0"')
+    demands = [4 + swing * x for x in (0, 0, 0.3, -0.3, -0.3, 0.3, 0)]
+    snapshots = rows(
+        12, datetime(2027, 4, 1, tzinfo=UTC), price=[20, 30] * 3 + [20], demand=demands, grid__peak=[6] * 7
+    )
+    later = rolled(plant, snapshots, 36, foresight=False)[-1].schedule[2]
+    assert (later.values["grid.buy"] < 5.9) == has_margin
+
+
 def test_a_ratchet_makes_a_peak_dearer_than_its_own_months_charge():
     """A MW more saves 7,200 in April. It costs 3,000 then, and as much in each of eleven later months."""
     ratchet = ', ratchet = { share = 1, months = 11, peaks = { "2027-03" = 1 } }'

@@ -29,6 +29,8 @@ from plantdispatch.models.plant.verification import TOLERANCE
 
 DEMAND_CHARGES = "higher_peaks"  # the kind of money that this rule charges
 _TIE_BREAK = 1e-4  # of the charge: too little to sway a choice
+_MARGIN = 1.25  # times the usual error of a forecast
+_MARGIN_PRICE = 0.3  # of the charge: about the chance that a margin is needed
 
 
 @dataclass
@@ -44,7 +46,7 @@ class _Metered:
 
 
 class DemandCharges(Rule):
-    """Rows, for each peak signal: one for each window, and `billed`, `ratchet` and `evenness`."""
+    """Rows, for each peak signal: one for each window, and `billed`, `ratchet`, `margin` and `evenness`."""
 
     @cached_property
     def _charges(self) -> list[Charge]:
@@ -203,6 +205,7 @@ class _ChargeRows:
         paid, share = max(so_far, charge.floor(month.month, past)), self._share(month)
         rise = dispatch.add_column(f"{charge.signal} rise", step)
         self._add_windows(windows, rise, so_far, share * charge.terms.price)
+        self._add_margin(windows, rise, so_far)
         expected = self._expected(month)
         slopes = [(start, share * price) for start, price in slopes_from(charge.slopes, max(paid, expected))]
         if (free := expected - paid) > 0:
@@ -234,6 +237,22 @@ class _ChargeRows:
             for step in shared:
                 terms = {dispatch.column(buy, step): 1, rise: -1, spike: -1}
                 dispatch.add_row(f"{name} evenness", step, terms, upper=so_far)
+
+    def _add_margin(self, windows: Sequence[_Metered], rise: int, so_far: float) -> None:
+        """Prefer later purchases to stay a little below the peak, so that a store keeps something in hand.
+
+        Planned to the limit, it would be empty whenever demand came out above the forecast.
+        """
+        charge, dispatch, outlook = self._charge, self._dispatch, self._horizon.plant_state.month_outlook
+        error = outlook.demand_errors.get(dispatch.plant.markets[charge.market].bus, 0.0) if outlook else 0.0
+        later = sorted({step for window in windows for step in window.steps} - {0})
+        if error < TOLERANCE or not later or self._horizon.is_final:
+            return
+        name, margin = f"{charge.signal} margin", _MARGIN * error
+        used = dispatch.add_column(name, later[0], 0, margin, _MARGIN_PRICE * charge.terms.price)
+        for step in later:
+            terms = {dispatch.column(sig.buy(charge.market), step): 1, rise: -1, used: -1}
+            dispatch.add_row(name, step, terms, upper=so_far - margin)
 
     def _expected(self, month: BillingSpan) -> float:
         """The peak that the part of the month beyond the horizon is planned to set."""
