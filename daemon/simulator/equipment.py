@@ -48,7 +48,7 @@ class SimulatedEquipment:
         valves = {
             _valve(name, side): min(setpoints.get(sig.join(name, side), 0.0), most)
             for name, store in self._plant.stores.items()
-            for side, most in _possible_flows(store, given[sig.level(name)], hours).items()
+            for side, most in _possible_flows(store, given[sig.level(name)], given, hours).items()
         }
         held = {name: x for name, x in (setpoints or self._steady).items() if name not in self._following}
         return self._optimiser.follow({**given, **valves}, held).values
@@ -69,9 +69,11 @@ def _valve(store: str, side: str) -> str:
     return f"{store}__{side}_valve"
 
 
-def _possible_flows(store: Store, level: float, hours: float) -> dict[str, float]:
-    left = store.level_after(level, hours, 0, 0)
+def _possible_flows(
+    store: Store, level: float, inputs: Mapping[str, float], hours: float
+) -> dict[str, float]:
+    left, (least, most) = store.level_after(level, hours, 0, 0), store.limits(inputs)
     return {
-        "charge": max(store.capacity - left, 0) / store.charge_efficiency / hours,
-        "discharge": max(left - store.constant_min_level, 0) * store.discharge_efficiency / hours,
+        "charge": max(most - left, 0) / store.charge_efficiency / hours,
+        "discharge": max(left - least, 0) * store.discharge_efficiency / hours,
     }
