@@ -18,6 +18,7 @@ from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.loader import load_plant
 
 CYCLES = 12
+TIME_LIMIT, NO_HURRY = 30, 3000  # the search has its usual budget of work, and no busy machine cuts it short
 MINUTE, HOUR = timedelta(minutes=1), timedelta(hours=1)
 FIRST = datetime(2026, 7, 14, 17, 54, tzinfo=UTC)  # six minutes before the campus's summer peak hours
 
@@ -29,14 +30,14 @@ def cycles(plant: Plant, count: int) -> Iterator[tuple[Cycle, float]]:
         outlook.remember(past, 1.0, site.conditions.at(past))
     pipeline, dispatcher, state, advice = (
         ReadingPipeline(plant, outlook.prepare),
-        Dispatcher(plant),
+        Dispatcher(plant, NO_HURRY),
         State(),
         None,
     )
     for start in (FIRST + number * MINUTE for number in range(count)):
         raw = Snapshot.of(start, MINUTE / HOUR, site.step(start, advice))
         began = time.process_time()
-        cycle, state = dispatcher.cycle(pipeline.condition(raw), state)
+        cycle, state = dispatcher.cycle(pipeline.condition(raw), state, TIME_LIMIT)
         assert cycle.solution, cycle.reason
         advice = cycle.solution.values
         yield cycle, time.process_time() - began

@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import steady_seconds
 from plantdispatch.models.plant.energy import Mix, mixes
 from plantdispatch.models.plant.equations import PlantEquations
@@ -81,18 +82,23 @@ def _settle(
     equations: PlantEquations, period: Period, options: SolveOptions, solve: Solve, priced: bool
 ) -> tuple[Solution, Period]:
     iteration, pricings = _Iteration(equations, [period], options), _MOST_PRICINGS * priced
-    safe = None  # the latest round that made no energy, in case the mix never settles
+    rounds: list[tuple[Solution, Period, bool]] = []  # each with whether it makes no energy
     while True:
         period = iteration.periods[0]
-        solution = solve(period, iteration.allowance())
+        try:
+            solution = solve(period, iteration.allowance())
+        except RunError:  # out of time; an earlier round is still an answer
+            if not rounds:
+                raise
+            break
         worths = _worths(equations, period, solution, solve, iteration) if pricings else {}
         pricings -= bool(worths)
         goes_on = iteration.goes_on([solution.values], worths)
-        if all(miss >= -_TOLERANCE_KJ_PER_KG for miss in iteration.misses.values()):
-            safe = solution, period
+        rounds.append((solution, period, min(iteration.misses.values(), default=0) >= -_TOLERANCE_KJ_PER_KG))
         if not goes_on:
-            solution, period = safe if safe and iteration.unsettled() else (solution, period)
-            return iteration.judged(solution), period
+            break
+    solution, period, _ = next((each for each in reversed(rounds) if each[2]), rounds[-1])
+    return iteration.judged(solution), period
 
 
 def _worths(
@@ -113,7 +119,10 @@ def _worths(
     )
     for bus, mix in entering.items():
         hotter = _with(period, {mix_input(bus): period.inputs[mix_input(bus)] + _PROBE_KJ_PER_KG})
-        probe = solve(hotter, iteration.allowance())
+        try:
+            probe = solve(hotter, iteration.allowance())
+        except (InputError, RunError):  # a hold may not be possible there
+            continue
         if probe.imbalances or probe.gap is None or solution.gap is None:
             continue
         change, worth = lagrangian(hotter, probe) - here, period.inputs.get(mix_worth(bus), 0.0)
@@ -142,7 +151,8 @@ class _Iteration:
         self._steps: dict[tuple[int, str], float] = {}
 
     def allowance(self) -> SolveOptions:
-        return replace(self._options, seconds=_SHARE_OF_TIME * max(self._end - steady_seconds(), 0.0))
+        left = max(self._end - steady_seconds(), 0.0)
+        return replace(self._options, seconds=_SHARE_OF_TIME * left, work=_SHARE_OF_TIME * self._options.work)
 
     def goes_on(
         self, operations: Sequence[Mapping[str, float]], worths: Mapping[str, float] | None = None

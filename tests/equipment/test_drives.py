@@ -88,6 +88,12 @@ def test_a_swap_is_made_only_if_it_earns_its_cost(swap_cost, total):
     assert Optimiser(plant).plan(periods, {"p_motor.on": 1, "p_turbine.on": 0}).cost == by_hand(total)
 
 
+def test_max_switches_leaves_the_lesser_swap_for_later():
+    rows = 'big.shaft_power = "400 kW"\nsmall.shaft_power = "100 kW"\n[advice]\nmax_switches = 2'
+    now = {"big_motor.on": 1, "big_turbine.on": 0, "small_motor.on": 1, "small_turbine.on": 0}
+    assert running(Optimiser(plant_from(SITE + rows)).solve(now).values) == {"big_turbine", "small_motor"}
+
+
 def test_a_drive_has_its_services_label_and_area():
     plant = plant_from(SITE + 'p = { shaft_power = "1 kW", label = "Charge", area = "Crude", turbines = 2 }')
     assert [plant.label("p_motor"), plant.label("p_turbine2"), plant.area("p_motor")] == [
