@@ -18,6 +18,7 @@ from plantdispatch.models.solver.problem import Floats
 _RESOLUTION = 0.001  # no amount of data makes a smaller error worth correcting
 _AS_LIKELY = math.log(20)  # an explanation less unlikely than this, beside the best, is a rival
 _MOST_STEPS = 60
+_MOST_RESTARTS = 8
 
 
 class Prior(NamedTuple):
@@ -45,10 +46,11 @@ def prior_of(layout: Layout, parameter: Parameter) -> Prior:
     plant = layout.plant
     if parameter.term == "bias":
         slight, role = plant.savings.accuracy_of(parameter.name) / 2, plant.signals[parameter.name].role
-        odds = -4.6 if role == "input" else -5.2 if parameter.is_setting else -3.0
+        is_billed = role in ("buy", "sell")
+        odds = -4.6 if role == "input" else -5.2 if parameter.is_setting else -3.7 if is_billed else -3.0
         # A market's meter is the one that is billed, so an error that nothing shows costs nothing.
         # The accuracy of a setpoint's meter is counted with each reading of it.
-        doubt = _RESOLUTION if role in ("buy", "sell") or parameter.is_setting else slight
+        doubt = _RESOLUTION if is_billed or parameter.is_setting else slight
         return Prior(slight, 0.05, odds, 0.0015, doubt)
     # What a unit takes in seldom falls with age, or rises less steeply at high load.
     is_intake = parameter.part == "curve" and layout.is_intake(layout.curves[parameter.name])
@@ -84,19 +86,27 @@ Choice = dict[int, int]  # a parameter's place, and its size
 
 
 def attribute(
-    information: Information, priors: Priors, before: Mapping[str, int], *, afresh: bool
+    information: Information, priors: Priors, before: Mapping[str, int], turn: int | None
 ) -> Attribution:
-    """The likeliest explanation near the one `before`. With `afresh`, a search from the file competes too."""
+    """The likeliest explanation that is found, starting from the one `before`.
+
+    Several faults can mimic several others, which no single swap undoes. So the search also starts from the
+    file with one of the chosen parameters barred: a different one at each `turn`, or with None each of them.
+    """
     keys = information.keys
     search = _Search(information.diffused(np.full(len(keys), _RESOLUTION**2)), priors)
-    start = {n: before[key] for n, key in enumerate(keys) if key in before}
-    found = [search.improved(each) for each in ([start, {}] if afresh and start else [start])]
+    found = [search.improved({n: before[key] for n, key in enumerate(keys) if key in before})]
+    if len(chosen := list(found[0][1])) > 1:
+        for barred in chosen[:_MOST_RESTARTS] if turn is None else [chosen[turn % len(chosen)]]:
+            found.append(search.improved(search.improved({}, barred)[1]))
     best, choice = max(found, key=lambda each: each[0])
     places, rivals = list(choice), {}
+    others = [other for score, other in found if score > best - _AS_LIKELY]
     for place in places:
         score, gains = search.scored({n: size for n, size in choice.items() if n != place})
         near = np.flatnonzero((score + gains.max(axis=0) > best - _AS_LIKELY) & (gains.max(axis=0) > 0))
-        rivals[keys[place]] = [keys[n] for n in near if n != place]
+        instead = (n for other in others if place not in other for n in other if n not in choice)
+        rivals[keys[place]] = [keys[n] for n in dict.fromkeys([*near.tolist(), *instead]) if n != place]
     # Once chosen, a parameter is estimated with next to no pull towards the file.
     matrix = search.matrix[np.ix_(places, places)] + np.diag(0.1 / priors.far[places])
     estimates = np.linalg.solve(matrix, search.vector[places]).tolist()
@@ -111,24 +121,28 @@ class _Search:
         self.matrix, self.vector, self._priors = information.matrix, information.vector, priors
         self._scored: dict[frozenset[tuple[int, int]], tuple[float, Floats]] = {}
 
-    def improved(self, choice: Choice) -> tuple[float, Choice]:
+    def improved(self, choice: Choice, barred: int | None = None) -> tuple[float, Choice]:
         """Adds, drops or swaps one parameter at a time, while that raises the posterior."""
         score = 0.0
         for _ in range(_MOST_STEPS):
             score, _ = self.scored(choice)
-            better, following = self._with_best(choice)
+            better, following = self._with_best(choice, barred)
             if better <= score + 1e-6:
                 fewer = ({n: size for n, size in choice.items() if n != place} for place in choice)
                 better, following = max(
-                    map(self._with_best, fewer), key=lambda x: x[0], default=(score, choice)
+                    (self._with_best(each, barred) for each in fewer),
+                    key=lambda x: x[0],
+                    default=(score, choice),
                 )
             if better <= score + 1e-6:
                 break
             score, choice = better, following
         return score, dict(sorted(choice.items()))
 
-    def _with_best(self, choice: Choice) -> tuple[float, Choice]:
+    def _with_best(self, choice: Choice, barred: int | None) -> tuple[float, Choice]:
         score, gains = self.scored(choice)
+        if barred is not None:
+            gains = np.where(np.arange(gains.shape[1]) == barred, -np.inf, gains)
         size, place = divmod(int(gains.argmax()), gains.shape[1])
         gain = float(gains[size, place])
         more = choice | {place: size}

@@ -14,6 +14,7 @@ from plantdispatch.models.plant.equations import Expression
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings
 
 _READINGS_BELOW, _READINGS_ABOVE = 3, 6
+_ROOM = 0.05  # of a unit's range
 _KEPT = timedelta(days=7)  # advice never asks for more than a derating allows, so it must lapse to be tested
 
 
@@ -25,7 +26,7 @@ class Capacities:
         firsts = {name: setpoints[0] for name, setpoints in layout.setpoints.items() if setpoints}
         limits = {s: plant.units[name].form.variables[sig.key(s)].max for name, s in firsts.items()}
         self._most = {signal: Expression(signal, most) for signal, most in limits.items() if most}
-        self._firsts = firsts
+        self._firsts, self._ends = firsts, layout.ranges.ends
         # Pressure control moves the units that give one header and nothing else.
         self._swing = {
             bus: [unit for unit in plant.units.values() if list(unit.form.produces) == [bus]]
@@ -52,6 +53,12 @@ class Capacities:
         running = (unit for unit in self._swing[bus] if readings.switches.get(unit.on) != 0)
         loads = [shares.get(self._firsts.get(unit.name, ""), 0.0) for unit in running if unit.signals]
         return all(load >= 1 - plant.adaptation.limit for load in loads)
+
+    def could_give_less(self, bus: str, values: Mapping[str, float]) -> bool:
+        """Whether a unit that balances a bus is well above its least load, so that nothing need be vented."""
+        loads = {name: x for u in self._swing[bus] if (x := values.get(name := self._firsts.get(u.name, "")))}
+        ends = self._ends
+        return any(x > ends[name][0] + _ROOM * min(ends[name][1], 2 * x) for name, x in loads.items())
 
     def after(
         self,

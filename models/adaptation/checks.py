@@ -15,6 +15,7 @@ from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.wording import amount, listed
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import Expression, PlantEquations
+from plantdispatch.models.plant.results import Period
 from plantdispatch.models.reconciliation.results import rounded
 
 _ERROR_MEMORY_HOURS, _TREND_MEMORY_DAYS = 24.0, 7.0
@@ -50,13 +51,16 @@ class Checker:
         self,
         memory: MeterMemory,
         residuals: Residuals | None,
-        inputs: Mapping[str, float],
-        hours: float,
+        surpluses: Mapping[str, Mapping[str, float]],
+        period: Period,
         frozen: Collection[str],
     ) -> tuple[list[ModelCheck], MeterMemory]:
         """The checks under the corrections in `memory`, and `memory` with their running sums moved on."""
         flows = self._flows(residuals, memory.corrections) if residuals else {}
-        checks, sums, trends = [], {}, {}
+        for bus, values in surpluses.items():
+            if sides := self._supply_and_use(bus, values):
+                flows["header", bus] = _Flows(sides[1], sides[0], sides[1])
+        checks, sums, trends, hours = [], {}, {}, period.hours
         for (part, name), parameters in self._parts.items():
             own, key = flows.get((part, name)), f"{part}:{name}"
             is_off = any(p.key in memory.corrections or p.key in memory.learnt.estimates for p in parameters)
@@ -75,8 +79,11 @@ class Checker:
                     part, name, parameters[0].subject, "as filed", round(share, 4), **self._named(part, name)
                 )
                 check = _with_figures(check, own, sums.get(key), trends.get(key))
-                checks.append(self._judged(check, parameters, memory, frozen))
-        checks += self._capacity_checks(memory, inputs, frozen)
+                is_open = part == "header" and name in surpluses
+                checks.append(
+                    self._as_surplus(check) if is_open else self._judged(check, parameters, memory, frozen)
+                )
+        checks += self._capacity_checks(memory, period.inputs, frozen)
         return checks, replace(memory, sums=sums, trends=trends)
 
     def _named(self, part: Part, name: str) -> dict[str, Any]:
@@ -195,6 +202,16 @@ class Checker:
             "; its correction is frozen" if check.subject in frozen else "; it is not corrected" * is_held
         )
         return replace(check, status=status, finding=finding + ending)
+
+    def _as_surplus(self, check: ModelCheck) -> ModelCheck:
+        if not (check.observed and check.modelled):
+            return check
+        bus, share = self._plant.label(check.name, "buses"), check.observed / check.modelled - 1
+        finding = (
+            f"{bus} is given {share:.1%} more than its metered use;"
+            " without a meter on its vent, a loss cannot be told from venting"
+        )
+        return replace(check, status="ambiguous", finding=finding)
 
     def _finding(self, check: ModelCheck, share: float) -> str:
         plant, size = self._plant, f"{abs(share):.1%}"

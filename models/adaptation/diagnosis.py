@@ -28,6 +28,8 @@ class Diagnosis:
     left_out: set[str] = field(default_factory=set)  # those meters, and those balances' leaks
     wrong: dict[str, float] = field(default_factory=dict)  # what each wrong meter should have read
     short: list[str] = field(default_factory=list)  # headers whose demand is not met
+    # The values on each header that has a surplus for no reason, and a vent with no meter that may take it.
+    surpluses: dict[str, dict[str, float]] = field(default_factory=dict)
     suspects: set[str] = field(default_factory=set)
     repeats: dict[str, float] = field(default_factory=dict)
 
@@ -77,6 +79,7 @@ class Diagnostician:
                     found.suspects.add(f"{bus}:leak")
                     return [f"{bus}:leak"]
                 if surplus > 0 and plant.buses[bus].vent and sig.vent(bus) not in readings.flows:
+                    found.surpluses |= {bus: values} if self._capacities.could_give_less(bus, values) else {}
                     return [f"{bus}:leak"]
         frozen = self._frozen(found, residuals, memory)
         for fault in faults:

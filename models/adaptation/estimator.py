@@ -23,6 +23,7 @@ from plantdispatch.models.reconciliation.readings import ClassifiedReadings, Met
 # A change to a correction that is within its noise is not worth building the models again.
 _LEAST_STEP, _MOST_STEP = 0.001, 0.004
 _FAR_MOVE = 0.015
+_WARMING = timedelta(hours=2)
 _JUMP = 0.1  # of a setpoint's scale, between two readings
 _SETTLING, _SETTLING_READINGS = timedelta(minutes=10), 5  # after a move, whichever passes first
 
@@ -97,7 +98,7 @@ class Estimator:
         readings, diagnosis = self.diagnose(memory, period, measured)
         memory, is_steady = self._with_moves(memory, readings, period)
         residuals = diagnosis.residuals if is_steady else None
-        checks, memory = self._checker.checks(memory, residuals, period.inputs, period.hours, frozen)
+        checks, memory = self._checker.checks(memory, residuals, diagnosis.surpluses, period, frozen)
         memory = replace(memory, repeats=diagnosis.repeats)
         if readings and residuals:
             memory = self._learnt(
@@ -151,11 +152,8 @@ class Estimator:
         since = period.time + timedelta(hours=period.hours) - (memory.moved_at or period.time - _SETTLING)
         is_settled = since >= _SETTLING or memory.readings_since_move >= _SETTLING_READINGS
         # A long interval's mean holds the start itself, and a unit below its least load is warming up.
-        is_starting = any(switched) or any(
-            flows[name] < (1 - _JUMP) * ends[name][0] - 1e-6
-            for name in readings.observability.setpoints
-            if ends[name][0] > 0 and name not in memory.repeats
-        )
+        is_low = any(flows[name] < (1 - _JUMP) * ends[name][0] for name in setpoints if ends[name][0] > 0)
+        is_starting = any(switched) or (is_low and memory.moved_at is not None and since <= _WARMING)
         return memory, is_settled and not is_starting
 
     def _with_capacities(

@@ -19,7 +19,7 @@ LEAST_READINGS = 3  # before anything is corrected, and before a run of outliers
 _LEAST_NOISE = 0.2**2  # of the stated variance
 _NOISE_MEMORY = 200.0  # checks
 _FIRST_NOISE_WEIGHT = 3.0
-_AFRESH_EVERY = 4  # readings
+_THOROUGH_READINGS = 8  # at first, when each reading may change the explanation
 
 
 class Learner:
@@ -72,8 +72,8 @@ class Learner:
         learnt = replace(
             learnt, time=time, counts=learnt.counts | counts, outliers=0, readings=learnt.readings + 1
         )
-        afresh = bool(stepped) or learnt.readings % _AFRESH_EVERY == LEAST_READINGS
-        return self._attributed(learnt, information, afresh=afresh), stepped
+        turn = None if stepped or learnt.readings <= _THOROUGH_READINGS else learnt.readings
+        return self._attributed(learnt, information, turn), stepped
 
     def settled(self, learnt: Learnt) -> dict[str, float]:
         """The estimates that rest on enough readings."""
@@ -88,7 +88,7 @@ class Learner:
         counts = {key: count for key, count in learnt.counts.items() if key not in keys}
         if not information.keys:
             return Learnt()
-        return self._attributed(replace(learnt, counts=counts), information, afresh=True)
+        return self._attributed(replace(learnt, counts=counts), information, None)
 
     def remaining_error(
         self, learnt: Learnt, corrections: Mapping[str, float]
@@ -119,10 +119,10 @@ class Learner:
         mean, covariance = information.posterior(variances)
         return keys, back @ mean - [corrections.get(key, 0.0) for key in keys], back @ covariance @ back.T
 
-    def _attributed(self, learnt: Learnt, information: Information, *, afresh: bool) -> Learnt:
+    def _attributed(self, learnt: Learnt, information: Information, turn: int | None) -> Learnt:
         lines = self._layout.straight_lines
         joined, _ = information.with_common(COMMON_BEND, lines)
-        found = attribute(joined, self._priors(tuple(joined.keys)), learnt.sizes, afresh=afresh)
+        found = attribute(joined, self._priors(tuple(joined.keys)), learnt.sizes, turn)
         estimates = dict(found.estimates)
         if common := estimates.pop(COMMON_BEND, None):
             estimates |= {key: estimates.get(key, 0.0) + common for key in lines}

@@ -143,12 +143,18 @@ class Layout:
             yield Parameter("header", name, name, "loss")
             yield Parameter("header", name, name, "leak")
         demands = demand_meters(plant)
+        counts = {
+            sig.join(n, key)
+            for n, u in plant.units.items()
+            for key, v in u.form.variables.items()
+            if v.integer
+        }
         settings = {*demands, *(name for names in self.setpoints.values() for name in names)}
         flows = (
             n for n, s in plant.decisions.items() if s.role not in ("on", "rate", "vent") and not s.closed
         )
         for name in dict.fromkeys([*demands, *flows]):
-            if name not in plant.adaptation.reference_meters:
+            if name not in plant.adaptation.reference_meters and name not in counts:
                 yield Parameter("meter", name, name, "bias", is_setting=name in settings)
 
     def _curves(self, unit: Unit) -> Iterator[Curve]:

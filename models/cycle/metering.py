@@ -4,8 +4,11 @@ They read no advice, so a replay can run them ahead of its solves.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+
+import numpy as np
 
 from plantdispatch.models.adaptation.correction import corrected_plant
 from plantdispatch.models.adaptation.estimator import Estimate, Estimator
@@ -67,10 +70,12 @@ class Metering:
         if estimator and not seen.reason and self._plant.inputs.keys().isdisjoint(seen.substitutions):
             inputs = complete_inputs(self._plant, seen.used | seen.measured)
             period = Period(snapshot.time, snapshot.hours, inputs)
-            contacts = self._dropped_contacts(estimator, memory, period, seen.measured)
-            estimate = estimator.step(memory, period, seen.measured | contacts, snapshot.frozen)
-            seen = self._with_verdicts(seen, contacts, estimate.diagnosis.wrong)
-            read |= estimate.switches
+            # Readings at which a formula is undefined teach nothing, and must not stop the advice.
+            with suppress(ArithmeticError, ValueError), np.errstate(all="raise", under="ignore"):
+                contacts = self._dropped_contacts(estimator, memory, period, seen.measured)
+                estimate = estimator.step(memory, period, seen.measured | contacts, snapshot.frozen)
+                seen = self._with_verdicts(seen, contacts, estimate.diagnosis.wrong)
+                read |= estimate.switches
         carried = (n for n in read if self._plant.signals[n].role in ("level", "peak", "bought"))
         believed = {n: x for n in carried if (x := seen.used.get(n, memory.believed.get(n))) is not None}
         believed |= {n: 1.0 for n, x in seen.readings.items() if sig.is_on(n) and x.value == 1 and x.raw == 0}

@@ -15,7 +15,7 @@ from tests.support import plant_from
 START = datetime(2026, 3, 2, tzinfo=UTC)
 NOISE = 0.005
 SHORT = 0.02  # of a header's need: more than the noise on the demand's meter could leave it short by
-FIRST_HOURS = 6
+FIRST_HOURS, WASH_HOUR = 6, 60
 FAULTS = {
     "none": (),
     "fouled 6%": ("fouled",),
@@ -64,7 +64,7 @@ class Trial:
 
     def wear(self, hour):
         fouling = 0.06 * ("fouled" in self.faults) + 0.04 * ("less fouled" in self.faults)
-        fouling += 0.08 * hour / 60 if "washed" in self.faults and hour < 60 else 0.0
+        fouling += 0.08 * hour / WASH_HOUR if "washed" in self.faults and hour < WASH_HOUR else 0.0
         return Wear({self.worn: 1 + fouling}, 0.05 * ("loss" in self.faults))
 
     def bias(self, name):
@@ -107,8 +107,11 @@ class Trial:
                 for name, x in loads.items()
                 if plant.curves[name].low > 0.1
             }
+            # No meter can see the wash of a stopped unit, so the engineer resets it.
+            is_idle = not any(x for name, x in loads.items() if unit_of(name) == self.worn)
+            resets = {self.worn: time} if "washed" in self.faults and hour == WASH_HOUR and is_idle else {}
             cycle, state = dispatcher.cycle(
-                Snapshot.of(time, 1.0, inputs | self.read(flows, hour) | contacts), state
+                Snapshot.of(time, 1.0, inputs | self.read(flows, hour) | contacts, resets=resets), state
             )
             baseline = float(plant.run(usual, given, wear)[1])
             outcome.possible += baseline - least_cost(plant, given, wear)

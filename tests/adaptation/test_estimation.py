@@ -131,6 +131,7 @@ def test_a_surplus_is_no_loss_where_the_vent_has_no_meter():
     read = only(chp_meters(5.0, heat_demand=14), "gt.power", "gt.heat", "boiler.heat", "boiler.fuel")
     meters.read(read | {"heat_demand": 12.0}, 6)
     assert meters.factors == {}
+    assert meters.check("heat").finding.startswith("heat is given 16.7% more than its metered use; without")
 
 
 def test_a_frozen_correction_stays_and_a_reset_one_is_learnt_again():
