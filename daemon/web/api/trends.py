@@ -16,6 +16,7 @@ from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.plant.description import Labels, Plant, amount_unit
 
 router = APIRouter()
+_MOST_POINTS = 50_000  # in one answer, because no cycle can run while it is encoded
 
 Signals = Annotated[
     list[str],
@@ -71,7 +72,7 @@ def trends(
     view: View, names: Signals, span: Span, points: Annotated[int, Query(ge=2, le=5000)] = 600
 ) -> list[Trend]:
     """Each signal thinned to about `points`, each with its mean, low and high, so no spike is lost."""
-    found = []
+    found, points = [], min(points, _MOST_POINTS // len(names))
     for each in _chosen(view, names):
         trend = view.journal.trend(each.journalled_as, *span, points)
         lines = {kind: line for kind, line in trend.lines.items() if kind in each.kinds}
