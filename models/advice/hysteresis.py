@@ -6,7 +6,7 @@ it pays, unless something clearly better appears.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from types import MappingProxyType
@@ -20,7 +20,7 @@ from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.steady import solve_steady
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.plant.equations import Values
-from plantdispatch.models.plant.results import Period, Solution
+from plantdispatch.models.plant.results import Period, Solution, Step
 from plantdispatch.models.plant.verification import TOLERANCE
 
 CONFIRMING_CYCLES = 20  # noise on a knife's edge repeats itself so often once in a million tries
@@ -70,7 +70,10 @@ class Hysteresis:
     def target(self, streaks: Mapping[str, int]) -> Target:
         """`streaks` are those that the last cycle's target came with."""
         chosen = self._commitment(streaks)
-        bounds = dict(self._limits_on_settings(chosen.solution))
+        bounds: dict[str, tuple[float, float]] = {}
+        for name, (low, high) in self._limits_on_settings(chosen.solution):
+            least, most = bounds.get(name, (low, high))
+            bounds[name] = max(low, least), min(high, most)
         lasting = self._lasting(chosen.solution, bounds)
         return Target(lasting, chosen.spare if lasting is chosen.solution else 0.0, chosen.streaks, bounds)
 
@@ -202,17 +205,24 @@ class Hysteresis:
             name for name, unit in self._plant.units.items() if self._now[unit.on] and target.values[unit.on]
         ]
         manual = controls_of(self._plant, running, context.actual.readings.flows).manual if soon else []
-        for name in manual:
-            now, advised = self._now[name], self._advice.values[name]
-            sign = math.copysign(1, advised - now)
-            kept = min(sign * (step.values[name] - now) for step in soon)
-            if abs(advised - now) > context.noise(name) and kept < abs(advised - now) / 2:
-                end = now + sign * max(kept, 0.0)
-                yield name, (-math.inf, end) if sign > 0 else (end, math.inf)
+        lasting = {name: self._lasting_range(name, soon) for name in manual}
+        advised = self._advice.values
+        if any(not low <= advised[name] <= high for name, (low, high) in lasting.items()):
+            yield from lasting.items()  # all, or another unit would be moved for the same few minutes
         for name, verb in (key.split() for key in context.barred):
             owner = self._plant.units.get(sig.owner(name))
             if verb in ("raise", "lower") and name in self._now and (owner is None or owner.name in running):
                 yield name, (-math.inf, self._now[name]) if verb == "raise" else (self._now[name], math.inf)
+
+    def _lasting_range(self, name: str, soon: Sequence[Step]) -> tuple[float, float]:
+        """How far a setpoint can go each way without the schedule soon taking most of that back."""
+        now, ends = self._now[name], []
+        for sign in (-1, 1):
+            kept = max(min(sign * (step.values[name] - now) for step in soon), 0.0)
+            advised = sign * (self._advice.values[name] - now)
+            is_undone = advised > self._context.noise(name) and kept < advised / 2
+            ends.append(now + sign * (kept if is_undone else max(kept, advised) + TOLERANCE))
+        return ends[0], ends[1]
 
     def _inputs(self, sign: int) -> dict[str, float]:
         """With every measured demand as read, or higher or lower by twice its meter's accuracy."""

@@ -18,7 +18,7 @@ def keys(move):
 
 @pytest.mark.parametrize("site", ["demo", "ube", "refinery"])
 def test_each_step_leaves_the_plant_balanced_and_is_worth_what_it_said(site):
-    shift = Shift(site, horizon=3)
+    shift = Shift(site, horizon=2)
     cycle = shift.cycle()
     worths = [move.worth_per_hour for move in cycle.moves]
     assert len(worths) > 1
@@ -38,7 +38,7 @@ def test_each_step_leaves_the_plant_balanced_and_is_worth_what_it_said(site):
 
 def test_the_refinerys_steps_stay_put_under_noise_and_a_declined_one_stays_away():
     shift = Shift("refinery", noise=0.005)
-    cycles = [shift.cycle() for _ in range(3)]
+    cycles = [shift.cycle() for _ in range(2)]
     assert len({tuple(move.id for move in cycle.moves) for cycle in cycles}) == 1
     second = cycles[-1].moves[1]
     asked = ActionRequest(

@@ -172,6 +172,18 @@ def test_what_the_schedule_is_about_to_undo_is_not_asked_for():
     assert (titles(10), titles(60)) == (([], False), (["Start gt"], True))
 
 
+def test_no_other_unit_is_loaded_in_place_of_one_that_is_about_to_be_unloaded():
+    plant = plant_from("""
+inputs.price.default = 100
+buses.power.demand = 10
+markets.grid = { bus = "power", buy_price = "price" }
+units.good = { variables.power.max = 8, produces.power = "power", cost = "50 * power" }
+units.poor = { variables.power.max = 8, produces.power = "power", cost = "60 * power" }
+""")
+    ahead = [{"price": 100}] + [{"price": 10}] * 8
+    assert Site(plant, 1 / 12).cycle({"good.power": 4, "poor.power": 4}, ahead=ahead).moves == []
+
+
 def test_unmet_demand_is_no_gain():
     readings = {"demand": 70, "good.steam": 50, "poor.steam": 20, "poor.available": 0}
     cycle = Site(boilers()).cycle(readings)

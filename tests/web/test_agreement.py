@@ -115,6 +115,11 @@ def test_the_figures_agree_before_and_after_a_start_is_made(works, dashboard, pa
     page.goto(f"{dashboard.url}#schedule")
     expect(cells(page, "Due now")).to_contain_text(["▶ Start Gas engineBuying 電力 from Grid costs"])
 
+    dashboard.post("actions", kind="accept", subject=first.moves[0].id, who="Aiko")
+    accepted = works.run(turbine=1, engine=0)
+    assert [(m.id, m.required) for m in accepted.moves] == [(m.id, False) for m in first.moves]
+    assert accepted.rates.to_gain == pytest.approx(270_000)
+
     started = works.run(turbine=1, engine=6)
     assert started.savings.achieved_savings_per_hour < -7e6  # the ledger books the start within its minute
     expect(region(page, "Starts and stops")).to_contain_text("None is planned")

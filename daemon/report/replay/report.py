@@ -142,7 +142,7 @@ def _signal_row(summary: Summary, name: str) -> list[Cell]:
     flaws = (whole(hours.get(name, 0.0)) for hours in (summary.bad_hours, summary.stand_in_hours))
     label, tag = summary.plant.label(name), tag_name(summary.plant, name)
     return [
-        f"{label} ({tag})" if tag and tag != label else label,
+        f"{label} ({tag})" if tag and tag != name else label,
         summary.plant.signals[name].unit,
         *spread,
         *flaws,

@@ -15,14 +15,14 @@ export const busLabel = (plant, name) => plant.buses[name]?.label ?? name;
 /** The label, with the control system's tag name on pointing at it. */
 export const signalName = (plant, name) => element("span", { title: signalNamed(plant, name)?.tag }, signalLabel(plant, name));
 
-/** The tag name in small print, unless it only repeats the label. */
+/** The tag name in small print, unless it only repeats the signal's name. */
 export function tagName(plant, name) {
-  const { tag, label } = signalNamed(plant, name) ?? {};
-  return tag && tag !== label && element("small", { class: "tag" }, tag);
+  const tag = signalNamed(plant, name)?.tag;
+  return tag && tag !== name && element("small", { class: "tag" }, tag);
 }
 
 /** For a list to choose from, where there is nothing to point at. */
 export function labelAndTag(plant, name) {
   const { tag, label = name } = signalNamed(plant, name) ?? {};
-  return tag && tag !== label ? `${label} (${tag})` : label;
+  return tag && tag !== name ? `${label} (${tag})` : label;
 }

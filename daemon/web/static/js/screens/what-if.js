@@ -75,7 +75,7 @@ function difference(outcome, picture) {
   const change = (label, amount, unitName, isUnmet, detail) => (isUnmet ? figure(label, UNKNOWN, "", "Not comparable: demand is not met") : figure(label, signed(money(amount)), unitName, detail));
   const isUnmet = shortfalls.length + Object.keys(before.imbalances).length > 0;
   const figures = [
-    figure("Running cost as advised", money(before.cost_per_hour), rate),
+    figure("Running cost as advised", money(before.cost_per_hour), rate, plant.is_timed && "without starts, stored energy and peaks"),
     figure("Running cost then", money(after.cost_per_hour), rate),
     change("Change in cost", after.cost_per_hour - before.cost_per_hour, rate, isUnmet),
     ahead && change(`Over the next ${fixed(ahead.hours, 0)} h`, ahead.cost_after - ahead.cost_before, plant.currency, isUnmet || later.length > 0, "with starts, stores and peaks"),

@@ -4,7 +4,7 @@ import { picture } from "../../feed.js";
 import { UNKNOWN, money, percent, quantity } from "../../format.js";
 import { DAY, wallTime } from "../../time.js";
 import { chartArea, colour, drawStrips, library, line } from "../../widgets/chart.js";
-import { choice, empty, figure, note, numberCell, panel, problem, row, table } from "../../widgets/layout.js";
+import { choice, column, empty, figure, note, numberCell, panel, problem, row, table } from "../../widgets/layout.js";
 import { coverage } from "../overview/money.js";
 import { Span, ago } from "./span.js";
 import { statementPanel } from "./statement.js";
@@ -68,8 +68,7 @@ function open(root, asked) {
 
   root.append(
     panel("Savings", note("Achieved is baseline less actual cost. Remaining is actual less optimal."), element("div", { class: "toolbar" }, span.controls), summary, area),
-    statementPanel(plant, span),
-    panel("Totals", null, element("div", { class: "toolbar" }, grains, download), periods),
+    column(panel("Totals", null, element("div", { class: "toolbar" }, grains, download), periods), statementPanel(plant, span)),
   );
   return (current) => span.isDue(current) && load();
 }

@@ -6,6 +6,7 @@ import { bar, scaleOf } from "../../widgets/bar.js";
 import { cell, chip, note, numberCell, panel, row, table } from "../../widgets/layout.js";
 import { trendLink } from "../history/trends.js";
 
+const WHY_THEY_DIFFER = "Recommended is the optimum for this moment. The steps leave out what gains little, is not yet sure, or would soon be undone.";
 const SITE_ROLES = ["buy", "sell", "charge", "discharge", "level", "vent"];
 
 export function operation(picture) {
@@ -16,7 +17,7 @@ export function operation(picture) {
   ];
   const key = note("Bar: measured", advised && " · ▼ recommended");
   const isKnown = advised || Object.keys(state.measured).length > 0;
-  return isKnown && panel("Operation", key, table(["Signal", "State", ">Now", ">After steps", ">Recommended", "", "Against limits"], rows));
+  return isKnown && panel("Operation", key, table(["Signal", "State", ">Now", ">After steps", ">Recommended", "", "Against limits"], rows), advised && note(WHY_THEY_DIFFER));
 }
 
 /** A unit with nothing to set, such as a pump's drive, shows whether it runs. */
