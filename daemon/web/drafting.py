@@ -19,6 +19,7 @@ from plantdispatch.models.plant.inputs import reading_fault
 
 _LONGEST = timedelta(days=366)
 _TO_CARRY_OUT_A_MOVE = timedelta(minutes=30)
+_TO_REACH_A_CYCLE = timedelta(hours=2)  # a reset is carried out once, by the first cycle that sees it
 _ROUNDING = 0.005  # of a limit, which the screen shows to three digits
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=LONGEST_NAME)]
@@ -29,7 +30,8 @@ class ActionRequest(BaseModel):
 
     kind: Kind
     subject: str = Field(
-        description="A unit for `unavailable`, a move's id for `accept` and `decline`, else a signal"
+        description="A unit for `unavailable`, a move's id for `accept` and `decline`,"
+        " a unit, bus or meter for `freeze` and `reset`, else a signal"
     )
     value: float | None = Field(None, description="For `hold`, `enter` and `override`")
     until: datetime | None = Field(None, description="In plant time if it has no offset. `accept` needs none")
@@ -45,6 +47,8 @@ def draft(plant: Plant, cycle: Cycle, asked: ActionRequest, who: str, now: datet
             remedy = suggestion(asked.subject, plant.units)
             raise InputError(f"subject: '{asked.subject}' is not a unit; {remedy}")
         return replace(action, text=f"{plant.label(asked.subject, 'units')} is unavailable")
+    if asked.kind in ("freeze", "reset"):
+        return _on_correction(plant, action)
     if asked.kind in ("accept", "decline"):
         return _answer(action, cycle)
     if asked.value is None:
@@ -64,12 +68,14 @@ def draft(plant: Plant, cycle: Cycle, asked: ActionRequest, who: str, now: datet
 
 def supersedes(new: Action, old: Action) -> bool:
     """Whether the new action ends the old one, being of the same family and on the same subject."""
-    families = [{"unavailable"}, {"hold"}, {"enter", "override"}, {"accept", "decline"}]
+    families = [{"unavailable"}, {"hold"}, {"enter", "override"}, {"accept", "decline"}, {"freeze"}]
     return new.subject == old.subject and any({new.kind, old.kind} <= family for family in families)
 
 
 def _until(plant: Plant, asked: ActionRequest, now: datetime) -> datetime:
     if asked.until is None:
+        if asked.kind == "reset":
+            return now + _TO_REACH_A_CYCLE
         if asked.kind != "accept":
             raise InputError("until: is missing; say when the action ends")
         return now + _TO_CARRY_OUT_A_MOVE
@@ -78,6 +84,15 @@ def _until(plant: Plant, asked: ActionRequest, now: datetime) -> datetime:
         clock = local_text(now, plant.timezone)
         raise InputError(f"until: must be in the future, by a year at most; the plant's time is {clock}")
     return until
+
+
+def _on_correction(plant: Plant, action: Action) -> Action:
+    subjects = {*plant.units, *plant.buses, *plant.inputs, *plant.decisions}
+    if action.subject not in subjects:
+        remedy = suggestion(action.subject, subjects)
+        raise InputError(f"subject: '{action.subject}' is not a unit, a bus or a meter; {remedy}")
+    done = "frozen" if action.kind == "freeze" else "reset"
+    return replace(action, text=f"The correction of {plant.label(action.subject)} is {done}")
 
 
 def _answer(action: Action, cycle: Cycle) -> Action:

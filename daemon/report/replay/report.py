@@ -12,6 +12,7 @@ from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.report.charts import SCENARIO_NAMES
 from plantdispatch.daemon.report.page import Cell, Headline, Page
 from plantdispatch.daemon.report.replay.dispatch import add_bottlenecks, add_dispatch, add_prices, add_units
+from plantdispatch.daemon.report.replay.model_checks import add_model_checks
 from plantdispatch.daemon.report.replay.money import add_indices, add_months
 from plantdispatch.daemon.report.replay.views import views_of
 from plantdispatch.models.advice.plant_words import plant_words, tag_name
@@ -27,7 +28,8 @@ MODELLED = (
 _TERMS = (
     "Optimal cost: the advised operation.",
     "Baseline cost: the cheapest operation that keeps to the plant's usual rules, without advice.",
-    "Actual cost: the measured setpoints, priced by the same model, so its errors never pass for savings.",
+    "Actual cost: the measured setpoints, priced by the same model, as the meters have corrected it."
+    " What error remains in it is in the stated uncertainty.",
     "Modelled savings: what following all of the advice would have saved. They need no meters, and are not"
     " money that was saved.",
     "Each figure is summed over the hours in which it is known. Nothing is scaled up to fill a gap.",
@@ -56,6 +58,7 @@ def replay_report(
     add_units(page, summary, views)
     add_prices(page, summary, views)
     add_bottlenecks(page, summary)
+    add_model_checks(page, summary)
     add_data_quality(page, summary)
     page.section("All totals")
     rows = [[row.meaning, whole(row.amount), row.unit, row.hours] for row in figure_rows(summary, investment)]

@@ -53,6 +53,16 @@ export function decline(move) {
   ask("Decline this step", fields, "Decline", (typed) => ({ ...typed, kind: "decline", subject: move.id }));
 }
 
+export function freezeCorrection(check) {
+  const fields = [note(`${check.label}: the correction stays as it is now, whatever the meters show.`), untilField(24), noteField("Note")];
+  ask("Freeze a correction", fields, "Freeze", (typed) => ({ ...typed, kind: "freeze", subject: check.subject }));
+}
+
+export function resetCorrection(check) {
+  const fields = [note(`${check.label}: what was learnt is forgotten, and learnt again from the plant file. Do this after a wash or a calibration.`), noteField("Note")];
+  ask("Reset a correction", fields, "Reset", (typed) => ({ ...typed, kind: "reset", subject: check.subject }));
+}
+
 export function endEarly(action) {
   dialog("End this action now", [element("p", {}, action.text), nameField()], "End now", async (typed) => {
     await send(`actions/${action.id}/end`, typed);

@@ -4,6 +4,7 @@ import { UNKNOWN, duration, fixed, percent, signalValue, signed, withUnit, quant
 import { busLabel, signalLabel, signalName, signalNamed } from "../names.js";
 import { dateOf, exactTime } from "../time.js";
 import { button, cell, chip, column, empty, figure, note, numberCell, panel, row, table, waiting } from "../widgets/layout.js";
+import { modelChecks } from "./model-checks.js";
 
 const QUALITIES = ["bad", "substituted", "good"];
 const SEVERITIES = { critical: ["✕ Critical", "alarm"], warning: ["! Warning", "caution"], notice: ["Notice", ""] };
@@ -16,7 +17,7 @@ export const health = {
   count: (picture) => picture.attention.length,
   level: (picture) => SEVERITIES[picture.attention[0].severity][1],
   open: (root) => (picture) =>
-    render(root, column(attention(picture), tags(picture)), column(service(picture), mismatch(picture), events(picture), writes(picture), forecasts(picture))),
+    render(root, column(attention(picture), modelChecks(picture), tags(picture)), column(service(picture), mismatch(picture), events(picture), writes(picture), forecasts(picture))),
 };
 
 export function concernList(concerns) {
