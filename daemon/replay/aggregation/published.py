@@ -71,6 +71,7 @@ def published(summary: Summary, investment: Investment | None = None) -> dict[st
         "units": {name: asdict(duty) for name, duty in summary.utilisations.items()},
         "heat_discard": {bus: asdict(discard) for bus, discard in summary.discards.items()},
         "bottlenecks": {name: asdict(own) for name, own in summary.most_valuable()},
+        "model_checks": [part.published() for part in summary.model_checks.parts],
         "forecasts": [asdict(score) for score in summary.forecasts],
         "days": {day.isoformat(): weight for day, weight in summary.weights.items()},
         "differs_from_journal": summary.differing,

@@ -7,6 +7,7 @@ from datetime import date, datetime, timedelta
 from functools import cached_property, lru_cache
 
 from plantdispatch.daemon.replay.aggregation.logbook import Log, Logbook
+from plantdispatch.daemon.replay.aggregation.model_checks import ModelChecks
 from plantdispatch.daemon.replay.aggregation.utilisation import Discard, Utilisation, discards, utilisations
 from plantdispatch.daemon.replay.running.cycles import ReplayedCycle
 from plantdispatch.models.cycle.records import Cycle
@@ -73,6 +74,7 @@ class Summary:
     skips: Occurrences = field(default_factory=Occurrences)
     imbalances: Occurrences = field(default_factory=Occurrences)
     warnings: Occurrences = field(default_factory=Occurrences)
+    model_checks: ModelChecks = field(default_factory=ModelChecks)
     differing: int | None = None  # intervals in which the advice is not the journal's
     weights: dict[date, float] = field(default_factory=dict)  # of representative days
     forecasts: list[ForecastScore] = field(default_factory=list)
@@ -124,6 +126,7 @@ class Summary:
             return
         self.start, self.end = self.start or cycle.time, cycle.time + timedelta(hours=cycle.hours)
         self.statuses[cycle.status] += 1
+        self.model_checks.add(cycle, hours)
         if outcome.differs is not None:
             self.differing = (self.differing or 0) + outcome.differs
         for signal in cycle.faults:
