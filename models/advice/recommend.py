@@ -79,7 +79,9 @@ def _steps(
             continue
         is_slight = all(_is_slight(context, change) for change in changes)
         is_at_hold = is_slight and any(change.signal in context.period.holds for change in changes)
-        cause = necessity(context, changes) if leg.ground == "required" and not is_at_hold else None
+        cause = (
+            necessity(context, [*changes, *response]) if leg.ground == "required" and not is_at_hold else None
+        )
         if leg.ground == "required" and not (cause or is_slight):
             cause = "The plant cannot stay within its limits as it runs now."
         if leg.ground in ("settling", "required") and not cause and (worth or 0) < context.least_for_a_step:

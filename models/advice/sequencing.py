@@ -80,15 +80,16 @@ class Sequencer:
 
     def _add_required(self) -> None:
         """Bring the plant within its limits, and reach each hold but those that accepting a move has set."""
-        search, holds = self._search, self._context.period.holds
+        search, context, holds = self._search, self._context, self._context.period.holds
         if settled := search.settled(self._here):
             self._add(settled, "settling")
         else:
             self._add(search.shortest(self._here) or search.target, "required")
         accepted = {name for changes in self._put for name in changes if sig.is_on(name)}
-        declined = {key.split()[0] for key in self._context.barred}
+        declined = {key.split()[0] for key in context.barred}
         for name in holds:
-            if name in search.pending(self._here) and name not in accepted | declined:
+            is_far = not sig.is_on(name) and abs(self._here.values[name] - holds[name]) > context.noise(name)
+            if (is_far or name in search.pending(self._here)) and name not in accepted | declined:
                 self._add(search.shortest(self._here, [name]) or search.target, "required")
 
     def _add_standing(self, before: Changes) -> None:

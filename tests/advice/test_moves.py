@@ -139,6 +139,8 @@ def test_a_hold_away_from_the_reading_gives_the_step_that_reaches_it():
     [move] = moves_of(chp(), chp_meters(8.0), holds={"gt.power": 4})
     assert (steps(move), move.required, move.worth_per_hour) == ([("gt.power", 8, 4)], True, None)
     assert move.reason == "gt.power is held at 4 MW."
+    [move] = moves_of(chp(), chp_meters(8.0), holds={"grid.buy": 7})
+    assert (steps(move), move.reason) == ([("gt.power", 8, 3)], "grid.buy is held at 7 MW.")
     [move] = moves_of(chp(), chp_meters(8.0), holds={"gt.on": 0})
     assert (move.title, move.reason) == ("Stop gt", "gt is held off.")
 

@@ -3,8 +3,9 @@ import csv
 import pytest
 from playwright.sync_api import expect
 
+from plantdispatch.daemon.report.page import Page
 from tests.replay.site import PLANT, hourly, written
-from tests.support import cli_json
+from tests.support import ROOT, cli_json
 
 ROWS = {"2025-07-31 23:00": 100, "2025-08-01 00:00": 20}
 CAPITAL = ("--investment", 87_600, "--life", 1, "--interest", 0)  # 10 an hour
@@ -42,9 +43,10 @@ def opened(browser):
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda sent: sent.is_navigation_request() or faults.append(sent.url))
 
-    def open_page(path):
+    def open_page(path, has_charts=True):
         page.goto(path.as_uri())
-        expect(page.locator("body")).to_have_attribute("data-drawn", "true")
+        if has_charts:
+            expect(page.locator("body")).to_have_attribute("data-drawn", "true")
         return page
 
     yield open_page
@@ -56,6 +58,23 @@ def curves(page, title):
     charts = page.eval_on_selector_all(".chart", "all => all.map(c => [c.parentNode.innerText, c.data])")
     (data,) = (data for text, data in charts if title in text)
     return {curve["name"]: curve["y"] for curve in data}
+
+
+@pytest.mark.slow
+def test_a_wide_table_of_large_costs_is_whole_on_screen_and_on_paper(tmp_path, opened):
+    report = Page("Costs")
+    report.table(
+        "By month",
+        ["Month", *(f"Policy {n}: cost" for n in range(11))],
+        [["2026-01", *["12,345,678,901"] * 11]],
+    )
+    report.write(tmp_path / "wide.html")
+    page = opened(tmp_path / "wide.html", has_charts=False)
+    expect(page.get_by_text("12,345,678,901")).to_have_count(11)
+    for media, width in (("screen", 1024), ("print", 703)):  # A4 within its margins
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 900})
+        assert page.evaluate((ROOT / "tests" / "web" / "clipping.js").read_text()) == []
 
 
 @pytest.mark.slow

@@ -59,7 +59,7 @@ export function whyBlind({ plant, state }) {
   if (lost.length > 0 && state.savings.actual_cost_per_hour == null) return `There is no good reading of ${lost.map((name) => signalLabel(plant, name)).join(", ")}`;
   if (!decisions.some((name) => name in state.measured)) return "No setpoint is measured";
   if (state.to_gain_per_hour != null) return null;
-  return state.running_cost_per_hour == null ? "The readings do not fit the plant's model" : "The cycle ran out of time";
+  return state.running_cost_per_hour == null ? "The readings do not show how the plant runs" : "The cycle ran out of time";
 }
 
 function worth(picture) {
