@@ -14,7 +14,6 @@ from dataclasses import replace
 from typing import TypeVar
 
 from plantdispatch.models.base.errors import InputError, RunError
-from plantdispatch.models.base.time import steady_seconds
 from plantdispatch.models.plant.energy import Mix, mixes
 from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.plant.results import Period, Plan, Solution
@@ -145,14 +144,13 @@ class _Iteration:
     """The periods as they stand, and the time left. An enthalpy that swings takes ever shorter steps."""
 
     def __init__(self, equations: PlantEquations, periods: Sequence[Period], options: SolveOptions) -> None:
-        self._equations, self.periods, self._options = equations, list(periods), options
-        self._end, self._rounds = steady_seconds() + options.seconds, 0
+        self._equations, self.periods, self._options = equations, list(periods), options.started()
+        self._rounds = 0
         self.misses: dict[tuple[int, str], float] = {}  # by period and bus: the flows' mix less that taken
         self._steps: dict[tuple[int, str], float] = {}
 
     def allowance(self) -> SolveOptions:
-        left = max(self._end - steady_seconds(), 0.0)
-        return replace(self._options, seconds=_SHARE_OF_TIME * left, work=_SHARE_OF_TIME * self._options.work)
+        return self._options.share(_SHARE_OF_TIME)
 
     def goes_on(
         self, operations: Sequence[Mapping[str, float]], worths: Mapping[str, float] | None = None
@@ -163,7 +161,7 @@ class _Iteration:
             for bus, mix in mixes(self._equations, {**period.inputs, **values}).items():
                 self.misses[number, bus] = mix.enthalpy - period.inputs[mix_input(bus)]
         self._rounds += 1
-        if not (worths or self.unsettled()) or self._rounds >= _MOST_ROUNDS or steady_seconds() >= self._end:
+        if not (worths or self.unsettled()) or self._rounds >= _MOST_ROUNDS or self._options.seconds_left <= 0:
             return False
         for key, miss in self.misses.items():
             (number, bus), last = key, before.get(key, 0.0)
