@@ -77,6 +77,17 @@ def settled_plan(
     return iteration.judged(replace(plan, steps=steps))
 
 
+def mixing_cost(equations: PlantEquations, period: Period, values: Mapping[str, float]) -> float:
+    """What to add to the cost of an operation that was priced at another mix than its own, to first order."""
+    if not equations.plant.mixes:
+        return 0.0
+    known = {**period.inputs, **values}
+    return sum(
+        known.get(mix_worth(bus), 0) * (known[mix_input(bus)] - mix.enthalpy) * mix.flow
+        for bus, mix in mixes(equations, known).items()
+    )
+
+
 def _settle(
     equations: PlantEquations, period: Period, options: SolveOptions, solve: Solve, priced: bool
 ) -> tuple[Solution, Period]:
@@ -106,11 +117,7 @@ def _worths(
     """The multipliers that need to change: a Newton step to where a hotter bus leaves the Lagrangian flat."""
 
     def lagrangian(at: Period, answer: Solution) -> float:
-        found = mixes(equations, at.inputs | answer.values).items()
-        gains = (
-            at.inputs.get(mix_worth(b), 0) * (at.inputs[mix_input(b)] - m.enthalpy) * m.flow for b, m in found
-        )
-        return answer.cost_per_hour + sum(gains)
+        return answer.cost_per_hour + mixing_cost(equations, at, answer.values)
 
     worths, here = {}, lagrangian(period, solution)
     entering: Mapping[str, Mix] = (
@@ -161,7 +168,11 @@ class _Iteration:
             for bus, mix in mixes(self._equations, {**period.inputs, **values}).items():
                 self.misses[number, bus] = mix.enthalpy - period.inputs[mix_input(bus)]
         self._rounds += 1
-        if not (worths or self.unsettled()) or self._rounds >= _MOST_ROUNDS or self._options.seconds_left <= 0:
+        if (
+            not (worths or self.unsettled())
+            or self._rounds >= _MOST_ROUNDS
+            or self._options.seconds_left <= 0
+        ):
             return False
         for key, miss in self.misses.items():
             (number, bus), last = key, before.get(key, 0.0)

@@ -4,6 +4,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from plantdispatch.models.cycle.dispatcher import Dispatcher
+from plantdispatch.models.cycle.pipeline import ReadingPipeline
+from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.cycle.state import State
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.plant.loader import load_plant
 from plantdispatch.models.plant.results import Period
@@ -116,6 +120,20 @@ def test_a_replay_prices_each_operation_at_its_own_mix(tmp_path, timing, meters)
     powers = (0, 30 / 3600 * (STEAM_40_BAR_400 - EXHAUST), FULL_POWER)
     expected = [2 * ((50 + power) / 0.95 * 30 + (30 - power) * 90) for power in powers]
     assert [result[f"{side}_cost"] for side in ("baseline", "actual", "optimal")] == by_tables(expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("price", [90, 20])
+def test_a_move_is_worth_the_turbines_power_less_the_heat_that_it_takes(price):
+    plant = plant_from(MIXED)
+    meters = {"load": 50, "price": price, "turbine.on": 1, "turbine.steam": 30, "letdown.steam": 39.45}
+    raw = Snapshot.of(datetime(2027, 1, 1, tzinfo=UTC), 1 / 60, meters)
+    cycle, _ = Dispatcher(plant).cycle(ReadingPipeline(plant, lambda same: same).condition(raw), State())
+    (move,) = cycle.moves
+    steam = next((change.target for change in move.changes if change.signal == "turbine.steam"), 0)
+    power = (steam - 30) / 3600 * (STEAM_40_BAR_400 - EXHAUST)
+    heat = power * 30 / 0.95  # which a move allows for to first order
+    assert move.worth_per_hour == pytest.approx(power * price - heat, abs=0.01 * abs(heat))
 
 
 def test_a_mix_that_cannot_settle_is_reported_and_proves_nothing():
