@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.controls import controls_of
-from plantdispatch.models.advice.valuation import Valuation
+from plantdispatch.models.advice.valuation import Valuation, priced
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.dispatch.steady import solve_steady
@@ -239,7 +239,8 @@ class Hysteresis:
         if abs(missed - missed_now) > 10 * TOLERANCE * (1 + missed):
             return math.copysign(math.inf, missed_now - missed)
         gain = round(sum(other.values[name] - option.values[name] for name in self._context.goal), 6)
-        return gain or other.cost_per_hour - option.cost_per_hour
+        new, old = (priced(self._context, each.values, each.cost_per_hour).cost for each in (option, other))
+        return gain or old - new
 
     def _switches(self, solution: Solution) -> dict[str, float]:
         return {name: solution.values[name] for name in self._running}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from plantdispatch.models.advice.step_search import OutOfTimeError, StepSearch
 from plantdispatch.models.advice.valuation import Operating, Valuation
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.time import format_duration
+from plantdispatch.models.dispatch.steady import with_steady_mixes
 
 _CONFIRMING_READINGS = 6  # a move's streak is set to this once it has been put
 
@@ -35,6 +37,9 @@ class Recommendation(NamedTuple):
 
 def recommend(context: AdviceContext, memory: MoveMemory) -> Recommendation:
     """Required moves come first, and then the best. `memory` is that of the last cycle's recommendation."""
+    if context.plant.mixes:  # the present enthalpies stay; only what hotter steam is worth is added
+        (steady,) = with_steady_mixes(context.cache, [context.period], context.options.share(0.25))
+        context = replace(context, period=replace(steady, inputs=steady.inputs | context.period.inputs))
     valuation = Valuation(context)
     put = [keys for identity, keys in memory.steps.items() if _was_put(memory, identity)]
     target = Hysteresis(context, valuation, [key for keys in put for key in keys]).target(memory.streaks)

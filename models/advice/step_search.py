@@ -13,7 +13,7 @@ from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.advice.controls import Controls, controls_of
 from plantdispatch.models.advice.hysteresis import Bounds, Target
 from plantdispatch.models.advice.results import Verb
-from plantdispatch.models.advice.valuation import Operating, Valuation
+from plantdispatch.models.advice.valuation import Operating, Valuation, priced
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import steady_seconds
@@ -52,7 +52,7 @@ class StepSearch:
         self._imbalances, self._bounds = target.solution.imbalances, target.bounds
         self._deadline = steady_seconds() + max(context.options.seconds, _LEAST_SECONDS)
         self._controls = lru_cache(None)(self._find_controls)
-        self.target = Operating(target.solution.values, target.solution.cost_per_hour)
+        self.target = priced(context, target.solution.values, target.solution.cost_per_hour)
 
     def gain(self, start: Operating, end: Operating | None) -> float:
         """What the objective gains, per hour."""
@@ -238,7 +238,7 @@ class StepSearch:
             operation = None if point is None else read_operation(dispatch, point, 0, {})
         except (InputError, RunError, NumericalError, UnboundedError):
             return None
-        return Operating(operation.values, operation.cost_per_hour) if operation else None
+        return priced(self._context, operation.values, operation.cost_per_hour) if operation else None
 
     def _find_controls(self, states: tuple[int, ...]) -> Controls:
         """A unit that runs throughout is a likelier regulator than one that is to start or stop."""

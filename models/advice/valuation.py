@@ -17,6 +17,7 @@ from plantdispatch.models.advice.context import AdviceContext
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.errors import InputError, RunError
 from plantdispatch.models.base.time import HOUR
+from plantdispatch.models.dispatch.mixing import mixing_cost
 from plantdispatch.models.dispatch.steady import best_operation
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.rules.demand_charge import DEMAND_CHARGES
@@ -35,6 +36,11 @@ class Operating(NamedTuple):
 
     values: Values
     cost: float
+
+
+def priced(context: AdviceContext, values: Values, cost: float) -> Operating:
+    """An operation that was solved at the present mix of each bus, and is charged for changing it."""
+    return Operating(values, cost + mixing_cost(context.cache.equations, context.period, values))
 
 
 class NewPeak(NamedTuple):
