@@ -123,15 +123,14 @@ def test_a_replay_prices_each_operation_at_its_own_mix(tmp_path, timing, meters)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("price", [90, 20])
-def test_a_move_is_worth_the_turbines_power_less_the_heat_that_it_takes(price):
+@pytest.mark.parametrize(("price", "final"), [(90, FULL_POWER), (20, 0)])
+def test_a_move_is_worth_the_turbines_power_less_the_heat_that_it_takes(price, final):
     plant = plant_from(MIXED)
     meters = {"load": 50, "price": price, "turbine.on": 1, "turbine.steam": 30, "letdown.steam": 39.45}
     raw = Snapshot.of(datetime(2027, 1, 1, tzinfo=UTC), 1 / 60, meters)
     cycle, _ = Dispatcher(plant).cycle(ReadingPipeline(plant, lambda same: same).condition(raw), State())
     (move,) = cycle.moves
-    steam = next((change.target for change in move.changes if change.signal == "turbine.steam"), 0)
-    power = (steam - 30) / 3600 * (STEAM_40_BAR_400 - EXHAUST)
+    power = final - 30 / 3600 * (STEAM_40_BAR_400 - EXHAUST)
     heat = power * 30 / 0.95  # which a move allows for to first order
     assert move.worth_per_hour == pytest.approx(power * price - heat, abs=0.01 * abs(heat))
 
