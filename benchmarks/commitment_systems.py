@@ -112,7 +112,7 @@ def write_case(system: System, folder: Path) -> list[object]:
     }
     (folder / "system.toml").write_text(tomlkit.dumps(plant))
     with (folder / "system.csv").open("w", newline="") as file:
-        times = [f"2025-01-01 {hour:02}:00" for hour in range(HOURS)]
+        times = [f"2025-01-01 {hour:02}:00" for hour in range(len(system.demand))]
         rows = zip(times, system.demand, system.spare, system.free, strict=True)
         csv.writer(file).writerows([("time", "demand", "spare", "free"), *rows])
     running = [

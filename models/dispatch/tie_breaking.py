@@ -136,7 +136,7 @@ def keep_running_units(dispatch: DispatchProblem, outcome: Outcome, now: Mapping
     while improved:
         improved = False
         changed = [name for name, column in free.items() if point[column] != current[column]]
-        screen = _Screen(outcome.slp, point, allowed)
+        screen = TieScreen(outcome.slp, point, allowed)
         for start in _undoings(dispatch, point, current, changed):
             trial = outcome.slp.solve(start) if screen.may_tie(start) else None
             if (
@@ -149,7 +149,7 @@ def keep_running_units(dispatch: DispatchProblem, outcome: Outcome, now: Mapping
     return outcome if point is outcome.point else replace(outcome, point=point)
 
 
-class _Screen:
+class TieScreen:
     """Rules out, without a solve, most sets of running units that are impossible or dearer than `point`."""
 
     def __init__(self, slp: Slp, point: Floats, allowed: float) -> None:

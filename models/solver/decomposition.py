@@ -13,10 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from plantdispatch.models.solver.bound_tightening import Ranges
 from plantdispatch.models.solver.highs import LinearModel, NumericalError, UnboundedError
 from plantdispatch.models.solver.incumbent import Incumbent
 from plantdispatch.models.solver.periods import Pattern, Periods, PeriodSearch
 from plantdispatch.models.solver.problem import Floats, Problem, ProblemBuilder
+from plantdispatch.models.solver.relaxation import BoundedProblem, add_big_m
 from plantdispatch.models.solver.scaling import column_scale
 from plantdispatch.models.solver.slp import COARSE, Slp
 
@@ -41,9 +43,12 @@ class Decomposition:
     Its methods may raise NumericalError or UnboundedError, which say nothing about the whole schedule.
     """
 
-    def __init__(self, slp: Slp, incumbent: Incumbent, root: Floats, duals: Floats) -> None:
+    def __init__(
+        self, bounded: BoundedProblem, slp: Slp, incumbent: Incumbent, root: Floats, duals: Floats
+    ) -> None:
         self._slp, self._incumbent, self._root = slp, incumbent, root
-        problem = slp.problem
+        self._ranges, width = bounded.ranges, slp.problem.width
+        problem = slp.problem.but(lower=bounded.problem.lower[:width], upper=bounded.problem.upper[:width])
         self._whole = whole = Periods(problem)
         self._links, self._columns = whole.links_alone()
         self._spans = [whole.span(number) for number in range(problem.periods)]
@@ -52,7 +57,7 @@ class Decomposition:
         self._sizes = sizes = np.maximum(sizes, 1e-3 * sizes.mean() + 1e-9)
         self._allowed = _GAP_SHARE * incumbent.widest_gap * abs(incumbent.bound)
         self._tolerances = np.maximum(self._allowed * np.sqrt(sizes) / np.sqrt(sizes).sum(), 1e-7)
-        self._centre = whole.prices(duals)[whole.linked]
+        self._centre = self._root_prices = whole.prices(duals)[whole.linked]
         reach = np.ones(whole.width)
         np.maximum.at(reach, whole.linked % whole.width, np.abs(root[whole.linked]))
         self._box = _FIRST_BOX * sizes[whole.linked // whole.width] / reach[whole.linked % whole.width]
@@ -90,9 +95,9 @@ class Decomposition:
             if (bound := self._price(prices)) > best:
                 best, self._centre = bound, prices
             incumbent.raise_bound(bound)
-            if not (incumbent.is_proven and gaps):
+            if not (incumbent.is_finished and (gaps or incumbent.is_out_of_time)):
                 self._find_schedule()
-            if gaps and not incumbent.is_finished:
+            if (gaps or bound == -math.inf) and not incumbent.is_proven:
                 incumbent.raise_bound(self._bound_from_cuts())
             gaps.append(incumbent.objective - incumbent.bound)
             is_stalled = len(gaps) > _PATIENCE and not gaps[-1] < 0.8 * gaps[-1 - _PATIENCE]
@@ -110,8 +115,15 @@ class Decomposition:
 
     def _new_period(self, number: int) -> PeriodSearch:
         linked = self._whole.linked[self._own[number]] % self._whole.width
-        period = PeriodSearch(self._whole.alone(number), linked, self._incumbent, self._tolerances[number])
-        period.set_prices(self._centre[self._own[number]])
+        span, ranges = self._spans[number], self._ranges
+        alone = self._whole.alone(number)
+        bounded = add_big_m(alone, ranges and Ranges(ranges.low[span], ranges.high[span]))
+        period = PeriodSearch(alone, bounded, linked, self._incumbent, self._tolerances[number])
+        period.set_prices(self._root_prices[self._own[number]])
+        # At the LP's duals, the period's part of the LP's optimum is a bound already.
+        period.cuts.append(
+            (self._root_prices[self._own[number]], period.priced_cost(self._root[self._spans[number]]))
+        )
         return period
 
     def _price(self, prices: Floats) -> float:
@@ -123,20 +135,22 @@ class Decomposition:
             bound = float(cost @ links.point()) if links.solve() else -math.inf
         except UnboundedError:
             bound = -math.inf
-        found, before = [], None
-        for period, own in zip(self._periods, self._own, strict=True):
+        found: dict[int, Pattern] = {}
+        # The costliest period comes first, in case time runs out.
+        for number in dict.fromkeys([int(self._sizes.argmax()), *range(len(self._periods))]):
+            period = self._periods[number]
             if self._incumbent.is_out_of_time:
                 return -math.inf
-            if before is not None and not period.points:
-                period.try_pattern(before)
-            best = period.solve(prices[own], min(self._incumbent.nodes, _PERIOD_NODES))
+            if number - 1 in found and not period.points:
+                period.try_pattern(found[number - 1])
+            best = period.solve(prices[self._own[number]], min(self._incumbent.nodes, _PERIOD_NODES))
             if best.bound == math.inf:
                 return math.inf
             bound += best.bound
-            found.append(before := None if best.point is None else period.pattern_of(best.point))
-        for number, pattern in enumerate(found):
-            if pattern is not None:
-                self._spread(number, pattern)
+            if best.point is not None:
+                found[number] = period.pattern_of(best.point)
+        for number, pattern in found.items():
+            self._spread(number, pattern)
         return bound
 
     def _spread(self, number: int, pattern: Pattern) -> None:
@@ -150,8 +164,6 @@ class Decomposition:
         """The least cost of the linking rows, with each period's cost above all of its cuts."""
         builder = ProblemBuilder(self._links)
         for period, own, size in zip(self._periods, self._own, self._sizes.tolist(), strict=True):
-            if not period.cuts:
-                return -math.inf
             share = builder.add_column(-math.inf, cost=size)
             for prices, least in period.cuts:
                 builder.add_row(

@@ -37,19 +37,21 @@ class OuterApproximation:
         self._last_work = math.inf
         self.nonconvexity = 0.0  # what tangents cannot mend at the LP's optimum, in the unit of cost
 
-    def solve_root(self) -> Floats | None:
+    def solve_root(self, refinements: int = _MOST_REFINEMENTS) -> Floats | None:
         """The optimum of the LP, once its tangents are close enough. None if it has no solution."""
         relaxation = self._relaxation
         relaxation.restrict(self._problem.lower, self._problem.upper)
-        for _ in range(_MOST_REFINEMENTS + 1):
+        for left in range(refinements, -1, -1):
             if not relaxation.model.solve():
                 self._incumbent.raise_bound(math.inf)
                 return None
             point = relaxation.model.point()
             self._incumbent.raise_bound(float(self._problem.cost @ point))
             self._enforce_broken_pairs(point)
-            if self._incumbent.is_out_of_time or not self._refine_tangents(point):
+            coarse = self._coarse_curves(point)
+            if not (coarse and left) or self._incumbent.is_out_of_time:
                 break
+            relaxation.double_tangents(coarse)
         return point
 
     def dive(self) -> None:
@@ -80,7 +82,7 @@ class OuterApproximation:
         """Solve MILPs until the search is finished, one repeats an answer, or `work` has been done."""
         incumbent, tried = self._incumbent, set[bytes]()
         self._last_work = incumbent.work + work
-        if incumbent.is_finished:
+        if incumbent.is_finished or self.solve_root() is None:
             return
         aggregation = Aggregation(self._symmetric, self._labels())
         while not incumbent.is_finished and incumbent.work < self._last_work:
@@ -189,20 +191,19 @@ class OuterApproximation:
         kept = np.bincount(problem.entry_row, unused[problem.entry_column], problem.height) == 0
         return problem.with_rows(kept).but(integer=problem.integer & ~unused)
 
-    def _refine_tangents(self, point: Floats) -> bool:
-        """Halve the spacing of tangents on the curves whose error is worth most, in every period."""
+    def _coarse_curves(self, point: Floats) -> list[int]:
+        """The curves, in every period, whose tangents' error is worth most, if that is too much."""
         if not self._problem.curves:
-            return False
+            return []
         misses = self._relaxation.misses(point)
         stakes, is_outside = self._relaxation.stakes(misses), misses * self._relaxation.bends < 0
         self.nonconvexity = float(stakes[~is_outside].sum())
         allowed = _TANGENT_SHARE * self._incumbent.widest_gap * abs(self._problem.cost @ point)
         by_curve = (stakes * is_outside).reshape(self._problem.periods, -1).sum(axis=0)
         if by_curve.sum() <= max(allowed, _TANGENT_SHARE * self.nonconvexity):
-            return False
+            return []
         is_coarse = np.tile(by_curve > 0.2 * by_curve.max(), self._problem.periods)
-        self._relaxation.double_tangents(np.flatnonzero(is_coarse).tolist())
-        return True
+        return list(np.flatnonzero(is_coarse).tolist())
 
     def _add_tangents(self, point: Floats) -> None:
         for at in (point, self._incumbent.point):

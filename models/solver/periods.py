@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from plantdispatch.models.solver.branch_and_bound import SpatialBranchAndBound
 from plantdispatch.models.solver.incumbent import Incumbent
 from plantdispatch.models.solver.problem import ONE, Floats, Indices, Problem, moved_curve
-from plantdispatch.models.solver.relaxation import Relaxation, add_big_m
+from plantdispatch.models.solver.relaxation import BoundedProblem, Relaxation
 from plantdispatch.models.solver.slp import COARSE, Slp
 
 Pattern: TypeAlias = tuple[int, ...]  # a commitment pattern: the values of a period's linked integers
@@ -103,8 +103,10 @@ class Periods:
 class PeriodSearch:
     """One period alone, paid a price for each linked column, with the points and cuts found in it."""
 
-    def __init__(self, problem: Problem, linked: Indices, outer: Incumbent, tolerance: float) -> None:
-        self._bounded, self._outer, self._tolerance = add_big_m(problem), outer, tolerance
+    def __init__(
+        self, problem: Problem, bounded: BoundedProblem, linked: Indices, outer: Incumbent, tolerance: float
+    ) -> None:
+        self._bounded, self._outer, self._tolerance = bounded, outer, tolerance
         self._slp = Slp(problem, self._bounded.ranges, self._bounded.scale)
         self._relaxation = Relaxation(self._bounded)
         self.linked, self._switches = linked, linked[problem.integer[linked]]
@@ -140,8 +142,6 @@ class PeriodSearch:
                 best.update(self._slp.solve(known, COARSE))
         SpatialBranchAndBound(self._bounded, self._relaxation, self._slp, best).search()
         self.keep(best.point)
-        if self._bounded.guessed:
-            best.bound = -math.inf
         if math.isfinite(best.bound):
             self.cuts.append((prices, best.bound))
         return best

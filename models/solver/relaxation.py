@@ -27,8 +27,8 @@ class BoundedProblem:
     guessed: tuple[int, ...] = ()  # columns that needed a limit and have none: no bound is proven
 
 
-def add_big_m(problem: Problem) -> BoundedProblem:
-    """State gates and enforced pairs as rows, with limits found by bound tightening."""
+def add_big_m(problem: Problem, known: Ranges | None = None) -> BoundedProblem:
+    """State gates and enforced pairs as rows, with limits from bound tightening unless they are `known`."""
     pairs = [pair for pair in problem.pairs if not pair.lazy]
     stopped = problem.upper[problem.switch] == 0
     lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -42,7 +42,7 @@ def add_big_m(problem: Problem) -> BoundedProblem:
     needed.update(column for curve in problem.curves for column in curve.arguments)
     if not needed:
         return BoundedProblem(problem, scale=column_scale(problem))
-    ranges, guessed = _finite_ranges(problem, sorted(needed))
+    ranges, guessed = (known, ()) if known else _finite_ranges(problem, sorted(needed))
     builder = ProblemBuilder(problem)
     for column in ranges.empty.tolist():
         builder.narrow(int(problem.switch[column]), -np.inf, 0)

@@ -127,9 +127,7 @@ def _improve(bounded: BoundedProblem, slp: Slp, incumbent: Incumbent, starts: Se
     elif incumbent.options.is_brief:
         incumbent.nodes = _NODES_WHEN_BRIEF
     if problem.periods > 1:
-        _search_schedule(
-            OuterApproximation(bounded, relaxation, slp, incumbent), relaxation, slp, incumbent, starts
-        )
+        _ScheduleSearch(bounded, relaxation, slp, incumbent).run(starts)
     else:
         for start in starts:
             incumbent.update(slp.solve(start, COARSE))
@@ -137,39 +135,50 @@ def _improve(bounded: BoundedProblem, slp: Slp, incumbent: Incumbent, starts: Se
         if tree.search(work=_TREE_FIRST):
             incumbent.tie_bounds = tree.tie_bounds()
             return
-        milp = OuterApproximation(bounded, relaxation, slp, incumbent)
-        if milp.solve_root() is not None:
-            milp.search()
+        OuterApproximation(bounded, relaxation, slp, incumbent).search()
     if not incumbent.is_finished:
         SpatialBranchAndBound(bounded, relaxation, slp, incumbent).search()
 
 
-def _search_schedule(
-    milp: OuterApproximation, relaxation: Relaxation, slp: Slp, incumbent: Incumbent, starts: Sequence[Floats]
-) -> None:
+class _ScheduleSearch:
     """The LP and a first point; the periods' own searches where they pay; and then HiGHS."""
-    if (root := milp.solve_root()) is None:
-        return
-    relaxation.model.solve()
-    duals = relaxation.model.row_duals()
-    is_convex = milp.nonconvexity <= incumbent.widest_gap / 2 * abs(incumbent.bound)
-    is_small = is_convex and relaxation.problem.height <= FEW_ROWS
-    decomposition = None
-    with suppress(NumericalError, UnboundedError):
-        if not is_small:
-            decomposition = Decomposition(slp, incumbent, root, duals)
-            decomposition = decomposition if not is_convex or decomposition.promises() else None
-    if not decomposition:
-        for start in starts:
-            incumbent.update(slp.solve(start, COARSE))
-    if not (incumbent.is_finished or (decomposition and starts)):
-        milp.dive()
-    if is_small:
-        milp.search(_MILP_FIRST)
-    with suppress(NumericalError, UnboundedError):
-        if is_small and not incumbent.is_finished and not incumbent.is_proven:
-            decomposition = Decomposition(slp, incumbent, root, duals)
-            decomposition = decomposition if decomposition.promises() else None
-        if decomposition and not incumbent.is_finished:
-            decomposition.search(starts)
-    milp.search()
+
+    def __init__(
+        self, bounded: BoundedProblem, relaxation: Relaxation, slp: Slp, incumbent: Incumbent
+    ) -> None:
+        self._bounded, self._relaxation, self._slp, self._incumbent = bounded, relaxation, slp, incumbent
+        self._milp = OuterApproximation(bounded, relaxation, slp, incumbent)
+
+    def run(self, starts: Sequence[Floats]) -> None:
+        milp, incumbent = self._milp, self._incumbent
+        if (root := milp.solve_root(refinements=0)) is None:
+            return
+        duals = self._relaxation.model.row_duals()
+        is_convex = milp.nonconvexity <= incumbent.widest_gap / 2 * abs(incumbent.bound)
+        affordable = FEW_ROWS * min(incumbent.options.work / _MILP_FIRST, 1)
+        is_small = is_convex and self._bounded.problem.height <= affordable
+        decomposition = None if is_small else self._decomposition(root, duals, is_convex)
+        if not decomposition:
+            for start in starts:
+                incumbent.update(self._slp.solve(start, COARSE))
+        if not (incumbent.is_finished or (decomposition and starts)):
+            milp.dive()
+        if is_small:
+            milp.search(_MILP_FIRST)
+            is_done = incumbent.is_finished or incumbent.is_proven
+            decomposition = None if is_done else self._decomposition(root, duals, is_convex)
+        # One round is made even on a spent budget, because the LP's bound alone says too little.
+        if decomposition and not (incumbent.is_finished and incumbent.is_proven):
+            with suppress(NumericalError, UnboundedError):
+                decomposition.search(starts)
+        if incumbent.point is None and not incumbent.is_finished and decomposition and starts:
+            milp.dive()
+        milp.search()
+
+    def _decomposition(self, root: Floats, duals: Floats, is_convex: bool) -> Decomposition | None:
+        """One is needed for non-convex curves, which HiGHS cannot split. Otherwise it must promise a gain."""
+        with suppress(NumericalError, UnboundedError):
+            decomposition = Decomposition(self._bounded, self._slp, self._incumbent, root, duals)
+            if not is_convex or decomposition.promises():
+                return decomposition
+        return None

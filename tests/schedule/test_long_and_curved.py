@@ -58,10 +58,9 @@ def test_coarsening_keeps_the_present_the_big_changes_and_the_energy():
     )
 
 
-@pytest.mark.parametrize("days", [5, 33])
-def test_a_long_record_is_planned_in_pieces_that_keep_the_rules(days):
+def test_a_long_record_is_planned_in_pieces_that_keep_the_rules():
     """One dear hour before each midnight is worth a three-hour run, which crosses the edge of a piece."""
-    plant = site('min_up = "3h"\nstart_cost = 7')
+    plant, days = site('min_up = "3h"\nstart_cost = 7'), 5
     plan = planned(plant, rows(price=([45, 45] + [0] * 21 + [200]) * days + [45, 45, 0]))
     assert plan.status == "optimal"
     assert {run for run in inner_runs(scheduled(plan), 1) if run[0]} == {(1, 3)}

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations, islice
 
-from plantdispatch.models.dispatch.tie_breaking import SAME_COST, keep_present_loads
+from plantdispatch.models.dispatch.tie_breaking import SAME_COST, TieScreen, keep_present_loads
 from plantdispatch.models.formulation.dispatch_problem import DispatchProblem
 from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.solver.highs import NumericalError
@@ -13,7 +13,7 @@ from plantdispatch.models.solver.problem import Floats
 from plantdispatch.models.solver.search import Outcome
 from plantdispatch.models.solver.slp import COARSE
 
-_MOST_TRIALS, _MOST_CURVED_TRIALS = 24, 4
+_MOST_SCREENED, _MOST_TRIALS, _MOST_CURVED_TRIALS = 200, 24, 2
 
 
 def leave_present_as_it_is(dispatch: DispatchProblem, outcome: Outcome, horizon: Horizon) -> Outcome:
@@ -35,14 +35,17 @@ def _put_off_switches(dispatch: DispatchProblem, outcome: Outcome, horizon: Hori
         dispatch.column(unit.on): float(sum(copy in runs and runs[copy].on for copy in dispatch.copies(name)))
         for name, unit in dispatch.plant.units.items()
         if unit.is_time_coupled and dispatch.is_stated(name)
+        # On curves a trial takes long, and a unit with a load to set and a cost to switch all but never ties.
+        if not (slp.problem.curves and unit.all_variables and unit.form.costs_to_switch)
     }
     lower, upper = slp.problem.lower, slp.problem.upper
     running = {column: count for column, count in running.items() if lower[column] <= count <= upper[column]}
     allowed = outcome.objective + SAME_COST * abs(outcome.objective)
     while changed := {column: count for column, count in running.items() if point[column] != count}:
-        starts = islice(
-            _trials(dispatch, point, changed), _MOST_CURVED_TRIALS if slp.problem.curves else _MOST_TRIALS
+        screened = filter(
+            TieScreen(slp, point, allowed).may_tie, islice(_trials(dispatch, point, changed), _MOST_SCREENED)
         )
+        starts = islice(screened, _MOST_CURVED_TRIALS if slp.problem.curves else _MOST_TRIALS)
         trials = (slp.solve(start, COARSE) for start in starts)
         better = next((t for t in trials if t is not None and slp.problem.cost @ t <= allowed), None)
         if better is None:
