@@ -35,6 +35,7 @@ variables.power = {{ min = 1, max = 4 }}
 consumes.gas = "0.5 + 2.3 * power"
 produces.power = "power"
 """
+_TIMING = 'start_cost = 150\nmin_up = "4h"\nmin_down = "6h"\n'
 _IDLE = '[constraints]\nidle = "engine.on = 0"'
 _BATTERY = '[stores.battery]\nbus = "power"\ncapacity = 12\nmax_charge = 3\nmax_discharge = 3\n'
 _AFTERNOON = '{ price = 9000, days = "workday", hours = "12:00-18:00" }'
@@ -42,6 +43,7 @@ CONTRACTS = {
     "demand charge": (", demand_charge = 12000", ""),
     "contract power": (", demand_charge = 12000, contract_power = 8", ""),
     "two demand charges": (f", demand_charge = 5000, demand_charges.afternoon = {_AFTERNOON}", ""),
+    "minimum times": (", demand_charge = 12000", ""),
     "battery": (", demand_charge = 12000", ""),
     "monthly allowance": ("", ", max_buy_per_month = 1000"),
     "take-or-pay": ("", ", take_or_pay_per_month = 3500"),
@@ -52,8 +54,9 @@ CONTRACTS = {
 def site(contract: str, *, is_advised: bool = True) -> Plant:
     grid, gas = CONTRACTS[contract]
     battery = _BATTERY if is_advised and contract == "battery" else ""
+    timing = _TIMING if contract == "minimum times" else ""
     idle = _IDLE if contract == "battery" or not is_advised else ""
-    return build_plant(tomllib.loads(_SITE.format(grid=grid, gas=gas) + battery + idle))
+    return build_plant(tomllib.loads(_SITE.format(grid=grid, gas=gas) + timing + battery + idle))
 
 
 def record(seed: int, level: float, history_days: int) -> list[Snapshot]:
@@ -85,5 +88,5 @@ def share_won(contract: str, seed: int, history_days: int) -> float:
 
 if __name__ == "__main__":
     for name, days in product(CONTRACTS, (7, 0)):
-        shares = [share_won(name, int(seed), days) for seed in sys.argv[1:] or ("11", "12", "13")]
+        shares = [share_won(name, int(seed), days) for seed in sys.argv[1:] or ("2",)]
         print(f"{name:20} after {days} days", *(f"{share:7.1%}" for share in shares), flush=True)

@@ -27,6 +27,7 @@ PARTS = {
 }
 _CAUSES = {
     "not_recorded": "nothing was recorded",
+    "cause_not_kept": "the comparison was not fair",
     "withheld": "no advice could be given",
     "stand_in": "an estimate stood in for a reading",
     "unbalanced": "a demand could not be met",
@@ -224,6 +225,9 @@ class Wording:
         yield "The two costs leave out what no operation can change, such as fixed charges. The bills do not."
         if not all(bill.is_whole for bill in it.bills if any(line.kind in _MONTHLY for line in bill.lines)):
             yield "A bill for part of a month shows the monthly charges in full, on the peak in that part."
+        billed = {bill.market for bill in it.bills}
+        if idle := [self._plant.label(name, "markets") for name in self._plant.markets if name not in billed]:
+            yield f"There is no bill of {listed(idle)}, as nothing is known to have been traded."
         for label, bills in _by_label(it.bills).items():
             hours = [(bill.end - bill.start).total_seconds() for bill in bills]
             modelled = sum(h * bill.modelled_share for h, bill in zip(hours, bills, strict=True)) / sum(hours)

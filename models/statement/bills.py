@@ -55,7 +55,10 @@ class Bill:
 
 
 def bills_of(books: Books, start: datetime, end: datetime) -> list[Bill]:
-    """Each billing month is priced by the plant file that was in force at its end."""
+    """Each billing month is priced by the plant file that was in force at its end.
+
+    There is no bill for a month in which nothing is known of the market's flows.
+    """
     latest, bills = books.plant_before(end), []
     records = _Records(books)
     for market in latest.markets:
@@ -67,7 +70,7 @@ def bills_of(books: Books, start: datetime, end: datetime) -> list[Bill]:
             if market in plant.markets:
                 bills.append(_bill(plant, market, month, begins, ends, records))
             begins = ends
-    return [bill for bill in bills if bill.lines]
+    return [bill for bill in bills if bill.lines and bill.metered_share + bill.modelled_share > 0]
 
 
 def with_invoices(bills: Sequence[Bill], figures: Mapping[str, float]) -> list[Bill]:

@@ -195,6 +195,8 @@ def _transfers(plant: Plant, sums: Sums) -> list[Transfer]:
 
 def _left_out(totals: Totals) -> dict[str, float]:
     hours = {cause: own for (cause,), own in of_kind(totals.sums, "left_out").items()}
+    explained = sum(own for cause, own in hours.items() if cause != "withheld")
+    hours["cause_not_kept"] = totals.hours - totals.achieved_hours - explained  # by the first release
     hours["not_recorded"] = totals.span_hours - totals.achieved_hours - sum(hours.values())
     return {cause: own for cause, own in sorted(hours.items(), key=lambda each: -each[1]) if own > 1e-3}
 

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import shutil
 from contextlib import closing
 from datetime import timedelta
 
@@ -20,7 +21,7 @@ from plantdispatch.models.statement.books import Row
 from plantdispatch.models.statement.verification import regress
 from tests.billing.test_bills import RATE
 from tests.billing.works import MARCH, WORKS, history, journal_of_march, readings, serve
-from tests.support import cli_json, plant_from, run_here
+from tests.support import ROOT, cli_json, plant_from, run_here
 
 pytestmark = pytest.mark.slow
 CHECKED = ("--month", "2025-03", "--reference-to", "2025-03-01")
@@ -162,6 +163,14 @@ def test_a_bill_takes_its_peak_from_the_suppliers_meter(tmp_path):
         rows = [readings(10) | {"gas.peak": peak} for peak in (110, 120, 130)]
         serve(journal, tmp_path / "plant.toml", text, MARCH, rows)
     assert cli_json("statement", tmp_path)["bills"][0]["total"] == approx(3 * 1100 + 5 * 130)
+
+
+def test_a_journal_of_the_first_release_gives_its_totals_and_no_bill(tmp_path):
+    site = shutil.copytree(ROOT / "tests/release/site", tmp_path / "site")
+    made = cli_json("statement", site / "plant.toml", site / "state")
+    assert (made["achieved_savings"], made["baseline_cost"]) == approx((-294.375, 4916.25))
+    assert (list(made["parts"]), made["bills"]) == (["not_broken_down"], [])
+    assert "name the plant file" in run_here("statement", site / "state").stderr
 
 
 def test_a_replay_under_another_plant_file_says_so(served):
