@@ -28,7 +28,9 @@ def abridged(cycle: Cycle) -> Cycle:
     """Without the bulk that no audit needs and replay works out again: the schedule above all."""
     suspects = {name: check for name, check in cycle.savings.meters.items() if check.suspect}
     solution = cycle.solution and replace(cycle.solution, limits=cycle.solution.limits[:_MOST_LIMITS])
-    return replace(cycle, solution=solution, schedule=[], savings=replace(cycle.savings, meters=suspects))
+    moves = [replace(move, response=[]) for move in cycle.moves]
+    savings = replace(cycle.savings, meters=suspects)
+    return replace(cycle, solution=solution, schedule=[], savings=savings, moves=moves)
 
 
 def split(cycle: Cycle, snapshot: Snapshot | None) -> Parts:
