@@ -2,9 +2,10 @@
 
 import re
 from functools import partial
+from typing import get_args
 
 from plantdispatch.models.base import signal_names as sig
-from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.description import Labels, Plant
 
 _NAME = r"[^\W\d]\w*"
 # Folders count as such only before a file's name, so that a node id or a unit such as t/h is left alone.
@@ -25,6 +26,7 @@ _RULES = {
     "equations": "own limits",
 }
 _KEY_IN_BRACKETS = re.compile(rf" \((?:{'|'.join(_RULES)})\)")
+_PARTS: dict[str, Labels] = {name: name for name in get_args(Labels)}
 _TABLES = {"constraints": "the limit “{}”", "reserves": "the reserve “{}”", "caps": "the cap on {}"}
 
 
@@ -62,6 +64,8 @@ def _in_words(plant: Plant, found: re.Match[str]) -> str:
     owner, key = sig.split(name)
     if owner in _TABLES and key:
         return _TABLES[owner].format(key.replace("_", " ")) + state
+    if owner in _PARTS and key in getattr(plant, owner):
+        return plant.label(key, _PARTS[owner]) + state
     if name == "baseline.rules":
         return f"a rule of the baseline{state}"
     if owner in plant.units and key in _RULES:

@@ -75,7 +75,8 @@ def diagram(view: View, equations: Equations, area: str | None = None) -> Diagra
     implied = equations.completed(trusted | cycle.measured)
     advised = equations.completed(cycle.inputs | cycle.solution.values) if cycle.solution else {}
     flows = {
-        device: _flows(equations, device, cycle.measured, implied, advised) for device in devices_of(plant)
+        device: _flows(equations, device, cycle.measured, implied, advised)
+        for device in devices_of(plant, area)
     }
     drawn = {box.device for box in layout.boxes}
     return Diagram(

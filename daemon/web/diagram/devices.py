@@ -1,5 +1,7 @@
 """The boxes of the diagram, and their joins to the buses."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -24,7 +26,7 @@ class Connection:
 class Device:
     name: str
     kind: Literal["unit", "market", "store"]
-    members: tuple[str, ...]  # several where many copies of a unit share one box
+    members: tuple[str, ...]  # several where many copies or drives share one box
     ports: tuple[Connection, ...]
 
     def wired(self, *directions: Direction) -> list[str]:
@@ -35,20 +37,40 @@ class Device:
         return self.wired("in", "out")
 
 
-def devices_of(plant: Plant) -> list[Device]:
-    """Return a device for each market, unit and store. Many copies of a unit share one."""
-    boxes: dict[str, tuple[str, ...]] = {}
-    for group, names in plant.groups.items():
-        boxes |= {group: names} if len(names) > _MOST_COPIES_DRAWN else {name: (name,) for name in names}
-    generators = sum(any(map(plant.is_electric, plant.units[m[0]].form.produces)) for m in boxes.values())
+def devices_of(plant: Plant, area: str | None = None) -> list[Device]:
+    """Return a device for each market, unit and store.
+
+    Many copies of a unit share one. So do many drives on the same buses, but not across the edge of `area`.
+    """
+    boxes = list(_drives(plant, area))
+    shared = {name for _, members in boxes for name in members}
+    for group, every in plant.groups.items():
+        names = tuple(name for name in every if name not in shared)
+        boxes += [(group, names)] if len(names) > _MOST_COPIES_DRAWN else [(name, (name,)) for name in names]
+    generators = sum(any(map(plant.is_electric, plant.units[m[0]].form.produces)) for _, m in boxes)
     return [
         *(Device(name, "market", (name,), (Connection(m.bus, "out"),)) for name, m in plant.markets.items()),
         *(
             Device(name, "unit", members, _ports(plant, members[0], generators <= _MOST_GENERATORS_WIRED))
-            for name, members in boxes.items()
+            for name, members in boxes
         ),
         *(Device(name, "store", (name,), (Connection(s.bus, "out"),)) for name, s in plant.stores.items()),
     ]
+
+
+def _drives(plant: Plant, area: str | None) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Sets of units that take a fixed flow and may pass it on, where the site has too many to draw."""
+    alike = defaultdict[object, list[str]](list)
+    for name, unit in plant.units.items():
+        form = unit.form
+        if form.consumes and not unit.signals and not any(map(plant.is_electric, form.produces)):
+            alike[tuple(form.consumes), tuple(form.produces), area in (None, area_of(plant, name))].append(
+                name
+            )
+    for names in alike.values() if sum(map(len, alike.values())) > _MOST_COPIES_DRAWN else ():
+        is_motor = all(map(plant.is_electric, plant.units[names[0]].form.consumes))
+        if len(names) > 1:
+            yield "Motor drives" if is_motor else "Steam drives", tuple(names)
 
 
 def flow_through(equations: PlantEquations, device: Device, port: Connection, values: Values) -> float | None:

@@ -44,7 +44,7 @@ def lay_out(plant: Plant, area: str | None = None) -> Layout:
 
     With an `area`, only its own devices are placed, with its buses and any others that they are joined to.
     """
-    devices = [each for each in devices_of(plant) if area in (None, area_of(plant, each.members[0]))]
+    devices = [each for each in devices_of(plant, area) if area in (None, area_of(plant, each.members[0]))]
     joined = {port.bus for device in devices for port in device.ports}
     buses = [bus for bus in plant.buses if bus in joined or area in (None, plant.area(bus, "buses"))]
     if not buses:

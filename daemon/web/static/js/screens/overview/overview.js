@@ -20,9 +20,11 @@ export const overview = {
     render(
       root,
       column(moves(picture), operation(picture)),
-      column(attention(picture), costNow(picture), savedSoFar(picture), upcoming(picture), inForce(picture), conditions(picture)),
+      column(isGrave(picture) && attention(picture), costNow(picture), savedSoFar(picture), upcoming(picture), inForce(picture), !isGrave(picture) && attention(picture), conditions(picture)),
     ),
 };
+
+const isGrave = (picture) => picture.attention.some(({ severity }) => severity !== "notice");
 
 function attention(picture) {
   const all = picture.attention;

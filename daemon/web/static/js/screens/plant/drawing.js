@@ -119,7 +119,7 @@ function condition({ kind, members }, { state, moves, mode, units }) {
   if (kind !== "unit") return { word: "" };
   const source = mode === "recommended" ? state.values : state.measured;
   const ons = members.map((name) => source[`${name}.on`]);
-  if (members.length > 1) return { word: ons.includes(undefined) ? "" : `${ons.filter(Boolean).length} on`, stopped: ons.every((on) => on === 0) };
+  if (members.length > 1) return { word: ons.includes(undefined) ? "" : `${ons.filter(Boolean).length} on`, level: members.some((name) => changeOf(`${name}.on`, moves)) ? "act" : null, stopped: ons.every((on) => on === 0) };
   const stopped = ons[0] === 0;
   if ((state.inputs[`${members[0]}.available`] ?? state.measured[`${members[0]}.available`]) === 0) return { word: "unavailable", level: "caution", stopped };
   const change = changeOf(`${members[0]}.on`, moves);
