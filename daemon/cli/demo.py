@@ -69,7 +69,7 @@ def demo(
 
 def _example(folder: str, name: str) -> Path | None:
     path = Path(str(files("plantdispatch.config")), folder, f"{name}.toml")
-    return path if name.isidentifier() and path.is_file() else None
+    return path if name.replace("-", "_").isidentifier() and path.is_file() else None
 
 
 def _interval(text: str) -> timedelta:

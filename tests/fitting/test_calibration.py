@@ -98,6 +98,14 @@ def test_a_point_at_a_load_never_reached_stays_as_written():
 
 
 @pytest.mark.slow
+def test_a_point_that_no_curve_through_the_rows_can_reach_is_extrapolated_with_a_warning():
+    heat = loads(3, 7)
+    found = fit(meters("b", heat, 1.08 * np.interp(heat, [3, 10], [3 / 0.8, 10 / 0.9])), BOILER)
+    assert found.estimates[0].model.values == pytest.approx([0.8 / 1.08, 0.9 / 1.08], rel=0.004)
+    assert found.warnings[0].startswith("efficiency.2: extrapolated")
+
+
+@pytest.mark.slow
 def test_a_formula_keeps_its_value_at_a_load_never_reached():
     heat = loads(7.5, 10)
     found = fit(meters("b", heat, 1.04 * burnt(heat)))

@@ -71,6 +71,12 @@ def test_a_senseless_option_is_refused(option, value):
     assert done.stderr.startswith(f"error: {option}:")
 
 
+def test_demo_finds_an_example_whose_name_has_a_hyphen(tmp_path):
+    (faults := tmp_path / "faults.toml").write_text("losses.nowhere.share = 0.1")
+    done = run_here("demo", "campus-cooling", "--faults", faults, "--port", free_port())
+    assert (done.returncode, "'nowhere' is no bus" in done.stderr) == (2, True)
+
+
 def test_demo_fails_plainly_when_the_chosen_port_is_taken():
     with socket.create_server(("127.0.0.1", 0)) as holder:
         port = holder.getsockname()[1]

@@ -10,15 +10,16 @@ import numpy as np
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Formula, names_in
 from plantdispatch.models.base.series import Flags, Floats
-from plantdispatch.models.fitting.least_squares import t_quantile
+from plantdispatch.models.fitting.least_squares import solve, t_quantile
 from plantdispatch.models.fitting.model import CurveEstimate, CurveModel, UnidentifiedError
-from plantdispatch.models.fitting.rows import Columns, Rows, column_of, rms
+from plantdispatch.models.fitting.rows import Columns, Rows, column_of, rms, typical_size
 from plantdispatch.models.plant.description import Unit
 
 _NEAR = 0.15  # of full load
 _LEAST_INFLUENCE = 0.4  # of a point on the rows, as a share of its influence at its own load
 _EXTRAPOLATED = 2.0  # times the usual standard error of the curve
 _CLEARLY = 1.5  # times the half-width of a confidence interval
+_POOR_FIT = 0.005  # a median error, as a share of the output
 _GRID = 101
 
 
@@ -80,6 +81,20 @@ def is_out_of_reach(model: CurveModel, name: str, rows: Rows, loads: LoadRange) 
     influence = slopes[:, np.argmax(is_local * slopes.max(axis=0) / (curves.max(axis=0) + 1e-12))]
     is_far = loads.distances[influence >= 0.999 * influence.max()].min() > _NEAR
     return bool(is_far or influence[loads.reached].max() < _LEAST_INFLUENCE * influence.max())
+
+
+def spoils_the_fit(model: CurveModel, held: Sequence[str], rows: Rows) -> bool:
+    """Whether keeping these coefficients as written leaves the curve well off the rows themselves."""
+    rows = rows.thinned(500)
+    sizes = np.array([typical_size(values) for values in model.observed(rows).T])
+
+    def misfit(trial: CurveModel) -> Floats:
+        fitted = solve(trial, rows, _POOR_FIT * sizes, "soft_l1", steps=20)
+        return np.asarray(np.median(np.abs(fitted.residuals(rows)), axis=0) / sizes)
+
+    with_held = misfit(model.only([name for name in model.names if name not in held]))
+    is_poor = with_held > _POOR_FIT
+    return bool(is_poor.any() and np.any(is_poor & (with_held > _CLEARLY * misfit(model))))
 
 
 def fit_within_reach(

@@ -35,6 +35,7 @@ from plantdispatch.models.fitting.units.coverage import (
     fit_within_reach,
     is_out_of_reach,
     load_ranges,
+    spoils_the_fit,
 )
 from plantdispatch.models.fitting.units.meter_checks import check_follows_load, without_frozen
 from plantdispatch.models.fitting.units.parameters import FitOptions, differences
@@ -258,7 +259,12 @@ class UnitFitter:
             # If the rows lie between the points of a curve and near none, that curve is fitted as a formula.
             anchored = {name.rpartition(".")[0] for name in points if name not in far}
             far = [n for n in far if n.rpartition(".")[0] in anchored and n not in self._choices.parameters]
-            if far:
+            if far and spoils_the_fit(model, far, rows):
+                self.warnings.append(
+                    f"{', '.join(far)}: extrapolated, since {loads} and no curve through the file's value"
+                    " follows them; to leave it alone, add a point near their edge"
+                )
+            elif far:
                 self.warnings.append(f"{', '.join(far)}: left as written, since {loads}")
                 self._open = [parameter for parameter in self._open if parameter.name not in far]
                 points = [name for name in points if name not in far]

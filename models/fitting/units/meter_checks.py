@@ -41,12 +41,13 @@ def _frozen(readings: Floats, expected: Floats) -> Flags:
 
 def check_follows_load(model: CurveModel, rows: Rows, flows: list[str]) -> None:
     """Raise UnidentifiedError for a flow that hardly moves with the load, over all of its range or a part."""
-    causes = listed([name for name in model.noise if name in flows] or list(model.noise))
     for name, readings, expected in zip(
         model.outputs, model.observed(rows).T, model.predicted(rows).T, strict=True
     ):
         if name not in flows or len(rows) < 2 * _ROWS_IN_A_BAND or np.median(expected) <= 0:
             continue
+        others = [other for other in model.noise if other != name]
+        causes = listed([other for other in others if other in flows] or others)
         order = np.argsort(expected, kind="stable")
         bands = np.array_split(order, min(len(rows) // _ROWS_IN_A_BAND, 6))
         for low, high in ((bands[0], bands[-1]), *pairwise(bands)):
