@@ -9,7 +9,7 @@ from plantdispatch.models.adaptation.capacity import Capacities
 from plantdispatch.models.adaptation.correction import capacity_key, shape
 from plantdispatch.models.adaptation.memory import MeterMemory, Trend
 from plantdispatch.models.adaptation.parameters import Curve, Layout, Parameter
-from plantdispatch.models.adaptation.residuals import Residuals
+from plantdispatch.models.adaptation.residuals import Residuals, supply_and_use
 from plantdispatch.models.adaptation.results import CheckStatus, ErrorSums, ModelCheck, Part
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.wording import amount, listed
@@ -58,7 +58,7 @@ class Checker:
         """The checks under the corrections in `memory`, and `memory` with their running sums moved on."""
         flows = self._flows(residuals, memory.corrections) if residuals else {}
         for bus, values in surpluses.items():
-            if sides := self._supply_and_use(bus, values):
+            if sides := supply_and_use(self._equations, bus, values):
                 flows["header", bus] = _Flows(sides[1], sides[0], sides[1])
         checks, sums, trends, hours = [], {}, {}, period.hours
         for (part, name), parameters in self._parts.items():
@@ -118,7 +118,7 @@ class Checker:
                 if found := self._of_curve(curve, values, corrections, error):
                     flows["curve", name] = found
         for bus, typical in self._layout.headers.items():
-            if f"{bus}:leak" in bearing and (sides := self._supply_and_use(bus, values)):
+            if f"{bus}:leak" in bearing and (sides := supply_and_use(self._equations, bus, values)):
                 supply, use = sides
                 lost = use * math.expm1(corrections.get(f"{bus}:loss", 0.0)) + typical * corrections.get(
                     f"{bus}:leak", 0.0
@@ -155,16 +155,6 @@ class Checker:
                 corrected += curve.typical * corrections[parameter.key] * at
         observed = modelled + values[curve.name] - own if error is None else corrected * (1 + error)
         return _Flows(modelled, observed, corrected)
-
-    def _supply_and_use(self, bus: str, values: Mapping[str, float]) -> tuple[float, float] | None:
-        sides = [0.0, 0.0]
-        for flow in self._equations.flows:
-            # The signals of a stopped unit, and of a side that is shut, are not among the values.
-            is_idle = flow.kind == "unit" and not values.get(self._plant.units[flow.device].on)
-            if flow.bus == bus and not is_idle:
-                given = flow.sign * (flow.amount.known_at(values) or 0.0)
-                sides[given < 0] += abs(given)
-        return (sides[0], sides[1]) if min(sides) > 0 else None
 
     def _share(
         self, parameters: list[Parameter], corrections: Mapping[str, float], flows: _Flows | None

@@ -7,16 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from plantdispatch.models.adaptation.capacity import Capacities
-from plantdispatch.models.adaptation.memory import MeterMemory
+from plantdispatch.models.adaptation.memory import MeterMemory, Surplus
 from plantdispatch.models.adaptation.parameters import Layout
-from plantdispatch.models.adaptation.residuals import ResidualModel, Residuals, Suspects
+from plantdispatch.models.adaptation.residuals import ResidualModel, Residuals, Suspects, supply_and_use
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import names_in
+from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.reconciliation.gross_errors import SUSPECT_SCORE
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings
 
 _MOST_LEFT_OUT = 4
 _SAME_JUMP = 0.3  # of an error: a reading that has just moved by about so much is the one at fault
+_SURPLUS_KEPT = 0.998  # at each reading, so that readings a minute apart span a swing in demand
 _FROZEN_SCORE = 3.0
 
 
@@ -30,6 +32,7 @@ class Diagnosis:
     short: list[str] = field(default_factory=list)  # headers whose demand is not met
     # The values on each header that has a surplus for no reason, and a vent with no meter that may take it.
     surpluses: dict[str, dict[str, float]] = field(default_factory=dict)
+    sums: dict[str, Surplus] = field(default_factory=dict)
     suspects: set[str] = field(default_factory=set)
     repeats: dict[str, float] = field(default_factory=dict)
 
@@ -39,6 +42,7 @@ class Diagnostician:
 
     def __init__(self, layout: Layout, model: ResidualModel, capacities: Capacities) -> None:
         self._layout, self._plant, self._model, self._capacities = layout, layout.plant, model, capacities
+        self._filed = PlantEquations(layout.plant)
 
     def diagnose(
         self,
@@ -78,8 +82,8 @@ class Diagnostician:
                     found.short.append(bus)
                     found.suspects.add(f"{bus}:leak")
                     return [f"{bus}:leak"]
-                if surplus > 0 and plant.buses[bus].vent and sig.vent(bus) not in readings.flows:
-                    found.surpluses |= {bus: values} if self._capacities.could_give_less(bus, values) else {}
+                may_vent = plant.buses[bus].vent and sig.vent(bus) not in readings.flows
+                if surplus > 0 and may_vent and not self._is_loss(found, bus, surplus, values, memory):
                     return [f"{bus}:leak"]
         frozen = self._frozen(found, residuals, memory)
         for fault in faults:
@@ -90,6 +94,22 @@ class Diagnostician:
                 if abs(error) > 1.5 * plant.adaptation.limit * abs(reading - error):
                     return [name]  # no bias is so large
         return [name for name in frozen if name in found.suspects]
+
+    def _is_loss(
+        self, found: Diagnosis, bus: str, leak: float, values: dict[str, float], memory: MeterMemory
+    ) -> bool:
+        """Whether a surplus that an unmetered vent could take is a loss, being needless and steady."""
+        sides = supply_and_use(self._filed, bus, values)
+        if sides is None or not self._capacities.could_give_less(bus, values):
+            return False
+        use, known = sides[1], memory.corrections
+        extra = self._layout.headers[bus] * (leak + known.get(f"{bus}:leak", 0.0))
+        extra += use * math.expm1(known.get(f"{bus}:loss", 0.0))
+        sums = memory.surpluses.get(bus, Surplus()).after(use, extra, _SURPLUS_KEPT)
+        if found.sums.setdefault(bus, sums).follows_demand and extra < self._plant.adaptation.limit * use:
+            return True
+        found.surpluses[bus] = values
+        return False
 
     def _culprit(
         self, fault: Suspects, residuals: Residuals, memory: MeterMemory, frozen: list[str]

@@ -73,6 +73,7 @@ class Estimator:
             memory,
             digests=digests,
             resets=memory.resets | fresh,
+            surpluses={bus: sums for bus, sums in memory.surpluses.items() if bus not in gone},
             capacities={name: x for name, x in memory.capacities.items() if sig.owner(name) not in gone},
             sums={key: sums for key, sums in memory.sums.items() if key not in checks},
             corrections={
@@ -99,7 +100,7 @@ class Estimator:
         memory, is_steady = self._with_moves(memory, readings, period)
         residuals = diagnosis.residuals if is_steady else None
         checks, memory = self._checker.checks(memory, residuals, diagnosis.surpluses, period, frozen)
-        memory = replace(memory, repeats=diagnosis.repeats)
+        memory = replace(memory, repeats=diagnosis.repeats, surpluses=memory.surpluses | diagnosis.sums)
         if readings and residuals:
             memory = self._learnt(
                 memory,

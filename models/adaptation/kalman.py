@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpstrf
 
 from plantdispatch.models.solver.problem import Floats
 
@@ -40,14 +38,18 @@ class Information:
 
         Rounding a square root cannot make the information negative, so few digits will do.
         """
-        factor, pivots, rank, _ = dpstrf(self.matrix, tol=_NEGLIGIBLE)
+        count, rank = len(self.keys), 0
+        both, left = np.column_stack([self.matrix, self.vector]), self.matrix.diagonal().copy()
+        root = np.zeros_like(both)
+        while rank < count and left[pivot := left.argmax()] > _NEGLIGIBLE:
+            root[rank] = (both[pivot] - root[:rank, pivot] @ root[:rank]) / left[pivot] ** 0.5
+            left -= root[rank, :-1] ** 2
+            rank += 1
         if not rank:
             return ""
-        upper, order = np.triu(factor[:rank]), pivots - 1
-        rows = np.zeros((rank, len(self.keys) + 1), "<f4")
-        rows[:, order] = np.where(upper**2 > _NEGLIGIBLE / 100, upper, 0.0)
+        rows = np.where(root[:rank] ** 2 > _NEGLIGIBLE / 100, root[:rank], 0.0).astype("<f4")
         rows = ((rows.view("<u4") + 0x80) & np.uint32(0xFFFFFF00)).view("<f4")  # five digits
-        rows[:, -1] = solve_triangular(upper[:, :rank], self.vector[order[:rank]], trans="T")
+        rows[:, -1] = root[:rank, -1]
         planes = rows.reshape(-1).view(np.uint8).reshape(-1, 4).T
         return base64.b64encode(zlib.compress(planes.tobytes(), 1)).decode()
 

@@ -1,6 +1,6 @@
 """What the estimator carries from one interval to the next. The journal stores it with the cycle's state."""
 
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from datetime import datetime
 
 from plantdispatch.models.adaptation.results import ErrorSums
@@ -45,6 +45,29 @@ class Trend:
 
 
 @dataclass(frozen=True)
+class Surplus:
+    """Fading sums of a header's use, and of its supply beyond that."""
+
+    weight: float = 0.0
+    use: float = 0.0
+    use_squared: float = 0.0
+    extra: float = 0.0
+    extra_squared: float = 0.0
+
+    def after(self, use: float, extra: float, kept: float) -> "Surplus":
+        """Return the sums with one more reading."""
+        sums = zip(astuple(self), (1.0, use, use**2, extra, extra**2), strict=True)
+        return Surplus(*(kept * before + now for before, now in sums))
+
+    @property
+    def follows_demand(self) -> bool:
+        """Whether the use has swung while the surplus stayed. A vent in use takes up the swings."""
+        swing = self.weight * self.use_squared - self.use**2
+        scatter = self.weight * self.extra_squared - self.extra**2
+        return self.weight > 2.5 and swing > 4 * scatter and swing > (0.015 * self.use) ** 2
+
+
+@dataclass(frozen=True)
 class Learnt:
     """The filter, and what follows from it. Parameters are named by their keys."""
 
@@ -77,6 +100,7 @@ class MeterMemory:
     moved_at: datetime | None = None  # when a unit last started, stopped or jumped
     readings_since_move: int = 0
     repeats: dict[str, float] = field(default_factory=dict)  # what the others implied as a reading froze
+    surpluses: dict[str, Surplus] = field(default_factory=dict)  # on headers whose vent has no meter
     plateaus: dict[str, Plateau] = field(default_factory=dict)  # by setpoint
     capacities: dict[str, Plateau] = field(default_factory=dict)  # the plateaus that count
     sums: dict[str, ErrorSums] = field(default_factory=dict)  # by check

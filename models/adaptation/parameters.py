@@ -11,10 +11,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import maximum_bipartite_matching
-
 from plantdispatch.models.adaptation.results import Part
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import ZERO, Formula, names_in
@@ -226,12 +222,20 @@ class Layout:
 
 
 def _given_by(unit: Unit, setpoints: list[str]) -> dict[str, int]:
-    """The equation that gives each variable which is no setpoint, by bipartite matching."""
-    numbers = [n for n, relation in enumerate(unit.form.equations) if relation.sense == "="]
+    """The equation that gives each variable which is no setpoint, by augmenting-path matching."""
     names = [name for name in unit.all_variables if name not in setpoints]
-    if not (numbers and names):
-        return {}
-    rows = [names_in(unit.form.equations[number].difference) for number in numbers]
-    pattern = csr_array(np.array([[name in row for name in names] for row in rows], dtype=np.int8))
-    matched = maximum_bipartite_matching(pattern, perm_type="column").tolist()
-    return {names[column]: number for number, column in zip(numbers, matched, strict=True) if column >= 0}
+    rows = {n: names_in(each.difference) for n, each in enumerate(unit.form.equations) if each.sense == "="}
+    given: dict[str, int] = {}
+
+    def place(number: int, tried: set[str]) -> bool:
+        for name in names:
+            if name in rows[number] and name not in tried:
+                tried.add(name)
+                if name not in given or place(given[name], tried):
+                    given[name] = number
+                    return True
+        return False
+
+    for number in rows:
+        place(number, set())
+    return dict(sorted(given.items(), key=lambda pair: pair[1]))

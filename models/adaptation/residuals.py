@@ -10,6 +10,7 @@ import numpy as np
 
 from plantdispatch.models.adaptation.correction import parametric_plant
 from plantdispatch.models.adaptation.parameters import Layout
+from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.plant.equations import PlantEquations
 from plantdispatch.models.reconciliation.gross_errors import AS_LIKELY, demand_meters
@@ -164,6 +165,18 @@ class ResidualModel:
         """Whether a flow is usually 0: a vent, or the idle side of a market or store."""
         is_vent = name in self._plant.signals and self._plant.signals[name].role == "vent"
         return is_vent or flows.get(self.equations.opposites.get(name, ""), 0.0) > 0
+
+
+def supply_and_use(
+    equations: PlantEquations, bus: str, values: Mapping[str, float]
+) -> tuple[float, float] | None:
+    """What a bus is given and what is taken from it, if both are above 0. A flow not in `values` is shut."""
+    sides = [0.0, 0.0]
+    for flow in equations.flows:
+        if flow.bus == bus and (flow.kind != "unit" or values.get(sig.on(flow.device))):
+            given = flow.sign * (flow.amount.known_at(values) or 0.0)
+            sides[given < 0] += abs(given)
+    return (sides[0], sides[1]) if min(sides) > 0 else None
 
 
 def _is_unread(inputs: Collection[str], measured: Mapping[str, float]) -> bool:

@@ -134,6 +134,19 @@ def test_a_surplus_is_no_loss_where_the_vent_has_no_meter():
     assert meters.check("heat").finding.startswith("heat is given 16.7% more than its metered use; without")
 
 
+@pytest.mark.parametrize(
+    ("supply", "factors"), [(lambda use: 1.06 * use, {"heat:loss": 1.06}), (lambda use: 14.5, {})]
+)
+def test_with_no_vent_meter_a_loss_is_a_surplus_that_follows_demand(supply, factors):
+    meters = Meters(chp())
+    for use in (12.0, 13.0, 12.4, 13.4, 12.2, 13.2, 12.6):
+        read = only(
+            chp_meters(5.0, heat_demand=supply(use)), "gt.power", "gt.heat", "boiler.heat", "boiler.fuel"
+        )
+        meters.read(read | {"heat_demand": use})
+    assert meters.factors == approx(factors, abs=0.002)
+
+
 def test_a_frozen_correction_stays_and_a_reset_one_is_learnt_again():
     meters = Meters(chp())
     meters.read(WORN, 4)

@@ -8,6 +8,7 @@ from importlib.resources import files
 import pytest
 
 from plantdispatch.daemon.journal.store import Journal
+from plantdispatch.models.adaptation.results import ModelCheck
 from plantdispatch.models.reconciliation.results import Drift
 from plantdispatch.models.savings.results import Amounts, Savings
 from tests.influx.links import drain
@@ -23,6 +24,7 @@ VARIABLES = {
     "${signal:regex}": r"(gt\.fuel|other)",
     "now()": f"{START_MS + 2 * 3_600_000}ms",
 }
+FOULED = [ModelCheck("curve", "gt.fuel", "gt", "corrected", 0.1, cost_per_hour=30)]
 DRIFT = {"gt": Drift("gt.fuel", 11, 10, 0.1)}
 GAINING = Savings(100, 110, 130, 20, 10, 112, 4, {"co2": Amounts(8, 10, 16)}, drift=DRIFT)
 LOSING = Savings(100, 138, 130, -8, 38, 140, 2, {"co2": Amounts(8, 18, 16)}, drift=DRIFT)
@@ -39,6 +41,8 @@ EXPECTED = {  # from a quarter of an hour gaining, one withheld, one unmetered, 
     "Signals": [[11, 11], [12.5, 12.5]],
     "Units recommended to run": [[1, 1]],
     "Drift from the curves": [[0.1, 0.1]],
+    "Corrections in force": [[0.1]],
+    "Cost of degradation": [[30]],
     "Solve time": [[0, 2]],
     "Gap": [[0, 0]],
     "Withheld cycles": [["load: its quality is bad"]],
@@ -50,7 +54,7 @@ def ask(influx, tmp_path_factory):
     influx.query("CREATE DATABASE grafana")
     for plant in "Site", "Site 2":
         with closing(Journal(tmp_path_factory.mktemp("state"))) as journal:
-            losing = replace(advised(75, LOSING, minutes=30), solve_seconds=2)
+            losing = replace(advised(75, LOSING, minutes=30), solve_seconds=2, checks=FOULED)
             journal.commit_many([advised(0, GAINING), withheld(15), advised(30, Savings(100)), losing])
             drain(journal, influx.url, plant, database="grafana")
 
