@@ -80,3 +80,10 @@ def test_flows_follow_from_the_meters_or_are_unknown():
     assert flows(boiler, {"boiler.on": 0}) == flows(boiler, {"boiler.steam": 0}) == [0, 0, 0]
     assert flows(compressors, {f"compressor{n}.steam": 0.5 for n in range(1, 8)}) == [3.5, 7]
     assert [flows(grid, {"grid.sell": 2}), flows(grid, {"grid.sell": 0})] == [[-2], [None]]
+
+
+def test_sixty_drives_are_drawn_as_one_box_for_each_pair_of_buses():
+    layout = lay_out(load_plant(CASES / "refinery.toml"))
+    drives = sorted(len(box.device.members) for box in layout.boxes if box.device.name.endswith("drives"))
+    assert drives == [7, 10, 13, 30]  # HP to LP, MP to LP, HP to MP, and the motors
+    assert max(box.column for box in layout.boxes) < 14
