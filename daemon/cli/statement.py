@@ -99,8 +99,9 @@ def _statement(choices: StatementChoices, sources: Sequence[Path]) -> "Statement
     served = journal.plant_before(span[1])
     if plant and plant.version != served.version:
         warn([f"{plant.source} is not the file that the service used then; the journal's own is used"])
-    earlier = _replayed(choices, plant or served, files, None, span[0]) if files else journal
-    reference = _reference(choices, served, earlier, span, is_whole=bool(files))
+    begins = max(span[0], first)
+    earlier = _before(choices, plant or served, files, begins) if files else journal
+    reference = _reference(choices, served, earlier, (begins, span[1]), is_whole=bool(files))
     return make_statement(journal, span, reference, invoice, datetime.now(UTC))
 
 
@@ -140,6 +141,15 @@ def _reference(
     start, end = _moment("--reference-from", choices.reference_from, plant), _after_reference(choices, plant)
     first, last = books.extent()
     return (books, (start or first, end or min(span[0], last))) if start or end or is_whole else None
+
+
+def _before(choices: StatementChoices, plant: "Plant", files: Sequence[Path], end: datetime) -> "Books":
+    """The books of a reference period's files, as far as `end`."""
+    try:
+        return _replayed(choices, plant, files, None, end)
+    except InputError as error:
+        cause = "the files are the reference period, but hold nothing from before the statement"
+        raise InputError(str(error).replace("--from and --to leave no data", cause)) from None
 
 
 def _replayed(

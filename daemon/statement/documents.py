@@ -34,6 +34,7 @@ def as_json(statement: Statement) -> dict[str, Any]:
         "currency": it.plant.currency,
         "start": it.start,
         "end": it.end,
+        "is_unfinished": it.is_unfinished,
         "baseline_cost": whole and whole.without_advice,
         "actual_cost": whole and whole.with_advice,
         "achieved_savings": whole and whole.saving,

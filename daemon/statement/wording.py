@@ -78,6 +78,7 @@ class Wording:
         self.decimals = 0 if max(map(abs, sums)) >= 10_000 else 2
         self.title = f"Savings statement: {self._plant.name}"
         self.period = self._dates(statement.start, statement.end)
+        self.period += " (so far: the period has not ended)" if statement.is_unfinished else ""
 
     def text(self, cell: Cell) -> str:
         if cell is None or isinstance(cell, str):

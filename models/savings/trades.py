@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import Name, Number
 from plantdispatch.models.plant.billing import billing_of
-from plantdispatch.models.plant.equations import Expression, PlantEquations, Values, purchase_values
+from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.equations import BusFlow, Expression, PlantEquations, Values, purchase_values
 from plantdispatch.models.savings.results import Trade
 
 
@@ -56,6 +57,8 @@ def _by_balance(equations: PlantEquations, market: str, known: Values) -> tuple[
     """The market's flows if all else on its bus is known, and whether no curve was needed for that."""
     bus = equations.plant.markets[market].bus
     others = [f for f in equations.flows if f.bus == bus and (f.kind, f.device) != ("market", market)]
+    if any(_is_open(equations.plant, flow, known) for flow in others):
+        return {}, False
     amounts = [equations.amount(flow, known) for flow in others]
     is_by_meters = None not in amounts and all(
         flow.kind != "unit" or isinstance(flow.amount.formula, Name | Number) for flow in others
@@ -67,3 +70,11 @@ def _by_balance(equations: PlantEquations, market: str, known: Values) -> tuple[
         return {}, False
     net = -sum(flow.sign * (amount or 0.0) for flow, amount in zip(others, amounts, strict=True))
     return purchase_values(market, net), is_by_meters
+
+
+def _is_open(plant: Plant, flow: BusFlow, known: Values) -> bool:
+    """Whether the flow is one that no equation could give, which spares trying them all."""
+    if flow.kind == "unit":
+        unit = plant.units[flow.device]
+        return unit.form.switchable and not any(name in known for name in (unit.on, *unit.signals))
+    return flow.kind == "vent" and flow.amount.label not in known

@@ -81,6 +81,7 @@ class Statement:
     bills: list[Bill]
     days: list[Day]
     versions: list[UsedVersion]
+    is_unfinished: bool  # the span asked for had not ended
     baseline_test: BaselineTest | None = None
     regression: Regression | None = None
     why_no_regression: str | None = None
@@ -101,12 +102,15 @@ def month_span(plant: Plant, month: str) -> Period:
 
 
 def latest_month(books: Books) -> Period:
-    """The last billing month that has ended within the books, or else the one that they end in."""
+    """The last billing month that has ended within the books, or else the one that they end in.
+
+    It begins no sooner than the books do.
+    """
     first, last = books.extent()
     billing = billing_of(books.plant_before(last))
     span = billing.month_at(last)
     span = billing.month_at(span.start - HOUR) if span.start > first else span
-    return span.start, span.end
+    return max(span.start, first), span.end
 
 
 def make_statement(
@@ -140,6 +144,7 @@ def make_statement(
         with_invoices(bills_of(books, start, end), invoice or {}),
         [_day(day.label, books.sums(day.start, day.end)) for day in periods("day", plant, start, end)],
         with_changes(in_force(books.versions, start, end)),
+        end < span[1],
     )
     return _with_checks(statement, books, *reference) if reference else statement
 
@@ -210,7 +215,7 @@ def _day(label: str, sums: Sums) -> Day:
 
 def _with_checks(statement: Statement, books: Books, earlier: Books, reference: Period) -> Statement:
     start, end = reference
-    if not start < end <= statement.start:
+    if not start < end <= max(statement.start, books.extent()[0]):
         raise InputError("the reference period must end before the statement begins, and after its own start")
     if not (rows := list(earlier.rows(start, end, hourly=True))):
         raise InputError(f"nothing is recorded in the reference period, in {earlier.origin}")

@@ -173,6 +173,15 @@ def test_a_journal_of_the_first_release_gives_its_totals_and_no_bill(tmp_path):
     assert "name the plant file" in run_here("statement", site / "state").stderr
 
 
+@pytest.mark.parametrize("span", [[], ["--from", "2025-02-01"]])
+def test_files_from_before_a_young_journal_are_its_reference_period(span, tmp_path):
+    _, rows = history(tmp_path, 0)
+    with closing(Journal(tmp_path)) as journal:
+        serve(journal, tmp_path / "plant.toml", WORKS, MARCH + timedelta(days=3), [readings(10)] * 2)
+    made = cli_json("statement", tmp_path, rows, *span)
+    assert (made["baseline_test"]["hours"], made["regression"]["saving"]) == approx((13 * 24, 200))
+
+
 def test_a_replay_under_another_plant_file_says_so(served):
     (note,) = cli_json("replay", served / "plant.toml", served)["notes"]
     assert "another plant file" in note
