@@ -43,8 +43,26 @@ def changes_and_response(
         manual = {first: following.pop(first)}
     changes = [_change(context, leg, name, verb, _instruction) for name, verb in manual.items()]
     started = {sig.owner(change.signal) for change in changes if change.action == "start"}
-    changes.sort(key=lambda change: (_ORDER[change.action], sig.owner(change.signal) not in started))
+    depths = _depths(plant, changes)
+    changes.sort(
+        key=lambda each: (
+            _ORDER[each.action],
+            sig.owner(each.signal) not in started,
+            depths.get(each.signal, 0),
+        )
+    )
     return changes, [_change(context, leg, name, verb, _expectation) for name, verb in following.items()]
+
+
+def _depths(plant: Plant, changes: Sequence[Change]) -> dict[str, int]:
+    """A sort key for starts and stops: a boiler starts before its turbine, and stops after it."""
+    forms = {c.signal: plant.units[sig.owner(c.signal)].form for c in changes if c.is_switch}
+    fed = [bus for form in forms.values() for bus in form.produces if not plant.is_electric(bus)]
+    return {
+        c.signal: sum(bus in forms[c.signal].consumes for bus in fed) * (1 if c.action == "start" else -1)
+        for c in changes
+        if c.is_switch
+    }
 
 
 def _change(

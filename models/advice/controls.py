@@ -68,6 +68,11 @@ def line_ends(unit: Unit) -> tuple[str, str] | None:
     return None
 
 
+def is_drive(unit: Unit) -> bool:
+    """Whether the unit is only started and stopped, with no load to set, as a pump's motor or turbine is."""
+    return unit.form.switchable and not _setpoints(unit, ())
+
+
 def _setpoints(unit: Unit, measured: Collection[str]) -> list[str]:
     """As many of the unit's variables as can be set independently, measured ones where they suffice."""
     return list(_independent(_Keyed(unit), frozenset(measured).intersection(unit.signals)))

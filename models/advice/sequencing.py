@@ -13,6 +13,7 @@ from itertools import combinations
 from typing import Literal
 
 from plantdispatch.models.advice.context import AdviceContext
+from plantdispatch.models.advice.controls import is_drive
 from plantdispatch.models.advice.hysteresis import Bounds
 from plantdispatch.models.advice.results import Verb
 from plantdispatch.models.advice.step_search import MOST_CHANGES, Changes, OutOfTimeError, StepSearch
@@ -115,9 +116,9 @@ class Sequencer:
         return {name: verb for name, verb in pending.items() if self._ways.get(name, verb) == verb}
 
     def _is_swap(self, signals: Sequence[str]) -> bool:
-        """Whether they switch a unit that no schedule governs, or one with no load to set, as a drive is."""
+        """Whether they switch a unit that no schedule governs, or a drive."""
         switched = (self._context.plant.units[sig.owner(name)] for name in signals if sig.is_on(name))
-        return any(not (unit.is_time_coupled and unit.signals) for unit in switched)
+        return any(is_drive(unit) or not unit.is_time_coupled for unit in switched)
 
     def _free(self, start: Operating, switches: Sequence[str]) -> list[str]:
         """The manual setpoints of the units that run, or that are among those to start."""

@@ -151,6 +151,25 @@ def test_a_swap_is_one_step_with_its_start_before_its_stop():
     assert (move.changes[0].text, move.changes[-1].text) == ("Start good", "Stop poor")
 
 
+def test_a_turbine_is_stopped_before_the_boiler_that_feeds_it():
+    plant = plant_from("""
+buses = { power.demand = 5, hp = {} }
+markets.grid = { bus = "power", buy_price = 50 }
+[units.boiler]
+switchable = true
+variables.steam = { min = 5, max = 30 }
+produces.hp = "steam"
+cost = "20 * steam"
+[units.turbine]
+switchable = true
+variables.power = { min = 1, max = 5 }
+produces.power = "power"
+consumes.hp = "5 * power"
+""")
+    [move] = moves_of(plant, {"boiler.steam": 5, "turbine.power": 1})
+    assert [change.text for change in move.changes] == ["Stop turbine", "Stop boiler"]
+
+
 def test_a_line_is_set_by_where_its_flow_goes_and_in_the_plants_words():
     plant = plant_from("""
 buses.a = { unit = "t/h", demand = 50, label = "窒素工場" }

@@ -134,6 +134,7 @@ def test_the_figures_agree_before_and_after_a_start_is_made(works, dashboard, pa
         re.compile("120,000 JPY more for starts.*earns its cost back")
     )
     press(page, "This month")
+    press(page, "Month")
     expect(region(page, "Totals").get_by_role("rowheader")).to_have_text(re.compile(r"^\d{4}-\d\d so far$"))
     month = region(page, "Totals").locator("td.number").all_inner_texts()
     page.goto(f"{dashboard.url}#overview")

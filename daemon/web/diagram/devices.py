@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from plantdispatch.models.advice.controls import is_drive
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.equations import PlantEquations, Values
@@ -63,7 +64,7 @@ def _drives(plant: Plant, area: str | None) -> Iterator[tuple[str, tuple[str, ..
     alike = defaultdict[object, list[str]](list)
     for name, unit in plant.units.items():
         form = unit.form
-        if form.consumes and not unit.signals and not any(map(plant.is_electric, form.produces)):
+        if form.consumes and is_drive(unit) and not any(map(plant.is_electric, form.produces)):
             alike[tuple(form.consumes), tuple(form.produces), area in (None, area_of(plant, name))].append(
                 name
             )

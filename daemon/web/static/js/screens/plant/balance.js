@@ -18,7 +18,7 @@ const negated = (flow) => ({ ...flow, ...Object.fromEntries(KINDS.map((kind) => 
 export function undrawn({ balance }) {
   const boxed = (way) => balance.filter(({ drawn, wired, direction }) => drawn && !wired && direction === way);
   const elsewhere = balance.filter(({ drawn }) => !drawn);
-  const isGiven = (net(elsewhere).recommended ?? net(elsewhere).measured) > 0;
+  const isGiven = KINDS.reduce((sum, kind) => sum + (net(elsewhere)[kind] ?? 0), 0) > 0;
   return [
     boxed("out").length > 0 && ["units give", net(boxed("out"))],
     boxed("in").length > 0 && ["units use", negated(net(boxed("in")))],
