@@ -1,6 +1,6 @@
 """Four days of closed loop on three plants that differ from their files, for each fault and seed.
 
-    python -m benchmarks.mismatch [--seeds 101 102] [--without]
+    python -m benchmarks.mismatch [--seeds 103 104] [--without]
 
 It prints each run, and then the table of docs/corrections.md.
 """
@@ -37,13 +37,13 @@ def run(plant: Any, fault: str, seed: int, **how: bool) -> Outcome:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.mismatch", description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[101])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[103])
     parser.add_argument("--without", action="store_true", help="switch the corrections off, to compare")
     options, outcomes, ignoring = parser.parse_args(), defaultdict(list), []
     for seed in options.seeds:
+        for fault in FAULTS:
+            outcomes[fault] += [run(plant, fault, seed, adapts=not options.without) for plant in PLANTS]
         for plant in PLANTS:
-            for fault in FAULTS:
-                outcomes[fault].append(run(plant, fault, seed, adapts=not options.without))
             ignoring.append(run(plant, "combined", seed, follows=False, adapts=not options.without))
     print("| Fault | Gained, mean | Gained, least | Within the uncertainty | Uncertainty | Hours short |")
     print("\n".join(row(fault, each) for fault, each in outcomes.items()))

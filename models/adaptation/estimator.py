@@ -9,7 +9,7 @@ from plantdispatch.models.adaptation.capacity import Capacities
 from plantdispatch.models.adaptation.checks import Checker, is_excluded
 from plantdispatch.models.adaptation.correction import capacity_key
 from plantdispatch.models.adaptation.diagnosis import Diagnosis, Diagnostician
-from plantdispatch.models.adaptation.learning import Learner
+from plantdispatch.models.adaptation.learning import Learner, linearisation_point
 from plantdispatch.models.adaptation.memory import MeterMemory
 from plantdispatch.models.adaptation.parameters import Layout
 from plantdispatch.models.adaptation.pricing import Pricing
@@ -21,7 +21,7 @@ from plantdispatch.models.plant.results import Period
 from plantdispatch.models.reconciliation.readings import ClassifiedReadings, MeterClassifier
 
 # A change to a correction that is within its noise is not worth building the models again.
-_LEAST_STEP, _MOST_STEP = 0.001, 0.004
+_LEAST_STEP, _MOST_STEP = 0.0003, 0.004
 _FAR_MOVE = 0.015
 _WARMING = timedelta(hours=2)
 _JUMP = 0.1  # of a setpoint's scale, between two readings
@@ -89,7 +89,7 @@ class Estimator:
         readings = self._classifier.classify(period, measured, self.layout.ranges)
         if readings is None:
             return None, Diagnosis()
-        near = self._learner.loose_estimates(memory.learnt)
+        near = linearisation_point(memory.learnt)
         return readings, self._diagnostician.diagnose(readings, period.inputs, measured, near, memory)
 
     def step(
@@ -127,7 +127,7 @@ class Estimator:
     ) -> MeterMemory:
         """A reading that moves the estimates far is linearised again `about` them (an iterated filter)."""
         learnt, stepped = self._learner.after(memory.learnt, residuals, time)
-        near = self._learner.loose_estimates(learnt)
+        near = linearisation_point(learnt)
         if any(abs(near.get(key, 0.0) - x) > _FAR_MOVE for key, x in residuals.near.items()) and (
             again := about(near)
         ):

@@ -16,10 +16,16 @@ from plantdispatch.models.reconciliation.gross_errors import SUSPECT_SCORE
 from plantdispatch.models.solver.problem import Floats
 
 LEAST_READINGS = 3  # before anything is corrected, and before a run of outliers counts as a step
+_FURTHEST = 0.7
 _LEAST_NOISE = 0.2**2  # of the stated variance
 _NOISE_MEMORY = 200.0  # checks
 _FIRST_NOISE_WEIGHT = 3.0
 _THOROUGH_READINGS = 8  # at first, when each reading may change the explanation
+
+
+def linearisation_point(learnt: Learnt) -> dict[str, float]:
+    """The estimates, frozen or not, kept to sizes at which the equations still make sense."""
+    return {key: min(max(x, -_FURTHEST), _FURTHEST) for key, x in learnt.estimates.items()}
 
 
 class Learner:
@@ -35,12 +41,6 @@ class Learner:
                 ]
             )
         )
-
-    def loose_estimates(self, learnt: Learnt) -> dict[str, float]:
-        """Estimates that fit the readings without choosing an explanation, about which to linearise."""
-        information = Information.unpacked(learnt.keys, learnt.information)
-        mean, _ = information.posterior(self._priors(tuple(learnt.keys)).far)
-        return dict(zip(learnt.keys, mean.clip(-0.7, 0.7).tolist(), strict=True))
 
     def after(self, learnt: Learnt, residuals: Residuals, time: datetime) -> tuple[Learnt, list[str]]:
         """What is learnt with one more reading, and the parameters that are found to have stepped.

@@ -22,11 +22,11 @@ FAULTS = {
     "fouled 4%, straight lines filed": ("less fouled", "straight"),
     "5% lost unmetered": ("loss",),
     "fuel meter 5% off": ("fuel meter",),
+    "combined": ("fouled", "straight", "loss", "fuel meter", "spikes"),
     "output meter 4% off": ("output meter",),
     "fouls to 8%, then washed": ("washed",),
     "spikes and a stuck meter": ("spikes", "stuck"),
     "every meter within 1% off": ("all meters",),
-    "combined": ("fouled", "straight", "loss", "fuel meter", "spikes"),
 }
 
 
