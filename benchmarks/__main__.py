@@ -20,6 +20,7 @@ MODULES = {
     "three_works_day": "commitment",
     "ube_replay": "replays",
     "refinery_replay": "replays",
+    "repeatability": "replays",
     "live": "live",
     "example_sites": "example_sites",
     "rows": "scale",
