@@ -18,6 +18,7 @@ MODULES = {
     "kazarlis_systems": "commitment",
     "rts_gmlc": "commitment",
     "three_works_day": "commitment",
+    "ube_cycles": "replays",
     "ube_replay": "replays",
     "refinery_replay": "replays",
     "repeatability": "replays",

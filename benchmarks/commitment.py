@@ -14,7 +14,7 @@ from benchmarks.measuring import CASES, run
 
 PEER_GAP, PROVEN, NEAR_BEST = 1e-3, 2e-3, 1e-3
 SECONDS = 1800
-SEEDS = (101,)
+SEEDS = (7001,)
 
 
 def kazarlis_systems(folder: Path) -> None:
@@ -70,6 +70,6 @@ def three_works_day(folder: Path) -> None:
         rows = {n: spec["default"] * noise.normal(shape, 0.03) for n, spec in document["inputs"].items()}
         rows["power_price"] = np.where((times.hour >= 8) & (times.hour < 22), 19000, 10000)
         pd.DataFrame(rows, times).to_csv(data := folder / "day.csv")
-        done = run("plan", plant, data, "--time-limit", SECONDS, "--gap", PROVEN, "--json")
+        done = run("plan", plant, data, "--time-limit", SECONDS, "--json")
         cost, gap = done.result["cost"], done.result["gap"]
         print(f"  seed {seed}: {cost:,.0f}, gap {gap:.3%}, in {done.cpu_seconds:.1f} s")

@@ -15,7 +15,7 @@ from benchmarks.oemof_district import Start, least_cost
 from plantdispatch.daemon.replay.entries.record import read_record
 from plantdispatch.daemon.replay.options import ReplayOptions
 from plantdispatch.daemon.replay.run import Replay
-from plantdispatch.models.dispatch.schedule.budget import FORECAST_GAP, PLAN_GAP
+from plantdispatch.models.dispatch.schedule.budget import CLOSE_GAP, WIDEST_GAP
 from plantdispatch.models.plant.loader import load_plant
 from tests.oracles.scip import ScipPlant
 
@@ -76,11 +76,11 @@ def rolling(folder: Path) -> None:
     starts, ours = _windows(plant, data)
 
     def peer(hours: np.ndarray) -> None:
-        theirs.extend(least_cost(rows[hour : hour + 24], PLAN_GAP, starts[hour]) for hour in hours)
+        theirs.extend(least_cost(rows[hour : hour + 24], CLOSE_GAP, starts[hour]) for hour in hours)
 
     options = ("--horizon", "24h", "--perfect-foresight", "--no-foresight-worth", "--json")
     race("oemof.solph", np.array_split(np.arange(len(rows)), ROUNDS), peer, "replay", plant, data, *options)
-    agree("of every window", ours, theirs, FORECAST_GAP)
+    agree("of every window", ours, theirs, WIDEST_GAP)
 
 
 def _windows(path: Path, data: Path) -> tuple[list[Start], list[float]]:

@@ -1,12 +1,16 @@
-"""Replays of two large sites, on rows from the simulator."""
+"""Cycles and replays of two large sites, on rows from the simulator."""
 
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from statistics import median
+from time import process_time
 
 import pandas as pd
+import psutil
 
 from benchmarks.measuring import CASES, ROOT, run
+from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
 from plantdispatch.daemon.journal.codec import STATE
 from plantdispatch.daemon.journal.store import Journal
 from plantdispatch.daemon.simulator.model import SimulatedPlant
@@ -24,6 +28,26 @@ def ube_replay(folder: Path) -> None:
     plant = ROOT / "config" / "plants" / "ube.toml"
     data = _simulated(plant, folder, with_meters=False)
     _report("rolling", "replay", plant, data, "--horizon", "24h", "--no-foresight-worth")
+
+
+def ube_cycles(_: Path) -> None:
+    """The solver's part of live cycles of the Ube-like site, with the budgets of a 60 s interval."""
+    plant = load_plant(ROOT / "config" / "plants" / "ube.toml")
+    site, builder, first = SimulatedPlant(plant), HorizonBuilder(plant, 24 * HOUR), FIRST + 30 * HOUR
+    for past in (first - hours * HOUR for hours in range(72, 0, -1)):
+        builder.remember(past, 1.0, site.conditions.at(past))
+    dispatcher, state, advice, seconds, gaps = Dispatcher(plant, 3000), State(), None, [], []
+    for time in (first + n * HOUR / 6 for n in range(7)):
+        snapshot, began = builder.prepare(Snapshot.of(time, 1 / 60, site.step(time, advice))), process_time()
+        cycle, state = dispatcher.cycle(snapshot, state, time_limit=30)
+        seconds.append(process_time() - began)
+        assert cycle.solution, cycle.reason
+        assert len(cycle.schedule) >= len(snapshot.outlook) - 1, "steps were merged"
+        advice = cycle.solution.values
+        gaps.append(cycle.solution.gap)
+    print(f"  median {median(seconds):.1f} s of CPU, longest {max(seconds):.1f} s")
+    print(f"  median gap {median(gaps):.3%}, widest {max(gaps):.3%}")
+    print(f"  {psutil.Process().memory_info().rss / 1e6:.0f} MB, with the simulator")
 
 
 def refinery_replay(folder: Path) -> None:

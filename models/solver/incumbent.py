@@ -36,6 +36,8 @@ class SolveOptions:
     def started(self) -> "SolveOptions":
         """These options with `seconds` counted from now, unless an earlier deadline stands."""
         deadline = min(self.deadline, time.monotonic() + self.seconds)
+        if deadline == self.deadline and self.last_chance > -math.inf:
+            return self
         last_chance = deadline + _GRACE_SECONDS if self.last_chance == -math.inf else self.last_chance
         return replace(self, deadline=deadline, last_chance=last_chance)
 

@@ -6,6 +6,7 @@ So convex curves and convex tables cost no integers.
 
 import math
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
@@ -33,9 +34,14 @@ class OuterApproximation:
         self._periods = Periods(slp.problem)
         self._pairs = np.array(bounded.selectors, dtype=np.intp).reshape(-1, 3)
         self._is_enforced = np.zeros(len(self._pairs), dtype=bool)
-        self._symmetric = relaxation.linear_problem()
+        self._first_tangents = relaxation.added_rows
         self._last_work = math.inf
         self.nonconvexity = 0.0  # what tangents cannot mend at the LP's optimum, in the unit of cost
+
+    @cached_property
+    def aggregation(self) -> Aggregation:
+        """Of the relaxation as it was given, since later tangents would tell like units apart."""
+        return Aggregation(self._relaxation.linear_problem(self._first_tangents), self._labels())
 
     def solve_root(self, refinements: int = _MOST_REFINEMENTS) -> Floats | None:
         """The optimum of the LP, once its tangents are close enough. None if it has no solution."""
@@ -84,7 +90,7 @@ class OuterApproximation:
         self._last_work = incumbent.work + work
         if incumbent.is_finished or self.solve_root() is None:
             return
-        aggregation = Aggregation(self._symmetric, self._labels())
+        aggregation = self.aggregation
         while not incumbent.is_finished and incumbent.work < self._last_work:
             enforced = self._is_enforced.sum()
             point, bound = self._solve_milp(aggregation if aggregation.helps else None)

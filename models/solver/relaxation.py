@@ -1,12 +1,13 @@
 """A linear model that every true solution satisfies, so that its optimum is a bound on theirs."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.solver.bound_tightening import Ranges, running_ranges
-from plantdispatch.models.solver.envelopes import Line
+from plantdispatch.models.solver.envelopes import Line, NonlinearTerm
 from plantdispatch.models.solver.highs import LinearModel, Row
 from plantdispatch.models.solver.problem import Floats, NonlinearConstraint, Problem, ProblemBuilder
 from plantdispatch.models.solver.scaling import column_scale
@@ -144,10 +145,15 @@ class Relaxation:
         self.problem = self.problem.but(cost=np.append(cost, np.zeros(self._extra)))
         self.model.set_cost(self.problem.cost)
 
-    def linear_problem(self) -> Problem:
-        """The relaxation at the root, with every tangent so far, as a problem of rows alone."""
+    @property
+    def added_rows(self) -> int:
+        """How many envelopes and tangents there are so far."""
+        return len(self._rows)
+
+    def linear_problem(self, added_rows: int | None = None) -> Problem:
+        """The relaxation at the root as a problem of rows alone, with all its added rows or the first."""
         builder = ProblemBuilder(self.problem)
-        for columns, values, lower, upper in self._rows:
+        for columns, values, lower, upper in self._rows[:added_rows]:
             builder.add_row(dict(zip(columns, values, strict=True)), lower, upper)
         return builder.problem()
 
@@ -206,7 +212,9 @@ class Relaxation:
         curves = [(self.problem.curves[n], self.bends[n]) for n in numbers]
         rows = [
             _row(
-                curve, bend, curve.shape.tangent(*self._off_poles(curve, self._running_values(curve, at)[0]))
+                curve,
+                bend,
+                _tangent(curve.shape, self._running_values(curve, at)[0], *self.range_of(curve.arguments[0])),
             )
             for curve, bend in curves
             if bend and at[curve.switch] > 1e-7
@@ -220,15 +228,12 @@ class Relaxation:
 
     def _even_tangents(self, number: int, chosen: slice) -> list[Row]:
         curve, bend = self.problem.curves[number], self.bends[number]
-        (low, high), count = self.range_of(curve.arguments[0]), self._tangents[number]
-        places = [low + (high - low) * n / (count - 1) for n in range(count)[chosen]] if bend else []
-        return [_row(curve, bend, curve.shape.tangent(*self._off_poles(curve, x))) for x in places]
-
-    def _off_poles(self, curve: NonlinearConstraint, x: float) -> tuple[float]:
-        """A tangent taken at a pole would be too steep for the LP."""
-        low, high = self.range_of(curve.arguments[0])
-        steep = abs(curve.shape.tangent(x)[0][0]) > 1e3 * abs(curve.shape.tangent((low + high) / 2)[0][0]) > 0
-        return (min(max(x, low + 1e-4 * (high - low)), high - 1e-4 * (high - low)) if steep else x,)
+        lines = (
+            _even_lines(curve.shape, *self.range_of(curve.arguments[0]), self._tangents[number])
+            if bend
+            else []
+        )
+        return [_row(curve, bend, line) for line in lines[chosen]]
 
     def _running_values(self, curve: NonlinearConstraint, at: list[float]) -> list[float]:
         share = at[curve.switch]
@@ -252,6 +257,20 @@ class Relaxation:
             for column in curve.arguments:
                 self._curves_of.setdefault(column, []).append(number)
         self._add_rows(rows)
+
+
+@lru_cache(1024)
+def _even_lines(shape: NonlinearTerm, low: float, high: float, count: int) -> list[Line]:
+    """Evenly spaced tangents. The periods of a schedule mostly ask for the same ones."""
+    return [_tangent(shape, low + (high - low) * n / (count - 1), low, high) for n in range(count)]
+
+
+def _tangent(shape: NonlinearTerm, x: float, low: float, high: float) -> Line:
+    """The tangent at `x`, or near it if `x` is a pole, where it would be too steep for the LP."""
+    line = shape.tangent(x)
+    is_steep = abs(line[0][0]) > 1e3 * abs(shape.tangent((low + high) / 2)[0][0]) > 0
+    margin = 1e-4 * (high - low)
+    return shape.tangent(min(max(x, low + margin), high - margin)) if is_steep else line
 
 
 def _entries(line: Line) -> list[float]:

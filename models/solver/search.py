@@ -156,12 +156,19 @@ class _ScheduleSearch:
         duals = self._relaxation.model.row_duals()
         is_convex = milp.nonconvexity <= incumbent.widest_gap / 2 * abs(incumbent.bound)
         affordable = FEW_ROWS * min(incumbent.options.work / _MILP_FIRST, 1)
-        is_small = is_convex and self._bounded.problem.height <= affordable
+        rows = self._bounded.problem.height
+        is_folded = (
+            is_convex
+            and rows > affordable
+            and milp.aggregation.helps
+            and rows * milp.aggregation.share <= affordable
+        )
+        is_small = is_folded or (is_convex and rows <= affordable)
         decomposition = None if is_small else self._decomposition(root, duals, is_convex)
         if not decomposition:
             for start in starts:
                 incumbent.update(self._slp.solve(start, COARSE))
-        if not (incumbent.is_finished or (decomposition and starts)):
+        if not (incumbent.is_finished or is_folded or (decomposition and starts)):
             milp.dive()
         if is_small:
             milp.search(_MILP_FIRST)
@@ -171,7 +178,11 @@ class _ScheduleSearch:
         if decomposition and not (incumbent.is_finished and incumbent.is_proven):
             with suppress(NumericalError, UnboundedError):
                 decomposition.search(starts)
-        if incumbent.point is None and not incumbent.is_finished and decomposition and starts:
+        if (
+            incumbent.point is None
+            and not incumbent.is_finished
+            and (is_folded or (decomposition and starts))
+        ):
             milp.dive()
         milp.search()
 

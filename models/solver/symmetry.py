@@ -26,6 +26,7 @@ class Aggregation:
             colours, return_index=True, return_inverse=True, return_counts=True
         )
         is_choice = (problem.integer & (problem.lower < problem.upper))[self._firsts]
+        self.share = len(self._sizes) / problem.width  # of the columns, that is left
         self.helps = bool((self._sizes[is_choice] > 1).any())
 
     def quotient(self, problem: Problem) -> Problem:

@@ -7,27 +7,22 @@ from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.formulation.rules.base import Horizon
 from plantdispatch.models.solver.incumbent import SolveOptions
 
-PLAN_GAP = 1e-3
-FORECAST_GAP = 2e-3  # far below any forecast's error
+CLOSE_GAP = 1e-3
+WIDEST_GAP = 2e-3  # far below any forecast's error, and most of it is the bound's slack
 _FINE_GAP = 2e-5  # aimed at for as long as that is cheap
-_FINE_WORK = 0.05  # nominal seconds: for a look-ahead, and for each step of a plan
-_LEAST_FINE_WORK = 1.0  # for a plan
-_FORECAST_WORK = 0.5
+_ROLLING_GAPS = (0.05, CLOSE_GAP), (0.5, WIDEST_GAP)  # each after so many nominal seconds
+_PLAN_GAPS = (0.6, CLOSE_GAP), (2.4, WIDEST_GAP)  # for 24 steps or fewer
 QUICK_WORK = 0.25
 _WORK_PER_COLUMN = 1.2e-4  # to search one period of a plant with curves alone
 _FEWEST_STEPS = 8
-PIECE_GAPS = ((_FINE_WORK, PLAN_GAP),)
-
-
-def plan_gaps(steps: int) -> tuple[tuple[float, float], ...]:
-    """The `wider_gaps` of a schedule that nothing follows."""
-    return ((max(_FINE_WORK * steps, _LEAST_FINE_WORK), PLAN_GAP),)
+PIECE_GAPS = _ROLLING_GAPS[0], _PLAN_GAPS[1]
 
 
 def schedule_options(cache: ModelCache, horizon: Horizon, options: SolveOptions) -> SolveOptions:
     """The options with a schedule's gaps, unless they have their own. The tail must not dilute a gap."""
-    rolling = (_FINE_WORK, PLAN_GAP), (_FORECAST_WORK, FORECAST_GAP)
-    gaps = options.wider_gaps or (plan_gaps(len(horizon.periods)) if horizon.is_final else rolling)
+    days = max(len(horizon.periods) / 24, 1)
+    usual = tuple((work * days, gap) for work, gap in _PLAN_GAPS) if horizon.is_final else _ROLLING_GAPS
+    gaps = options.wider_gaps or usual
     own, beyond = (sum(p.hours * p.weight for p in part) for part in (horizon.periods, horizon.tail))
     share = own / (own + beyond)
     return replace(
