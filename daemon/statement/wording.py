@@ -89,7 +89,11 @@ class Wording:
         it = self._it
         if whole := it.whole:
             doubt = "" if it.uncertainty is None else f"± {self._money(it.uncertainty)}"
-            yield Headline("Saving" if whole.saving >= 0 else "Loss", self._money(abs(whole.saving)), doubt)
+            yield Headline(
+                "Saving" if round(whole.saving, self.decimals) >= 0 else "Loss",
+                self._money(abs(whole.saving)),
+                doubt,
+            )
             yield Headline("Cost without advice", self._money(whole.without_advice), "as modelled")
             yield Headline("Cost with advice", self._money(whole.with_advice), "as the plant ran")
         else:

@@ -284,9 +284,20 @@ def _with_metering(
     if savings.achieved_savings_per_hour is None and savings.remaining_savings_per_hour is None:
         return replace(savings, metered_cost_per_hour=metered)
     doubt = actual.meter_error + plant.savings.accuracy * abs(booked)
-    if plan := scenarios[BASELINE].plan:  # a schedule that is not proven may be dearer than the cheapest
-        doubt += min(plan.gap or 0.0, 1.0) * abs(plan.cost) / sum(step.hours for step in plan.steps)
+    doubt += unproven_cost(scenarios[BASELINE], scenarios[OPTIMAL])
     return replace(savings, metered_cost_per_hour=metered, uncertainty_per_hour=doubt)
+
+
+def unproven_cost(baseline: ScenarioResult, optimal: ScenarioResult) -> float:
+    """How far the baseline's schedule may be above the cheapest, per hour.
+
+    A search that is cut short proves next to nothing, but the baseline cannot be cheaper than the optimum.
+    """
+    if not (plan := baseline.plan):
+        return 0.0
+    most = max(baseline.cost_per_hour - optimal.cost_per_hour, 0.0)
+    mean = abs(plan.cost) / sum(step.hours for step in plan.steps)
+    return most if plan.gap is None else min(plan.gap * mean, most)
 
 
 def _amounts(signal: str, scenarios: Mapping[str, ScenarioResult]) -> Amounts:

@@ -8,8 +8,11 @@ from pytest import approx
 from plantdispatch.daemon.journal.codec import STATE
 from plantdispatch.models.cycle.readings import Reading
 from plantdispatch.models.cycle.records import Snapshot
+from plantdispatch.models.plant.results import Plan, Step
+from plantdispatch.models.savings.account import unproven_cost
+from plantdispatch.models.savings.ledgers import ScenarioResult
 from plantdispatch.models.savings.totals import figures_per_hour
-from tests.savings.plants import Site, chp
+from tests.savings.plants import START, Site, chp
 from tests.support import cli_json
 
 CHARGE = "demand_charge = 10000"
@@ -134,6 +137,12 @@ def test_a_held_start_is_booked_once_it_is_made():
     held = {"price": 10, "holds": {"gt.on": 1.0}}
     rows = [{"gt.power": 0, "price": 10}, held | {"gt.power": 0}, held | {"gt.power": 2}]
     assert booked(chp(gt="start_cost = 2000"), rows)[-1].savings.optimal_cost_per_hour == approx(2000 + 627.5)
+
+
+@pytest.mark.parametrize(("gap", "doubt"), [(0.0, 0), (0.01, 15), (0.9, 100), (None, 100)])
+def test_an_unproven_baseline_is_in_doubt_down_to_the_optimum_at_most(gap, doubt):
+    plan = Plan("feasible", 3000, gap, [Step(START, 2.0, {}, {}, 3000)])
+    assert unproven_cost(ScenarioResult({}, 1500, plan=plan), ScenarioResult({}, 1400)) == approx(doubt)
 
 
 def test_a_long_step_does_not_average_a_peak_away(tmp_path):
