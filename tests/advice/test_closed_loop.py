@@ -16,9 +16,9 @@ def keys(move):
     return {change.key for change in move.changes}
 
 
-@pytest.mark.parametrize("site", ["demo", "ube", "refinery"])
-def test_each_step_leaves_the_plant_balanced_and_is_worth_what_it_said(site):
-    shift = Shift(site, horizon=2)
+@pytest.mark.parametrize(("site", "hour"), [("demo", 23), ("ube", 13), ("refinery", 13)])
+def test_each_step_leaves_the_plant_balanced_and_is_worth_what_it_said(site, hour):
+    shift = Shift(site, hour, horizon=2)
     cycle = shift.cycle()
     worths = [move.worth_per_hour for move in cycle.moves]
     assert len(worths) > 1
