@@ -64,7 +64,7 @@ class Estimator:
         def is_gone(key: str) -> bool:
             return key not in layout.parameters or layout.parameters[key].subject in gone
 
-        if keys := [key for key in memory.learnt.keys if is_gone(key)]:
+        if keys := [key for key in (*memory.learnt.keys, *memory.learnt.estimates) if is_gone(key)]:
             memory = replace(memory, learnt=self._learner.without(memory.learnt, keys))
         checks = (
             {f"{p.part}:{p.name}" for p in layout.parameters.values() if p.subject in gone} if gone else set()
