@@ -5,6 +5,7 @@ So convex curves and convex tables cost no integers.
 """
 
 import math
+import time
 from contextlib import suppress
 from functools import cached_property
 
@@ -19,6 +20,7 @@ from plantdispatch.models.solver.slp import COARSE, Slp
 from plantdispatch.models.solver.symmetry import Aggregation
 
 _TANGENT_SHARE = 0.05  # of the accepted gap, which the error of the tangents may take up
+_CLOSE_ENOUGH = 5e-4
 _MOST_REFINEMENTS = 4
 _WHOLE = 1e-6
 
@@ -36,6 +38,7 @@ class OuterApproximation:
         self._is_enforced = np.zeros(len(self._pairs), dtype=bool)
         self._first_tangents = relaxation.added_rows
         self._last_work = math.inf
+        self._settling_seconds = 0.0  # which HiGHS must leave for its own answer
         self.nonconvexity = 0.0  # what tangents cannot mend at the LP's optimum, in the unit of cost
 
     @cached_property
@@ -69,7 +72,7 @@ class OuterApproximation:
             self._enforce_broken_pairs(point)
             columns = self._fractional(point)
             if not len(columns):
-                self._incumbent.update(self._slp.solve(point, COARSE))
+                self._settle(point)
                 break
             for chosen, is_up in (
                 (columns[: 1 + len(columns) // 3], True),
@@ -92,12 +95,13 @@ class OuterApproximation:
             return
         aggregation = self.aggregation
         while not incumbent.is_finished and incumbent.work < self._last_work:
+            if incumbent.point is not None and incumbent.seconds_left <= self._settling_seconds:
+                return
             enforced = self._is_enforced.sum()
             point, bound = self._solve_milp(aggregation if aggregation.helps else None)
             incumbent.raise_bound(bound)
             if point is not None:
-                with suppress(NumericalError):
-                    incumbent.update(self._slp.solve(point, COARSE))
+                self._settle(point)
                 choice = (
                     np.round(point[: self._slp.problem.width][self._slp.problem.integer])
                     .astype(int)
@@ -112,6 +116,13 @@ class OuterApproximation:
                 if not aggregation.helps:
                     return
                 aggregation.helps = False
+
+    def _settle(self, point: Floats) -> None:
+        """Offer the true solution with the choices of a relaxed one."""
+        began = time.monotonic()
+        with suppress(NumericalError):
+            self._incumbent.update(self._slp.solve(point, COARSE))
+        self._settling_seconds = time.monotonic() - began
 
     def _solve_milp(self, aggregation: Aggregation | None) -> IntegerAnswer:
         incumbent, scale = self._incumbent, self._relaxation.scale
@@ -131,7 +142,7 @@ class OuterApproximation:
         gaps = 0.9 * incumbent.gap, incumbent.options.absolute_gap
         point, bound = LinearModel(problem, scale).solve_integer(
             *gaps,
-            incumbent.seconds_left,
+            incumbent.seconds_left - self._settling_seconds,
             start,
             self._is_enough,
             is_spoilt=is_spoilt if len(self._pairs) else None,
@@ -147,7 +158,10 @@ class OuterApproximation:
             return incumbent.point is not None and incumbent.is_finished
         allowed = (1 - 2 * _TANGENT_SHARE if self._problem.curves else 0.99) * incumbent.accepted_gap
         is_accepted = objective - max(bound, incumbent.bound) <= allowed * max(abs(objective), 1e-30)
-        return is_accepted or incumbent.work >= self._last_work
+        # A proof far finer than the relaxation's own error gains nothing.
+        is_futile = objective - bound <= min(self.nonconvexity / 4, _CLOSE_ENOUGH * abs(objective))
+        is_late = incumbent.options.seconds_left <= self._settling_seconds
+        return is_accepted or is_futile or is_late or incumbent.work >= self._last_work
 
     def _disaggregated(self, whole: Problem, aggregation: Aggregation, sums: Floats) -> Floats | None:
         """Which of the like units run, by a MILP of only the rows that see no flow."""

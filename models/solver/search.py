@@ -135,7 +135,10 @@ def _improve(bounded: BoundedProblem, slp: Slp, incumbent: Incumbent, starts: Se
         if tree.search(work=_TREE_FIRST):
             incumbent.tie_bounds = tree.tie_bounds()
             return
-        OuterApproximation(bounded, relaxation, slp, incumbent).search()
+        milp = OuterApproximation(bounded, relaxation, slp, incumbent)
+        if incumbent.point is None and milp.solve_root(refinements=0) is not None:
+            milp.dive()
+        milp.search()
     if not incumbent.is_finished:
         SpatialBranchAndBound(bounded, relaxation, slp, incumbent).search()
 
