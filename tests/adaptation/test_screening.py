@@ -1,8 +1,12 @@
 """No impossible sample reaches the advice or the carried state, and what is known is used."""
 
+from functools import partial
+
 import pytest
 from pytest import approx
 
+from plantdispatch.models.base.time import HOUR_MS
+from plantdispatch.models.forecast.profile import DaySlots, Profile
 from tests.adaptation.site import Meters
 from tests.savings.plants import GT_OFF, Site, chp, chp_meters, savings_of, tank
 from tests.support import plant_from
@@ -148,3 +152,13 @@ efficiency = 0.9
         {"boiler.heat": 90, "boiler.fuel_offgas": 10, "boiler.fuel_gas": gas}
     )
     assert cycle.savings.drift["boiler"].share == approx(share, abs=1e-4)
+
+
+def test_one_spike_does_not_enter_the_usual_day():
+    plant = chp()
+    profile, slots = Profile(plant.calendar), partial(DaySlots.covering, zone=plant.timezone)
+    for hour in range(48):
+        start, end = hour * HOUR_MS, (hour + 1) * HOUR_MS
+        profile.remember(slots(start, end), start, end, 65535.0 if hour == 30 else 12.0)
+    forecast = profile.expected(slots(end, end + 24 * HOUR_MS), end, end + HOUR_MS, 12.0)
+    assert forecast.values == approx(12.0)
