@@ -18,6 +18,7 @@ _HALF_LIFE_DAYS = 5.0
 _OTHER_KIND_WEIGHT = 0.02  # of a workday in the profile of a day off, and the reverse
 _FADING_HOURS = 24.0
 _LEAST_KNOWN_SHARE = 0.75
+_WILD = 20.0  # times the largest value so far
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,21 @@ class Profile:
     calendar: Calendar
     _days: dict[date, Floats] = field(default_factory=dict)  # each slot's value times seconds, and seconds
     _usual: dict[tuple[date, bool], Floats] = field(default_factory=dict)
+    _largest: float = 0.0
+    _was_wild: bool = False
     _ever_negative: bool = False
     _is_flag: bool = True  # only ever 0 or 1, so that a mean would be no possible value
 
     def remember(self, slots: DaySlots, start: int, end: int, value: float) -> None:
-        """Add a value that held from `start` to `end`, in milliseconds since 1970."""
+        """Add a value that held from `start` to `end`, in milliseconds since 1970.
+
+        A lone value far beyond all earlier ones is a spike, which would spoil the usual day for weeks.
+        """
+        is_wild = abs(value) > _WILD * self._largest > 0
+        is_spike, self._was_wild = is_wild and not self._was_wild, is_wild
+        if is_spike:
+            return
+        self._largest = max(self._largest, abs(value))
         edges = slots.edges.tolist()
         for (day, slot), begin, finish in zip(slots.places, edges, edges[1:], strict=False):
             if day not in self._days:
