@@ -97,6 +97,13 @@ def _lines(draft: "Draft", mapping: "TagMapping") -> list[str]:
         shown = columns([_cells(each) for each in left[:_MOST_LEFT_OVER_SHOWN]], "<<<")
         more = [f"and {len(left) - len(shown):,} more; --json lists all"] * (len(left) > len(shown))
         lines += ["", "Tags left over:", *(f"  {line}" for line in shown + more)]
+    nodes = (each.candidate.node for each in mapping.proposals)
+    if rows and not any(nodes) and not any(tag.node for tag in draft.plant.tags.values()):
+        lines += [
+            "",
+            "No tag has an OPC UA node, such as ns=2;s=FI101, which live advice needs."
+            " Add them to the tag list, or run map again with the server as a source.",
+        ]
     return lines
 
 

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from math import isnan
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ _DESCRIPTION = names.keys(
     "description descriptor desc tag_description comment documentation long_name text service"
     " beschreibung bezeichnung kommentar descripción 説明 名称 コメント"
 )
+_NAMESPACE = re.compile(r"ns=\d+|nsu=[^;]+")
 _OF_THE_VALUE = re.compile(r"[./:\\](pv|value|val|cv|out|meas|f_cv|present_?value)$", re.IGNORECASE)
 
 
@@ -133,6 +135,10 @@ def _from_list(path: Path, settings: FileSettings) -> list[Candidate] | None:
     for source in possible_sources(path, settings.encoding, settings.sheet):
         for first, header in source.sample()[:20]:
             keys = [names.bare_key(cell) for cell in header]
+            keys = [
+                "description" if "descri" in key and set(keys).isdisjoint(_DESCRIPTION) else key
+                for key in keys
+            ]
             name, *others = (
                 next((keys.index(key) for key in kind if key in keys), None)
                 for kind in (_NAME + _NODE, _DESCRIPTION, names.UNIT, _NODE)
@@ -149,12 +155,31 @@ def _from_list(path: Path, settings: FileSettings) -> list[Candidate] | None:
                 if is_timed and (own, node) in found:  # an export with a row for each value
                     return None
                 _check_count(path, len(found))
-                node = node if is_node(node) else ""
+                node = node if is_node(node) else _node_among(cells)
                 found[own, node] = Candidate(
                     own, about, unit or _unit_in(about), node=node or None, is_listed_only=not node
                 )
             return list(found.values())
     return None
+
+
+def _node_among(cells: list[str]) -> str:
+    """A node under any header, even one that the file's semicolons have cut in two."""
+    for cell, following in pairwise([*cells, ""]):
+        whole = f"{cell};{following}" if _NAMESPACE.fullmatch(cell) else cell
+        if _NAMESPACE.match(whole) and is_node(whole):
+            return whole
+    return ""
+
+
+def _row_of_units(table: DataTable) -> list[str]:
+    """The row by the header that mostly holds known units. Its other cells, such as rpm, are units too."""
+    for cells in (*(cells for _, cells in table.captions), *table.above[-2:]):
+        texts = [text[1:-1] if units.BRACKETED.fullmatch(text) else text.strip("-") for text in cells]
+        known = sum(map(units.looks_like_unit, filter(None, texts)))
+        if len(texts) == len(table.headers) and known and 2 * known >= sum(map(bool, texts[1:])):
+            return texts
+    return [""] * len(table.headers)
 
 
 def _from_export(table: DataTable) -> Iterator[Candidate]:
@@ -165,6 +190,7 @@ def _from_export(table: DataTable) -> Iterator[Candidate]:
         values = [column for column in values if table.keys[column] in names.VALUE] or values
         yield from _from_rows(table, naming, values)
         return
+    unit_row = _row_of_units(table)
     for column in sorted([*values, *(c for c in others if _described(table.cells(c))[0])]):
         name = table.headers[column]
         if len(clocks) > 1 and table.keys[column] in ("", *names.VALUE):  # its name stands over its times
@@ -174,7 +200,7 @@ def _from_export(table: DataTable) -> Iterator[Candidate]:
         cells, (numbers, is_switch) = table.cells(column), _described(table.cells(column))
         beside = unit_column_of(table, column)
         stated = [parse_cell(cells[0])[1].unit, *(table.cells(beside)[:1] if beside is not None else ())]
-        unit = next(filter(None, stated), "") or _sure_text(table.unit_of(column))
+        unit = next(filter(None, stated), "") or _sure_text(table.unit_of(column)) or unit_row[column]
         above_it = [row[column] for row in table.above if len(row) == len(table.headers) and all(row[1:])]
         texts = [text for text in (*above_it, *table.captions_of(column)) if text != unit]
         if name:

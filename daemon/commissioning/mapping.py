@@ -16,7 +16,18 @@ from plantdispatch.models.plant.loader import build_plant
 from plantdispatch.models.spec.tag_sheet import SheetRow, read_tag_sheet, sheet_path, with_rows
 from plantdispatch.models.spec.tags import Tag, with_backups
 
-_HEADERS = ("signal", "confirmed", "description", "column", "node", "unit", "scale", "reason")
+_HEADERS = (
+    "signal",
+    "confirmed",
+    "description",
+    "column",
+    "node",
+    "unit",
+    "scale",
+    "counter",
+    "on_above",
+    "reason",
+)
 _NO_SIGNAL = "left over: write a signal here to use it"
 _NO_TAG = "no tag was found"
 _MOST_LEFT_OVER_WRITTEN = 2000

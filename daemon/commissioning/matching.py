@@ -1,9 +1,9 @@
 """Proposing which of a site's tags is which signal, from names, descriptions, units and values."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -17,6 +17,7 @@ from plantdispatch.daemon.commissioning.vocabulary import (
     is_index,
     read_words,
 )
+from plantdispatch.daemon.history.counters import is_running_total
 from plantdispatch.models.base import signal_names as sig
 from plantdispatch.models.base.formula.tree import names_in
 from plantdispatch.models.base.quantities import is_known_unit, is_price, is_temperature, scale_of
@@ -30,6 +31,13 @@ _CLEAR_LEAD = 0.06
 _SAME_NAME = 1.5
 _SIDES = {"buy": "sell", "sell": "buy", "charge": "discharge", "discharge": "charge", "on": "available"}
 _GRADES = frozenset(("hp", "mp", "lp"))
+_MOTION_UNIT = re.compile(r"a|amps?|amperes?|rpm|(1|u|r|rev)/min|min-1", re.IGNORECASE)
+_MOTION_WORD = re.compile(
+    r"(?<![a-z])(amps?|current|speed|spd|rpm|drehzahl)(?![a-z])|電流|回転数", re.IGNORECASE
+)
+_NO_STEAM_TURBINE = re.compile(r"ST[-_ ]?\d{3}|[._]ST$")  # but a speed transmitter, or a status
+_WORTH_OF_MOTION = 0.72  # beside a running contact
+_RUNNING_SHARE = 0.3  # of the highest current or speed: above slow roll, and below a motor's idling
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,8 @@ class _Profile:
     unsaid: float  # the credit for a tag that names only the owner
     context: frozenset[str]  # words that may well appear
     known_as: set[str]  # its name, and the names in its tag so far
+    can_stop: bool  # it is the status of a unit that may be off
+    is_adapted: bool  # its tag has a scale or a threshold, so that any unit will do
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,7 @@ class _Fit:
     credit: float
     keys: tuple[tuple[str, str], ...] = ()
     doubt: str = ""
+    is_motion: bool = False  # a current or a speed, from which a status follows
 
 
 def propose(
@@ -125,15 +136,15 @@ def propose(
 def _proposal(
     plant: Plant, profile: _Profile, candidate: Candidate, score: float, rivals: list[str], others: list[str]
 ) -> Proposal:
-    fit, tag = _fit(profile, candidate), plant.tags.get(profile.name, Tag())
-    assert fit is not None
+    fit, tag = _fit(profile, candidate) or _Fit(0.5), plant.tags.get(profile.name, Tag())
+    fit = replace(fit, keys=(), doubt="") if profile.is_adapted and score > 1 else fit
     keys = {key: text for key in ("column", "row", "node") if (text := getattr(candidate, key))}
     doubts = [fit.doubt] * bool(fit.doubt)
-    if not (tag.unit or tag.is_scaled):
+    if not (tag.unit or profile.is_adapted):
         keys |= dict(fit.keys)
-    if (tag.column or tag.node) and candidate.unit and not tag.is_scaled:
+    if (tag.column or tag.node) and candidate.unit and not profile.is_adapted:
         so_far = tag.unit or profile.unit
-        if so_far and _line(candidate.unit, so_far) != (1, 0):
+        if so_far not in ("", candidate.unit) and _line(candidate.unit, so_far) != (1, 0):
             doubts.append(f"it is in {candidate.unit}, but the tag so far reads {so_far}")
     doubts += [f"{rivals[0]!r} fits as well"] if rivals else []
     doubts += [f"it could be {others[0]}"] if others else []
@@ -142,6 +153,7 @@ def _proposal(
         "the same name" if score > 1 else "its words" if score >= _LIKELY_SCORE else "only some of its words"
     )
     basis += " and its unit" if fit.credit == 1 and candidate.unit else ""
+    basis += ", as a running total" if "counter" in keys else ", as each row's amount" * ("per_row" in keys)
     is_likely = score >= _LIKELY_SCORE and not doubts
     return Proposal(profile.name, candidate, keys, bool(is_likely), "; ".join([f"by {basis}", *doubts]))
 
@@ -174,6 +186,8 @@ def _profile(plant: Plant, kinds: Mapping[str, str], name: str) -> _Profile:
         made = [bus for bus, flow in form.produces.items() if name in names_in(flow)]
         used = [bus for bus, flow in form.consumes.items() if name in names_in(flow)]
         buses, is_first = made + used, name == plant.units[owner].signals[0]
+        # A boiler's feedwater follows from its steam, but has a meter of its own.
+        buses[1:] = [bus for bus in buses[1:] if not _concepts(bus) & OTHER_MEASURES]
         quantities += [_concepts(form.variables[key].label or ""), *map(_concepts, buses)]
         is_output = bool(made) and made[0] == next(iter(form.produces))
         quantities += [
@@ -223,6 +237,8 @@ def _profile(plant: Plant, kinds: Mapping[str, str], name: str) -> _Profile:
         unsaid,
         frozenset(context),
         set[str]().union(*map(keys_of, names)),
+        role == "on" and plant.units[owner].form.switchable,
+        tag.is_scaled or tag.on_above is not None,
     )
 
 
@@ -241,16 +257,20 @@ def _said_by(candidate: Candidate) -> Words:
         ),
         read_words(candidate.description),
     )
+    if about.concepts & EQUIPMENT and _NO_STEAM_TURBINE.search(candidate.name):
+        name = name._replace(concepts=name.concepts - {"steamturbine"})
     return Words(name.concepts | about.concepts | _implied_by(candidate.unit), name.numbered | about.numbered)
 
 
 def _score(profile: _Profile, candidate: Candidate, said: Words, is_same_name: bool) -> float:
     """From 0 to 1: half for the owner, most of the rest for the quantity, less for words that clash."""
     fit = _fit(profile, candidate)
+    if is_same_name and (fit or profile.is_adapted):
+        return _SAME_NAME
     if fit is None:
         return 0.0
-    if is_same_name:
-        return _SAME_NAME
+    if fit.is_motion:
+        said = said._replace(concepts=said.concepts - {"current", "speed"} | {"on"})
     words = said.concepts
     owner = max((worth * _share(own, said, candidate.unit) for own, worth in profile.owners), default=0.0)
     if owner < 0.5 or not _is_same_machine(profile, said):
@@ -276,6 +296,7 @@ def _score(profile: _Profile, candidate: Candidate, said: Words, is_same_name: b
     if not profile.index and any(len(word) == 1 and len(mark) == 1 for word, mark in said.numbered):
         clashes += 0.25 * (not profile.context & EQUIPMENT)  # B-1 is some machine
     score += 0.1 * fit.credit - clashes - 0.004 * min(len(foreign), 10)
+    score *= _WORTH_OF_MOTION if fit.is_motion else 1
     return min(score, _LIKELY_SCORE - 0.01) if is_guess else score
 
 
@@ -288,7 +309,9 @@ def _share(wanted: Collection[str], said: Words, unit: str) -> float:
         if word in EQUIPMENT and any(short == word[0] and len(mark) < 3 for short, mark in said.numbered):
             return 0.7
         if len(word) > 3 and any(
-            len(other) > 3 and other not in KNOWN and (word.startswith(other) or other.startswith(word))
+            len(other) > 3
+            and other not in KNOWN
+            and (word.startswith(other.removesuffix("s")) or other.startswith(word))
             for other in said.concepts
         ):
             return 0.8
@@ -310,16 +333,39 @@ def _is_same_machine(profile: _Profile, said: Words) -> bool:
 def _fit(profile: _Profile, candidate: Candidate) -> _Fit | None:
     """None where the unit or the values rule the candidate out."""
     values = candidate.values
+    if profile.is_switch and _is_motion(candidate):
+        return _motion_fit(values) if profile.can_stop else None
     if profile.is_switch:
         is_binary = set(values) <= {0, 1} and (not candidate.unit or not is_known_unit(candidate.unit))
         return _Fit(1.0 if candidate.is_switch or len(values) > 1 else 0.5) if is_binary else None
     if candidate.is_switch:
         return None
-    is_running_total = len(set(values)) > 2 and all(later >= earlier for earlier, later in pairwise(values))
-    is_counter = is_running_total or len(values) < 2 or bool(candidate.node)
-    return _unit_fit(
+    is_still = len(set(values)) < 2  # as the count of a unit that is off
+    is_counter = is_still or bool(candidate.node) or is_running_total(np.array(values), 2)
+    fit = _unit_fit(
         profile.unit, candidate.unit, is_counter, bool(profile.context & {"fuel", "oil", "steam", "level"})
     )
+    if fit and is_still and values[1:] and "counter" in dict(fit.keys):
+        return replace(fit, doubt="its first rows never change, so it may be per_row and no counter")
+    return fit
+
+
+def _is_motion(candidate: Candidate) -> bool:
+    """Whether it is a machine's current or speed."""
+    if candidate.unit not in ("", "%"):
+        return bool(_MOTION_UNIT.fullmatch(candidate.unit))
+    is_binary = candidate.is_switch or (bool(candidate.values) and set(candidate.values) <= {0, 1})
+    return not is_binary and bool(_MOTION_WORD.search(f"{candidate.name} {candidate.description}"))
+
+
+def _motion_fit(values: Sequence[float]) -> _Fit:
+    """A run status by a threshold, which is proposed only if the machine is seen to run."""
+    highest = float(np.quantile(values, 0.99, method="lower")) if values else 0.0
+    if highest < 5:
+        return _Fit(1.0, (), "give on_above, the reading above which it runs", is_motion=True)
+    threshold = f"{float(f'{_RUNNING_SHARE * highest:.1g}'):g}"
+    doubt = f"it reads up to {highest:.0f}, and is taken to run above {threshold}: check on_above"
+    return _Fit(1.0, (("on_above", threshold),), doubt, is_motion=True)
 
 
 @cache

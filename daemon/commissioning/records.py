@@ -19,6 +19,7 @@ from plantdispatch.models.spec.tags import signal_of
 _BEYOND_LIMIT = 1.2  # times a limit of the model
 _FAR_BELOW_LIMIT = 0.005
 _FEWEST_ROWS_JUDGED = 12
+_STRAY_SHARE = 0.01
 _NO_ROWS = "no rows"
 
 
@@ -106,8 +107,13 @@ def _read_as(column: Column, unit: str) -> str:
 def _doubts(plant: Plant, name: str, good: StepSeries, whole: StepSeries) -> list[str]:
     """Signs of a wrong column, unit or sign."""
     signal, values = plant.signals[name], good.values
+    read = whole.values[~np.isnan(whole.values)]
+    if signal.role in ("on", "available") and np.count_nonzero(read > 1) > _STRAY_SHARE * len(read):
+        return [
+            f"reads {read.min():g} to {read.max():g}, where 0 or 1 is needed; for a current or a speed,"
+            " give its tag on_above, the reading above which it runs"
+        ]
     if not len(values):
-        read = whole.values[~np.isnan(whole.values)]
         return ["has no usable value" + (f"; it reads {read.min():g} to {read.max():g}" if len(read) else "")]
     if signal.role in ("on", "available"):
         return []

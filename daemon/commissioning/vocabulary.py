@@ -11,7 +11,7 @@ from plantdispatch.daemon.history.text.names import keys, words_of
 _EQUIPMENT = (
     "gasturbine gt gtg ctg gas_turbine combustion_turbine ガスタービン",
     "steamturbine st stg tg bpt steam_turbine turbo_generator turbogenerator turbo_alternator dampfturbine"
-    " 蒸気タービン",
+    " back_pressure_turbine backpressure_turbine 蒸気タービン",
     "boiler blr boil bo kessel dampfkessel caldera chaudière ボイラー ボイラ",
     "hrsg whb whrb heat_recovery waste_heat abhitzekessel",
     "engine genset bhkw recip エンジン",
@@ -21,6 +21,8 @@ _EQUIPMENT = (
     "exchanger hx hex hxr calorifier wärmetauscher",
     "heatpump heat_pump wärmepumpe",
     "pump pmp pumpe",
+    "feedpump bfp bfwp fwp feed_pump boiler_feed_pump feedwater_pump boiler_feedwater_pump feed_water_pump"
+    " bfw_pump fw_pump speisepumpe 給水ポンプ",
     "tower ct cooling_tower kühlturm",
     "deaerator da dea entgaser",
     "store storage tank tes accumulator buffer speicher",
@@ -82,7 +84,7 @@ _INSTRUMENT = re.compile(r"(?<![A-Za-z])([TPJLS])(?:I|T|IC|E|IT|R)[-_ ]?\d{2}")
 _MEASURED_BY = {"T": "temperature", "P": "pressure", "J": "power", "L": "level", "S": "speed"}
 _FILLERS = keys(
     "the of to from in at for and no nr unit flow flw rate total meter pv value header hdr main plant objects"
-    " active real net gross supply"
+    " active real net gross supply totaliser totalizer tot"
 )
 _NUMERALS = {"one": "1", "two": "2", "three": "3", "four": "4", "ii": "2", "iii": "3", "iv": "4"}
 

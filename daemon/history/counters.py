@@ -16,6 +16,14 @@ _JUMP_AFTER_RESET = 10  # where falls are expected
 _JUMP_ALONE = 20  # times the next highest rate
 _MOST_BREAKS_IN_EXCURSION = 20
 _FEWEST_RISES_FOR_PERCENTILE = 40
+_SHARE_RISING = 0.85  # of a running total's changes; the rest are resets and stray counts
+
+
+def is_running_total(values: Floats, fewest_rises: int) -> bool:
+    """Whether the values nearly only rise. A flow falls about as often as it rises."""
+    steps = np.diff(values[np.isfinite(values)])
+    rises = np.count_nonzero(steps > 0)
+    return bool(rises >= fewest_rises and rises >= _SHARE_RISING * np.count_nonzero(steps))
 
 
 def converted(raw: StepSeries, conversion: Conversion) -> StepSeries:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 from plantdispatch.daemon.history.column_roles import is_id, unit_column_of, value_columns
-from plantdispatch.daemon.history.quality import Quality, find_quality
+from plantdispatch.daemon.history.quality import Quality, find_quality, is_quality
 from plantdispatch.daemon.history.text import names, units
 from plantdispatch.daemon.history.text.names import Wanted
 from plantdispatch.daemon.history.text.table import DataTable
@@ -20,6 +20,8 @@ from plantdispatch.models.base.sheets.rows import SAMPLE_ROWS
 
 _MOST_TAGS = 100_000
 _RECORDER_OFF = ("$RT_OFF$", "$RT_DIS$")
+
+_MOST_ROW_NAMES = 5000
 
 
 @dataclass
@@ -93,12 +95,34 @@ def read_picked(table: DataTable, rows: Sequence[str], wanted: Wanted, unnamed: 
     return contents
 
 
+def row_names(table: DataTable, rows: Sequence[str]) -> list[str]:
+    """The texts by which the table's rows can be picked, or none if some row holds all of `rows`."""
+    picks, stated = _picker(table, rows), [_stated_columns(table, text) for text in rows]
+    taken = set(value_columns(table)).union(*(clock.used for clock in find_time_columns(table)))
+    columns = [c for c in range(len(table.headers)) if c not in taken and not is_quality(table, c)]
+    texts: dict[int, dict[str, None]] = {c: {} for c in columns if table.keys[c] not in names.UNIT}
+    texts = texts if not all(stated) else {}
+    texts |= {column: {} for own in stated for column in own}
+    for _, cells, fault in table.rows():
+        if picks(cells):
+            return []
+        for column, seen in texts.items():
+            if cells[column] and not fault and len(seen) < _MOST_ROW_NAMES:
+                seen[cells[column]] = None
+    return [text for seen in sorted(texts.values(), key=len, reverse=True) for text in seen]
+
+
+def _stated_columns(table: DataTable, text: str) -> list[int]:
+    """Where to look for HEADER=text. Plain text names no column."""
+    header, equals, _ = text.partition("=")
+    return Wanted([header]).positions(table.headers).get(header, []) if equals else []
+
+
 def _picker(table: DataTable, rows: Sequence[str]) -> Callable[[list[str]], bool]:
     """A test of whether a row holds each text, in any naming column or under the header of HEADER=text."""
     values, tests = value_columns(table), []
     for text in rows:
-        header, equals, cell = text.partition("=")
-        stated = Wanted([header]).positions(table.headers).get(header) if equals else None
+        stated, cell = _stated_columns(table, text), text.partition("=")[2]
         columns = stated or [column for column in range(len(table.headers)) if column not in values]
         tests.append((columns, (cell if stated else text).strip().casefold()))
     return lambda cells: all(any(cells[column].casefold() == text for column in own) for own, text in tests)

@@ -6,8 +6,9 @@ from pathlib import Path, PurePath
 
 import numpy as np
 
+from plantdispatch.daemon.history.counters import is_running_total
 from plantdispatch.daemon.history.file_units import as_difference, conversion_from_file
-from plantdispatch.daemon.history.layouts import Contents, RecordedTag, read_picked, read_tags
+from plantdispatch.daemon.history.layouts import Contents, RecordedTag, read_picked, read_tags, row_names
 from plantdispatch.daemon.history.missing_values import missing_codes
 from plantdispatch.daemon.history.options import ReadOptions
 from plantdispatch.daemon.history.sample_hold import ZeroOrderHold
@@ -23,6 +24,8 @@ from plantdispatch.models.base.series import StepSeries, all_instants
 from plantdispatch.models.plant.conversion import Conversion
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.spec.tags import FileSettings, Tag, signal_of, with_backups
+
+_RISES_OF_A_COUNTER = 48
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,7 @@ class FileReader:
     options: ReadOptions
     notes: list[str] = field(default_factory=list)  # whatever was left out, bridged or converted
     unused: list[str] = field(default_factory=list)  # headers that are no signal's
+    other_rows: dict[str, list[str]] = field(default_factory=dict)  # by signal, where its `row` is absent
     _times: dict[Timeline, Times] = field(default_factory=dict)
 
     def read(self) -> Iterator[tuple[str, Part]]:
@@ -102,6 +106,9 @@ class FileReader:
             wanted, unnamed = Wanted(columns.values()), [name for name in columns if not tags[name].column]
             passes.append(read_picked(table, rows, wanted, unnamed) if rows else read_tags(table, wanted))
             found |= {name: own for name, column in columns.items() if (own := passes[-1].found.get(column))}
+            unread = [name for name in columns if name not in found or not len(found[name].cells)]
+            if rows and unread and (others := row_names(table, rows)):
+                self.other_rows |= dict.fromkeys(unread, others)
         used = {text for name, own in found.items() for text in (own.header, *tags[name].rows)}
         others = [name for name in passes[0].others if name not in used]
         at_end = any(contents.stamped_at_end for contents in passes)
@@ -127,6 +134,11 @@ class FileReader:
         )
         for name, (series, unit) in records.items():
             tag = tags[name]
+            if tag.per_row and is_running_total(series.values, _RISES_OF_A_COUNTER):
+                self._note(
+                    f"{name} keeps rising, as a running total does;"
+                    " if it is one, give its tag counter in place of per_row"
+                )
             raw = holding.apply(name, tag, series, found[name].has_own_times)
             conversion = conversion_from_file(self.plant, name, unit, str(self.path), self._note)
             raw = self._without_impossible(name, raw, conversion)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from plantdispatch.daemon.history.alignment import stamp_notes
 from plantdispatch.daemon.history.counters import converted
 from plantdispatch.daemon.history.coverage import check_coverage
 from plantdispatch.daemon.history.options import ReadOptions
@@ -64,6 +65,7 @@ def read_history(plant: Plant, paths: Sequence[Path], options: ReadOptions | Non
     notes = [note for reader in readers for note in reader.notes]
     notes += check_coverage(plant, readers, parts, options)
     series = {name: _whole(plant, name, found) for name, found in parts.items()}
+    notes += stamp_notes(plant, series, parts)
     start, end = _period(plant, parts, options, notes)
     files = {name: _names(found) for name, found in parts.items()}
     edges = boundaries(series.values(), start, end, options.step, plant.timezone)

@@ -52,11 +52,20 @@ class Conversion:
 
 def conversion_for(plant: Plant, signal: str) -> Conversion:
     """The conversion that a tag or backup states. Raises InputError if its unit does not suit the signal."""
+    tag = (plant.tags.get(signal) if signal in plant.signals else with_backups(plant.tags)[signal]) or Tag()
+    spec = plant.signals[signal_of(signal)]
     try:
-        tag = plant.tags.get(signal) if signal in plant.signals else with_backups(plant.tags)[signal]
-        return conversion_to(plant.signals[signal_of(signal)].unit, tag or Tag())
+        return conversion_to(spec.unit, tag)
     except ValueError as error:
-        raise InputError(f"{plant.source}: tags.{signal}.unit: {error}; use scale instead") from None
+        remedy = "use scale instead"
+        if spec.role in ("on", "available"):
+            remedy = "give on_above, the reading above which it runs, or remove the unit"
+        elif not tag.counter and tag.unit and spec.unit and is_amount_of(tag.unit, spec.unit):
+            remedy = "give counter for a running total, or per_row for the amount of each row of a file"
+            remedy += ", which a node does not have" * bool(tag.node)
+        elif tag.counter and tag.unit and spec.unit and is_convertible(tag.unit, spec.unit):
+            remedy = "it is a rate already, so remove counter"
+        raise InputError(f"{plant.source}: tags.{signal.replace(':', '.')}.unit: {error}; {remedy}") from None
 
 
 def conversion_to(unit: str, tag: Tag) -> Conversion:

@@ -182,3 +182,12 @@ def test_a_counter_gives_rates_and_a_reset_gives_none(tmp_path):
     counts = rows("2025-08-14", "0:00,1000", "0:30,3000", "1:00,500", "1:30,1500")
     history = read(tmp_path, counts, rows("2025-08-14", "2:00,4500", "2:30,4500"), tags=tags)
     assert values(history)[:5] == [4, "the counter was reset or ran backwards in a.csv, b.csv", 2, 6, 0]
+
+
+@pytest.mark.parametrize("beside", ["", 'price = { row = "Hub 7", column = "MW" }'])
+@pytest.mark.parametrize("row", ["Nort", "Zone=Nort"])
+def test_an_absent_row_is_answered_with_the_rows_that_there_are(tmp_path, row, beside):
+    zones = [*(f"Hub {number}" for number in range(20)), "North"]
+    rows = "".join(f"2025-08-14 0{hour}:00,{zone},5\n" for hour in range(3) for zone in zones)
+    with pytest.raises(InputError, match="for load; the rows have 'North', 'Hub 0', 'Hub 1'"):
+        read(tmp_path, f"time,Zone,MW\n{rows}", tags=f'load = {{ row = "{row}", column = "MW" }}\n{beside}')

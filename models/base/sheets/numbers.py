@@ -119,6 +119,9 @@ class NumberColumn:
         self._forms: dict[Form, int] = {}
         self._first_doubtful = ""
 
+    def __len__(self) -> int:
+        return len(self._values)
+
     def add(self, cell: str, line: int) -> None:
         value, form = parse_cell(cell)
         if (code := self._forms.get(form)) is not None:
