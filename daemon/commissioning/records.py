@@ -10,13 +10,18 @@ from plantdispatch.daemon.history.resampling import believable_range
 from plantdispatch.daemon.history.signals import Column
 from plantdispatch.daemon.history.snapshots import History
 from plantdispatch.models.base import signal_names as sig
+from plantdispatch.models.base.errors import InputError, OutOfRangeError
 from plantdispatch.models.base.formula.tree import Number
 from plantdispatch.models.base.series import StepSeries
 from plantdispatch.models.base.time import HOUR_MS, moment_of
+from plantdispatch.models.formulation.model_cache import ModelCache
 from plantdispatch.models.plant.description import Plant
+from plantdispatch.models.plant.results import Period
+from plantdispatch.models.reconciliation.readings import MeterClassifier
 from plantdispatch.models.spec.tags import signal_of
 
 _BEYOND_LIMIT = 1.2  # times a limit of the model
+_BEYOND_IMPLIED_LIMIT = 2  # it is worked out only at the usual inputs
 _FAR_BELOW_LIMIT = 0.005
 _FEWEST_ROWS_JUDGED = 12
 _STRAY_SHARE = 0.01
@@ -46,12 +51,35 @@ class Record:
 def records_of(history: History) -> list[Record]:
     """A record for each signal and backup that the files hold, in the plant's order."""
     order = {name: place for place, name in enumerate(history.plant.signals)}
-    return [
-        _record(history, name) for name in sorted(history.series, key=lambda name: order[signal_of(name)])
-    ]
+    names = sorted(history.series, key=lambda name: order[signal_of(name)])
+    implied = _implied_limits(history)
+    return [_record(history, name, implied.get(signal_of(name))) for name in names]
 
 
-def _record(history: History, name: str) -> Record:
+def _implied_limits(history: History) -> dict[str, float]:
+    """The most of each variable that only its unit's equations limit, as a boiler's do its fuel."""
+    plant = history.plant
+    rated = [unit for unit in plant.units.values() if any(_limit(plant, name) for name in unit.signals)]
+    names = [n for unit in rated for n in unit.signals if n in history.series and not _limit(plant, n)]
+    usual = {name: spec.default for name, spec in plant.inputs.items()}
+    for name in usual.keys() & history.series.keys():
+        values = _screened(plant, name, history.series[name]).values
+        usual[name] = usual[name] if np.isnan(values).all() else float(np.nanmedian(values))
+    inputs = {name: value for name, value in usual.items() if value is not None}
+    if not names or len(inputs) < len(usual):
+        return {}
+    try:
+        ends = (
+            MeterClassifier(ModelCache(plant))
+            .ranges(Period(moment_of(int(history.edges[0])), 1.0, inputs))
+            .ends
+        )
+    except (InputError, OutOfRangeError):  # the equations fail at these inputs, which a replay reports
+        return {}
+    return {name: ends[name][1] for name in names if 0 < ends[name][1] < np.inf}
+
+
+def _record(history: History, name: str, implied_limit: float | None) -> Record:
     plant, signal = history.plant, signal_of(name)
     start, end = int(history.edges[0]), int(history.edges[-1])
     series = _screened(plant, signal, history.series[name])
@@ -81,7 +109,7 @@ def _record(history: History, name: str) -> Record:
         if gaps.any()
         else None,
         commonest_fault=lost.most_common(1)[0][0] if gaps.any() else None,
-        doubts=_doubts(plant, signal, series.only(good), history.series[name]),
+        doubts=_doubts(plant, signal, series.only(good), history.series[name], implied_limit),
     )
 
 
@@ -104,7 +132,9 @@ def _read_as(column: Column, unit: str) -> str:
     return " ".join(filter(None, [scaled.strip(), stated, kind]))
 
 
-def _doubts(plant: Plant, name: str, good: StepSeries, whole: StepSeries) -> list[str]:
+def _doubts(
+    plant: Plant, name: str, good: StepSeries, whole: StepSeries, implied_limit: float | None
+) -> list[str]:
     """Signs of a wrong column, unit or sign."""
     signal, values = plant.signals[name], good.values
     read = whole.values[~np.isnan(whole.values)]
@@ -117,10 +147,10 @@ def _doubts(plant: Plant, name: str, good: StepSeries, whole: StepSeries) -> lis
         return ["has no usable value" + (f"; it reads {read.min():g} to {read.max():g}" if len(read) else "")]
     if signal.role in ("on", "available"):
         return []
-    doubts, highest, limit = [], float(np.quantile(values, 0.95)), _limit(plant, name)
+    doubts, highest, limit = [], float(np.quantile(values, 0.95)), _limit(plant, name) or implied_limit
     if len(values) >= _FEWEST_ROWS_JUDGED and values.min() == values.max() != 0 and signal.role != "input":
         doubts.append(f"reads {values[0]:g} throughout; is its meter frozen?")
-    if limit and highest > _BEYOND_LIMIT * limit:
+    if limit and highest > (_BEYOND_IMPLIED_LIMIT if implied_limit else _BEYOND_LIMIT) * limit:
         doubts.append(
             f"often reads {highest:g} or more, but its limit is {limit:g}; check its column and unit"
         )

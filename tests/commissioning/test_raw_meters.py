@@ -155,3 +155,13 @@ def test_a_current_that_is_read_as_a_contact_is_named(tmp_path):
 def test_a_unit_that_does_not_suit_has_its_own_remedy(signal, keys, remedy):
     with pytest.raises(InputError, match=remedy):
         conversion_for(plant_from(f'{PLANT}"{signal}" = {{ {keys} }}'), signal)
+
+
+@pytest.mark.parametrize(("scale", "doubt"), [(1, None), (1000, "often reads"), (0.001, "never reads")])
+def test_a_fuel_is_judged_by_what_its_boiler_could_burn(tmp_path, scale, doubt):
+    plant = plant_from(PLANT + METERS.replace("counter = true", f"scale = {scale}"))
+    fuel = records_of(read_history(plant, [export(tmp_path, is_total=False)]))[-1]
+    assert [each[:11] for each in fuel.doubts] == ([doubt] if doubt else [])
+    # 20 t/h, from water at 441 kJ/kg to steam at 2,799, over an efficiency of 0.85
+    for each in fuel.doubts:
+        assert float(each.split("its limit is ")[1].split(";")[0]) == pytest.approx(55.5, abs=0.05)
