@@ -34,7 +34,7 @@ from tests.support import wait_for
 # After this share of the cycles, one service and one solver live on, so that their growth can show.
 LAST_START = 0.5
 WARM = 0.6
-CYCLES_BETWEEN = {  # on average, in a run of 50,000 cycles. A shorter run has them closer together.
+CYCLES_BETWEEN = {  # on average
     "bad_reading": 100,
     "dropped_connection": 300,
     "server_killed": 5000,
@@ -67,12 +67,15 @@ class Soak(Rehearsal):
         self.influx, self.total, self.done, self.wrong, self.sizes = influx, cycles, 0, 0, {}
 
     async def run(self):
-        haste = max(50_000 / self.total, 1)
+        for event in self.random.sample(list(CYCLES_BETWEEN), len(CYCLES_BETWEEN)):  # so that none is missed
+            await self.happen(event)
         while self.done < self.total:
             for event, between in CYCLES_BETWEEN.items():
                 is_allowed = event not in NEW_PROCESS or self.done < LAST_START * self.total
-                if self.random.random() < 1 / max(between / haste, 100) and is_allowed:
+                if self.random.random() < 1 / between and is_allowed:
                     await self.happen(event)
+            if self.tripped:
+                await self.trip()  # it is started again once it has rested
             if self.random.random() < 0.2:
                 self.tags |= {"demand": self.random.uniform(12, 14), "intake": self.random.uniform(5, 35)}
                 self.server.set("demand", self.tags["demand"])
@@ -146,7 +149,7 @@ class Soak(Rehearsal):
 
     async def influxdb_killed(self):
         self.influx.stop()
-        await self.cycles(self.random.randint(100, 1000))
+        await self.cycles(self.random.randint(100, 300))
         self.influx.start()
 
     async def solver_killed(self):

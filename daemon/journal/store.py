@@ -32,6 +32,7 @@ from plantdispatch.models.savings.periods import Grain, PeriodTotals, period_at,
 from plantdispatch.models.savings.totals import Totals
 
 _CYCLES_PER_TRANSACTION = 1000
+_SECONDS_TO_GIVE_WAY = 2
 
 
 class Journal:
@@ -53,6 +54,8 @@ class Journal:
         self.outbox = Outbox(self.database)
         self._state: str | None = None
         self._committed: datetime | None = None
+        self.queries_may_run = threading.Event()  # the service clears it while a cycle needs the processor
+        self.queries_may_run.set()
         self._recalling = threading.Lock()
         size = _size(self.database.path)
         self._is_recalled = not size  # then there is nothing to recall
@@ -177,7 +180,9 @@ class Journal:
         self, signals: Collection[str], start: datetime, end: datetime
     ) -> Iterator[tuple[datetime, Groups]]:
         """Each cycle's time and its values by kind and signal, unthinned."""
-        return read_rows(self.database, signals, *span_ms(start, end))
+        for row in read_rows(self.database, signals, *span_ms(start, end)):
+            self.queries_may_run.wait(_SECONDS_TO_GIVE_WAY)
+            yield row
 
     def readings(
         self,
@@ -198,6 +203,7 @@ class Journal:
 
     def trend(self, signal: str, start: datetime, end: datetime, points: int = 1000) -> Trend:
         """Return the signal's trend, thinned to about `points`. Each has a mean, a low and a high."""
+        self.queries_may_run.wait(_SECONDS_TO_GIVE_WAY)
         with self.database.reading() as database:
             return read_trend(database, signal, span_ms(start, end), points)
 

@@ -1,12 +1,13 @@
 """Carrying the service's state over a change of the plant file, or a step of the clock."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields, is_dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any, cast
 
 from plantdispatch.models.base.time import HOUR, local_text
 from plantdispatch.models.cycle.state import State
+from plantdispatch.models.forecast.usual_days import UsualDays
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.plant_state import PlantState, UnitStatus
 from plantdispatch.models.savings.ledgers import Ledgers, ScenarioLedger
@@ -49,7 +50,10 @@ def under_new_plant(old: Plant, new: Plant, state: State) -> State:
     def pruned(value: Any) -> Any:
         return {k: item for k, item in value.items() if is_kept(k, item)} if type(value) is dict else value
 
-    return replace(_rebuilt(state, pruned), schedule=[])
+    usual_days = (
+        state.usual_days if changed.isdisjoint(old.inputs) else UsualDays()
+    )  # its means share weights
+    return replace(_rebuilt(state, pruned), schedule=[], usual_days=usual_days)
 
 
 def after_clock_step(state: State, step: timedelta, now: datetime) -> State:
@@ -98,7 +102,7 @@ def _binding_rule(plant: Plant, name: str, run: UnitStatus, now: datetime) -> st
     return None
 
 
-def _changed_parts(old: Plant, new: Plant) -> Collection[str]:
+def _changed_parts(old: Plant, new: Plant) -> set[str]:
     """Return the inputs, buses, markets, stores and units with a signal that is gone or in another unit."""
     units = {name: signal.unit for name, signal in new.signals.items()}
     is_essential = {"input", "on", "buy", "level"}  # the loss of any other signal leaves its owner standing

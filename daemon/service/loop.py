@@ -4,6 +4,8 @@ import asyncio
 import logging
 import time
 from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
@@ -78,7 +80,7 @@ class DispatchLoop:
                 await self.run_cycle(await ticker.next_interval())
 
     async def run_cycle(self, start: datetime) -> None:
-        async with self._turn:
+        async with self._turn, self._queries(may_run=False):
             began, lapse = time.monotonic(), self._missed_cycles.lapse_before(start)
             start = interval_start(self._clock.now(), self._service.interval) if lapse.step else start
             await self._catch_up(lapse)
@@ -134,6 +136,17 @@ class DispatchLoop:
             await self.write_back.withdraw_soon()
         finally:
             await self.cycle_runner.close()
+
+    @asynccontextmanager
+    async def _queries(self, *, may_run: bool) -> AsyncIterator[None]:
+        """Let the dashboard's long queries run meanwhile, or have them give way."""
+        gate = self._recorder.journal.queries_may_run
+        before = gate.is_set()
+        (gate.set if may_run else gate.clear)()
+        try:
+            yield
+        finally:
+            (gate.set if before else gate.clear)()
 
     async def _catch_up(self, lapse: MissedCycles) -> None:
         """Account for what has happened to the journal and the clock since the last cycle."""
@@ -198,7 +211,8 @@ class DispatchLoop:
     async def _advise(self, snapshot: Snapshot, state: State) -> CycleOutcome:
         runner, actions = self.cycle_runner, await self._recorder.actions()
         if not (unknown := self.memory.alarms(runner.plant, actions)):
-            outcome = self.memory.vetted(await runner.advise(snapshot, actions, state), state)
+            async with self._queries(may_run=True):  # the solver has a process of its own
+                outcome = self.memory.vetted(await runner.advise(snapshot, actions, state), state)
             if not (unknown := self.memory.alarms(runner.plant, actions)):
                 return _for_operators(replace(outcome, heeded={action.id for action in actions}))
             state = outcome.state

@@ -207,6 +207,14 @@ def test_the_remnant_of_a_journal_is_not_taken_for_a_new_plant(site, remnant):
     assert "may have taken operator actions" in site.start(PLANT).reason
 
 
+def test_long_queries_give_way_while_a_cycle_is_committed_but_not_between_cycles(site, monkeypatch):
+    site.start(PLANT)
+    journal, found = site.view.journal, []
+    monkeypatch.setattr(journal, "commit", lambda *_: found.append(journal.queries_may_run.is_set()))
+    site.cycle()
+    assert (found, journal.queries_may_run.is_set()) == ([False], True)
+
+
 def test_overridden_and_limited_readings_and_a_degraded_server_are_shown(site):
     site.server.set("power", 5.0, status=StatusCodes.GoodLocalOverride)
     site.server.set("intake", 15.0, status=0x0600)  # good, and at its high limit
