@@ -29,7 +29,8 @@ class SweepReport:
 
     @property
     def axis(self) -> str:
-        name, unit = self.varied.name, variable_units(self.sweep.plant)[self.varied.name]
+        plant = self.sweep.plant
+        name, unit = plant.label(self.varied.name), variable_units(plant)[self.varied.name]
         titles = {
             "value": in_unit(name, unit),
             "scale": f"factor on {name}",
@@ -82,7 +83,7 @@ class SweepReport:
             writer.writerows([spreadsheet_number(row.get(key)) for key in headers] for row in rows)
 
     def page(self) -> Page:
-        page = Page(f"Sweep of {self.varied.name}", self.subject())
+        page = Page(f"Sweep of {self.sweep.plant.label(self.varied.name)}", self.subject())
         page.notice(" ".join(self.cautions()))
         costs = {OPTIMAL: self._curve("optimal_cost")} | {
             w: self._curve("comparisons", w, "cost") for w in self.rivals
@@ -133,11 +134,12 @@ class SweepReport:
             name for name, duty in first["units"].items() if duty["bus"] and plant.is_electric(duty["bus"])
         ]
         curves = {
-            f"{n} load": self._curve("units", n, "load_factor")
+            f"{plant.label(n)} load": self._curve("units", n, "load_factor")
             for n in (makers or list(plant.units))[:_MOST_LINES]
         }
         return curves | {
-            f"{bus} discarded": self._curve("heat_discard", bus, "ratio") for bus in first["heat_discard"]
+            f"{plant.label(bus, 'buses')} discarded": self._curve("heat_discard", bus, "ratio")
+            for bus in first["heat_discard"]
         }
 
     def _chart(self, title: str, unit: str, curves: Mapping[str, Curve]) -> Chart:
