@@ -1,11 +1,9 @@
 """Whole cycles of the refinery and the campus, while simulated operators follow the advice."""
 
 import time
-from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from statistics import median
 
 from benchmarks.measuring import ROOT
 from plantdispatch.daemon.forecasting.horizon_builder import HorizonBuilder
@@ -17,7 +15,7 @@ from plantdispatch.models.cycle.state import State
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.loader import load_plant
 
-CYCLES = 12
+CYCLES = 3
 TIME_LIMIT, NO_HURRY = 30, 3000  # the search has its usual budget of work, and no busy machine cuts it short
 MINUTE, HOUR = timedelta(minutes=1), timedelta(hours=1)
 FIRST = datetime(2026, 7, 14, 17, 54, tzinfo=UTC)  # six minutes before the campus's summer peak hours
@@ -44,11 +42,8 @@ def cycles(plant: Plant, count: int) -> Iterator[tuple[Cycle, float]]:
 
 
 def example_sites(_folder: Path) -> None:
-    """Twelve cycles of the refinery and of the campus with inlet cooling, in seconds of processor time."""
+    """The first cycles of the refinery and of the campus with inlet cooling, in seconds of processor time."""
     for name in ("refinery", "campus-cooling"):
-        done, seconds = zip(
-            *cycles(load_plant(ROOT / "config" / "plants" / f"{name}.toml"), CYCLES), strict=True
-        )
-        gaps = [cycle.solution.gap for cycle in done if cycle.solution.gap is not None]
-        print(f"  {name}: median {median(seconds):.1f} s, longest {max(seconds):.1f} s", end="; ")
-        print(f"{dict(Counter(cycle.status for cycle in done))}; widest gap {max(gaps):.2%}", flush=True)
+        for cycle, seconds in cycles(load_plant(ROOT / "config" / "plants" / f"{name}.toml"), CYCLES):
+            gap = "no gap" if cycle.solution.gap is None else f"gap {cycle.solution.gap:.2%}"
+            print(f"  {name}: {seconds:.1f} s, {cycle.status}, {gap}", flush=True)

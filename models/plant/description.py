@@ -1,5 +1,6 @@
 """A checked plant. Every unit is in the custom form, and every name in a formula is a full signal name."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -221,7 +222,7 @@ class Plant:
         if part is None or part.label is None:
             return name
         variable = part.variables.get(key) if isinstance(part, Custom) else None
-        words = variable.label if variable and variable.label else _WORDS.get(key, key.replace("_", " "))
+        words = variable.label if variable and variable.label else _WORDS.get(key, _spaced(key))
         return f"{part.label} {words}".strip()
 
     def area(self, name: str, table: Labels | None = None) -> str | None:
@@ -312,6 +313,10 @@ class Plant:
             found.append((sig.level(name), Signal("level", name, amount_unit(flow))))
         found += [(sig.vent(n), Signal("vent", n, bus.unit)) for n, bus in self.buses.items() if bus.vent]
         return found + [(sig.rate(n), Signal("rate", n, tally.unit)) for n, tally in self.tallies.items()]
+
+
+def _spaced(key: str) -> str:
+    return re.sub(r"^extraction(?=\d)", "extraction ", key).replace("_", " ")
 
 
 def amount_unit(flow_unit: str) -> str:
