@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ _NO = ("no", "n", "false", "0", "nein", "falsch", "non", "faux", "いいえ")
 class SheetRow:
     place: str  # the file and the line, for messages
     cells: dict[str, str]  # by key, without the empty ones
+    decimal: str = ""  # "point" or "comma", where its sheet shows which
 
     @property
     def is_confirmed(self) -> bool:
@@ -95,7 +96,11 @@ def with_rows(document: Mapping[str, Any], rows: Iterable[SheetRow], source: str
             signal = row.cells["signal"]
             within = ["parts", row.cells["part"]] if "part" in row.cells else []
             try:
-                tags = _put(tags, [signal, *within, *key.split(".")], _value(key.removeprefix(_BACKUP), text))
+                tags = _put(
+                    tags,
+                    [signal, *within, *key.split(".")],
+                    _value(key.removeprefix(_BACKUP), text, row.decimal),
+                )
             except ValueError as error:
                 raise InputError(f"{row.place}: {signal}.{key}: {error}") from None
             places[signal] = row.place
@@ -117,12 +122,24 @@ def read_tag_sheet(path: Path) -> list[SheetRow]:
             if len(rows) > _MOST_ROWS:
                 raise InputError(f"{path}: has more than the limit of {_MOST_ROWS:,} rows")
             below = ((line, cells) for line, cells in rows if line > first and any(cells))
-            return [
+            read = [
                 _row(keys, cells, f"{path}: line {line}")
                 for line, cells in below
                 if [_key(cell) for cell in cells] != keys and not cells[0].startswith("#")
             ]
+            mark = _decimal_mark(read, source.separator)
+            return [replace(row, decimal=mark) for row in read]
     raise InputError(f"{path}: has no header with the cell 'signal' and keys such as column, node and unit")
+
+
+def _decimal_mark(rows: Iterable[SheetRow], separator: str | None) -> str:
+    """The one mark that a sheet's numbers show beyond doubt, or else the point if commas part its cells."""
+    from plantdispatch.models.base.sheets.numbers import marks_shown
+
+    cells = (cell for row in rows for cell in row.tag_cells.items())
+    marks = marks_shown(text for key, text in cells if key.removeprefix(_BACKUP) in _NUMBERS)
+    marks = marks or ({"point"} if separator == "," else set())
+    return marks.pop() if len(marks) == 1 else ""
 
 
 def _key(header: str) -> str:
@@ -154,9 +171,9 @@ def _row(keys: list[str], cells: list[str], place: str) -> SheetRow:
     return SheetRow(place, {key: text for key, text in zip(keys, texts, strict=False) if text})
 
 
-def _value(key: str, text: str) -> object:
+def _value(key: str, text: str, decimal: str) -> object:
     if key in _NUMBERS:
-        return _number(text)
+        return _number(text, decimal)
     if key in _SWITCHES:
         if text.casefold() not in (*_YES, *_NO):
             raise ValueError(f"must be yes or no, not {text!r:.60}")
@@ -166,17 +183,17 @@ def _value(key: str, text: str) -> object:
     items = [] if text == "[]" else [item.strip() for item in text.split(";")]
     if key == "row":
         return items
-    numbers = [_number(item) for item in items]
+    numbers = [_number(item, decimal) for item in items]
     return [int(number) if number.is_integer() else number for number in numbers]
 
 
-def _number(text: str) -> float:
+def _number(text: str, decimal: str) -> float:
     from plantdispatch.models.base.sheets.numbers import parse_cell
 
     value, form = parse_cell(text)
     if form.fault or form.unit:
         raise ValueError(f"must be a number, not {text!r:.60}")
-    if form.doubtful:
+    if form.doubtful and form.mark != decimal:
         raise ValueError(
             f"{text} has either a decimal or a thousands mark; write {text}0 or leave the mark out"
         )

@@ -7,6 +7,7 @@ from openpyxl import Workbook
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.plant.loader import build_plant, load_plant
+from plantdispatch.models.spec.tag_sheet import with_tag_sheet
 from tests.history.files import PLANT, hourly
 from tests.support import plant_from, run_here
 
@@ -108,3 +109,24 @@ def test_control_characters_in_names_do_not_reach_the_terminal(tmp_path):
         done = run_here("check", tmp_path / "plant.toml", tmp_path / data)
         assert "\\u001b" in done.stdout + done.stderr
         assert (done.stdout + done.stderr).replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize(
+    ("rows", "scale"),
+    [
+        ("signal,scale\nload,1.055", 1.055),
+        ("signal;scale;offset\nload;1,055;0,5", 1.055),
+        ("signal;scale;offset\nload;1.055;0.5", 1.055),
+        ("signal;scale;offset\nload;1.055;0,5", None),
+        ("signal;scale\nload;1,055", None),
+        ('signal,scale\nload,"1,055"', None),
+    ],
+)
+def test_three_decimals_are_read_by_the_mark_that_the_sheet_shows(tmp_path, rows, scale):
+    (tmp_path / "tags.csv").write_text(rows)
+    document, source = {"tags_file": "tags.csv"}, str(tmp_path / "plant.toml")
+    if scale:
+        assert with_tag_sheet(document, source)["tags"]["load"]["scale"] == scale
+    else:
+        with pytest.raises(InputError, match="either a decimal or a thousands mark"):
+            with_tag_sheet(document, source)
