@@ -35,7 +35,8 @@ def test_each_is_a_valid_schema(schemas):
 
 @pytest.mark.slow
 def test_every_example_is_taken(schemas):
-    texts = {str(path): path.read_text(encoding="utf-8") for path in (ROOT / "config").rglob("*.toml")}
+    paths = (path for path in (ROOT / "config").rglob("*.toml") if path.parent.name != "faults")
+    texts = {str(path): path.read_text(encoding="utf-8") for path in paths}
     texts |= {page: "\n".join(blocks(page, "toml")) for page in ("docs/plant-file.md", "docs/equipment.md")}
     assert {name: found for name, text in texts.items() if (found := faults(schemas, text))} == {}
 
