@@ -6,12 +6,11 @@ from typing import TypeVar
 
 from plantdispatch.daemon.opcua.reader import Readings
 from plantdispatch.daemon.service.health import TagHealth
-from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.time import format_duration
-from plantdispatch.models.plant.conversion import Conversion, conversion_to
+from plantdispatch.models.plant.conversion import conversion_for
 from plantdispatch.models.plant.description import Plant
 from plantdispatch.models.plant.inputs import reading_fault
-from plantdispatch.models.spec.tags import Tag, signal_of, with_backups
+from plantdispatch.models.spec.tags import signal_of, with_backups
 
 COUNTER_STARTING = "a counter needs two readings in a row to give a rate"
 _DEEP_FALL = 0.9
@@ -29,7 +28,7 @@ class SignalConditioner:
         tags = {key: tag for key, tag in with_backups(plant.tags).items() if tag.node}
         self.nodes = {key: str(tag.node) for key, tag in tags.items()}
         self._plant = plant
-        self._conversions = {key: _conversion(plant, key, tag) for key, tag in tags.items()}
+        self._conversions = {key: conversion_for(plant, key) for key in tags}
         self._earlier: dict[str, float] = {}
         self._earlier_seconds = 0.0
         self._counted: dict[
@@ -120,11 +119,3 @@ class SignalConditioner:
             self._fell_from[key] = earlier
         elif count > earlier and count >= self._fell_from.pop(key, math.inf):
             raise ValueError("the counter has come back from a stray count")
-
-
-def _conversion(plant: Plant, key: str, tag: Tag) -> Conversion:
-    try:
-        return conversion_to(plant.signals[signal_of(key)].unit, tag)
-    except ValueError as error:
-        place = key.replace(":", ".")
-        raise InputError(f"{plant.source}: tags.{place}.unit: {error}; use scale instead") from None
