@@ -6,6 +6,7 @@ import inspect
 import re
 import textwrap
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -97,11 +98,21 @@ def parse_toml(text: str, path: object) -> dict[str, Any]:
     try:
         document = tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
+        raise InputError(f"{path}: is not valid TOML: {error}{_pasted_letter(text, str(error))}") from None
     except RecursionError:
         raise InputError(f"{path}: is not valid TOML: brackets are nested too deeply") from None
     check_depth(document, path)
     return document
+
+
+def _pasted_letter(text: str, error: str) -> str:
+    """Names a letter at an error's place that only looks like TOML's own, such as a no-break space."""
+    if not (place := re.search(r"at line (\d+), column (\d+)", error)):
+        return ""
+    letter = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]
+    if letter.isascii() or letter.isalpha():
+        return ""
+    return f"; a pasted {unicodedata.name(letter, 'letter').lower()} stands there, so type it again"
 
 
 def check_depth(document: Mapping[str, Any], source: object) -> None:

@@ -195,7 +195,8 @@ def _number(text: str, decimal: str) -> float:
         raise ValueError(f"must be a number, not {text!r:.60}")
     if form.doubtful and form.mark != decimal:
         raise ValueError(
-            f"{text} has either a decimal or a thousands mark; write {text}0 or leave the mark out"
+            f"{text} has either a decimal or a thousands mark; for thousands, leave the mark out;"
+            f" for a decimal, write {text}0"
         )
     return value
 
