@@ -8,7 +8,7 @@ from plantdispatch.daemon.history.signals import FileReader, Part
 from plantdispatch.daemon.history.text.names import bare_key
 from plantdispatch.models.base.errors import InputError, suggestion
 from plantdispatch.models.plant.description import Plant
-from plantdispatch.models.spec.tags import backup_key
+from plantdispatch.models.spec.tags import Tag, backup_key
 
 _MOST_HEADERS_COMPARED = 200
 
@@ -19,7 +19,10 @@ def check_coverage(
     """Raises InputError where an input has no source. Returns notes on lesser gaps."""
     unused = [header for reader in readers for header in reader.unused]
     files = ", ".join(str(reader.path) for reader in readers)
+    rows = {name: texts for reader in readers for name, texts in reader.other_rows.items()}
     if not parts:
+        if name := next((name for name in rows if name in plant.tags), None):
+            raise InputError(f"{files}: {_no_row(name, plant.tags[name], rows[name])}")
         tied = "".join(f"; tags.{n} is read only from '{t.file}'" for n, t in plant.tags.items() if t.file)
         tied += "".join(f"; tags.{n} needs the row {t.row!r}" for n, t in plant.tags.items() if t.row)
         raise InputError(
@@ -40,11 +43,7 @@ def check_coverage(
             f" in a file named '{tag.file}'" if tag and tag.file else ""
         )
         if tag and tag.row:
-            absent = (
-                f"no row of {' and '.join(map(repr, tag.rows))}"
-                + (f" with a column '{column}'" * bool(tag.column))
-                + f" for {name}"
-            )
+            absent = _no_row(name, tag, rows.get(name, []))
         is_promised = bool(tag and (tag.column or tag.row or tag.file))
         if name in (*plant.calculated, *plant.mixes.values()) or (name in plant.tariffs and not is_promised):
             continue
@@ -56,12 +55,22 @@ def check_coverage(
             and (is_promised or spec.default is None)
         ):
             remedy = suggestion(column, unused) if unused else "add it"
-            raise InputError(f"{files}: {absent}; {remedy}")
+            raise InputError(f"{files}: {absent}" + f"; {remedy}" * (name not in rows))
         if is_promised:
             notes.append(absent)
         elif spec and unused:
             notes.append(f"{absent}; the columns not used are {_listed(unused)}")
     return notes + _near_misses(plant, unused, parts)
+
+
+def _no_row(name: str, tag: Tag, others: Sequence[str]) -> str:
+    """That a tag's row is absent, with the rows that there are, the likeliest first."""
+    absent = f"no row of {' and '.join(map(repr, tag.rows))}"
+    absent += f" with a column '{tag.column}'" * bool(tag.column) + f" for {name}"
+    spelt = {text.casefold(): text for text in others}
+    sought = [text.rpartition("=")[2].strip().casefold() for text in tag.rows]
+    close = [spelt[key] for text in sought for key in get_close_matches(text, spelt)]
+    return absent + f"; the rows have {_listed(list(dict.fromkeys([*close, *others])))}" * bool(others)
 
 
 def _is_needed(plant: Plant, name: str, found: Collection[str]) -> bool:
