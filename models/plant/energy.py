@@ -96,11 +96,12 @@ def _hot_headers(equations: PlantEquations, values: Values) -> Iterator[str]:
         if (gain := gain * known / max(total, known)) > _MOST_KJ_PER_KG:
             coldest = max(entering, key=lambda each: each.flow * (stated - each.enthalpy)).source
             medium = "water" if plant.is_water(bus) else "steam"
+            key = "temperature" if plant.buses[bus].temperature else "dryness"
             # One figure only, so that the text stays the same from one interval to the next.
             yield (
                 f"buses.{bus}: is stated about {float(f'{gain:.1g}'):g} kJ/kg hotter than the {medium}"
                 f" that enters it, chiefly from {coldest}, so the answer makes energy from nothing and its"
-                f' cost is too low; correct its state, or write mixed = "{medium}"'
+                f' cost is too low; lower its {key}, or write mixed = "{medium}"'
             )
 
 

@@ -9,7 +9,7 @@ from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.dispatch.optimiser import Optimiser
 from plantdispatch.models.plant.results import Period
 from tests.equipment.bench import Bench, by_hand, by_tables
-from tests.support import plant_from
+from tests.support import cli_json, plant_from
 
 SITE = """
 inputs.price = { default = 100 }
@@ -92,6 +92,17 @@ def test_max_switches_leaves_the_lesser_swap_for_later():
     rows = 'big.shaft_power = "400 kW"\nsmall.shaft_power = "100 kW"\n[advice]\nmax_switches = 2'
     now = {"big_motor.on": 1, "big_turbine.on": 0, "small_motor.on": 1, "small_turbine.on": 0}
     assert running(Optimiser(plant_from(SITE + rows)).solve(now).values) == {"big_turbine", "small_motor"}
+
+
+@pytest.mark.slow
+def test_a_replay_counts_the_slow_roll_of_a_turbine_that_is_metered_as_idle(tmp_path):
+    (tmp_path / "plant.toml").write_text(
+        f'format = 1\n{SITE}p = {{ shaft_power = "400 kW", slow_roll = 0.5 }}'
+    )
+    rows = "time,load,p_motor.on,p_turbine.on\n2027-01-01 00:00,0,1,0\n2027-01-01 01:00,0,0,1\n"
+    (tmp_path / "rows.csv").write_text(rows)
+    result = cli_json("replay", tmp_path / "plant.toml", tmp_path / "rows.csv", "--workers", "1")
+    assert [result["optimal_cost"], result["actual_cost"]] == by_hand([2 * (50 + 10), 50 + 10 + 8 * 20])
 
 
 def test_a_drive_has_its_services_label_and_area():
