@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 
 from plantdispatch.models.base.errors import InputError
 from plantdispatch.models.base.formula.tree import Relation, names_in, negated
+from plantdispatch.models.equipment.base import SLOW_ROLL
 from plantdispatch.models.formulation.compiled import StepModel
 from plantdispatch.models.formulation.plant_model import build_model, capacity_name
 from plantdispatch.models.plant.description import Plant
@@ -65,6 +66,8 @@ class ModelCache:
 
     def capacity(self, name: str, bus: str, inputs: Mapping[str, float]) -> float:
         """The most that a unit can give a bus, whatever the rest of the plant does."""
+        if self.plant.units[name].form.kind == SLOW_ROLL:  # it follows other units, and has none of its own
+            return 0.0
         if (name, bus) not in self._alone:
             self._alone[name, bus] = StepModel(build_model(self._only(name, bus), (), ()), self.plant.source)
         return self._capacity(name, bus, tuple(inputs[key] for key in self._alone[name, bus].inputs))
