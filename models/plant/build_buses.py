@@ -54,6 +54,9 @@ def contents_of(site: PlantFile, inputs: Scope) -> dict[str, Contents]:
         elif fluid := fluid_of(reader, name):
             heat = fluid.enthalpy * convert(1, bus.unit, "kg/s") if is_convertible(bus.unit, "kg/s") else None
             stated = reader.value("temperature", bus.temperature, "degC") if bus.temperature else None
+            supplied = None
+            if bus.supply_temp:
+                supplied = port(reader, "", name).enthalpy_at("supply_temp", bus.supply_temp)
             found[name] = Contents(
                 bound(heat),
                 bound(fluid.pressure),
@@ -61,7 +64,7 @@ def contents_of(site: PlantFile, inputs: Scope) -> dict[str, Contents]:
                 None if bus.mixed else bound(stated),
                 fluid.is_water,
                 reader.usual(fluid.pressure),
-                bound(port(reader, "", name).enthalpy_at("supply_temp", bus.supply_temp) if bus.supply_temp else None),
+                bound(supplied),
             )
     return found
 
