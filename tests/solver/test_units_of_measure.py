@@ -1,14 +1,18 @@
 """A plant costs the same whatever units its buses and its money are in. All numbers are synthetic."""
 
 import random
+import re
+import tomllib
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 
 from plantdispatch.models.dispatch.optimiser import Optimiser
-from plantdispatch.models.plant.loader import build_plant
+from plantdispatch.models.plant.loader import build_plant, load_plant
 from plantdispatch.models.plant.results import Period
 
+CASES = Path(__file__).parent.parent / "cases"
 PER_MW = {"MW": 1.0, "W": 1e6, "kW": 1e3, "GW": 1e-3, "kcal/h": 859845.2, "Btu/h": 3412141.6, "TJ/h": 0.0036}
 
 
@@ -90,3 +94,35 @@ def test_a_schedule_is_the_same_in_any_units(seed):
     expected, found = usual.plan(periods), other.plan(periods)
     assert (expected.status, found.status) == ("optimal", "optimal")
     assert found.cost / money == pytest.approx(expected.cost, rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "cost"), [("watts.toml", 2137.5), ("btu.toml", 4129.58)])
+def test_a_plant_with_large_numbers_has_its_known_optimum(name, cost):
+    solution = Optimiser(load_plant(CASES / name)).solve()
+    assert (solution.status, solution.cost_per_hour) == ("optimal", pytest.approx(cost, rel=1e-5))
+
+
+def library_site(unit):
+    """The gas turbines and boiler of watts.toml, with every bus in `unit`."""
+    size, text = PER_MW[unit], (CASES / "watts.toml").read_text().replace('"W"', f'"{unit}"')
+    text = re.sub(r"(\d+)e-6", lambda price: repr(int(price[1]) / size), text)
+    text = re.sub(r"(\d+)e6", lambda flow: repr(int(flow[1]) * size), text)
+    return Optimiser(build_plant(tomllib.loads(text), "site.toml"), 300)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("unit", ["W", "kcal/h"])
+def test_library_units_cost_the_same_in_any_units(unit, count=25):
+    sites = {PER_MW[each]: library_site(each) for each in ("MW", unit)}
+    for power, heat, price in (row.values() for row in conditions(1, count)):
+        expected, found = (
+            optimiser.solve(
+                {"power_demand": power * size, "heat_demand": heat * size, "power_price": price / size},
+                explain=False,
+            )
+            for size, optimiser in sites.items()
+        )
+        assert (found.status, found.cost_per_hour) == (
+            "optimal",
+            pytest.approx(expected.cost_per_hour, rel=1e-4),
+        )
