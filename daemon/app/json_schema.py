@@ -19,15 +19,16 @@ from plantdispatch.models.equipment.kinds import KINDS as UNIT_KINDS
 from plantdispatch.models.spec.schema import PlantFile
 
 _DIALECT = "http://json-schema.org/draft-07/schema#"  # the newest that TOML editors read
+_WITH_UNIT = r"^ *[-+]?[0-9.]+.*[^0-9. ]"
 _LITERAL_TYPES = ("str", "int", "float", "bool", "literal")
 
 
 def json_schemas() -> dict[str, JsonSchemaValue]:
     """Return the schema of each kind of file, by "plant", "service" and "study"."""
     studies = {kind: table for kind, (table, _) in STUDY_KINDS.items()}
-    service = _definitions([ServiceFile])
-    plant = _definitions([PlantFile, *UNIT_KINDS.values()])
-    study = _definitions([*studies.values(), *UNIT_KINDS.values()])
+    service = _definitions([ServiceFile], _TomlSchema)
+    plant = _definitions([PlantFile, *UNIT_KINDS.values()], _PlantSchema)
+    study = _definitions([*studies.values(), *UNIT_KINDS.values()], _TomlSchema)
     for definitions in (plant, study):
         unit = _one_of_kinds(definitions, UNIT_KINDS)
         for table in definitions.values():
@@ -87,11 +88,17 @@ class _TomlSchema(GenerateJsonSchema):
         return {key: value for key, value in super().dict_schema(schema).items() if key != "propertyNames"}
 
 
-def _definitions(tables: Iterable[type[Table]]) -> dict[str, JsonSchemaValue]:
+class _PlantSchema(_TomlSchema):
+    def float_schema(self, schema: core_schema.FloatSchema) -> JsonSchemaValue:
+        """A plant's figure may be text with its unit, which is converted before its table is read."""
+        return super().float_schema(schema) | {"type": ["number", "string"], "pattern": _WITH_UNIT}
+
+
+def _definitions(tables: Iterable[type[Table]], writer: type[_TomlSchema]) -> dict[str, JsonSchemaValue]:
     _, schema = models_json_schema(
         [(table, "validation") for table in dict.fromkeys(tables)],
         ref_template="#/definitions/{model}",
-        schema_generator=_TomlSchema,
+        schema_generator=writer,
     )
     return dict(schema["$defs"])
 
