@@ -18,6 +18,6 @@ def test_following_the_advice_gains_what_can_be_gained_and_claims_that(plant, fa
     assert outcome.hours_short == 0
 
 
-def test_a_plant_that_ignores_the_advice_claims_nothing():
-    outcome = Trial(District(), "combined", seed=1).run(hours=30, follows=False)
+def test_a_plant_that_ignores_the_advice_for_four_days_claims_nothing():
+    outcome = Trial(District(), "combined", seed=1).run(follows=False)
     assert abs(outcome.claimed) < outcome.uncertainty < 0.005 * outcome.cost
