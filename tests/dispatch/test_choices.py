@@ -201,3 +201,36 @@ def test_a_priority_order_leaves_other_units_free_to_dump():
     spare = '[units.spare]\nswitchable = true\nvariables.heat.max = 1\nproduces.heat = "heat"\ncost = 99\n'
     optimiser = site(spare + '[baseline]\npolicy = "priority"\norder = ["boiler", "spare"]')
     assert optimiser.baseline({"heat_demand": 1}).cost_per_hour == approx(300 + 200)
+
+
+def test_heat_following_does_not_bypass_a_turbine_whose_exhaust_heats_the_feedwater():
+    plant = plant_from("""
+[buses]
+gas = { unit = "MW" }
+power = { unit = "MW", demand = 20 }
+hp = { unit = "t/h", pressure = "60 bar", temperature = 480 }
+lp = { unit = "t/h", pressure = "4 bar", demand = 40 }
+water = { unit = "t/h", pressure = "3 bar", dryness = 0 }
+[markets]
+gas_main = { bus = "gas", buy_price = 30 }
+grid = { bus = "power", buy_price = 100 }
+[units]
+letdown = { kind = "letdown", from_bus = "hp", to_bus = "lp", spray_bus = "water" }
+deaerator = { kind = "deaerator", steam_bus = "lp", feedwater_bus = "water", water_temp = 80 }
+[units.boiler]
+kind = "boiler"
+fuel_bus = "gas"
+heat_bus = "hp"
+feedwater_bus = "water"
+capacity = 100
+efficiency = 0.9
+[units.turbine]
+kind = "steam-turbine"
+inlet_bus = "hp"
+power_bus = "power"
+max_steam = 30
+exhaust = { bus = "lp", efficiency = 0.75 }
+[baseline]
+policy = "heat-following"
+""")
+    assert Optimiser(plant).baseline({}).values["turbine.steam"] == approx(30)
