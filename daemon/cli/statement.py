@@ -84,6 +84,11 @@ def _statement(choices: StatementChoices, sources: Sequence[Path]) -> "Statement
     journals = [path for path in sources if is_journal(path) or path.is_dir()]
     files = [path for path in sources if path not in journals]
     plant = load_plant(files.pop(0)) if files and files[0].suffix.lower() == ".toml" else None
+    if not (journals or plant) and (absent := [path for path in files if not path.exists()]):
+        raise InputError(
+            f"{absent[0]}: there is no such state folder or file; "
+            "the service makes its state_dir at its first start"
+        )
     if len(journals) > 1 or not (journals or (plant and files)):
         raise InputError("name one journal or state folder, or else a plant file and its history files")
     if not journals:

@@ -102,7 +102,8 @@ def _fed_by(plant: Plant, units: Iterable[str]) -> set[str]:
     forms = [plant.units[name].form for name in units]
     while new := {bus for form in forms for bus in form.produces if not plant.is_electric(bus)} - reached:
         reached |= new
-        forms = [unit.form for unit in plant.units.values() if not new.isdisjoint(unit.form.consumes)]
+        takers = [unit.form for unit in plant.units.values() if not new.isdisjoint(unit.form.consumes)]
+        forms = [form for form in takers if form.kind != "boiler"]  # a boiler's heat comes from its fuel
     return reached
 
 

@@ -201,3 +201,10 @@ def test_a_replay_under_another_plant_file_says_so(served):
 def test_a_bad_request_is_refused_with_its_cause(served, options, cause):
     done = run_here("statement", served, *options)
     assert done.returncode == 2 and cause in done.stderr
+
+
+@pytest.mark.parametrize("with_files", [False, True])
+def test_a_state_folder_that_does_not_exist_is_named(with_files, tmp_path):
+    files = history(tmp_path, 1)[1:] if with_files else ()
+    done = run_here("statement", tmp_path / "state", *files)
+    assert done.returncode == 2 and f"{tmp_path / 'state'}: there is no such state folder" in done.stderr
