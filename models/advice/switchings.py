@@ -29,7 +29,7 @@ class Switching:
 def switchings(
     plant: Plant, schedule: Sequence[Step], measured: Values, moves: Sequence[Move], state: PlantState
 ) -> list[Switching]:
-    """Those that are due, and then the planned ones in the order of time, starts before stops."""
+    """Those that are due, in the order of the steps, and then the planned ones by time, starts first."""
     if not schedule:
         return []
     planned = [
@@ -38,17 +38,17 @@ def switchings(
         for name, unit in plant.units.items()
         if before.values.get(unit.on) != after.values.get(unit.on)
     ]
-    every = [*_due(plant, schedule[0], measured, moves), *planned]
-    return sorted(every, key=lambda each: (each.time, not each.on))
+    planned.sort(key=lambda each: (each.time, not each.on))
+    return [*_due(plant, schedule[0], measured, moves), *planned]
 
 
 def _due(plant: Plant, first: Step, measured: Values, moves: Sequence[Move]) -> Iterator[Switching]:
     asked = {c.signal: (c, move) for move in moves if not move.due for c in move.changes if c.is_switch}
-    for name, unit in plant.units.items():
-        if unit.on in asked:
-            change, move = asked[unit.on]
-            yield Switching(first.time, name, change.action == "start", move.reason, is_due=True)
-        elif unit.on in measured and bool(measured[unit.on]) != bool(first.values.get(unit.on)):
+    for signal, (change, move) in asked.items():
+        yield Switching(first.time, sig.owner(signal), change.action == "start", move.reason, is_due=True)
+    others = [(name, unit) for name, unit in plant.units.items() if unit.on not in asked]
+    for name, unit in sorted(others, key=lambda each: bool(measured.get(each[1].on))):
+        if unit.on in measured and bool(measured[unit.on]) != bool(first.values.get(unit.on)):
             yield Switching(first.time, name, not measured[unit.on], _NOT_ASKED, is_due=True)
 
 
