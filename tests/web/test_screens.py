@@ -14,6 +14,7 @@ from plantdispatch.daemon.service.health import TagHealth
 from plantdispatch.daemon.writeback.outputs import Output
 from plantdispatch.daemon.writeback.sending import Order
 from plantdispatch.daemon.writeback.settings import Setpoint
+from plantdispatch.models.adaptation.results import ModelCheck
 from plantdispatch.models.advice.results import MeanRates
 from plantdispatch.models.cycle.readings import from_meters
 from plantdispatch.models.plant.results import Solution, Step
@@ -201,6 +202,32 @@ def test_health_shows_tags_mismatch_solver_backlog_and_events(dashboard, page):
     expect(cells(page, "load ns=2;s=Load")).to_contain_text(["bad BadSensorFailure", "2.0 h"])
     expect(region(page, "Service").locator("b")).to_have_text(["1.25 s", "0.250%", "1,234 cycles"])
     expect(cells(page, "3 Mar 2025 08:00:00")).to_have_text(["error", "the <u>server</u> went"])
+
+
+def test_a_corrected_units_meter_is_not_blamed_and_a_reset_says_what_follows(dashboard, page):
+    fouled = ModelCheck(
+        "curve", "engine1.fuel", "engine1", "frozen", 0.05, 20, 21, 21, 0.0476, 0.05, 0.0012, 31,
+        "Engine uses 5.0% more fuel than its curve", "Engine fuel", "MW"
+    )  # fmt: skip
+    drift = {"engine1": Drift("engine1.power", 6.0, 6.5, -0.077, warning=True)}
+    dashboard.publish(checks=[fouled], savings=Savings(drift=drift))
+    page.goto(f"{dashboard.url}#health")
+    expect(cells(page, "engine1.power").last).to_have_text("see finding −7.7%")
+    press(page, "Reset: Engine fuel")
+    dialog = page.get_by_role("dialog")
+    expect(dialog).to_contain_text("stays as filed until the freeze is ended")
+    dialog.get_by_label("Your name").fill("Aiko")
+    press(dialog, "Reset")
+    expect(page.locator("body")).to_contain_text("Recorded. The correction of engine1 is reset.")
+
+
+def test_a_gain_that_rounds_to_nothing_is_not_offered(dashboard, page):
+    cycle = dashboard.cycle()
+    required = replace(cycle.moves[0], worth_per_hour=None, required=True)
+    dashboard.publish(moves=[required], rates=MeanRates(0.0003, 10, 700))
+    page.goto(f"{dashboard.url}#overview")
+    expect(page.locator("#worth")).to_have_text("1 step to make")
+    expect(region(page, "Cost now")).not_to_contain_text("too small")
 
 
 def test_health_shows_each_write_once_and_in_its_signals_unit(dashboard, page):

@@ -19,6 +19,8 @@ export function quantity(value, scale = value) {
 }
 
 export const money = (value) => fixed(value, Math.abs(value) >= 100 || value === 0 ? 0 : Math.abs(value) >= 10 ? 1 : 2);
+/** Whether an amount is a gain once it is rounded for the screen. */
+export const isGain = (value) => value >= 0.005;
 export const percent = (share, decimals = 1) => (share == null ? UNKNOWN : `${fixed(100 * share, decimals)}%`);
 export const signed = (text) => (/[1-9]/.test(text) && !text.startsWith("−") ? `+${text}` : text);
 

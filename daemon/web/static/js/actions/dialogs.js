@@ -14,6 +14,9 @@ const HOLDABLE = ["variable", "buy", "sell", "charge", "discharge", "on"];
 
 export const mayAct = ({ connected, session }) => Boolean(connected) && session.role === "operator";
 
+/** A reset is done once, so no end is named for it. */
+export const withEnd = (action, shown) => (action.kind === "reset" ? action.text : `${action.text} until ${moment(action.until, shown)}`);
+
 export function markUnavailable(name) {
   const { plant } = picture();
   const units = plant.units.map((each) => [each.name, partLabel(plant, each.name)]);
@@ -59,7 +62,8 @@ export function freezeCorrection(check) {
 }
 
 export function resetCorrection(check) {
-  const fields = [note(`${check.label}: what was learnt is forgotten, and learnt again from the plant file. Do this after a wash or a calibration.`), noteField("Note")];
+  const frozen = check.status === "frozen" && note("It is frozen, so it stays as filed until the freeze is ended on the Actions screen.");
+  const fields = [note(`${check.label}: what was learnt is forgotten, and learnt again from the plant file. Do this after a wash or a calibration.`), frozen, noteField("Note")];
   ask("Reset a correction", fields, "Reset", (typed) => ({ ...typed, kind: "reset", subject: check.subject }));
 }
 
@@ -83,7 +87,7 @@ export function confirmRestrictions() {
 function ask(title, fields, label, request) {
   dialog(title, [fields, nameField()], label, async (typed) => {
     const action = await send("actions", request(typed));
-    return `Recorded. ${action.text} until ${moment(action.until, picture())}.`;
+    return `Recorded. ${withEnd(action, picture())}.`;
   });
 }
 

@@ -37,6 +37,6 @@ function log(picture) {
 
 function logRow({ action, ended_by: endedBy, ended_at: endedAt }, picture) {
   const isOver = Date.parse(action.until) <= picture.now;
-  const end = endedBy ? `ended by ${endedBy}, ${moment(endedAt, picture)}` : `${isOver ? "ran out" : "until"} ${moment(action.until, picture)}`;
+  const end = endedBy ? `ended by ${endedBy}, ${moment(endedAt, picture)}` : action.kind === "reset" ? "done" : `${isOver ? "ran out" : "until"} ${moment(action.until, picture)}`;
   return row(moment(action.time, picture), [cell(action.who), cell(action.text), cell(action.note), cell(end, "quiet")]);
 }

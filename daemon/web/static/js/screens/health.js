@@ -73,19 +73,22 @@ function service({ plant, state, detail, advised }) {
 function mismatch({ plant, state, advised }) {
   const drifts = Object.entries(state.savings.drift ?? {});
   const why = advised ? "No running unit has a second meter to check its curve against." : "Not known while advice is withheld.";
-  const rows = drifts.map(([name, drift]) => driftRow(name, drift, plant));
-  const body = rows.length > 0 ? table(["Meter", ">Measured", ">Model", "−10% to +10%", ">Mismatch"], rows) : empty(why);
-  return panel("Model mismatch", rows.length > 0 && note("Averaged over recent hours"), body, imbalances(plant, state));
+  const corrected = (state.model_checks ?? []).filter(({ correction, finding }) => correction && finding).map(({ subject }) => subject);
+  const rows = drifts.map(([name, drift]) => driftRow(name, drift, plant, corrected.includes(name)));
+  const body = rows.length > 0 ? table(["Meter", ">Measured", ">As filed", "−10% to +10%", ">Mismatch"], rows) : empty(why);
+  return panel("Model mismatch", rows.length > 0 && note("Before corrections, over recent hours"), body, imbalances(plant, state));
 }
 
-function driftRow(name, { signal, measured, modelled, share, warning }, plant) {
+function driftRow(name, { signal, measured, modelled, share, warning }, plant, isCorrected) {
   const unitName = plant.signals.find((each) => each.name === signal)?.unit;
   const reach = 50 * Math.min(Math.abs(share) / FULL_SCALE_MISMATCH, 1);
   const fill = element("i", { class: "reading", style: `left:${share < 0 ? 50 - reach : 50}%;width:${reach}%` });
   const gauge = element("span", { class: "bar", "aria-hidden": "true" }, element("span", { class: "track centred" }, fill));
   const size = signed(percent(share));
   const numbers = [measured, modelled].map((value) => numberCell(withUnit(quantity(value, modelled), unitName)));
-  return row(signalName(plant, signal), [numbers, cell(gauge, "narrow"), numberCell(warning ? chip(`check ${size}`, "caution") : size)], { "data-key": name });
+  // A fouled unit also moves the meters that follow its fuel, and they are not at fault.
+  const verdict = !warning ? size : isCorrected ? chip(`see finding ${size}`, "") : chip(`check ${size}`, "caution");
+  return row(signalName(plant, signal), [numbers, cell(gauge, "narrow"), numberCell(verdict)], { "data-key": name });
 }
 
 function imbalances(plant, state) {

@@ -1,7 +1,7 @@
 // The strip on every screen: is the advice current, is there something to change, and what is that worth.
 
 import { element, render } from "../dom.js";
-import { duration, money, percent, perHour, plural, quantity, withUnit } from "../format.js";
+import { duration, isGain, money, percent, perHour, plural, quantity, withUnit } from "../format.js";
 import { busLabel, signalLabel } from "../names.js";
 import { exactTime } from "../time.js";
 
@@ -72,6 +72,6 @@ function worth(picture) {
     "a",
     { id: "worth", class: "act", href: "#overview" },
     element("b", {}, `${plural(moves.length, "step")} to make`),
-    total > 0 && `${withUnit(money(total), perHour(plant.currency))} to gain`,
+    isGain(total) && `${withUnit(money(total), perHour(plant.currency))} to gain`,
   );
 }

@@ -1,5 +1,5 @@
 import { element } from "../../dom.js";
-import { UNKNOWN, money, percent, perHour, sentence, withUnit } from "../../format.js";
+import { UNKNOWN, isGain, money, percent, perHour, sentence, withUnit } from "../../format.js";
 import { cell, figure, note, numberCell, panel, row, table, waiting } from "../../widgets/layout.js";
 
 /** Mean rates, so that the three costs differ by exactly the two savings. */
@@ -29,7 +29,7 @@ export function costNow({ plant, state, moves }) {
 
 function shareInSteps(toGain, moves) {
   const asked = moves.reduce((sum, move) => sum + (move.worth_per_hour ?? 0), 0);
-  if (!(toGain > 0) || money(asked) === money(toGain)) return null;
+  if (!isGain(toGain) || money(asked) === money(toGain)) return null;
   return asked > 0 ? `${money(asked)} in the steps; the rest is too small to ask for` : "too small or unsure to ask for";
 }
 
