@@ -70,7 +70,8 @@ def after_clock_step(state: State, step: timedelta, now: datetime) -> State:
             return replace(value, levels_at=moved(value.levels_at or value.time), held_at=held_at)
         return value
 
-    return replace(_rebuilt(state, shifted), schedule=[])
+    schedule = [replace(each, time=each.time + step) for each in state.schedule]
+    return replace(_rebuilt(state, shifted), schedule=schedule)
 
 
 def resumed(shelved: State, current: State, now: datetime) -> State:
