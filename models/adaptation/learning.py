@@ -20,6 +20,7 @@ _FURTHEST = 0.7
 _LEAST_NOISE = 0.2**2  # of the stated variance
 _NOISE_MEMORY = 200.0  # checks
 _FIRST_NOISE_WEIGHT = 3.0
+_BEND_OF_A_LINE = 0.02  # how far a part-load curve commonly lies from the line through its ends
 _THOROUGH_READINGS = 8  # at first, when each reading may change the explanation
 
 
@@ -96,7 +97,8 @@ class Learner:
         """Every parameter's key, how far it probably is from its correction, and the covariance about that.
 
         What is found to be off, and all that cannot be told from it, is as free as a fault may be. The doubt
-        in the other curves shrinks, by up to half, as more of the file's curves prove right.
+        in the other curves shrinks, by up to half, as more of the file's curves prove right. Once one has proved
+        wrong, any that is filed as a straight line may be bent, until its unit is seen between the ends.
         """
         parameters = self._layout.parameters
         own = Information.unpacked(learnt.keys, learnt.information).with_keys(list(parameters))
@@ -110,6 +112,8 @@ class Learner:
         proven = sum(each.term == "level" and each.name not in off for each in checked)
         is_curve = [key in parameters and parameters[key].part == "curve" for key in information.keys]
         variances = priors.doubt * np.where(is_curve, max(1 / (1 + 2 * proven), 0.25), 1.0)
+        if any(parameters[key].part == "curve" for key in learnt.estimates):
+            variances[[columns[key] for key in self._layout.straight_lines]] = _BEND_OF_A_LINE**2
         for key, size in learnt.sizes.items():
             for near in (key, *learnt.rivals[key]):
                 # A curve is far likelier to be off as a whole than to be as far off in its shape.
