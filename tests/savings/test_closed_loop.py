@@ -23,7 +23,8 @@ class Day:
         plant = chp(
             f'[baseline]\nrules = ["gt.power = {USUAL_POWER}"]',
             gt='start_cost = 40\nmin_up = "2h"' * timed,
-            grid="demand_charge = 20" * timed,
+            grid="demand_charge = 20\ncontract_power = 7"
+            * timed,  # each side has its own peak; both begin at 7
         )
         site, noise, power = Site(plant, HOURS, with_moves=follows), random.Random(11), USUAL_POWER
         self.intervals, self.truly_saved = [], 0.0
