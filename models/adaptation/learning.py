@@ -97,8 +97,8 @@ class Learner:
         """Every parameter's key, how far it probably is from its correction, and the covariance about that.
 
         What is found to be off, and all that cannot be told from it, is as free as a fault may be. The doubt
-        in the other curves shrinks, by up to half, as more of the file's curves prove right. Once one has proved
-        wrong, any that is filed as a straight line may be bent, until its unit is seen between the ends.
+        in the other curves shrinks, by up to half, as more of the file's curves prove right. Once one has
+        proved wrong, any filed as a straight line may be bent, until its unit is seen between the ends.
         """
         parameters = self._layout.parameters
         own = Information.unpacked(learnt.keys, learnt.information).with_keys(list(parameters))
