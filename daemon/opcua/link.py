@@ -134,6 +134,10 @@ class Connection:
                 return await self._keep(session)
             except HandshakeError as error:
                 refusal = str(error)
+            except Exception as error:
+                if not (doubt and timed_out(error)):
+                    raise
+                refusal = "it did not answer in time"  # some servers ignore what they cannot decrypt
         raise RunError(refusal + doubt)
 
     async def _keep(self, session: Session) -> None:

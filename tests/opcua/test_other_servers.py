@@ -72,8 +72,11 @@ def test_a_server_with_no_unsecured_channel_is_read(secure_server, keys, discove
 
 def test_a_hidden_certificate_that_is_not_the_pinned_one_is_refused(secure_server, keys):
     secure_server.imitate(secure_only=True)
+    settings = keys.for_client(server_certificate="stranger.der")
     with pytest.raises(ServerLostError, match=r"check too that opcua\.server_certificate holds it"):
-        run(secure_server, lambda it: it.read(LOAD), **keys.for_client(server_certificate="stranger.der"))
+        run(
+            secure_server, lambda it: it.read(LOAD), timeout="5s", **settings
+        )  # this server just stays silent
 
 
 def test_a_server_with_no_unsecured_channel_says_which_logins_it_takes(secure_server, keys):
