@@ -10,7 +10,7 @@ demo: $(VENV)/.runtime
 
 # The files are handed out in the order that tests/conftest.py gives them.
 test: install
-	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 quick: install
 	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
