@@ -8,6 +8,7 @@ import textwrap
 import tomllib
 import unicodedata
 from collections.abc import Iterable, Mapping
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
@@ -46,8 +47,7 @@ class Table(BaseModel):
         """The docstring under each key. Read on demand: pydantic's own option would slow every start."""
         found = {}
         for table in (base for base in reversed(cls.__mro__) if issubclass(base, Table)):
-            definition = ast.parse(textwrap.dedent(inspect.getsource(table))).body[0]
-            for pair in pairwise(ast.iter_child_nodes(definition)):
+            for pair in pairwise(ast.iter_child_nodes(_definition_of(table))):
                 match pair:
                     case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
                         found[cls.model_fields[name].alias or name] = " ".join(text.split())
@@ -68,6 +68,11 @@ class Table(BaseModel):
             remedies = {key: suggestion(key, known) for key in unknown}
             raise PydanticCustomError("unknown_keys", "unknown keys", {"remedies": remedies})
         return table
+
+
+@cache
+def _definition_of(table: type[Table]) -> ast.stmt:
+    return ast.parse(textwrap.dedent(inspect.getsource(table))).body[0]
 
 
 TableT = TypeVar("TableT", bound=BaseModel)
