@@ -1,6 +1,5 @@
 """`plantdispatch init`."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +27,7 @@ def init(
     """Write a commented plant file, a service file and a sample history for a kind of site, ready to run."""
     from plantdispatch.daemon.simulator.starter import write_starter
 
-    paths = [str(path) for path in write_starter(kind, folder, datetime.now(UTC))]
+    paths = [str(path) for path in write_starter(kind, folder)]
     if as_json:
         print_json({"files": paths})
     else:

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime, time
 from importlib.resources import files
 from pathlib import Path
 
@@ -26,9 +26,10 @@ _PLANTS = {
     "campus": ("plants/campus-cooling.toml", 2),
 }
 _HISTORY = "history.csv"
+_HISTORY_ENDS = date(2026, 12, 24)  # fixed, so that every reader of the tutorial gets the same sample
 
 
-def write_starter(kind: str, folder: Path, today: datetime) -> list[Path]:
+def write_starter(kind: str, folder: Path) -> list[Path]:
     """Write a kind of site's files, and return their paths. Raises InputError rather than overwrite one."""
     if kind not in _PLANTS:
         raise InputError(f"KIND: '{kind}' is no kind of site; {suggestion(kind, _PLANTS)}")
@@ -44,7 +45,7 @@ def write_starter(kind: str, folder: Path, today: datetime) -> list[Path]:
         raise InputError(f"{folder / taken[0]}: exists already, and is left as it is; name another folder")
     plant = load_plant(source)
     model = SimulatedPlant(plant, faults=load_faults(faults, plant) if faults.is_file() else None)
-    end = today.astimezone(plant.timezone).replace(hour=0, minute=0, second=0, microsecond=0).astimezone(UTC)
+    end = datetime.combine(_HISTORY_ENDS, time(), plant.timezone).astimezone(UTC)
     texts[_HISTORY] = _export(model, [end - hours * HOUR for hours in range(24 * days, 0, -1)])
     for name, text in texts.items():
         with replacing(folder / name) as file:
@@ -55,7 +56,7 @@ def write_starter(kind: str, folder: Path, today: datetime) -> list[Path]:
 def _export(model: SimulatedPlant, hours: list[datetime]) -> str:
     """Return those hours, run without advice, as a historian's CSV file with a column for each tag."""
     plant, transmitters = model.plant, Transmitters(model.plant)
-    rows = {time: transmitters.raw(model.step(time, lasting=HOUR), hours=1) for time in hours}
+    rows = {hour: transmitters.raw(model.step(hour, lasting=HOUR), hours=1) for hour in hours}
     signals = [signal for signal in rows[hours[0]] if signal in plant.tags]
     return _csv(
         [
@@ -63,10 +64,10 @@ def _export(model: SimulatedPlant, hours: list[datetime]) -> str:
             ["Time", *(plant.tags[signal].column or signal for signal in signals)],
             *(
                 [
-                    time.astimezone(plant.timezone).isoformat(" "),
+                    hour.astimezone(plant.timezone).isoformat(" "),
                     *(f"{row[signal]:.6g}" for signal in signals),
                 ]
-                for time, row in rows.items()
+                for hour, row in rows.items()
             ),
         ]
     )
